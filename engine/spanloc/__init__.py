@@ -1,0 +1,56 @@
+"""Exact facility location on networks: p-median, p-center and covering."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from spanloc.errors import InfeasibleError, InputError, InputWarning, SpanlocError
+    from spanloc.io.reading import example, read
+    from spanloc.network import Network
+    from spanloc.solution import EdgePoint, Evaluation, Solution
+    from spanloc.solve import cover, evaluate, p_center, p_median
+    from spanloc.structure.topology import count_spanning_trees, spanning_trees
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EdgePoint",
+    "Evaluation",
+    "InfeasibleError",
+    "InputError",
+    "InputWarning",
+    "Network",
+    "Solution",
+    "SpanlocError",
+    "count_spanning_trees",
+    "cover",
+    "evaluate",
+    "example",
+    "p_center",
+    "p_median",
+    "read",
+    "spanning_trees",
+]
+
+# Each name is imported on first use, so that `spanloc --help` does not wait for numba.
+_HOMES = {
+    "errors": "InfeasibleError InputError InputWarning SpanlocError",
+    "io.reading": "example read",
+    "network": "Network",
+    "solution": "EdgePoint Evaluation Solution",
+    "solve": "cover evaluate p_center p_median",
+    "structure.topology": "count_spanning_trees spanning_trees",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names.split():
+                globals()[name] = getattr(import_module(f"spanloc.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'spanloc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,65 @@
+"""Turning a caller's numbers into clean ones, or into an error that names the bad one."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spanloc.arrays import Floats, Ints
+from spanloc.errors import InputError, quote
+
+SMALLEST, LARGEST = 1e-60, 1e60
+"""The range of positive amounts. Kernels multiply up to four, which must stay within float64."""
+
+
+def amount(value: Any, what: str) -> float:
+    """A finite number that is not negative."""
+    try:
+        number = math.nan if isinstance(value, complex) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    shown = quote(value.item() if isinstance(value, np.generic) else value)
+    if not 0 <= number < math.inf:
+        raise InputError(f"{what} is {shown}; it must be a finite number, 0 or more")
+    if number and not SMALLEST <= number <= LARGEST:
+        raise InputError(f"{what} is {shown}; it must be 0 or between {SMALLEST} and {LARGEST}")
+    return number
+
+
+def amounts(values: Any, what: Callable[[int], str]) -> Floats:
+    """A fresh flat array of amounts. `what(i)` describes entry i for the error."""
+    try:
+        array = np.array(values, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        array = None
+    if array is None or array.ndim != 1:
+        return np.array([amount(value, what(i)) for i, value in enumerate(values)])
+    good = (array <= LARGEST) & ((array >= SMALLEST) | (array == 0))
+    if not good.all():
+        i = int(good.argmin())
+        amount(list(values)[i], what(i))
+    return array
+
+
+def whole_number(value: Any, what: str, least: int = 0) -> int:
+    """An int of at least `least`. A float will do if it is whole."""
+    whole = isinstance(value, numbers.Real) and math.isfinite(value) and value == math.floor(value)
+    if not whole or isinstance(value, bool) or value < least:
+        raise InputError(f"{what} is {quote(value)}; it must be a whole number, {least} or more")
+    return int(value)
+
+
+def vertex_numbers(values: Any, what: str) -> Ints:
+    """A fresh flat array of whole numbers that are not negative."""
+    array = np.asarray(values)
+    if array.ndim != 1 or array.dtype.kind not in "iuf":
+        raise InputError(f"{what} must be a flat array of vertex numbers")
+    bad = array < 0
+    if array.dtype.kind != "i":
+        bad |= ~(array < 2**62) | (array != np.floor(array))
+    if bad.any():
+        i = int(bad.argmax())
+        raise InputError(f"{what}[{i}] is {array[i]}; vertices must be numbered 0..n-1")
+    return array.astype(np.int64)

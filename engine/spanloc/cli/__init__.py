@@ -1,0 +1,60 @@
+"""The `spanloc` command: arguments and printing, nothing else.
+
+The library is imported inside each command, so that `--help` is instant.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from spanloc import __version__
+from spanloc.cli.inspect import evaluate, info
+from spanloc.cli.solving import solver_command
+from spanloc.cli.terminal import say
+from spanloc.errors import SpanlocError
+from spanloc.problems import PROBLEMS
+
+MISTAKE, INTERRUPTED = 2, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def spanloc() -> None:
+    """Place facilities on a network, with proof that no plan is better.
+
+    \b
+    Try: spanloc median example:schutterwald -p 3
+    """
+
+
+for command in (*map(solver_command, PROBLEMS), evaluate, info):
+    spanloc.add_command(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status. A user's mistake is one line, not a traceback."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return spanloc.main(arguments, "spanloc", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+    except click.ClickException as error:
+        say(f"error: {' '.join(error.format_message().split())}")
+    except SpanlocError as error:
+        say(f"error: {error}")
+    except (click.Abort, KeyboardInterrupt):
+        say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return MISTAKE
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    say(f"warning: {message}")

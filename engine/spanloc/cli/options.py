@@ -1,0 +1,91 @@
+"""The options that several commands share. Each is named as in the library."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from spanloc.cli.terminal import announce_compilation
+
+if TYPE_CHECKING:
+    from spanloc.network import Network
+
+Decorator = Callable[[Any], Any]
+
+_SITES = "a,b,c|@FILE"
+
+READING: dict[str, Decorator] = {
+    "nodes": click.option("--nodes", metavar="FILE", help="A table of id,weight[,x,y]."),
+    **{
+        role: click.option(f"--{role}-column", role, metavar="NAME", help=f"The column of {what}.")
+        for role, what in {
+            "u": "each edge's one end",
+            "v": "each edge's other end",
+            "length": "edge lengths",
+            "id": "vertex labels",
+            "weight": "vertex weights",
+        }.items()
+    },
+    "decimal": click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is in doubt."
+    ),
+}
+
+SOLVING: dict[str, Decorator] = {
+    "p": click.option("-p", type=int, required=True, help="How many new facilities."),
+    "radius": click.option("--radius", type=float, required=True, help="The covering radius."),
+    "absolute": click.option(
+        "--absolute", is_flag=True, help="Let facilities stand anywhere along edges."
+    ),
+    "weighted": click.option(
+        "--weighted/--unweighted",
+        default=None,
+        help="Measure weight times distance, or plain distance to each vertex with demand.",
+    ),
+    "candidates": click.option(
+        "--candidates", metavar=_SITES, help="The vertices that may take a new facility."
+    ),
+    "existing": click.option("--existing", metavar=_SITES, help="Facilities already there."),
+    "method": click.option("--method", metavar="NAME", help="A method by name. [default: auto]"),
+    "n_jobs": click.option("--jobs", "n_jobs", type=int, help="Cores to use. [default: all]"),
+    "time_limit": click.option(
+        "--time-limit", type=float, metavar="SECONDS", help="Then give the best plan so far."
+    ),
+}
+
+SHARED = ("candidates", "existing", "method", "n_jobs", "time_limit")
+
+NETWORK = click.argument("network")
+JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+NETWORK_HELP = (
+    "NETWORK is a table of u,v,length, a folder with edges.csv and nodes.csv, or one of "
+    "example:schutterwald, example:net2 and example:forthnet."
+)
+
+
+def with_options(*decorators: Decorator) -> Decorator:
+    def decorate(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set, so that the library's defaults hold for the rest."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def load(network: str, options: dict[str, Any]) -> "Network":
+    """Read the network. Takes the reading options out of `options`, and resolves lists of sites."""
+    from spanloc.io.reading import read
+    from spanloc.io.site_lists import read_sites
+
+    net = read(network, **given({name: options.pop(name) for name in READING}))
+    for name in ("candidates", "existing", "facilities"):
+        if options.get(name) is not None:
+            options[name] = read_sites(net, options[name])
+    announce_compilation()
+    return net

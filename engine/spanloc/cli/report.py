@@ -1,0 +1,59 @@
+"""Results as text for people."""
+
+from typing import Any
+
+import numpy as np
+
+from spanloc.cli.terminal import printable, table
+from spanloc.network import Network
+from spanloc.solution import Evaluation, Plan, Solution, figure
+
+
+def solution_report(net: Network, solution: Solution) -> str:
+    footer = f"method: {solution.method}, {solution.seconds:.3g} s"
+    return f"{solution._headline()}\n\n{service_table(net, solution)}\n\n{footer}"
+
+
+def evaluation_report(net: Network, plan: Evaluation) -> str:
+    rule = "weighted" if plan.weighted else "plain"
+    return (
+        f"total {rule} distance: {figure(plan.total)}\n"
+        f"worst {rule} distance: {figure(plan.radius)}\n\n{service_table(net, plan)}"
+    )
+
+
+def service_table(net: Network, plan: Plan) -> str:
+    """A row per facility. Distances are plain; the mean is by demand."""
+    names = [*map(str, plan.facilities), *(f"{site} (existing)" for site in plan.existing)]
+    served = (net.weights > 0) & (plan._nearest >= 0)
+    site, weight, distance = plan._nearest[served], net.weights[served], plan.distances[served]
+    count = np.bincount(site, minlength=len(names))
+    demand = np.bincount(site, weight, len(names))
+    cost = np.bincount(site, weight * distance, len(names))
+    worst = np.zeros(len(names))
+    np.maximum.at(worst, site, distance)
+    rows = [
+        [name, f"{count[i]:,}", figure(demand[i])]
+        + ([figure(cost[i] / demand[i]), figure(worst[i])] if count[i] else ["-", "-"])
+        for i, name in enumerate(names)
+    ]
+    if (missed := (net.weights > 0) & ~served).any():
+        rows.append(["(none)", f"{missed.sum():,}", figure(net.weights[missed].sum()), "-", "-"])
+    return table(["facility", "vertices", "demand", "mean distance", "worst distance"], rows)
+
+
+def facts_report(facts: dict[str, Any]) -> str:
+    lines = [
+        (name.removeprefix("log10_").replace("_", " "), _fact(name, value))
+        for name, value in facts.items()
+        if name != "notes"
+    ]
+    width = max(len(name) for name, _ in lines)
+    notes = [f"note: {printable(note)}" for note in facts["notes"]]
+    return "\n".join([*(f"{name:{width}}  {value}" for name, value in lines), *notes])
+
+
+def _fact(name: str, value: Any) -> str:
+    if name.startswith("log10_"):
+        return f"{10**value:,.0f}" if value < 6 else f"about 10^{value:,.1f}"
+    return value if isinstance(value, str) else figure(value)

@@ -1,0 +1,1 @@
+"""Networks in from files, and plans out to them. One module per format."""

@@ -1,0 +1,158 @@
+"""A network from a table of edges and, optionally, a table of nodes."""
+
+import re
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from spanloc.arrays import Floats, Ints
+from spanloc.errors import InputError, InputWarning, name_some, quote
+from spanloc.io.cells import (
+    as_labels,
+    checked_amounts,
+    coordinates,
+    names,
+    number_vertices,
+    numbers,
+)
+from spanloc.io.hints import Hints
+from spanloc.io.table import Table, Wanted
+from spanloc.network import Context, Network
+
+
+def edge_roles(hints: Hints) -> Wanted:
+    return {"u": hints.u, "v": hints.v, "length": hints.length}
+
+
+def node_roles(hints: Hints) -> Wanted:
+    return {"id": hints.id, "weight": hints.weight}
+
+
+def network_of(edges: Table, nodes: Table | None, hints: Hints) -> Network:
+    u, v, length = (edges.require(*role) for role in edge_roles(hints).items())
+    if not edges.lines:
+        raise InputError(f"{edges.source}: there are no edges under the header")
+    index, tails, heads = number_vertices(names(edges, u), names(edges, v))
+    lengths = checked_amounts(edges, length, numbers(edges, length, hints.decimal))
+    labels = as_labels(list(index))
+    if isinstance(labels[0], str):
+        _warn_of_lookalikes(edges, index)
+    note = f"lengths are the column {quote(edges.header[length])}, in its own unit"
+    if nodes is None:
+        if hints.weight is not None:
+            raise InputError(
+                f"{edges.source}: a weight column is named, but there is no nodes file"
+            )
+        return Network(labels, tails, heads, lengths, None, Context(notes=(note, EVEN_WEIGHTS)))
+    weights, context = read_nodes(nodes, index, edges.source, hints, [note])
+    return Network(labels, tails, heads, lengths, weights, context)
+
+
+EVEN_WEIGHTS = "no weights are given, so every vertex weighs 1"
+
+
+def read_nodes(
+    nodes: Table, index: Mapping[str, int], graph_source: str, hints: Hints, notes: list[str]
+) -> tuple[Floats | None, Context]:
+    """The weights, positions and further columns that a table gives to the vertices of `index`."""
+    key = nodes.require("id", hints.id)
+    if not nodes.lines:
+        raise InputError(f"{nodes.source}: there are no vertices under the header")
+    ids = names(nodes, key)
+    _refuse_repeats(nodes, ids)
+    vertex = np.array([index.get(label, -1) for label in ids], np.int64)
+    x, y = _position_column(nodes, "x"), _position_column(nodes, "y")
+    only_positions = hints.weight is None and {key, x, y} == set(range(len(nodes.header)))
+    given = None if only_positions else _weights(nodes, hints, notes)
+    _report_strangers(nodes, ids, vertex, given, graph_source, index)
+
+    row = np.full(len(index), -1)  # -1 picks the blank that is appended to each column
+    row[vertex[vertex >= 0]] = np.flatnonzero(vertex >= 0)
+    if given is None:
+        notes.append(EVEN_WEIGHTS)
+    elif unlisted := np.count_nonzero(row < 0):
+        notes.append(f"vertices that {nodes.source} does not list, which weigh 0: {unlisted:,}")
+    xy = None
+    if x is not None and y is not None:
+        xy = np.c_[tuple(np.r_[coordinates(nodes, c, hints.decimal), np.nan][row] for c in (x, y))]
+    columns = {
+        name: np.array([*nodes.columns[c], ""], object)[row].tolist()
+        for c, name in enumerate(nodes.header)
+        if c not in (key, x, y)
+    }
+    weights = None if given is None else np.r_[given, 0.0][row]
+    return weights, Context(xy=xy, notes=tuple(notes), columns=columns)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _position_column(nodes: Table, role: str) -> int | None:
+    try:
+        return nodes.find(role)
+    except InputError:  # several could be it, and no answer rests on which
+        return None
+
+
+def _weights(nodes: Table, hints: Hints, notes: list[str]) -> Floats:
+    column = nodes.require("weight", hints.weight)
+    name = quote(nodes.header[column])
+    notes.append(f"weights are the column {name}")
+    weights = checked_amounts(nodes, column, numbers(nodes, column, hints.decimal, 0.0))
+    if blank := [
+        row for row in np.flatnonzero(weights == 0) if not nodes.columns[column][row].strip()
+    ]:
+        warn(
+            str(
+                nodes.fault(blank[0], f"empty cells of {name} are read as 0: {len(blank):,} in all")
+            )
+        )
+    return weights
+
+
+def _refuse_repeats(nodes: Table, ids: list[str]) -> None:
+    if len(set(ids)) < len(ids):
+        first: dict[str, int] = {}
+        for row, label in enumerate(ids):
+            if first.setdefault(label, row) != row:
+                earlier = f"{nodes.row_word} {nodes.lines[first[label]]}"
+                raise nodes.fault(row, f"id {quote(label)} is listed twice, first on {earlier}")
+
+
+def _report_strangers(
+    nodes: Table,
+    ids: list[str],
+    vertex: Ints,
+    weights: Floats | None,
+    graph_source: str,
+    index: Mapping[str, int],
+) -> None:
+    """Ids that are on no edge: an error if demand would be lost with them, else a warning."""
+    strangers = np.flatnonzero(vertex < 0)
+    if not len(strangers):
+        return
+    lost = strangers if weights is None else strangers[weights[strangers] > 0]
+    if len(lost):
+        alike = [label for label in index if _loosely(label) == _loosely(ids[lost[0]])]
+        hint = f" (it has {quote(alike[0])})" if alike else ""
+        listed = name_some([ids[row] for row in lost])
+        raise nodes.fault(lost[0], f"ids with demand are not in {graph_source}{hint}: {listed}")
+    listed = name_some([ids[row] for row in strangers])
+    warn(f"{nodes.source}: ids of weight 0 are not in {graph_source}, and are left out: {listed}")
+
+
+def _loosely(label: str) -> str:
+    """A label without the differences that spreadsheets bring in: case, 007 and 7.0."""
+    number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", label) if len(label) < 40 else None
+    return number[1] if number else label.casefold()
+
+
+def _warn_of_lookalikes(edges: Table, index: Mapping[str, int]) -> None:
+    seen: dict[str, str] = {}
+    for label in index:
+        other = seen.setdefault(_loosely(label), label)
+        if other is not label:
+            warn(f"{edges.source}: {quote(other)} and {quote(label)} are read as two vertices")
+            return

@@ -1,0 +1,17 @@
+"""What a caller can tell a reader."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The options of `spanloc.read`, which documents them."""
+
+    nodes: Path | None = None
+    u: str | None = None
+    v: str | None = None
+    length: str | None = None
+    id: str | None = None
+    weight: str | None = None
+    decimal: str | None = None

@@ -1,0 +1,1 @@
+"""The methods. Each takes an `Instance`, and returns sites with a proved bound."""

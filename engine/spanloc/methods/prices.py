@@ -1,0 +1,162 @@
+"""The p-median from passes that charge a price per site.
+
+A priced pass finds a plan that is the best of its own size, so the search is for a price at which
+that size is p. Where no price gives p, band passes look among the plans that nearly won.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spanloc.arrays import Floats, Ints, Records
+from spanloc.kernels.arena import Arena, ArenaFull, enlarged, new_arena
+from spanloc.kernels.tree_median import (
+    PRICED,
+    SAFE_PRICE,
+    begin_pass,
+    climb_steps,
+    cost_from_roots,
+    finish_pass,
+)
+from spanloc.methods.control import Control, TimeUp
+from spanloc.methods.instance import NO_SITES, Instance, Outcome, Sites, entries
+from spanloc.tolerances import ROUNDING
+
+STEPS_PER_CALL = 1 << 14
+"""The clock and Ctrl-C are looked at between calls."""
+
+_DECAY = 1.5  # on a typical network the price falls as this power of the number of sites
+
+
+def arena_for(instance: Instance, cost: Floats | float = 1.0) -> Arena:
+    topology = instance.topology
+    anchor = entries(topology, instance.existing)[0]
+    if topology.pieces > 1 or not instance.weight.any():
+        # A piece with no demand needs no site, which is as if it had one already.
+        anchor[np.bincount(topology.piece, instance.weight)[topology.piece] == 0] = 0.0
+    return new_arena(instance.weight, np.where(instance.candidate, cost, np.inf), anchor)
+
+
+class Passes:
+    """Runs passes over one spanning forest."""
+
+    def __init__(
+        self, instance: Instance, forest: Records, control: Control, cost: Floats | float = 1.0
+    ) -> None:
+        self.instance, self.forest, self.control = instance, forest, control
+        self.arena = arena_for(instance, cost)
+        self._found = np.empty(instance.topology.n + 1, np.int64)
+
+    def run(self, price: float, band: float, most: int, scale: float) -> tuple[float, Ints]:
+        """The best plan's cost, prices included, and its sites."""
+        while True:
+            try:
+                begin_pass(self.arena, self.forest, price, band, most, scale)
+                self._sweep()
+                cost, count = finish_pass(self.arena, most, self._found)
+                return cost, self._found[:count].copy()
+            except ArenaFull:
+                self.arena = enlarged(self.arena)
+
+    def _sweep(self) -> None:
+        n = len(self.forest)
+        for start in range(0, n, STEPS_PER_CALL):
+            self.control.check()
+            climb_steps(self.arena, self.forest, start, min(start + STEPS_PER_CALL, n))
+
+
+class Point(NamedTuple):
+    """A best plan of its size, and a price at which nothing of another size beats it by much."""
+
+    cost: float
+    sites: Ints
+    price: float
+
+
+class PriceSearch:
+    """Finds the p-median for one p after another, keeping all that the passes have shown."""
+
+    def __init__(self, passes: Passes) -> None:
+        self._passes = passes
+        self._hull: dict[int, Point] = {}
+
+    def outcome(self, p: int) -> Outcome:
+        """The p-median or, when time runs out, the best plan and bound so far."""
+        try:
+            point = self.solve(p)
+            return Outcome(Sites.on(point.sites), point.cost)
+        except TimeUp:
+            fits = [k for k in self._hull if k <= p]
+            return Outcome(
+                Sites.on(self._hull[max(fits)].sites) if fits else NO_SITES, self._bound(p)
+            )
+
+    def solve(self, p: int) -> Point:
+        """A best plan of at most p sites."""
+        hull = self._hull
+        self._bracket(p)
+        while p not in hull:
+            low = max(k for k in hull if k < p)
+            if hull[low].price == 0 or hull[low].cost == 0:
+                return hull[low]
+            high = min(k for k in hull if k > p)
+            price = (hull[low].cost - hull[high].cost) / (high - low)
+            if price * (high - low) <= ROUNDING * hull[low].cost:
+                return hull[low]._replace(price=0.0)
+            self._passes.control.show_gap(hull[low].cost, self._bound(p))
+            if not low < self._probe(price) < high:
+                return self._search_band(p, price, hull[low].cost + price * low)
+        return hull[p]
+
+    def _bound(self, p: int) -> float:
+        return max((at.cost + at.price * (k - p) for k, at in self._hull.items()), default=0.0)
+
+    def _bracket(self, p: int) -> None:
+        """Probe until p lies between two known sizes, or more sites are known not to help."""
+        hull, passes, boost = self._hull, self._passes, 1.0
+        if not hull:
+            depth = np.zeros(len(passes.forest) + 1)
+            whole = cost_from_roots(passes.forest, passes.instance.weight, depth)
+            self._probe(whole / (2 * p**_DECAY))
+        while not min(hull) <= p <= max(hull):
+            k = min(hull) if min(hull) > p else max(hull)
+            cost, _, price = hull[k]
+            if k < p and (price == 0 or cost == 0):
+                return
+            price *= (max(k, 0.5) / p) ** _DECAY
+            if k > p:
+                price = price * 1.1 * boost or passes.instance.weight.max() * _span(passes)
+            else:
+                price = price / (1.1 * boost) if boost < 8 else 0.0
+            boost *= 2.0 if self._probe(price) == k else 1.1
+
+    def _probe(self, price: float) -> int:
+        """Run a priced pass, keep its plan, and return the plan's size."""
+        value, sites = self._passes.run(price, 0.0, PRICED, price)
+        cost, used = value - price * len(sites), price
+        while used > SAFE_PRICE * cost:
+            # Any price above the cost gives the same size, so take one that leaves it its digits.
+            cost = self._passes.instance.total(Sites.on(sites)) if cost < ROUNDING * value else cost
+            if cost == 0:
+                break
+            used = 2 * max(cost, ROUNDING * value)
+            value, sites = self._passes.run(used, 0.0, PRICED, used)
+            cost = value - used * len(sites)
+        self._hull[len(sites)] = Point(cost, sites, price)
+        return len(sites)
+
+    def _search_band(self, p: int, price: float, optimum: float) -> Point:
+        """Widen the band until it holds a plan of p sites, and so every better one."""
+        band, slack = price / 64, 10 * ROUNDING * (optimum + price)
+        while True:
+            value, sites = self._passes.run(price, band + slack, p, price + band)
+            if value - optimum <= band + slack:
+                return Point(value - price * p, sites, price)
+            band = min(4 * band, value - optimum)
+            if not math.isfinite(band):
+                raise ArithmeticError("no band holds a plan of p sites")
+
+
+def _span(passes: Passes) -> float:
+    return float(passes.instance.topology.length.sum()) or 1.0

@@ -1,0 +1,285 @@
+"""The network: labelled vertices with weights, joined by edges with lengths."""
+
+import math
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import rustworkx as rx
+from numpy.typing import ArrayLike
+
+from spanloc.arrays import Floats, Ints
+from spanloc.checks import amounts, vertex_numbers
+from spanloc.errors import InputError, InputWarning, name_some, quote
+
+Label = Hashable
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a source said beyond the graph. No solver looks at it."""
+
+    xy: Floats | None = None
+    """A position for each vertex, NaN where it is unknown."""
+    notes: tuple[str, ...] = ()
+    """What was assumed or changed in reading."""
+    columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """Further values by vertex, such as the other columns of `nodes.csv`."""
+
+
+class Network:
+    """An undirected network, held as a `rustworkx.PyGraph`. It never changes once made.
+
+    Make one with `from_edges`, `from_arrays`, `from_graph` or `spanloc.read`. Lengths and weights
+    are finite and not negative. Of parallel edges the shortest counts; self-loops are dropped.
+    """
+
+    def __init__(
+        self,
+        labels: Sequence[Label],
+        u: Ints,
+        v: Ints,
+        lengths: Any,
+        weights: Any = None,
+        context: Context | None = None,
+    ) -> None:
+        n = len(labels)
+        if n == 0:
+            raise InputError("the network has no vertices")
+        self._labels = labels
+        self._context = context or Context()
+        lengths = amounts(
+            lengths, lambda e: f"the length of edge {quote(labels[u[e]])}-{quote(labels[v[e]])}"
+        )
+        self._weights = (
+            np.ones(n)
+            if weights is None
+            else amounts(weights, lambda i: f"the weight of vertex {quote(labels[i])}")
+        )
+        self._u, self._v, self._lengths = self._simplify(u, v, lengths)
+        self._derived: dict[str, Any] = {}  # what higher layers work out once per network
+        self._held: rx.PyGraph | None = self._make_graph()
+
+    @classmethod
+    def from_edges(
+        cls, edges: Iterable[Sequence[Any]], weights: Mapping[Any, float] | None = None
+    ) -> "Network":
+        """Make a network from `(u, v, length)` triples, with any hashable labels.
+
+        Without `weights` every vertex weighs 1. With them, an unlisted vertex weighs 0.
+
+        >>> Network.from_edges([("a", "b", 2.5), ("b", "c", 1)], weights={"a": 40})
+        <Network: 3 vertices, 2 edges, total weight 40>
+        """
+        index: dict[Label, int] = {}
+        u, v, lengths = [], [], []
+        for edge in edges:
+            try:
+                a, b, length = edge
+                u.append(index.setdefault(a, len(index)))
+                v.append(index.setdefault(b, len(index)))
+            except (TypeError, ValueError):
+                raise InputError(f"an edge must be (u, v, length), not {quote(edge)}") from None
+            lengths.append(length)
+        if any(label is None or label != label for label in index):
+            raise InputError("an edge has None or NaN for an end")
+        by_vertex = None if weights is None else _weights_by_vertex(weights, index)
+        return cls(tuple(index), np.array(u, np.int64), np.array(v, np.int64), lengths, by_vertex)
+
+    @classmethod
+    def from_arrays(
+        cls, u: ArrayLike, v: ArrayLike, length: ArrayLike, weights: ArrayLike | None = None
+    ) -> "Network":
+        """Make a network on the vertices 0..n-1. This is the fastest way in.
+
+        n is the number of weights or, without them, the highest vertex plus one.
+        """
+        tails, heads = vertex_numbers(u, "u"), vertex_numbers(v, "v")
+        if np.shape(length) != tails.shape or heads.shape != tails.shape:
+            raise InputError(
+                "u, v and length must have one entry per edge, but their shapes are "
+                f"{tails.shape}, {heads.shape} and {np.shape(length)}"
+            )
+        n = int(np.maximum(tails, heads).max(initial=-1)) + 1
+        if weights is not None:
+            if np.ndim(weights) != 1:
+                raise InputError("weights must be a flat array with one entry per vertex")
+            if n > np.size(weights):
+                raise InputError(f"vertex {n - 1} has no weight: there are {np.size(weights)}")
+            n = np.size(weights)
+        elif n > 2 * len(tails) + 1_000_000:
+            raise InputError(
+                f"vertices must be numbered 0..n-1; for ids like {n - 1} use from_edges"
+            )
+        return cls(range(n), tails, heads, length, weights)
+
+    @classmethod
+    def from_graph(cls, g: Any, length: str = "length", weight: str | None = "weight") -> "Network":
+        """Make a network from a rustworkx or networkx graph. A directed one is read as undirected.
+
+        An edge's payload is its length, or a dict that has `length`. A vertex's weight comes only
+        from a dict that has `weight`. A rustworkx graph's labels are its node indices.
+        """
+        if isinstance(g, rx.PyGraph | rx.PyDiGraph):
+            labels, payloads = tuple(g.node_indices()), g.nodes()
+            arcs, directed = list(g.weighted_edge_list()), isinstance(g, rx.PyDiGraph)
+        elif hasattr(g, "is_directed") and hasattr(g, "adj"):
+            labels, payloads = tuple(g), [data for _, data in g.nodes(data=True)]
+            arcs, directed = list(g.edges(data=True)), g.is_directed()
+        else:
+            raise InputError(f"expected a rustworkx or networkx graph, not {type(g).__name__}")
+        index = {label: i for i, label in enumerate(labels)}
+        u = np.array([index[arc[0]] for arc in arcs], np.int64)
+        v = np.array([index[arc[1]] for arc in arcs], np.int64)
+        lengths = [_length_of(*arc, length) for arc in arcs]
+        net = cls(labels, u, v, lengths, _weights_of(payloads, weight))
+        if directed:
+            net._note_directions(u, v, np.array(lengths, float))
+        return net
+
+    @property
+    def graph(self) -> rx.PyGraph:
+        """A copy of the PyGraph. Node i holds `{"label", "weight"}`, and an edge its length."""
+        if self._held is None:
+            self._held = self._make_graph()
+        graph = self._held.copy()
+        for i, (label, weight) in enumerate(zip(self._labels, self._weights.tolist())):
+            graph[i] = {"label": label, "weight": weight}
+        return graph
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        """The label of each vertex."""
+        if "labels" not in self._derived:
+            self._derived["labels"] = tuple(self._labels)
+        return self._derived["labels"]
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each vertex, in the order of `labels`."""
+        return _read_only(self._weights)
+
+    @property
+    def edges(self) -> tuple[tuple[Label, Label], ...]:
+        """The labels at the two ends of each edge."""
+        if "edges" not in self._derived:
+            label = self._labels.__getitem__
+            ends = zip(map(label, self._u.tolist()), map(label, self._v.tolist()))
+            self._derived["edges"] = tuple(ends)
+        return self._derived["edges"]
+
+    @property
+    def lengths(self) -> Floats:
+        """The length of each edge, in the order of `edges`."""
+        return _read_only(self._lengths)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Network: {len(self._labels):,} vertices, {len(self._u):,} edges, "
+            f"total weight {self._weights.sum():,.6g}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A PyGraph pickles hundreds of times more slowly than the arrays that rebuild it.
+        state = {**self.__dict__, "_held": None, "_derived": {}}
+        state.pop("_index", None)
+        return state
+
+    @cached_property
+    def _index(self) -> dict[Label, int]:
+        return {label: i for i, label in enumerate(self._labels)}
+
+    def _make_graph(self) -> rx.PyGraph:
+        graph = rx.PyGraph(node_count_hint=len(self._labels), edge_count_hint=len(self._u))
+        graph.add_nodes_from(self._labels)
+        graph.extend_from_weighted_edge_list(
+            zip(self._u.tolist(), self._v.tolist(), self._lengths.tolist())
+        )
+        return graph
+
+    def _note(self, note: str) -> None:
+        self._context = replace(self._context, notes=(*self._context.notes, note))
+
+    def _simplify(self, u: Ints, v: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
+        """Drop self-loops, and all but the shortest of parallel edges. The rest keep their order."""
+        pair = np.minimum(u, v) * len(self._labels) + np.maximum(u, v)
+        ranked, loop = np.sort(pair), u == v
+        if not loop.any() and not (ranked[1:] == ranked[:-1]).any():
+            return u, v, lengths
+        order = np.lexsort((lengths, pair))
+        keep = np.sort(order[np.r_[True, ranked[1:] != ranked[:-1]] & ~loop[order]])
+        loops = int(loop.sum())
+        if loops:
+            self._note(f"self-loops dropped: {loops:,}")
+        if merged := len(u) - loops - len(keep):
+            self._note(f"parallel edges merged, keeping the shortest: {merged:,}")
+        return u[keep], v[keep], lengths[keep]
+
+    def _note_directions(self, u: Ints, v: Ints, lengths: Floats) -> None:
+        """Warn, once, of what is lost by reading these arcs as edges."""
+        shortest: dict[tuple[int, int], float] = {}
+        for a, b, length in zip(u.tolist(), v.tolist(), lengths.tolist()):
+            if a != b:
+                shortest[a, b] = min(length, shortest.get((a, b), math.inf))
+        one_way = sum((b, a) not in shortest for a, b in shortest)
+        unequal = sum(
+            a < b and not math.isclose(length, shortest.get((b, a), length))
+            for (a, b), length in shortest.items()
+        )
+        note = (
+            f"directed input read as undirected: {one_way:,} one-way arcs now run both ways, "
+            f"and {unequal:,} pairs of unequal arcs take the shorter length"
+        )
+        self._note(note)
+        warnings.warn(note, InputWarning, stacklevel=3)
+
+
+def as_network(net: Any) -> Network:
+    """Accept a Network, or a graph with the usual attribute names."""
+    if isinstance(net, Network):
+        return net
+    if isinstance(net, rx.PyGraph | rx.PyDiGraph) or hasattr(net, "adj"):
+        return Network.from_graph(net)
+    raise InputError(
+        f"expected a Network or a rustworkx.PyGraph, not {type(net).__name__}; "
+        "see spanloc.read and Network.from_edges"
+    )
+
+
+def _read_only(values: Floats) -> Floats:
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+def _weights_by_vertex(weights: Mapping[Any, float], index: Mapping[Label, int]) -> list[Any]:
+    if not hasattr(weights, "items"):
+        raise InputError(f"weights must map labels to numbers, not be a {type(weights).__name__}")
+    given = dict(weights.items())
+    if unknown := [label for label in given if label not in index]:
+        raise InputError(f"weights are given for vertices on no edge: {name_some(unknown)}")
+    return [given.get(label, 0.0) for label in index]
+
+
+def _length_of(u: Label, v: Label, payload: Any, name: str) -> Any:
+    if payload is not None and not isinstance(payload, Mapping):
+        return payload
+    if payload and name in payload:
+        return payload[name]
+    found = name_some(list(payload), 12) if payload else "none"
+    raise InputError(f"edge {quote(u)}-{quote(v)} has no {name!r}; its attributes are: {found}")
+
+
+def _weights_of(payloads: Sequence[Any], name: str | None) -> list[Any] | None:
+    attributes = [payload if isinstance(payload, Mapping) else {} for payload in payloads]
+    if any(name in found for found in attributes):
+        return [found.get(name, 0.0) for found in attributes]
+    if name not in ("weight", None):
+        names = list(dict.fromkeys(key for found in attributes for key in found))
+        raise InputError(
+            f"no vertex has {name!r}; the attributes are: {name_some(names) or 'none'}"
+        )
+    return None

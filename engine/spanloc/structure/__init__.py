@@ -1,0 +1,1 @@
+"""Blocks of a graph, and the counting and enumeration of its spanning trees."""

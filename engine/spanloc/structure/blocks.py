@@ -1,0 +1,124 @@
+"""Finding the biconnected blocks, and numbering the vertices to suit them.
+
+Each piece of the graph hangs from a root. A block's *top* is its vertex nearest that root, and its
+other vertices are its *members*, so every vertex but a root is a member of exactly one block.
+The new numbers make each block's members consecutive, put everything that hangs from them
+earlier, and put the top later. One ascending loop therefore works from the leaves to the roots.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanloc.arrays import Floats, Ints, Records, record_type
+from spanloc.jit import helper, kernel
+from spanloc.structure.graph import Graph
+
+STEP = record_type(ints="child parent edge", floats="length")
+"""A rooted spanning forest is n steps, children before parents. A root's parent is n."""
+
+BLOCK = record_type(
+    ints="start stop top junctions first_chain stop_chain trees", floats="log_trees"
+)
+"""A block with a cycle. Its members, and their steps in any forest, are `start:stop`."""
+
+_VISIT = record_type(ints="vertex parent edge low arc opener size position")
+
+
+class Decomposition(NamedTuple):
+    position: Ints
+    """The new number of each vertex."""
+    forest: Records
+    """One spanning forest, in the new numbers. Step i has child i."""
+    blocks: Records
+    """The blocks that are more than an edge, in ascending order."""
+    piece: Ints
+    """The connected piece of each vertex, in the new numbers."""
+
+
+def decompose(graph: Graph, length: Floats) -> Decomposition:
+    """Split a simple graph into blocks in linear time. `length` is by edge."""
+    n = len(graph.first) - 1
+    position, piece = np.full(n, -1), np.empty(n, np.int64)
+    forest, blocks = np.empty(n, STEP), np.empty(min(n // 2, len(length)), BLOCK)
+    found = _decompose(graph, length, np.empty(n, _VISIT), position, forest, blocks, piece)
+    return Decomposition(position, forest, blocks[:found], piece)
+
+
+@kernel
+def _decompose(
+    graph: Graph,
+    length: Floats,
+    visits: Records,
+    position: Ints,
+    forest: Records,
+    blocks: Records,
+    piece: Ints,
+) -> int:
+    n = len(visits)
+    _search(graph, visits, position)
+    found = _number(visits, blocks)
+    pieces = 0
+    for visit in visits:
+        step = forest[visit.position]
+        position[visit.vertex] = step.child = visit.position
+        if visit.parent < 0:
+            step.parent, step.edge, step.length = n, -1, 0.0
+            pieces += 1
+        else:
+            step.parent, step.edge = visits[visit.parent].position, visit.edge
+            step.length = length[visit.edge]
+        piece[visit.position] = pieces - 1
+    for b in range(found):
+        blocks[b].top = forest[blocks[b].stop - 1].parent
+    return found
+
+
+@helper
+def _search(graph: Graph, visits: Records, rank: Ints) -> None:
+    """Depth-first search. `low` is the earliest visit that a subtree has an edge to."""
+    seen = 0
+    for root in range(len(visits)):
+        vertex, current, edge = root, -1, -1
+        while rank[vertex] < 0 or current >= 0:
+            if rank[vertex] < 0:
+                new = visits[seen]
+                new.vertex, new.parent, new.edge = vertex, current, edge
+                new.low, new.arc = seen, graph.first[vertex]
+                rank[vertex] = current = seen
+                seen += 1
+            visit = visits[current]
+            if visit.arc < graph.first[visit.vertex + 1]:
+                vertex, edge = graph.head[visit.arc], graph.edge[visit.arc]
+                visit.arc += 1
+                if rank[vertex] >= 0:
+                    visit.low = min(visit.low, rank[vertex])
+            else:
+                current = visit.parent
+                if current >= 0:
+                    visits[current].low = min(visits[current].low, visit.low)
+
+
+@helper
+def _number(visits: Records, blocks: Records) -> int:
+    """Give each visit its new number, and list the blocks that have several members.
+
+    A block's `opener` is its first member visited: nothing below that reaches above the top.
+    """
+    for i in range(len(visits)):
+        visit = visits[i]
+        visit.opener = i if visit.low >= visit.parent else visits[visit.parent].opener
+        visit.size = 0
+        visits[visit.opener].size += 1
+    stop = found = 0
+    for i in range(len(visits) - 1, -1, -1):
+        size = visits[i].size
+        if size > 1:
+            blocks[found].start, blocks[found].stop = stop, stop + size
+            found += 1
+        stop += size
+        visits[i].size = stop  # from here on: one past the block's next free number
+    for visit in visits:
+        visits[visit.opener].size -= 1
+        visit.position = visits[visit.opener].size
+    return found

@@ -1,0 +1,137 @@
+"""Counting spanning trees by Kirchhoff's theorem.
+
+A chain of s edges acts as one edge of conductance 1/s, and multiplies the count by s. The
+determinant comes from eliminating junctions one at a time (the star-mesh transform).
+"""
+
+import heapq
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from spanloc.arrays import Floats, Record, Records
+from spanloc.jit import helper, kernel
+from spanloc.structure.chains import Loops
+
+MOST_INDEXED = 10**11
+"""Up to here a float count rounds to the exact one, as the elimination never subtracts."""
+
+MOST_JUNCTIONS = 200
+"""A larger block has far more trees than that, and its count is only estimated."""
+
+
+def count_blocks(loops: Loops) -> None:
+    """Fill in each block's `log_trees` (base 10), and `trees` if at most MOST_INDEXED, else -1."""
+    blocks = loops.blocks
+    if len(loops.chains) == len(blocks):
+        blocks["trees"] = loops.chains["size"]
+        blocks["log_trees"] = np.log10(loops.chains["size"])
+        return
+    _count_small(loops, mesh_for(blocks))
+    for b in np.flatnonzero(blocks["junctions"] > MOST_JUNCTIONS):
+        blocks["trees"][b] = -1
+        blocks["log_trees"][b] = _estimate(_chains_of(loops, b), blocks["junctions"][b])
+
+
+def mesh_for(blocks: Records) -> Floats:
+    """Room for the conductances of the largest block that can be counted."""
+    size = min(int(blocks["junctions"].max(initial=0)), MOST_JUNCTIONS)
+    return np.empty((size, size))
+
+
+def exact_count(loops: Loops) -> int:
+    """The number of spanning forests, however many digits it has."""
+    return math.prod(
+        trees if trees > 0 else _exact(_chains_of(loops, b), loops.blocks["junctions"][b])
+        for b, trees in enumerate(loops.blocks["trees"].tolist())
+    )
+
+
+def _chains_of(loops: Loops, b: int) -> Records:
+    return loops.chains[loops.blocks["first_chain"][b] : loops.blocks["stop_chain"][b]]
+
+
+@helper
+def clear_mesh(mesh: Floats, junctions: int) -> None:
+    for i in range(junctions):
+        for j in range(junctions):
+            mesh[i, j] = 0.0
+
+
+@helper
+def conduct(mesh: Floats, a: int, b: int, chain: Record) -> None:
+    """Add a chain between junctions a and b. Only the lower triangle is read."""
+    mesh[max(a, b), min(a, b)] += 1.0 / chain.size
+
+
+@helper
+def eliminate(mesh: Floats, v: int) -> float:
+    """Replace junction v, the highest left, by edges among its neighbours. Returns the pivot."""
+    pivot = 0.0
+    for a in range(v):
+        pivot += mesh[v, a]
+    for a in range(v):
+        if mesh[v, a] > 0:
+            for b in range(a):
+                mesh[a, b] += mesh[v, a] * mesh[v, b] / pivot
+    return pivot
+
+
+@kernel
+def _count_small(loops: Loops, mesh: Floats) -> None:
+    for block in loops.blocks:
+        if block.junctions > MOST_JUNCTIONS:
+            continue
+        count, block.log_trees = 1.0, 0.0
+        clear_mesh(mesh, block.junctions)
+        for c in range(block.first_chain, block.stop_chain):
+            chain = loops.chains[c]
+            conduct(mesh, chain.tail, chain.head, chain)
+            count *= chain.size
+            block.log_trees += math.log10(chain.size)
+        for v in range(block.junctions - 1, 0, -1):
+            pivot = eliminate(mesh, v)
+            count *= pivot
+            block.log_trees += math.log10(pivot)
+        block.trees = int(count + 0.5) if 0.5 < count <= MOST_INDEXED else -1
+
+
+def _estimate(chains: Records, junctions: int) -> float:
+    """log10 of the count, within about a tenth of itself, in linear time.
+
+    The log determinant is the sum of log degrees less a series over closed walks. The walks of
+    two steps are summed here, and the longer ones add about half as much again.
+    """
+    a, b, conductance = chains["tail"], chains["head"], 1 / chains["size"]
+    degree = np.bincount(a, conductance, junctions) + np.bincount(b, conductance, junctions)
+    returns = -np.log10(1 - conductance**2 / (degree[a] * degree[b])).sum()
+    return float(np.log10(chains["size"]).sum() + np.log10(degree[1:]).sum() - 1.6 * returns)
+
+
+def _exact(chains: Records, junctions: int) -> int:
+    """Eliminate in exact fractions, fewest neighbours first to keep the graph sparse."""
+    around: dict[int, dict[int, Fraction]] = {v: {} for v in range(junctions)}
+
+    def add(a: int, b: int, conductance: Fraction) -> None:
+        around[a][b] = around[b][a] = around[a].get(b, 0) + conductance
+
+    count = Fraction(math.prod(chains["size"].tolist()))
+    for _, size, tail, head in chains.tolist():
+        add(tail, head, Fraction(1, size))
+    queue = sorted((len(star), v) for v, star in around.items())
+    while len(around) > 1:
+        degree, v = heapq.heappop(queue)
+        if v not in around or len(around[v]) != degree:
+            continue
+        star = list(around.pop(v).items())
+        pivot = sum(conductance for _, conductance in star)
+        count *= pivot
+        for i, (a, conductance) in enumerate(star):
+            del around[a][v]
+            share = conductance / pivot
+            for b, other in star[:i]:
+                add(a, b, share * other)
+        for a, _ in star:
+            heapq.heappush(queue, (len(around[a]), a))
+    return int(count)

@@ -1,0 +1,215 @@
+"""The one enumerator of spanning trees: a cursor that can jump to any index and step to the next.
+
+A tree of a block is a choice of chains to cut, such that the others span the junctions, and of
+one edge to delete in each cut chain. In a cycle that is just the edge to delete. The choices of
+chains go in lexicographic order, keeping before cutting, and within each the deleted edges turn
+like an odometer. A tree of the whole graph is one tree per block, so its index is mixed-radix.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanloc.arrays import Floats, Ints, Record, Records, record_type
+from spanloc.jit import helper, inline, kernel
+from spanloc.structure.chains import Loops, is_cycle
+from spanloc.structure.counting import clear_mesh, conduct, eliminate, mesh_for
+
+KEPT = -1
+
+_JUNCTION = record_type(ints="leader degree chains")
+
+
+class Cursor(NamedTuple):
+    """One spanning forest, and the room to move on to another."""
+
+    forest: Records
+    cut: Ints
+    """For each chain, the position of its deleted edge, or KEPT."""
+    junctions: Records
+    mesh: Floats
+
+
+def new_cursor(loops: Loops, forest: Records) -> Cursor:
+    """A cursor that is at no tree yet: call `go_to` or `seek_block` first."""
+    junctions = np.empty(int(loops.blocks["junctions"].max(initial=0)), _JUNCTION)
+    cut = np.empty(len(loops.chains), np.int64)
+    return Cursor(forest.copy(), cut, junctions, mesh_for(loops.blocks))
+
+
+@helper
+def seek(loops: Loops, cursor: Cursor, index: int) -> None:
+    """Move to the forest with this index. Index 0 works even where the trees are not counted."""
+    for block in loops.blocks:
+        seek_block(loops, cursor, block, index % block.trees if index else 0)
+        index //= block.trees
+
+
+@helper
+def advance(loops: Loops, cursor: Cursor) -> bool:
+    """Move to the next forest. After the last, move to the first and return False."""
+    for block in loops.blocks:  # noqa: SIM110 (numba has no generator expressions)
+        if advance_block(loops, cursor, block):
+            return True
+    return False
+
+
+@kernel
+def go_to(loops: Loops, cursor: Cursor, index: int) -> None:
+    seek(loops, cursor, index)
+
+
+@kernel
+def go_on(loops: Loops, cursor: Cursor) -> bool:
+    return advance(loops, cursor)
+
+
+@helper
+def seek_block(loops: Loops, cursor: Cursor, block: Record, index: int) -> None:
+    """Move one block to its tree with this index."""
+    undecided = block.first_chain
+    while index > 0 and undecided < block.stop_chain and not is_cycle(block):
+        cursor.cut[undecided] = KEPT
+        keeping = _count_completions(loops, cursor, block, undecided + 1)
+        if index >= keeping:
+            cursor.cut[undecided] = 0
+            index -= keeping
+        undecided += 1
+    _complete(loops, cursor, block, undecided)
+    for c in range(block.first_chain, block.stop_chain):
+        if cursor.cut[c] != KEPT:
+            index, cursor.cut[c] = divmod(index, loops.chains[c].size)
+    _write_steps(loops, cursor, block)
+
+
+@helper
+def advance_block(loops: Loops, cursor: Cursor, block: Record) -> bool:
+    """Move one block to its next tree. After the last, move to the first and return False."""
+    moved = _next_edges(loops, cursor, block) or _next_chains(loops, cursor, block)
+    _write_steps(loops, cursor, block)
+    return moved
+
+
+@inline
+def _next_edges(loops: Loops, cursor: Cursor, block: Record) -> bool:
+    for c in range(block.first_chain, block.stop_chain):
+        if cursor.cut[c] != KEPT:
+            cursor.cut[c] += 1
+            if cursor.cut[c] < loops.chains[c].size:
+                return True
+            cursor.cut[c] = 0
+    return False
+
+
+@helper
+def _next_chains(loops: Loops, cursor: Cursor, block: Record) -> bool:
+    """Cut the last kept chain that later chains can replace, and choose the later ones afresh."""
+    spare = False
+    for c in range(block.stop_chain - 1, block.first_chain - 1, -1):
+        if cursor.cut[c] != KEPT:
+            spare = True
+        elif spare:
+            cursor.cut[c] = 0
+            if _complete(loops, cursor, block, c + 1):
+                return True
+    _complete(loops, cursor, block, block.first_chain)
+    return False
+
+
+@inline
+def _leader(junctions: Records, j: int) -> int:
+    while junctions[j].leader != j:
+        junctions[j].leader = junctions[junctions[j].leader].leader
+        j = junctions[j].leader
+    return j
+
+
+@inline
+def _connect(junctions: Records, chain: Record) -> bool:
+    """Join the groups at a chain's ends, if they differ. A group's leader is its lowest."""
+    a, b = _leader(junctions, chain.tail), _leader(junctions, chain.head)
+    junctions[max(a, b)].leader = min(a, b)
+    return a != b
+
+
+@helper
+def _contract(loops: Loops, cursor: Cursor, block: Record, undecided: int) -> int:
+    """Group the junctions by the chains kept so far. Returns the groups, or 0 on a cycle."""
+    groups = block.junctions
+    for j in range(groups):
+        cursor.junctions[j].leader = j
+    for c in range(block.first_chain, undecided):
+        if cursor.cut[c] == KEPT:
+            if not _connect(cursor.junctions, loops.chains[c]):
+                return 0
+            groups -= 1
+    return groups
+
+
+@helper
+def _complete(loops: Loops, cursor: Cursor, block: Record, undecided: int) -> bool:
+    """Keep every undecided chain that closes no cycle. True if the kept ones then span."""
+    groups = _contract(loops, cursor, block, undecided)
+    for c in range(undecided, block.stop_chain):
+        kept = _connect(cursor.junctions, loops.chains[c])
+        cursor.cut[c] = KEPT if kept else 0
+        groups -= kept
+    return groups == 1
+
+
+@helper
+def _count_completions(loops: Loops, cursor: Cursor, block: Record, undecided: int) -> int:
+    """How many of the block's trees agree with the decisions before `undecided`."""
+    if _contract(loops, cursor, block, undecided) == 0:
+        return 0
+    junctions, count = cursor.junctions, 1.0
+    clear_mesh(cursor.mesh, block.junctions)
+    for c in range(block.first_chain, block.stop_chain):
+        chain = loops.chains[c]
+        if c >= undecided:
+            a, b = _leader(junctions, chain.tail), _leader(junctions, chain.head)
+            conduct(cursor.mesh, a, b, chain)
+        if c >= undecided or cursor.cut[c] != KEPT:
+            count *= chain.size
+    for j in range(block.junctions - 1, 0, -1):
+        if junctions[j].leader == j:
+            count *= eliminate(cursor.mesh, j)
+    return int(count + 0.5)
+
+
+@inline
+def _hang(forest: Records, at: int, links: Records, first: int, stop: int, on_head: bool) -> int:
+    """Write the steps that hang a run of links from one of its two ends, far end first."""
+    for i in range(stop - first):
+        link, step = links[first + i if on_head else stop - 1 - i], forest[at + i]
+        step.child, step.parent = (link.tail, link.head) if on_head else (link.head, link.tail)
+        step.edge, step.length = link.edge, link.length
+    return at + stop - first
+
+
+@helper
+def _write_steps(loops: Loops, cursor: Cursor, block: Record) -> None:
+    """Root the block's tree at its top: first the stubs of cut chains, then leaf by leaf."""
+    forest, junctions, at = cursor.forest, cursor.junctions, block.start
+    for j in range(block.junctions):
+        junctions[j].degree = junctions[j].chains = 0
+    for c in range(block.first_chain, block.stop_chain):
+        chain = loops.chains[c]
+        if cursor.cut[c] == KEPT:
+            for j in (chain.tail, chain.head):
+                junctions[j].degree += 1
+                junctions[j].chains ^= c  # at degree 1 this names the one chain left
+        else:
+            gap = chain.first + cursor.cut[c]
+            at = _hang(forest, at, loops.links, chain.first, gap, False)
+            at = _hang(forest, at, loops.links, gap + 1, chain.first + chain.size, True)
+    for leaf in range(1, block.junctions):
+        while leaf > 0 and junctions[leaf].degree == 1:
+            c = junctions[leaf].chains
+            chain = loops.chains[c]
+            on_head = chain.tail == leaf
+            at = _hang(forest, at, loops.links, chain.first, chain.first + chain.size, on_head)
+            junctions[leaf].degree = 0
+            leaf = chain.head if on_head else chain.tail
+            junctions[leaf].degree -= 1
+            junctions[leaf].chains ^= c

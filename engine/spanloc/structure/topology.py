@@ -1,0 +1,104 @@
+"""All that the methods need to know of a network's graph, worked out once."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import rustworkx as rx
+
+from spanloc.arrays import Floats, Ints
+from spanloc.network import Network, as_network
+from spanloc.structure.blocks import decompose
+from spanloc.structure.chains import Loops, trace_chains
+from spanloc.structure.counting import MOST_INDEXED, count_blocks, exact_count
+from spanloc.structure.enumeration import KEPT, Cursor, go_on, go_to, new_cursor
+from spanloc.structure.graph import adjacency
+
+
+class Topology:
+    """A graph renumbered from the leaves up (see `blocks`). Edges keep their numbers."""
+
+    def __init__(self, n: int, u: Ints, v: Ints, length: Floats) -> None:
+        self.n = n
+        self.position, self.forest, self.blocks, self.piece = decompose(
+            adjacency(n, u, v, length), length
+        )
+        self.original = np.empty(n, np.int64)
+        self.original[self.position] = np.arange(n)
+        self.u, self.v, self.length = self.position[u], self.position[v], length
+        self.graph = adjacency(n, self.u, self.v, length)
+        self.pieces = int(self.piece[0]) + 1
+        self.cycles = len(u) - n + self.pieces
+
+    @cached_property
+    def loops(self) -> Loops:
+        """The blocks with cycles, with their chains and their tree counts."""
+        loops = trace_chains(self.graph, self.blocks)
+        count_blocks(loops)
+        return loops
+
+    @property
+    def shape(self) -> str:
+        """One of "tree", "unicyclic", "cactus" and "general". A forest counts as a tree."""
+        if self.cycles <= 1:
+            return "unicyclic" if self.cycles else "tree"
+        return "cactus" if self.cycles == len(self.blocks) else "general"
+
+    @cached_property
+    def log_trees(self) -> float:
+        """log10 of the number of spanning forests; an estimate if a block is very large."""
+        return float(self.loops.blocks["log_trees"].sum())
+
+    @cached_property
+    def trees(self) -> int | None:
+        """The number of spanning forests, or None if they are too many to index."""
+        counts = self.loops.blocks["trees"]
+        if self.log_trees > math.log10(MOST_INDEXED) or (counts < 0).any():
+            return None
+        return math.prod(counts.tolist())
+
+    def cursor(self, index: int = 0) -> Cursor:
+        """A new cursor, at the spanning forest with this index."""
+        cursor = new_cursor(self.loops, self.forest)
+        if self.cycles:
+            go_to(self.loops, cursor, index)
+        return cursor
+
+
+def topology_of(net: Network) -> Topology:
+    if "topology" not in net._derived:
+        net._derived["topology"] = Topology(len(net._labels), net._u, net._v, net._lengths)
+    return net._derived["topology"]
+
+
+def count_spanning_trees(net: Any) -> int:
+    """The exact number of spanning trees; for a disconnected network, of spanning forests.
+
+    Linear on a cactus. A block with thousands of cycles takes seconds or more.
+
+    >>> count_spanning_trees(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 0, 1)]))
+    3
+    """
+    return exact_count(topology_of(as_network(net)).loops)
+
+
+def spanning_trees(net: Any) -> Iterator[rx.PyGraph]:
+    """Yield every spanning tree once, lazily, as `net.graph` with one edge per cycle deleted.
+
+    A disconnected network yields its spanning forests.
+    """
+    net = as_network(net)
+    return _delete_cycle_edges(net, topology_of(net))
+
+
+def _delete_cycle_edges(net: Network, topology: Topology) -> Iterator[rx.PyGraph]:
+    loops, cursor = topology.loops, topology.cursor()
+    while True:
+        tree, cut = net.graph, cursor.cut != KEPT
+        for edge in loops.links["edge"][loops.chains["first"][cut] + cursor.cut[cut]].tolist():
+            tree.remove_edge_from_index(edge)
+        yield tree
+        if not topology.cycles or not go_on(loops, cursor):
+            return

@@ -1,0 +1,90 @@
+"""The methods against each other, and against an integer program, beyond exhaustive search."""
+
+import naive
+import numpy as np
+import pytest
+from cases import checked_costs, close, methods, network, path, varied
+
+import spanloc
+from spanloc import generate
+from spanloc.kernels import arena
+from spanloc.methods import prices
+from spanloc.methods.choice import METHODS
+
+SHAPES = {
+    "tree": lambda seed: generate.tree(70, seed=seed),
+    "deep tree": lambda seed: generate.tree(70, seed=seed, deep=True),
+    "ring": lambda seed: generate.unicyclic(70, 50, seed=seed),
+    "cactus": lambda seed: generate.cactus(70, 4, (3, 7), seed=seed),
+    "near-tree": lambda seed: generate.near_tree(60, 3, seed=seed),
+}
+each_shape = pytest.mark.parametrize("shape", SHAPES)
+each_seed = pytest.mark.parametrize("seed", range(6))
+
+
+@each_shape
+@each_seed
+def test_medians_match_the_textbook_program(shape, seed):
+    case = varied(SHAPES[shape](seed), seed)
+    for p in (2 + seed, 17):
+        want = naive.assignment_program(case, p)
+        for method in METHODS["median"]:
+            plan = spanloc.p_median(network(case), p, method=method, **case.limits)
+            assert checked_costs(case, plan, p).sum() == close(want), method
+
+
+@each_shape
+@each_seed
+@pytest.mark.parametrize("absolute", [False, True])
+def test_centers_agree_and_covers_confirm_them(shape, seed, absolute):
+    case = varied(SHAPES[shape](seed), seed)
+    case = case._replace(candidates=None) if absolute else case
+    net, options = network(case), {"absolute": absolute, "weighted": True, **case.limits}
+    for p in (1 + seed, 12):
+        plans = [spanloc.p_center(net, p, method=method, **options) for method in METHODS["center"]]
+        radius = plans[0].objective
+        assert [checked_costs(case, plan, p).max() for plan in plans] == close(
+            [radius] * len(plans)
+        )
+        for method in METHODS["cover"]:
+            assert spanloc.cover(net, radius, method=method, **options).objective <= p
+            if radius > 0 and case.candidates is None:
+                assert spanloc.cover(net, radius * 0.999999, method=method, **options).objective > p
+
+
+@methods("median")
+@pytest.mark.parametrize("p", [1, 7, 64, 333])
+def test_median_of_an_even_path_where_most_prices_tie(p, method):
+    n = 1000
+    sizes = [n // p + (i < n % p) for i in range(p)]
+    assert spanloc.p_median(path(*[1] * (n - 1)), p, method=method).objective == sum(
+        size * size // 4 for size in sizes
+    )
+
+
+@methods("median")
+def test_median_of_a_star(method):
+    star = generate.tree(3000)
+    net = spanloc.Network.from_arrays([0] * 2999, range(1, 3000), star.lengths, star.weights)
+    want = np.sort(star.lengths * star.weights[1:])[:-9].sum()
+    assert spanloc.p_median(net, 10, method=method).objective == close(want)
+
+
+def test_a_path_too_deep_for_recursion():
+    net = path(*[1] * 49_999)
+    assert spanloc.cover(net, 12).objective == 2000
+    assert spanloc.p_center(net, 10, absolute=True).objective == 2499.5
+    assert spanloc.p_median(net, 10).objective == 10 * 2500**2
+
+
+@pytest.mark.parametrize("method", ["spanning-trees"])
+def test_an_arena_that_starts_too_small_grows(monkeypatch, method):
+    net = generate.cactus(400, 3, seed=2, deep=True)
+    want = spanloc.p_median(net, 9, method=method).objective
+
+    def cramped(*arrays):
+        full = arena.new_arena(*arrays)
+        return full._replace(lines=full.lines[:64], hulls=full.hulls[:64], pairs=full.pairs[:8])
+
+    monkeypatch.setattr(prices, "new_arena", cramped)
+    assert spanloc.p_median(net, 9, method=method).objective == close(want)

@@ -1,0 +1,122 @@
+import pytest
+
+import spanloc
+from spanloc import InputError, InputWarning
+
+CLEAN = "u,v,length\nMühle,b,1250.5\nb,c,2\n"
+
+
+def contents(net):
+    return dict(zip(net.edges, net.lengths.tolist())), dict(zip(net.labels, net.weights.tolist()))
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.encode("cp1252"),
+        CLEAN.replace("ü", "u\u0308"),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace("\n", ",,\n"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.rstrip(),
+        "sep=;\nu;v;length\nMühle;b;1.250,5\nb;c;2\n",
+        "u;v;length\nMühle;b;1\u00a0250,5\nb;c;2\n",
+        '"u","v","length"\n"Mühle","b","1,250.5"\n"b","c","2"\n',
+        "Mains of 2024, all districts\n\nu,v,length\nMühle,b,1250.5\n,,\n\nb,c,2\n\n",
+        'Length (m),Note,To,FROM\n1250.5,"old,\niron",b,Mühle\n2,,c,b\n',
+        ",source,target,distance\n0,Mühle,b,1250.5\n1,b,c,2\n",
+    ],
+)
+def test_a_file_as_people_save_it_reads_like_the_clean_one(write, saved):
+    assert contents(spanloc.read(write("saved.csv", saved))) == (
+        {("Mühle", "b"): 1250.5, ("b", "c"): 2},
+        {"Mühle": 1, "b": 1, "c": 1},
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("u,v,length\n", "no edges"),
+        ("u,v,metres\na,b,1\n", "no 'length' column among 'u', 'v', 'metres'"),
+        ("a,b,1\nb,c,2\n", "no 'u' column"),
+        ("u,v,length,length\na,b,1,2\n", "could each be the length"),
+        ("u,v,length\na,b,1\nb,c,far\n", "line 3: length is 'far'"),
+        ("u,v,length\n\na,b,-1\n", "line 3: length is -1"),
+        ("u,v,length\na,b,nan\n", "line 2: length is nan"),
+        ("u,v,length\na,b,inf\n", "line 2: length is inf"),
+        ("u,v,length\na,b,1_0\n", "line 2"),
+        ("u,v,length\na,b,1\nb,c\n", "line 3: length is empty"),
+        ("u,v,length\na,,1\n", "line 2: v is empty"),
+        ("u,v,length\na,b,2,5\n", "line 2: 4 cells"),
+        ('u,v,length,note\na,b,1,"open\nb,c,2,\n', "line 2: a quote"),
+        ('u,v,length\na,b,"1,250"\n', "line 2.*--decimal"),
+        ("u;v;length\na;b;1.250\n", "line 2.*--decimal"),
+        ("u;v;length\na;b;1.5\nb;c;2,5\n", "line 3"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "text"),
+    ],
+)
+def test_a_bad_file_names_itself_and_the_cause(write, content, message):
+    with pytest.raises(InputError, match=f"bad.csv.*{message}"):
+        spanloc.read(write("bad.csv", content))
+
+
+def test_options_settle_columns_and_the_decimal_mark(write):
+    file = write("e.csv", "A;B;length;cost\nx;y;1;1.250\n")
+    lengths = [spanloc.read(file, u="a", v="B", length="cost", decimal=m).lengths[0] for m in ".,"]
+    assert lengths == [1.25, 1250]
+
+
+@pytest.mark.parametrize(("second", "labels"), [("-7", (1, -7)), ("007", ("1", "007"))])
+def test_labels_are_ints_only_if_all_are_plain_ints(write, second, labels):
+    assert spanloc.read(write("e.csv", f"u,v,length\n1,{second},1\n")).labels == labels
+
+
+def test_labels_that_a_spreadsheet_may_have_split_are_warned_of(write):
+    with pytest.warns(InputWarning, match=r"'2\.0' and '2'"):
+        spanloc.read(write("e.csv", "u,v,length\n1,2.0,1\n2,3.0,1\n"))
+
+
+def test_a_folder_brings_its_nodes_and_an_unlisted_vertex_weighs_nothing(write):
+    edges = write("town/edges.csv", CLEAN)
+    write("town/nodes.csv", "Demand;ID\n2,5;c\n4;Mühle\n")
+    assert contents(spanloc.read(edges.parent))[1] == {"Mühle": 4, "b": 0, "c": 2.5}
+    with pytest.warns(InputWarning, match="nodes.csv beside it is not read"):
+        spanloc.read(edges)
+
+
+@pytest.mark.parametrize(
+    ("nodes", "message"),
+    [
+        ("id,weight\nb,1\nc,1\nb,2\n", "line 4: id 'b' is listed twice, first on line 2"),
+        ("id,weight\nb,1\nC,2\n", r"line 3: ids with demand are not in .*\(it has 'c'\): 'C'"),
+        ("id,weight\nb,-1\n", "line 2: weight is -1"),
+        ("id,kw\nb,1\n", "no 'weight' column"),
+        ("id,weight\n", "no vertices"),
+    ],
+)
+def test_demand_is_never_dropped_in_silence(write, nodes, message):
+    with pytest.raises(InputError, match=f"n.csv.*{message}"):
+        spanloc.read(write("e.csv", CLEAN), nodes=write("n.csv", nodes))
+
+
+@pytest.mark.parametrize(
+    ("nodes", "message"),
+    [("id,weight\nb,1\nz,0\n", "left out: 'z'"), ("id,weight\nb,1\nc,\n", "as 0")],
+)
+def test_harmless_oddities_in_the_nodes_are_warnings(write, nodes, message):
+    with pytest.warns(InputWarning, match=message):
+        net = spanloc.read(write("e.csv", CLEAN), nodes=write("n.csv", nodes))
+    assert net.weights.tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize(("name", "size"), [("schutterwald", 334), ("net2", 36), ("forthnet", 60)])
+def test_examples(name, size):
+    assert len(spanloc.example(name).labels) == size
