@@ -2,12 +2,12 @@
 
 import itertools
 
-import naive
 import numpy as np
 import pytest
 from hypothesis import strategies as st
-from naive import Case
 
+import naive
+from naive import Case
 from spanloc import EdgePoint, Network
 from spanloc.methods.choice import METHODS
 

@@ -1,7 +1,7 @@
 import os
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from spanloc.cli import main
 
@@ -10,6 +10,7 @@ settings.register_profile(
     derandomize=True,
     database=None,
     deadline=None,
+    phases=[Phase.explicit, Phase.generate],  # the networks are tiny already, and shrinking is slow
     max_examples=int(os.environ.get("SPANLOC_TEST_EXAMPLES", "100")),
     suppress_health_check=[HealthCheck.too_slow],
 )

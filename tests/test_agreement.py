@@ -1,11 +1,11 @@
 """The methods against each other, and against an integer program, beyond exhaustive search."""
 
-import naive
 import numpy as np
 import pytest
-from cases import checked_costs, close, methods, network, path, varied
 
+import naive
 import spanloc
+from cases import checked_costs, close, methods, network, path, varied
 from spanloc import generate
 from spanloc.kernels import arena
 from spanloc.methods import prices

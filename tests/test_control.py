@@ -6,9 +6,9 @@ import sys
 
 import joblib
 import pytest
-from cases import close, methods
 
 import spanloc
+from cases import close, methods
 from spanloc import Network, generate
 from spanloc.methods import control, parallel
 

@@ -2,13 +2,13 @@
 
 import math
 
-import naive
 import numpy as np
 import pytest
-from cases import checked_costs, close, methods, network, tiny
 from hypothesis import given
 
+import naive
 import spanloc
+from cases import checked_costs, close, methods, network, tiny
 
 
 def counts(case):

@@ -7,9 +7,9 @@ import pickle
 
 import numpy as np
 import pytest
-from cases import close, methods, path
 
 import spanloc
+from cases import close, methods, path
 from spanloc import EdgePoint, InfeasibleError, InputError, Network, generate
 
 APART = Network.from_edges([("a", "b", 1), ("c", "d", 2)])
@@ -126,3 +126,9 @@ def test_a_solution_is_frozen_pickles_and_goes_into_json():
         plan.objective = 0
     assert pickle.loads(pickle.dumps(plan)).assignment == plan.assignment
     assert json.loads(json.dumps(plan.to_dict()))["facilities"][0]["offset"] == 1.5
+
+
+@methods("median")
+def test_a_new_site_beside_an_existing_point_on_an_edge(method):
+    plan = spanloc.p_median(path(4, 4), 2, existing=[EdgePoint(0, 1, 1)], method=method)
+    assert (plan.objective, plan.facilities) == (1, (1, 2))

@@ -1,13 +1,13 @@
 import itertools
 import math
 
-import naive
 import networkx as nx
 import pytest
-from cases import complete, grid, network, tiny
 from hypothesis import given
 
+import naive
 import spanloc
+from cases import complete, grid, network, tiny
 from spanloc import generate
 from spanloc.structure.topology import topology_of
 

@@ -37,8 +37,8 @@ def require_enough(net: Network, instance: Instance, p: int) -> None:
         demands = np.flatnonzero(np.isin(piece, bare) & (instance.weight > 0))
         examples = demands[np.unique(piece[demands], return_index=True)[1]]
         raise InfeasibleError(
-            f"p is {p:,}, but the network is disconnected and {len(bare):,} of its pieces each need "
-            f"a facility: those with {_some(net, examples)}"
+            f"p is {p:,}, but the network is disconnected and {len(bare):,} of its pieces each "
+            f"need a facility: those with {_some(net, examples)}"
         )
 
 

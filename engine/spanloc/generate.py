@@ -56,7 +56,7 @@ def cactus(
 
 
 def near_tree(n: int, cycles: int, *, seed: int = 0, deep: bool = False) -> Network:
-    """A tree of n vertices with `cycles` more edges between random pairs, so that cycles overlap."""
+    """A tree of n vertices with `cycles` more edges between random pairs. Its cycles overlap."""
     base, cycles = tree(n, seed=seed, deep=deep), whole_number(cycles, "cycles")
     n = len(base.weights)
     if cycles > (room := (n - 1) * (n - 2) // 2):
@@ -72,7 +72,7 @@ def near_tree(n: int, cycles: int, *, seed: int = 0, deep: bool = False) -> Netw
 
 
 def _cycle_lengths(rng: np.random.Generator, n: int, cycles: int, limits: tuple[int, int]) -> Ints:
-    """Random lengths within the limits, with the longest shortened if n vertices cannot hold them."""
+    """Random lengths within the limits, the longest shortened until n vertices hold them."""
     shortest = whole_number(limits[0], "the least cycle length", least=3)
     longest = whole_number(limits[1], "the greatest cycle length", least=shortest)
     if (needed := cycles * (shortest - 1) + 1) > n:

@@ -184,7 +184,7 @@ class Network:
 
     def __getstate__(self) -> dict[str, Any]:
         # A PyGraph pickles hundreds of times more slowly than the arrays that rebuild it.
-        state = {**self.__dict__, "_held": None, "_derived": {}}
+        state: dict[str, Any] = {**self.__dict__, "_held": None, "_derived": {}}
         state.pop("_index", None)
         return state
 
@@ -204,7 +204,7 @@ class Network:
         self._context = replace(self._context, notes=(*self._context.notes, note))
 
     def _simplify(self, u: Ints, v: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
-        """Drop self-loops, and all but the shortest of parallel edges. The rest keep their order."""
+        """Drop self-loops and all but the shortest of parallel edges, keeping the order."""
         pair = np.minimum(u, v) * len(self._labels) + np.maximum(u, v)
         ranked, loop = np.sort(pair), u == v
         if not loop.any() and not (ranked[1:] == ranked[:-1]).any():

@@ -101,14 +101,9 @@ def _weights(nodes: Table, hints: Hints, notes: list[str]) -> Floats:
     name = quote(nodes.header[column])
     notes.append(f"weights are the column {name}")
     weights = checked_amounts(nodes, column, numbers(nodes, column, hints.decimal, 0.0))
-    if blank := [
-        row for row in np.flatnonzero(weights == 0) if not nodes.columns[column][row].strip()
-    ]:
-        warn(
-            str(
-                nodes.fault(blank[0], f"empty cells of {name} are read as 0: {len(blank):,} in all")
-            )
-        )
+    if blank := [row for row, cell in enumerate(nodes.columns[column]) if not cell.strip()]:
+        problem = f"empty cells of {name} are read as 0: {len(blank):,} in all"
+        warn(str(nodes.fault(blank[0], problem)))
     return weights
 
 

@@ -48,7 +48,7 @@ def read(
         and _inside(source.parent, "nodes.csv")
     ):
         warn(f"{source}: the nodes.csv beside it is not read; give the folder, or nodes= (--nodes)")
-    return network_of(edges, beside and read_delimited(beside, node_roles(hints)), hints)
+    return network_of(edges, read_delimited(beside, node_roles(hints)) if beside else None, hints)
 
 
 def example(name: str) -> Network:

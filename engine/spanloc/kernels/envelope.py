@@ -127,8 +127,10 @@ def keep_near(
     for i in range(head, end):
         while j < best_end and lines[j].slope > lines[i].slope:
             j += 1
-        if j == best or j == best_end:
-            t = 0.0 if j == best else high
+        if j == best:
+            t = 0.0
+        elif j == best_end:
+            t = high
         else:
             t = (lines[j].cost - lines[j - 1].cost) / (lines[j - 1].slope - lines[j].slope)
         rival = lines[max(j - 1, best)]

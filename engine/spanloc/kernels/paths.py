@@ -13,7 +13,7 @@ ENTRY = record_type(ints="vertex", floats="key")
 
 def new_heap(graph: Graph) -> Records:
     """A binary heap with room for every push of one search."""
-    return np.empty(len(graph.head) + len(graph.first) + 1, ENTRY)
+    return np.empty(2 * len(graph.head) + 2, ENTRY)
 
 
 @inline
@@ -43,27 +43,39 @@ def pop(heap: Records, size: int) -> int:
     return size
 
 
-def spread(graph: Graph, distance: Floats, source: Ints) -> None:
-    """Lower each `distance[v]` to the least `distance[s] + d(s, v)`, and copy `source[s]` to v."""
-    _spread(graph, distance, source, new_heap(graph))
+def spread(graph: Graph, forest: Records, distance: Floats, source: Ints) -> None:
+    """Lower each `distance[v]` to the least `distance[s] + d(s, v)`, and copy `source[s]` to v.
+
+    Two sweeps settle the paths within a spanning forest, so the heap sees only what cycles improve.
+    """
+    _spread(graph, forest, distance, source, new_heap(graph))
 
 
 @kernel
-def _spread(graph: Graph, distance: Floats, source: Ints, heap: Records) -> None:
-    size = 0
-    for v in range(len(distance)):
-        if distance[v] < np.inf:
-            size = push(heap, size, distance[v], v)
+def _spread(graph: Graph, forest: Records, distance: Floats, source: Ints, heap: Records) -> None:
+    n, size = len(forest), 0
+    for i in range(2 * n):
+        step = forest[i if i < n else 2 * n - 1 - i]
+        v, x = (step.child, step.parent) if i < n else (step.parent, step.child)
+        if step.parent < n and distance[v] + step.length < distance[x]:
+            distance[x], source[x] = distance[v] + step.length, source[v]
+    for v in range(n):
+        size = _relax(graph, distance, source, heap, size, v)
     while size:
         d, v = heap[0].key, heap[0].vertex
         size = pop(heap, size)
-        if d > distance[v]:
-            continue
-        for arc in range(graph.first[v], graph.first[v + 1]):
-            x, through = graph.head[arc], d + graph.length[arc]
-            if through < distance[x]:
-                distance[x], source[x] = through, source[v]
-                size = push(heap, size, through, x)
+        if d == distance[v]:
+            size = _relax(graph, distance, source, heap, size, v)
+
+
+@inline
+def _relax(graph: Graph, distance: Floats, source: Ints, heap: Records, size: int, v: int) -> int:
+    for arc in range(graph.first[v], graph.first[v + 1]):
+        x, through = graph.head[arc], distance[v] + graph.length[arc]
+        if through < distance[x]:
+            distance[x], source[x] = through, source[v]
+            size = push(heap, size, through, x)
+    return size
 
 
 class Search(NamedTuple):

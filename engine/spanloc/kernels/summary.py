@@ -60,14 +60,16 @@ def of_vertex(arena: Arena, v: int) -> int:
     add_hull(arena, book.line, book.line + 1)
     end = book.line
     if vertex.anchor < np.inf:
-        end = append(lines, end, end, vertex.anchor, 0.0, NO_SITES, NO_SITES)
+        cost = vertex.weight * vertex.anchor
+        end = append(lines, end, end, vertex.anchor, cost, NO_SITES, NO_SITES)
     if book.counted:
         add_hull(arena, book.line, end)
         add_hull(arena, book.line, book.line)
         end = book.line
     if vertex.cost < np.inf:
         end = append(lines, book.line, end, 0.0, book.price * vertex.cost, v, NO_SITES)
-    add_hull(arena, book.line, end)
+    head, end = trim(lines, book.line, end, 0.0, book.total_weight)
+    add_hull(arena, head, end)
     return s
 
 

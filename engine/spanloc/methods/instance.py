@@ -28,7 +28,7 @@ class Sites(NamedTuple):
         return len(self.vertex)
 
     def plus(self, other: "Sites") -> "Sites":
-        return Sites(*map(np.concatenate, zip(self, other))) if other.size else self
+        return Sites._make(map(np.concatenate, zip(self, other))) if other.size else self
 
     def take(self, chosen: Ints | Flags) -> "Sites":
         return Sites(self.vertex[chosen], self.edge[chosen], self.offset[chosen])
@@ -73,7 +73,7 @@ def serve(topology: Topology, sites: Sites) -> Service:
     """Assign every vertex to its nearest site, by one shortest-path search."""
     distance, source = entries(topology, sites)
     if sites.size:
-        spread(topology.graph, distance, source)
+        spread(topology.graph, topology.forest, distance, source)
     return Service(distance, source >> 1, (source & 1) == 1)
 
 
@@ -110,7 +110,7 @@ class Instance:
         site, distance = np.arange(self.topology.n), np.zeros(self.topology.n)
         if not (self.absolute or self.candidate.all()):
             site[~self.candidate], distance[~self.candidate] = -1, np.inf
-            spread(self.topology.graph, distance, site)
+            spread(self.topology.graph, self.topology.forest, distance, site)
         return site, distance
 
     @cached_property

@@ -14,6 +14,7 @@ Result = TypeVar("Result")
 
 _RANGE_SECONDS = (0.015, 0.15)  # long beside the cost of dispatch, short beside a Ctrl-C
 _RANGES_WANTED = 128
+_RANGES_FOR_A_POOL = 8  # fewer are done before a pool has started
 
 
 def worker_count(n_jobs: int | None) -> int:
@@ -58,7 +59,7 @@ class Ranges:
 
     def map(self, task: Callable[[int, int], Result]) -> Iterator[Result]:
         total, done = len(self._indices), 0
-        n_jobs = self._control.n_jobs if total > 2 * self._size else 1
+        n_jobs = self._control.n_jobs if total > _RANGES_FOR_A_POOL * self._size else 1
         for result in in_order(self._calls(task), n_jobs):
             if self._wanted:
                 done = min(done + self._size, total)
@@ -75,8 +76,8 @@ class Ranges:
 
 class Best(NamedTuple):
     value: float
-    index: int
-    """The tree that attains the value, or -1 if none beat the starting value."""
+    tree: int
+    """The index of the tree that attains the value, or -1 if none beat the starting value."""
     proved: bool
 
 

@@ -68,8 +68,8 @@ def critical_radii(instance: Instance, low: float, high: float, control: Control
         if end == topology.u[edge] and (far := fronts.get((edge, topology.v[edge]))):
             control.check()
             w, d = np.array(list(far)).T
-            for weight, distance in near:
-                meetings = weight * w * (distance + topology.length[edge] + d) / (weight + w)
+            for weight, to_end in near:
+                meetings = weight * w * (to_end + topology.length[edge] + d) / (weight + w)
                 if len(new := inside(meetings)):
                     found = np.union1d(found, new)
     return found
@@ -80,7 +80,7 @@ def _balls(
 ) -> Iterator[tuple[float, Ints, Floats]]:
     graph = instance.topology.graph
     search = new_search(graph)
-    for demand in np.flatnonzero(instance.weight):
+    for demand in np.flatnonzero(instance.weight).tolist():
         control.check()
         weight = float(instance.weight[demand])
         yield weight, *within(graph, search, demand, radius / weight)

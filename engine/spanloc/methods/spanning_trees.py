@@ -46,8 +46,8 @@ def cover(instance: Instance, radius: float, control: Control) -> Outcome:
     others = _other_trees(instance.topology, COVER_SECONDS, control)
     sites = sites_on_tree(instance, _tree(instance, 0), radius)
     best = _fewest(instance, others, radius, sites.size, floor)
-    if best.index >= 0:
-        sites = sites_on_tree(instance, _tree(instance, best.index), radius)
+    if best.tree >= 0:
+        sites = sites_on_tree(instance, _tree(instance, best.tree), radius)
     return Outcome(sites, best.value if best.proved else floor)
 
 
@@ -61,8 +61,8 @@ def center(instance: Instance, p: int, control: Control) -> Outcome:
     if topology.cycles:
         radius = min(radius, instance.radius(sites))
     best = min_reduce(others, partial(task, radius), radius, floor / (1 - PROOF))
-    if best.index >= 0:
-        sites = sites_on_tree(instance, _tree(instance, best.index), best.value)
+    if best.tree >= 0:
+        sites = sites_on_tree(instance, _tree(instance, best.tree), best.value)
     return Outcome(sites, best.value * (1 - PROOF) if best.proved else floor)
 
 
@@ -80,8 +80,8 @@ def median(instance: Instance, p: int, control: Control) -> Outcome:
     sites = Sites.on(first.sites)
     first = first._replace(cost=instance.total(sites))
     best = min_reduce(others, partial(_least_sum, instance, p, first), first.cost, floor)
-    if best.index >= 0:
-        sites = Sites.on(_search_tree(instance, best.index, Control()).solve(p).sites)
+    if best.tree >= 0:
+        sites = Sites.on(_search_tree(instance, best.tree, Control()).solve(p).sites)
     return Outcome(sites, best.value * (1 - PROOF) if best.proved else floor)
 
 
@@ -94,7 +94,7 @@ def covering_tree(instance: Instance, p: int, radius: float, control: Control) -
     best = _fewest(instance, trees, radius, p + 1, p)
     if not best.proved:
         raise TimeUp
-    return _tree(instance, best.index) if best.index >= 0 else None
+    return _tree(instance, best.tree) if best.tree >= 0 else None
 
 
 def sites_on_tree(instance: Instance, forest: Records, radius: float) -> Sites:

@@ -29,7 +29,7 @@ def count_blocks(loops: Loops) -> None:
         blocks["log_trees"] = np.log10(loops.chains["size"])
         return
     _count_small(loops, mesh_for(blocks))
-    for b in np.flatnonzero(blocks["junctions"] > MOST_JUNCTIONS):
+    for b in np.flatnonzero(blocks["junctions"] > MOST_JUNCTIONS).tolist():
         blocks["trees"][b] = -1
         blocks["log_trees"][b] = _estimate(_chains_of(loops, b), blocks["junctions"][b])
 

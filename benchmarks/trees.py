@@ -1,0 +1,40 @@
+"""The tree kernels on large trees, p = 20."""
+
+from spanloc import generate
+
+from .measure import SOLVERS, Slow, afresh, dijkstra_seconds, in_units, seconds, warm_up
+
+
+class Trees(Slow):
+    params = [list(SOLVERS), ["bushy", "deep"]]
+    param_names = ["problem", "shape"]
+
+    def setup(self, problem, shape):
+        warm_up(problem)
+        self.net = generate.tree(300_000, deep=shape == "deep")
+
+    def time_solve(self, problem, shape):
+        SOLVERS[problem](afresh(self.net), 20)
+
+    @in_units("Dijkstras")
+    def track_dijkstras(self, problem, shape):
+        return seconds(lambda: self.time_solve(problem, shape)) / dijkstra_seconds(self.net)
+
+
+class MillionVertices(Slow):
+    params = [["median", "center"], ["bushy", "deep"]]
+    param_names = ["problem", "shape"]
+
+    def setup(self, problem, shape):
+        warm_up(problem)
+
+    def peakmem_solve(self, problem, shape):
+        SOLVERS[problem](generate.tree(1_000_000, deep=shape == "deep"), 20)
+
+    @in_units("ratio")
+    def track_time_for_ten_times_the_vertices(self, problem, shape):
+        small, large = (generate.tree(n, deep=shape == "deep") for n in (100_000, 1_000_000))
+        solve = SOLVERS[problem]
+        return seconds(lambda: solve(afresh(large), 20), 2) / seconds(
+            lambda: solve(afresh(small), 20)
+        )
