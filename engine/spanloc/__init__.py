@@ -4,6 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spanloc import generate
+    from spanloc.batch.many import solve_many
+    from spanloc.batch.results import read_results
+    from spanloc.batch.sweeps import sweep
     from spanloc.errors import InfeasibleError, InputError, InputWarning, SpanlocError
     from spanloc.io.reading import example, read
     from spanloc.network import Network
@@ -26,14 +30,21 @@ __all__ = [
     "cover",
     "evaluate",
     "example",
+    "generate",
     "p_center",
     "p_median",
     "read",
+    "read_results",
+    "solve_many",
     "spanning_trees",
+    "sweep",
 ]
 
 # Each name is imported on first use, so that `spanloc --help` does not wait for numba.
 _HOMES = {
+    "batch.many": "solve_many",
+    "batch.results": "read_results",
+    "batch.sweeps": "sweep",
     "errors": "InfeasibleError InputError InputWarning SpanlocError",
     "io.reading": "example read",
     "network": "Network",
@@ -45,6 +56,8 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        if name == "generate":
+            return import_module("spanloc.generate")
         for module, names in _HOMES.items():
             if name in names.split():
                 globals()[name] = getattr(import_module(f"spanloc.{module}"), name)

@@ -36,3 +36,5 @@ PROBLEMS = {
         "Place the fewest facilities that cover all demand within a radius.",
     ),
 }
+
+PARAMETERS = tuple(dict.fromkeys(x for problem in PROBLEMS.values() for x in problem.parameters))

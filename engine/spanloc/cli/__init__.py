@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from spanloc import __version__
+from spanloc.cli.bulk import generate, sweep
 from spanloc.cli.inspect import evaluate, info
 from spanloc.cli.solving import solver_command
 from spanloc.cli.terminal import say
@@ -31,7 +32,7 @@ def spanloc() -> None:
     """
 
 
-for command in (*map(solver_command, PROBLEMS), evaluate, info):
+for command in (*map(solver_command, PROBLEMS), evaluate, info, sweep, generate):
     spanloc.add_command(command)
 
 

@@ -81,11 +81,11 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 def load(network: str, options: dict[str, Any]) -> "Network":
     """Read the network. Takes the reading options out of `options`, and resolves lists of sites."""
     from spanloc.io.reading import read
-    from spanloc.io.site_lists import read_sites
+    from spanloc.io.site_lists import site_list
 
     net = read(network, **given({name: options.pop(name) for name in READING}))
     for name in ("candidates", "existing", "facilities"):
         if options.get(name) is not None:
-            options[name] = read_sites(net, options[name])
+            options[name] = site_list(options[name]).on(net)
     announce_compilation()
     return net

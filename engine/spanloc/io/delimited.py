@@ -43,9 +43,13 @@ def _regular(path: Path, text: str, separator: str, wanted: Wanted) -> Table | N
     return Table(str(path), header, columns, range(2, rows + 2), separator)
 
 
+def allow_long_cells() -> None:
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
+
+
 def split_rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
     """Each row's cells, with the line on which it starts."""
-    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
+    allow_long_cells()
     # An open quote would swallow the rest of the file in silence, this closing row too.
     source = io.StringIO(text + "\n\0")
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)

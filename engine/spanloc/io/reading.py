@@ -1,6 +1,7 @@
 """`read`: from a path to a Network."""
 
 import os
+from dataclasses import fields
 from pathlib import Path
 
 from spanloc.errors import InputError, quote
@@ -11,6 +12,11 @@ from spanloc.io.hints import Hints
 from spanloc.network import Network
 
 Pathlike = str | os.PathLike[str]
+
+SUFFIXES = (".csv", ".tsv")
+"""The files that count as networks when a folder is searched."""
+
+READING_OPTIONS = tuple(field.name for field in fields(Hints) if field.name != "nodes")
 
 
 def read(
@@ -71,6 +77,16 @@ def locate(path: Pathlike, nodes: Pathlike | None = None) -> tuple[Path, Path | 
     if edges is None:
         raise InputError(f"{source}: the folder has no edges.csv")
     return edges, beside or _inside(source, "nodes.csv")
+
+
+def files_of(path: Pathlike) -> tuple[list[Path], bool]:
+    """The files that `read(path)` opens, the main one first, and whether `path` is their folder."""
+    source, beside = locate(path)
+    return [source, beside] if beside else [source], source != _as_path(path)
+
+
+def is_network_folder(folder: Path) -> bool:
+    return _inside(folder, "edges.csv") is not None
 
 
 def _as_path(path: Pathlike) -> Path:

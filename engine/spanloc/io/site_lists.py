@@ -1,6 +1,7 @@
 """Lists of sites as the command line takes them: `a,b,c`, or `@FILE`."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,41 @@ from spanloc.network import Network
 from spanloc.solution import EdgePoint, Facility
 
 
-def read_sites(net: Network, text: str) -> list[Facility]:
-    """The sites that an argument names. A file holds labels, or a plan in JSON."""
-    label_of = {str(label): label for label in net._labels}
-    if not text.startswith("@") or text in label_of:
-        given = [text] if text in label_of else [part.strip() for part in text.split(",")]
-        return [label_of.get(name, name) for name in given if name]
-    path = Path(text[1:]).expanduser()
-    content = read_text(path)
-    if content.lstrip().startswith("{"):
-        return _from_plan(path, content, label_of)
-    sites = []
-    for line, name in _listed(path, content, label_of):
-        if name not in label_of:
-            raise InputError(f"{path}, line {line}: {quote(name)} is not a vertex of the network")
-        sites.append(label_of[name])
-    return sites
+@dataclass(frozen=True)
+class SiteList:
+    """An argument, with the text of the file that it names. A file holds labels or a JSON plan."""
+
+    argument: str
+    content: str | None = None
+
+    def on(self, net: Network) -> list[Facility]:
+        """The sites, by this network's labels."""
+        label_of = {str(label): label for label in net._labels}
+        if self.content is None:
+            whole = self.argument in label_of
+            given = [self.argument] if whole else [x.strip() for x in self.argument.split(",")]
+            return [label_of.get(name, name) for name in given if name]
+        path = Path(self.argument[1:])
+        if self.content.lstrip().startswith("{"):
+            return _from_plan(path, self.content, label_of)
+        sites = []
+        for line, name in _listed(path, self.content, label_of):
+            if name not in label_of:
+                raise InputError(
+                    f"{path}, line {line}: {quote(name)} is not a vertex of the network"
+                )
+            sites.append(label_of[name])
+        return sites
+
+
+def site_list(argument: str) -> SiteList:
+    is_file = argument.startswith("@")
+    return SiteList(argument, read_text(Path(argument[1:]).expanduser()) if is_file else None)
+
+
+def with_sites(net: Network, options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with each SiteList turned into this network's sites."""
+    return {name: x.on(net) if isinstance(x, SiteList) else x for name, x in options.items()}
 
 
 def _listed(path: Path, content: str, known: dict[str, Any]) -> list[tuple[int, str]]:

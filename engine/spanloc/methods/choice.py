@@ -13,12 +13,16 @@ METHODS: dict[str, dict[str, Callable[..., Outcome]]] = {
 }
 
 
+def check_method(problem: str, method: str) -> None:
+    known = ["auto", *METHODS[problem]]
+    if method not in known:
+        listed = ", ".join(known)
+        raise InputError(f"method is {quote(method)}; for {problem} it must be one of: {listed}")
+
+
 def choose(problem: str, method: str, instance: Instance) -> tuple[str, Callable[..., Outcome]]:
     """The name and the function of the method to run."""
-    methods = METHODS[problem]
+    check_method(problem, method)
     if method == "auto":
         method = "spanning-trees"
-    if not isinstance(method, str) or method not in methods:
-        known = ", ".join(["auto", *methods])
-        raise InputError(f"method is {quote(method)}; for {problem} it must be one of: {known}")
-    return method, methods[method]
+    return method, METHODS[problem][method]

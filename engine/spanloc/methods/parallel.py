@@ -13,6 +13,7 @@ from spanloc.methods.control import Control
 Result = TypeVar("Result")
 
 _RANGE_SECONDS = (0.015, 0.15)  # long beside the cost of dispatch, short beside a Ctrl-C
+_LOST_SECONDS = 900
 _RANGES_WANTED = 128
 _RANGES_FOR_A_POOL = 8  # fewer are done before a pool has started
 
@@ -35,8 +36,11 @@ def in_order(calls: Iterator[Callable[[], Result]], n_jobs: int | None) -> Itera
     from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
 
-    streams = get_active_backend()[0].supports_return_generator
+    backend = get_active_backend()[0]
+    streams = backend.supports_return_generator
     where: dict[str, Any] = {"prefer": "threads"} if streams else {"backend": "threading"}
+    if hasattr(backend, "client"):  # under Dask, joblib waits for ever on a task that kills workers
+        where["timeout"] = _LOST_SECONDS
     # Without max_nbytes, large arrays would reach a process read-only and be compiled for anew.
     pool = Parallel(workers, return_as="generator", max_nbytes=None, **where)
     return iter(pool(delayed(call)() for call in calls))

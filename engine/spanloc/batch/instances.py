@@ -1,0 +1,147 @@
+"""Finding a sweep's instances, and packing each so that a worker needs no file of the caller's."""
+
+import glob
+import hashlib
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from spanloc.batch.results import is_results_file
+from spanloc.errors import InputError, quote
+from spanloc.io.examples import PREFIX
+from spanloc.io.reading import SUFFIXES, files_of, is_network_folder, read
+from spanloc.io.text import read_bytes
+from spanloc.network import Network, as_network
+
+
+def find_instances(instances: Any) -> dict[str, Any]:
+    """Each instance's name, with its path or its network."""
+    if isinstance(instances, Mapping):
+        found = {str(name): source for name, source in instances.items()}
+        if len(found) < len(instances) or "" in found:
+            raise InputError("the instances' names must be distinct as text, and not empty")
+    else:
+        several = isinstance(instances, Iterable) and not isinstance(instances, str)
+        sources = list(instances) if several else [instances]
+        found = dict(pair for source in sources for pair in _expand(source, len(sources) > 1))
+    if not found:
+        raise InputError("there are no instances")
+    return found
+
+
+def _expand(source: Any, among_others: bool) -> list[tuple[str, Any]]:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"an instance is {quote(source)}; give paths, or a mapping of names to networks"
+        )
+    text = os.path.expanduser(source)
+    if text.startswith(PREFIX):
+        return [(text, text)]
+    if os.path.exists(text):
+        paths = [Path(text)]
+    else:
+        among_others = True
+        paths = [Path(match) for match in glob.glob(text, recursive=True)]
+        paths = [path for path in paths if path.is_dir() or _may_be_network(path)]
+    found = []
+    for path in sorted(paths, key=_natural):
+        if path.is_dir() and not is_network_folder(path):
+            base = Path() if among_others else path
+            found += [
+                (os.path.relpath(x, base).replace(os.sep, "/"), x) for x in _below(path, set())
+            ]
+        else:
+            found.append((path.as_posix(), path))
+    if not found:
+        raise InputError(f"{text}: {'no network is in it' if paths else 'no such file or folder'}")
+    return found
+
+
+def _below(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    """The networks in a folder and its subfolders. `seen` guards against circular links."""
+    seen = seen | {folder.resolve()}
+    try:
+        entries = sorted(folder.iterdir(), key=_natural)
+    except OSError:
+        yield folder  # its row will give the reason
+        return
+    for path in entries:
+        if path.name.startswith((".", "~$", "__MACOSX")):
+            continue
+        if not path.is_dir():
+            if _may_be_network(path):
+                yield path
+        elif is_network_folder(path):
+            yield path
+        elif path.resolve() not in seen:
+            yield from _below(path, seen)
+
+
+def _may_be_network(path: Path) -> bool:
+    try:
+        return path.suffix.lower() in SUFFIXES and not is_results_file(path)
+    except InputError:
+        return True
+
+
+def _natural(path: Path) -> list[Any]:
+    """Sorts net2 before net10."""
+    return [int(x) if i % 2 else x for i, x in enumerate(re.split(r"([0-9]+)", str(path)))]
+
+
+class Parcel(NamedTuple):
+    """An instance's content: a network, or the files that hold one."""
+
+    digest: str
+    size: int
+    net: Network | None = None
+    files: tuple[tuple[str, bytes], ...] = ()
+    folder: str = ""
+    is_folder: bool = False
+
+    def unpack(self, reading: Mapping[str, Any]) -> tuple[Network, str | None]:
+        """The network, and any warnings from reading it."""
+        if self.net is not None:
+            return self.net, None
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            warnings.catch_warnings(record=True) as caught,
+        ):
+            warnings.simplefilter("always")
+            for name, content in self.files:
+                Path(scratch, name).write_bytes(content)
+            try:
+                net = read(
+                    scratch if self.is_folder else Path(scratch, self.files[0][0]), **reading
+                )
+            except InputError as error:
+                raise InputError(str(error).replace(scratch, self.folder)) from None
+        said = "; ".join(str(warning.message) for warning in caught)
+        return net, said.replace(scratch, self.folder) or None
+
+
+def pack(source: Any) -> Parcel:
+    if not isinstance(source, str | os.PathLike):
+        net = as_network(source)
+        arrays = (net._u, net._v, net._lengths, net._weights)
+        parts = [repr(tuple(net._labels)).encode(), *(array.tobytes() for array in arrays)]
+        if net._context.columns:
+            parts.append(repr(net._context.columns).encode())
+        return Parcel(digest_of(parts), len(net._weights), net)
+    paths, is_folder = files_of(source)
+    contents = [read_bytes(path) for path in paths]
+    files = tuple((path.name, content) for path, content in zip(paths, contents))
+    size = sum(map(len, contents)) // 20
+    return Parcel(digest_of(contents), size, None, files, str(paths[0].parent), is_folder)
+
+
+def digest_of(parts: Iterable[bytes]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(len(part).to_bytes(8, "little"))
+        digest.update(part)
+    return digest.hexdigest()[:24]

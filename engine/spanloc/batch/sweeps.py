@@ -1,0 +1,142 @@
+"""`sweep`: several problems over a set of instances, resumable from its results file."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+from spanloc.batch.dispatch import Dispatcher, Item, attempt
+from spanloc.batch.instances import find_instances, pack
+from spanloc.batch.pools import on_cluster
+from spanloc.batch.progress import solve_counter
+from spanloc.batch.questions import Question, questions_of
+from spanloc.batch.results import ResultsFile, Row, slot_of
+from spanloc.batch.tasks import Task, answer, failed
+from spanloc.errors import InputError, SpanlocError
+from spanloc.io.reading import READING_OPTIONS
+from spanloc.methods.parallel import worker_count
+from spanloc.problems import PARAMETERS
+from spanloc.solve import checked_jobs
+
+
+def sweep(
+    instances: Any,
+    problems: Any,
+    p: Any = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    n_jobs: int | None = None,
+    progress: bool | None = False,
+    **options: Any,
+) -> list[Row]:
+    """Solve each problem on each instance for each p or radius. Returns a dict per solve.
+
+    A solve that fails gets a row with status "error", and the rest go on.
+
+    Parameters
+    ----------
+    instances
+        A file, a glob, a folder of networks, a list of these, or a mapping of names to networks.
+    problems
+        A name such as "median", or a list of names.
+    p, radius
+        A value or a list of values, for the problems that take them.
+    out
+        A CSV file to write the rows to as they arrive. Rows that it has already are not solved
+        again, unless they failed or their instance has changed.
+    n_jobs
+        Worker processes; by default the caller's joblib setting, or else one for each core.
+    progress
+        Show a bar on standard error. None shows it only on a terminal.
+    **options
+        The solvers' options, each for the problems that take it, and those of `read`.
+        `time_limit` is for each solve.
+
+    Examples
+    --------
+    >>> rows = sweep("example:forthnet", ["median", "center"], p=[1, 2], n_jobs=1)
+    >>> [(row["problem"], row["p"], row["status"]) for row in rows][:2]
+    [('median', 1, 'optimal'), ('median', 2, 'optimal')]
+    """
+    options["p"] = p
+    grid = {name: options.pop(name, None) for name in PARAMETERS}
+    reading = {x: value for x in READING_OPTIONS if (value := options.pop(x, None)) is not None}
+    questions = questions_of(problems, grid, options, reading)
+    sources = find_instances(instances)
+    workers = worker_count(None if n_jobs is None else checked_jobs(n_jobs))
+    with ExitStack() as stack:
+        file = None if out is None else stack.enter_context(ResultsFile(out))
+        count = stack.enter_context(solve_counter(progress, len(sources) * len(questions)))
+        ledger = _Ledger(file, count)
+        _run(ledger, ledger.tasks(sources, questions), len(sources), workers, reading)
+    return [ledger.rows[slot] for slot in ledger.slots]
+
+
+class _Ledger:
+    """Which solves the sweep has rows for, from the file or from this run."""
+
+    def __init__(self, file: ResultsFile | None, count: Callable[[int], object]) -> None:
+        self._file, self._count = file, count
+        self.rows = file.rows if file else {}
+        self.slots: list[tuple[Any, ...]] = []
+
+    def tasks(self, sources: Mapping[str, Any], questions: list[Question]) -> Iterator[Item]:
+        """A task for each instance that has questions left. Each is read only when it is due."""
+        for position, (name, source) in enumerate(sources.items()):
+            parcel = attempt(pack, source)
+            unreadable = isinstance(parcel, Exception)
+            rows = [
+                asked.blank_row(name, "" if unreadable else parcel.digest) for asked in questions
+            ]
+            self.slots += map(slot_of, rows)
+            if unreadable:
+                self.record([failed(row, parcel) for row in rows])
+                continue
+            left = [asked for asked, row in zip(questions, rows) if not self._has(row)]
+            self._count(len(questions) - len(left))
+            if left:
+                yield Item(position, Task(name, parcel, left), parcel.size)
+
+    def _has(self, row: Row) -> bool:
+        known = self.rows.get(slot_of(row))
+        return known is not None and known["key"] == row["key"] and known["status"] != "error"
+
+    def record(self, rows: list[Row]) -> None:
+        if self._file:
+            self._file.add(rows)
+        else:
+            self.rows.update((slot_of(row), row) for row in rows)
+        self._count(len(rows))
+
+    def settle(self, item: Item, result: list[Row] | Exception) -> list[Item]:
+        """Record what came back for a task, and return what is left of it."""
+        name, parcel, questions = item.payload
+        if isinstance(result, Exception):
+            # A worker's death may be down to one question, but an unreadable file fails them all.
+            alone = isinstance(result, SpanlocError) and not isinstance(result, InputError)
+            if alone and len(questions) > 1:
+                return [item._replace(payload=Task(name, parcel, [asked])) for asked in questions]
+            result = [failed(asked.blank_row(name, parcel.digest), result) for asked in questions]
+        self.record(result)
+        left = questions[len(result) :]
+        return [item._replace(payload=Task(name, parcel, left))] if left else []
+
+
+def _run(
+    ledger: _Ledger, tasks: Iterator[Item], instances: int, workers: int, reading: Mapping[str, Any]
+) -> None:
+    """Only one level runs in parallel: the instances if they are many, else each solve."""
+    if workers == 1 or (instances == 1 and on_cluster()):
+        for first in tasks:
+            left = [first]
+            while left:
+                item = left.pop()
+                left += ledger.settle(
+                    item, attempt(partial(answer, reading, workers), item.payload)
+                )
+        return
+    cores_each = 1 if on_cluster() else max(workers // instances, 1)
+    dispatcher = Dispatcher(partial(answer, reading, cores_each), tasks, min(workers, instances))
+    for item, result in dispatcher:
+        dispatcher.again.extend(ledger.settle(item, result))
