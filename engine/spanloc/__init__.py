@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from spanloc.io.reading import example, read
     from spanloc.network import Network
     from spanloc.solution import EdgePoint, Evaluation, Solution
-    from spanloc.solve import cover, evaluate, p_center, p_median
+    from spanloc.solve import cover, curve, evaluate, p_center, p_median
     from spanloc.structure.topology import count_spanning_trees, spanning_trees
 
 __version__ = "0.1.0"
@@ -28,6 +28,7 @@ __all__ = [
     "SpanlocError",
     "count_spanning_trees",
     "cover",
+    "curve",
     "evaluate",
     "example",
     "generate",
@@ -49,7 +50,7 @@ _HOMES = {
     "io.reading": "example read",
     "network": "Network",
     "solution": "EdgePoint Evaluation Solution",
-    "solve": "cover evaluate p_center p_median",
+    "solve": "cover curve evaluate p_center p_median",
     "structure.topology": "count_spanning_trees spanning_trees",
 }
 

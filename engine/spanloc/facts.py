@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from spanloc.arrays import Floats
+from spanloc.methods.choice import METHODS, fastest
 from spanloc.network import Network
 from spanloc.structure.topology import topology_of
 
@@ -12,6 +14,7 @@ def facts_of(net: Network) -> dict[str, Any]:
     topology = topology_of(net)
     blocks = topology.loops.blocks
     members = blocks["stop"] - blocks["start"]
+    bridges = topology.n - topology.pieces - int(members.sum())
     return {
         "vertices": topology.n,
         "edges": len(net.lengths),
@@ -21,9 +24,19 @@ def facts_of(net: Network) -> dict[str, Any]:
         "pieces": topology.pieces,
         "shape": topology.shape,
         "cycles": topology.cycles,
-        "bridges": topology.n - topology.pieces - int(members.sum()),
+        "bridges": bridges,
         "blocks_with_cycles": len(blocks),
         "largest_block_vertices": int(members.max(initial=-1)) + 1,
         "log10_spanning_trees": topology.log_trees,
+        "log10_trees_summed_over_blocks": _log_sum(
+            blocks["log_trees"], max(bridges, len(blocks) == 0)
+        ),
+        **{f"method_for_{problem}": fastest(problem, topology) for problem in METHODS},
         "notes": list(net._context.notes),
     }
+
+
+def _log_sum(logs: Floats, ones: int) -> float:
+    """log10 of the sum of `ones` and of the numbers with these logarithms, which may be huge."""
+    top = logs.max(initial=0.0)
+    return float(top + np.log10((10 ** (logs - top)).sum() + ones * 10**-top))

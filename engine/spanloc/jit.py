@@ -1,6 +1,6 @@
 """How kernels are compiled and cached.
 
-`kernel` marks a function that Python calls; `helper` and `inline` mark ones that kernels call.
+`kernel` marks a function that Python calls; the other decorators mark ones that kernels call.
 None of them may allocate, which frees them of reference counting: the caller passes every array.
 Results go into those arrays too, since Ctrl-C garbles an array on its way back from a kernel.
 """
@@ -13,9 +13,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, types
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import intrinsic, is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,14 +42,49 @@ def kernel(function: Function) -> Function:
         return cast(Function, njit(nogil=True, **_OPTIONS)(function))
 
 
+def _for_kernels(function: Any, forceinline: bool) -> Any:
+    """Compile once for all ints. Left alone, numba does so again for each constant and width."""
+    options = {**_OPTIONS, "forceinline": forceinline, "no_cpython_wrapper": True}
+    compiled: Any = njit(**options)(function)
+    if hasattr(compiled, "get_call_template"):  # not with NUMBA_DISABLE_JIT
+        template = compiled.get_call_template
+        compiled.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
+    return compiled
+
+
+def _general(kind: Any) -> Any:
+    return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
+
+
 def helper(function: Function) -> Function:
-    """Compile into the kernels that call it."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    """Compile into the kernels that call it. Python cannot call it."""
+    return cast(Function, _for_kernels(function, forceinline=False))
 
 
 def inline(function: Function) -> Function:
     """A helper that is too small, or too hot, to be worth a call."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, _for_kernels(function, forceinline=True))
+
+
+def spliced(function: Function) -> Function:
+    """A helper that calls large ones: pasted into its callers rather than compiled by itself.
+
+    numba optimises all the code below a function again at every level of calls.
+    """
+    return cast(Function, njit(inline="always", **_OPTIONS)(function))
+
+
+@intrinsic
+def _forbid_inlining(typing: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+keep_out_of_line: Any = _forbid_inlining if is_jitted(njit(lambda: None)) else lambda: None
+"""Call this in a large helper with several callers, or LLVM compiles a copy into each."""
 
 
 class _CompileClock(event.Listener):

@@ -38,3 +38,9 @@ PROBLEMS = {
 }
 
 PARAMETERS = tuple(dict.fromkeys(x for problem in PROBLEMS.values() for x in problem.parameters))
+
+SHARED = ("candidates", "existing", "method", "n_jobs", "time_limit", "progress")
+"""The options that every solver takes."""
+
+CURVES = ("median", "center")
+"""The problems whose solves for different p can share work."""

@@ -3,18 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from spanloc.checks import amount, whole_number
-from spanloc.errors import InputError
-from spanloc.feasibility import checked_count, require_enough, require_radius
-from spanloc.jit import working_time
-from spanloc.labels import facilities_of, instance_of, sites_of
-from spanloc.methods.choice import choose
-from spanloc.methods.control import Control
-from spanloc.methods.instance import NO_SITES, Instance, Outcome, Service, Sites
-from spanloc.methods.plans import distinct, fill
-from spanloc.network import Label, Network, as_network
+from spanloc.errors import InputError, quote
+from spanloc.feasibility import checked_count, require_radius
+from spanloc.job import Job, plan_fields
+from spanloc.labels import instance_of, sites_of
+from spanloc.methods.plans import distinct
+from spanloc.network import Label, as_network
+from spanloc.problems import CURVES, PROBLEMS, SHARED
 from spanloc.solution import Evaluation, Facility, Solution
 from spanloc.tolerances import USER
 
@@ -65,8 +61,7 @@ def p_median(
     >>> plan.facilities, plan.objective, plan.status
     (('c',), 5.0, 'optimal')
     """
-    job = Job("median", net, candidates, existing, n_jobs, time_limit, progress)
-    return job.place(p, method)
+    return Job("median", net, candidates, existing, method, n_jobs, time_limit, progress).place(p)
 
 
 def p_center(
@@ -91,8 +86,8 @@ def p_center(
     >>> p_center(net, 1, absolute=True).facilities
     (EdgePoint(u='b', v='a', offset=1.0),)
     """
-    job = Job("center", net, candidates, existing, n_jobs, time_limit, progress, weighted, absolute)
-    return job.place(p, method)
+    shared = candidates, existing, method, n_jobs, time_limit, progress
+    return Job("center", net, *shared, weighted, absolute).place(p)
 
 
 def cover(
@@ -123,16 +118,37 @@ def cover(
             "the vertices have weights, so say what the radius limits: plain distance "
             "(weighted=False, --unweighted) or weight times distance (weighted=True, --weighted)"
         )
-    job = Job("cover", net, candidates, existing, n_jobs, time_limit, progress, weighted, absolute)
+    shared = candidates, existing, method, n_jobs, time_limit, progress
+    job = Job("cover", net, *shared, weighted, absolute)
     widened = radius * (1 + USER)
     require_radius(net, job.instance, radius, widened)
-    sites, bound = job.run(method, widened)
+    sites, bound = job.run(widened)
     sites = distinct(job.instance, sites)
     service = job.instance.serve(sites)
     if job.instance.costs(service.distance).max() > widened * (1 + USER):
         raise ArithmeticError("the cover found does not meet the radius; please report this")
     measure = f"facilities needed for a {job.rule} distance of at most {radius:.10g}"
     return job.solution(sites, service, sites.size, int(bound), measure, radius=radius)
+
+
+def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
+    """The optimum of "median" or "center" for every p from 1 to `p_max`, sharing work among them.
+
+    The options are those of `p_median` or `p_center`; a time limit is for each p. On a
+    disconnected network the list starts at the least p that can reach all the demand.
+
+    >>> net = Network.from_edges([(0, 1, 1), (1, 2, 2), (2, 3, 4)])
+    >>> [plan.objective for plan in curve(net, "median", 4)]
+    [9.0, 3.0, 1.0, 0.0]
+    """
+    if problem not in CURVES:
+        raise InputError(f"problem is {quote(problem)}; a curve is for {' or '.join(CURVES)}")
+    if unknown := [name for name in options if name not in (*SHARED, *PROBLEMS[problem].options)]:
+        raise InputError(f"{unknown[0]} does not apply to {problem}")
+    job = Job(problem, net, **options)
+    p_max = checked_count(job.instance, whole_number(p_max, "p_max", least=1))
+    least = min(max(len(job.instance.unserved_pieces), 1), p_max)
+    return [job.place(p) for p in range(least, p_max + 1)]
 
 
 def evaluate(
@@ -158,98 +174,5 @@ def evaluate(
         total=float(costs.sum()),
         radius=float(costs.max()),
         weighted=bool(weighted),
-        **_plan_fields(net, instance, sites, service),
+        **plan_fields(net, instance, sites, service),
     )
-
-
-class Job:
-    """One call of a solver, from its checked options to its Solution."""
-
-    def __init__(
-        self,
-        problem: str,
-        net: Any,
-        candidates: Iterable[Label] | None,
-        existing: Iterable[Facility],
-        n_jobs: int | None,
-        time_limit: float | None,
-        progress: bool,
-        weighted: bool | None = True,
-        absolute: bool = False,
-    ) -> None:
-        if n_jobs is not None:
-            n_jobs = checked_jobs(n_jobs)
-        if time_limit is not None:
-            time_limit = None if time_limit == np.inf else amount(time_limit, "the time limit")
-        self.control = Control(n_jobs, time_limit, progress)
-        self.problem, self.net, self.weighted = problem, as_network(net), bool(weighted)
-        self.rule = "weighted" if weighted else "plain"
-        self.instance = instance_of(self.net, candidates, existing, self.weighted, absolute)
-        self.method = "auto"
-
-    def run(self, method: str, *question: Any) -> Outcome:
-        self.method, solve = choose(self.problem, method, self.instance)
-        with self.control:
-            return solve(self.instance, *question, self.control)
-
-    def place(self, p: Any, method: str) -> Solution:
-        """Solve the p-median or the p-center."""
-        p = checked_count(self.instance, p)
-        require_enough(self.net, self.instance, p)
-        if p > 0 and self.instance.weight.any():
-            return self.placed(p, self.run(method, p))
-        self.method = choose(self.problem, method, self.instance)[0]
-        return self.placed(p, Outcome(NO_SITES, np.inf))  # there is nothing to choose
-
-    def placed(self, p: int, outcome: Outcome) -> Solution:
-        sites = fill(self.instance, outcome.sites, p)
-        service = self.instance.serve(sites)
-        costs = self.instance.costs(service.distance)
-        summed = self.problem == "median"
-        measure = f"{'total' if summed else 'worst'} {self.rule} distance"
-        objective = float(costs.sum() if summed else costs.max())
-        return self.solution(sites, service, objective, outcome.bound, measure, p=p)
-
-    def solution(
-        self,
-        sites: Sites,
-        service: Service,
-        objective: float,
-        bound: float,
-        measure: str,
-        **question: Any,
-    ) -> Solution:
-        """The status comes from the bound and the plan as measured here, never from a method."""
-        proved = bound >= objective * (1 - USER)
-        return Solution(
-            problem=self.problem,
-            objective=objective,
-            bound=objective if proved else max(bound, 0),
-            status="optimal" if proved else "feasible",
-            absolute=self.instance.absolute,
-            weighted=self.weighted,
-            method=self.method,
-            seconds=working_time() - self.control.started,
-            _measure=measure,
-            **question,
-            **_plan_fields(self.net, self.instance, sites, service),
-        )
-
-
-def checked_jobs(n_jobs: Any) -> int:
-    """As in joblib, -1 means all cores and -2 all but one."""
-    if n_jobs == 0:
-        raise InputError("n_jobs is 0; it must be a number of cores, or -1 for all")
-    return whole_number(n_jobs, "n_jobs", least=-1024)
-
-
-def _plan_fields(
-    net: Network, instance: Instance, sites: Sites, service: Service
-) -> dict[str, Any]:
-    position = instance.topology.position
-    return {
-        "facilities": facilities_of(net, sites),
-        "existing": facilities_of(net, instance.existing) if instance.existing.size else (),
-        "_distances": service.distance[position],
-        "_nearest": service.site[position],
-    }

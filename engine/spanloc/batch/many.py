@@ -12,9 +12,9 @@ from spanloc.batch.pools import is_warm
 from spanloc.batch.progress import solve_counter
 from spanloc.errors import InputError, SpanlocError, quote
 from spanloc.jit import working_time
+from spanloc.job import checked_jobs
 from spanloc.methods.parallel import worker_count
 from spanloc.network import Network
-from spanloc.solve import checked_jobs
 
 SOLO_SECONDS, SOLO_SIZE = 0.5, 2000
 """Small networks are solved in the caller for this long, so a small job never starts a pool."""
@@ -61,7 +61,7 @@ def solve_many(
         raise InputError(f"solver must be a function such as spanloc.p_median, not {quote(solver)}")
     if isinstance(nets, str | Mapping) or not isinstance(nets, Iterable):
         raise InputError(f"nets must be an iterable of networks, not a {type(nets).__name__}")
-    workers = worker_count(None if n_jobs is None else checked_jobs(n_jobs))
+    workers = worker_count(checked_jobs(n_jobs))
     # An iterator of candidates would be used up by the first network.
     options = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
     results = _in_order(_items(iter(nets)), partial(solver, **options), workers)

@@ -11,10 +11,9 @@ from spanloc.checks import amount, whole_number
 from spanloc.errors import InputError, quote
 from spanloc.io.site_lists import SiteList
 from spanloc.methods.choice import check_method
-from spanloc.problems import PROBLEMS
+from spanloc.problems import PROBLEMS, SHARED
 from spanloc.solution import facility_as_json
 
-SHARED = ("candidates", "existing", "method", "time_limit")
 _LONGEST_OPTION = 80
 
 

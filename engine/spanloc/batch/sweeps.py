@@ -15,9 +15,9 @@ from spanloc.batch.results import ResultsFile, Row, slot_of
 from spanloc.batch.tasks import Task, answer, failed
 from spanloc.errors import InputError, SpanlocError
 from spanloc.io.reading import READING_OPTIONS
+from spanloc.job import checked_jobs
 from spanloc.methods.parallel import worker_count
 from spanloc.problems import PARAMETERS
-from spanloc.solve import checked_jobs
 
 
 def sweep(
@@ -64,7 +64,7 @@ def sweep(
     reading = {x: value for x in READING_OPTIONS if (value := options.pop(x, None)) is not None}
     questions = questions_of(problems, grid, options, reading)
     sources = find_instances(instances)
-    workers = worker_count(None if n_jobs is None else checked_jobs(n_jobs))
+    workers = worker_count(checked_jobs(n_jobs))
     with ExitStack() as stack:
         file = None if out is None else stack.enter_context(ResultsFile(out))
         count = stack.enter_context(solve_counter(progress, len(sources) * len(questions)))

@@ -10,14 +10,13 @@ from spanloc.batch.results import Row
 from spanloc.errors import SpanlocError
 from spanloc.io.site_lists import with_sites
 from spanloc.jit import working_time
+from spanloc.job import Job
 from spanloc.network import Network
-from spanloc.problems import PROBLEMS
+from spanloc.problems import CURVES, PROBLEMS
+from spanloc.solution import Solution
 
 REPORT_SECONDS = 0.5
 """A task that has run this long hands in its rows, so that a crash cannot take them."""
-
-_unfinished: dict[tuple[str, str], tuple[Network, str | None]] = {}
-"""The instance of this worker's last unfinished task, ready for when the rest comes back."""
 
 
 class Task(NamedTuple):
@@ -26,33 +25,54 @@ class Task(NamedTuple):
     questions: list[Question]
 
 
+class _Desk:
+    """An instance that has been read, with the job whose curve is being followed."""
+
+    def __init__(self, net: Network, warning: str | None) -> None:
+        self._net, self.warning = net, warning
+        self._jobs: dict[tuple[str, str | None], Job] = {}
+
+    def solve(self, question: Question, n_jobs: int) -> Solution:
+        problem, arguments, options = question
+        if problem not in CURVES:
+            solver = PROBLEMS[problem].solver
+            return solver(self._net, n_jobs=n_jobs, **with_sites(self._net, arguments))
+        if (problem, options) not in self._jobs:
+            rest = {name: value for name, value in arguments.items() if name != "p"}
+            job = Job(problem, self._net, n_jobs=n_jobs, **with_sites(self._net, rest))
+            self._jobs = {(problem, options): job}
+        return self._jobs[problem, options].place(arguments["p"])
+
+
+_unfinished: dict[tuple[str, str], _Desk] = {}
+"""The instance of this worker's last unfinished task, ready for when the rest comes back."""
+
+
 def answer(reading: Mapping[str, Any], n_jobs: int, task: Task) -> list[Row]:
     """Rows for the task's first questions: at least one, and all that there is time for."""
     started, which = working_time(), (task.parcel.digest, repr((task.name, reading)))
-    kept = _unfinished.pop(which, None)
-    net, warning = kept or task.parcel.unpack(reading)
+    desk = _unfinished.pop(which, None) or _Desk(*task.parcel.unpack(reading))
     allowed = max(REPORT_SECONDS, 4 * (working_time() - started))  # reading again must stay cheap
     rows: list[Row] = []
     for question in task.questions:
         if rows and working_time() > started + allowed:
             _unfinished.clear()
-            _unfinished[which] = net, warning
+            _unfinished[which] = desk
             break
-        row = question.blank_row(task.name, task.parcel.digest)
+        row = {**question.blank_row(task.name, task.parcel.digest), "warning": desk.warning}
         try:
-            solver = PROBLEMS[question.problem].solver
-            found = solver(net, n_jobs=n_jobs, **with_sites(net, question.arguments)).to_dict()
+            rows.append(_solved(row, desk.solve(question, n_jobs)))
         except Exception as error:
-            rows.append({**failed(row, error), "warning": warning})
-            continue
-        for name in ("objective", "bound", "gap", "status", "method", "seconds"):
-            row[name] = found[name]
-        # As the file will give them back: tuples as lists, and other objects as text.
-        row.update(
-            facilities=json.loads(json.dumps(found["facilities"], default=str)), warning=warning
-        )
-        rows.append(row)
+            rows.append(failed(row, error))
     return rows
+
+
+def _solved(row: Row, solution: Solution) -> Row:
+    found = solution.to_dict()
+    # As the file will give them back: tuples as lists, and other objects as text.
+    found["facilities"] = json.loads(json.dumps(found["facilities"], default=str))
+    columns = ("objective", "bound", "gap", "status", "method", "seconds", "facilities")
+    return {**row, **{name: found[name] for name in columns}}
 
 
 def failed(row: Row, error: Exception) -> Row:

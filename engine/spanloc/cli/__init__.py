@@ -14,7 +14,7 @@ import click
 from spanloc import __version__
 from spanloc.cli.bulk import generate, sweep
 from spanloc.cli.inspect import evaluate, info
-from spanloc.cli.solving import solver_command
+from spanloc.cli.solving import curve, solver_command
 from spanloc.cli.terminal import say
 from spanloc.errors import SpanlocError
 from spanloc.problems import PROBLEMS
@@ -32,7 +32,7 @@ def spanloc() -> None:
     """
 
 
-for command in (*map(solver_command, PROBLEMS), evaluate, info, sweep, generate):
+for command in (*map(solver_command, PROBLEMS), curve, evaluate, info, sweep, generate):
     spanloc.add_command(command)
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from spanloc import problems
 from spanloc.cli.terminal import announce_compilation
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ SOLVING: dict[str, Decorator] = {
     ),
 }
 
-SHARED = ("candidates", "existing", "method", "n_jobs", "time_limit")
+SHARED = tuple(name for name in problems.SHARED if name in SOLVING)
 
 NETWORK = click.argument("network")
 JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

@@ -14,6 +14,17 @@ def solution_report(net: Network, solution: Solution) -> str:
     return f"{solution._headline()}\n\n{service_table(net, solution)}\n\n{footer}"
 
 
+def curve_report(solutions: list[Solution]) -> str:
+    rows = []
+    for before, plan in zip([None, *solutions], solutions):
+        saving = (
+            f"{1 - plan.objective / before.objective:.1%}" if before and before.objective else "-"
+        )
+        status = plan.status if plan.status == "optimal" else f"gap {plan.gap:.2%}"
+        rows.append([plan.p, figure(plan.objective), saving, status])
+    return table(["p", solutions[0]._measure, "saving", "status"], rows)
+
+
 def evaluation_report(net: Network, plan: Evaluation) -> str:
     rule = "weighted" if plan.weighted else "plain"
     return (

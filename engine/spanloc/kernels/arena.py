@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints, Record, Records, record_type
-from spanloc.jit import helper, inline
+from spanloc.arrays import Ints, Record, Records, record_type
+from spanloc.jit import helper, inline, keep_out_of_line
 from spanloc.kernels.envelope import LINE, NO_SITES, copy_lines
 
 NONE = -1
@@ -30,7 +30,8 @@ VERTEX = record_type(ints="pending held", floats="weight cost anchor radius mass
 existing site here or on an adjoining edge. `pending` lists the summaries handed up so far."""
 
 LEDGER = record_type(
-    ints="line line_limit hull hull_limit half slots free pair first_pair most counted work",
+    ints="line line_limit hull hull_limit half slots free pair first_pair most counted work "
+    "settled",
     floats="price band scale total_weight",
 )
 
@@ -46,23 +47,21 @@ class Arena(NamedTuple):
     hulls: Records
     summaries: Records
     pairs: Records
+    """Two sets in each row, and a cell of scratch."""
     vertices: Records
     """One more than the graph has: the last is the common parent of the roots."""
     ledger: Records
 
 
-def new_arena(weight: Floats, cost: Floats, anchor: Floats) -> Arena:
-    """An arena that suits most passes over these vertices. Rows never used cost no memory."""
-    n = len(weight)
-    vertices = np.zeros(n + 1, VERTEX)
-    vertices["weight"][:n], vertices["cost"][:n], vertices["anchor"][:n] = weight, cost, anchor
+def new_arena(n: int) -> Arena:
+    """An arena that suits most passes over n vertices. Rows never used cost no memory."""
     rows = 2 * min(32 * n + 1024, 1 << 20)
     return Arena(
         np.empty(rows, LINE),
         np.empty(rows, HULL),
         np.empty(2 * n + 8, SUMMARY),
-        np.empty((8 * n + 1024, 2), np.int32),
-        vertices,
+        np.empty((8 * n + 16384, 3), np.int32),
+        np.zeros(n + 1, VERTEX),
         np.zeros(1, LEDGER),
     )
 
@@ -70,15 +69,34 @@ def new_arena(weight: Floats, cost: Floats, anchor: Floats) -> Arena:
 def enlarged(arena: Arena) -> Arena:
     """An empty arena with more of what `arena` ran out of."""
     if 2 * arena.ledger["pair"][0] > len(arena.pairs):
-        if len(arena.pairs) > 1 << 28:  # the numbers of sets would outgrow int32
-            raise MemoryError("the median's site sets outgrew 2 GB")
-        return arena._replace(pairs=np.empty((4 * len(arena.pairs), 2), np.int32))
+        if len(arena.pairs) > 1 << 26:
+            raise MemoryError("the median's site sets outgrew their limit of 3 GB")
+        return arena._replace(pairs=np.empty((4 * len(arena.pairs), 3), np.int32))
     rows = 4 * len(arena.lines)
     return arena._replace(
         lines=np.empty(rows, LINE),
         hulls=np.empty(rows, HULL),
-        pairs=np.empty((max(len(arena.pairs), rows // 4), 2), np.int32),
+        pairs=np.empty((max(len(arena.pairs), rows // 4), 3), np.int32),
     )
+
+
+def used_part(arena: Arena) -> Arena:
+    """A copy of the rows in use of an arena that is packed into its first half, less the pairs."""
+    book = arena.ledger.copy()
+    book["first_pair"] += book["pair"]
+    book["pair"] = 0
+    lines, hulls, slots = book[["line", "hull", "slots"]].item()
+    used = arena.lines[:lines], arena.hulls[:hulls], arena.summaries[:slots], arena.pairs[:0]
+    return Arena._make(rows.copy() for rows in (*used, arena.vertices, book))
+
+
+def restore(arena: Arena, part: Arena) -> None:
+    """Fill an arena that is large enough from a `used_part`."""
+    if len(arena.lines) // 2 < max(len(part.lines), len(part.hulls)):
+        raise ArenaFull
+    for rows, used in zip(arena, part):
+        rows[: len(used)] = used
+    arena.ledger["line_limit"] = arena.ledger["hull_limit"] = 0  # the first reserve sets them
 
 
 @helper
@@ -110,14 +128,17 @@ def reserve(arena: Arena, made: int) -> None:
     Lines get eight times as much, for scratch and for hulls that double.
     """
     book = arena.ledger[0]
+    book.work += made
     if book.line + 8 * made > book.line_limit or book.hull + made > book.hull_limit:
-        _change_half(arena, 8 * made)
+        pack(arena, 8 * made)
     if book.pair + made > len(arena.pairs):
         raise ArenaFull
 
 
 @helper
-def _change_half(arena: Arena, rows: int) -> None:
+def pack(arena: Arena, rows: int) -> None:
+    """Move what is in use to the other half, leaving at least `rows` free."""
+    keep_out_of_line()
     book, half = arena.ledger[0], len(arena.lines) // 2
     needed = rows + book.slots
     for s in range(book.slots):
@@ -137,6 +158,7 @@ def _change_half(arena: Arena, rows: int) -> None:
 @helper
 def rehouse(arena: Arena, summary: Record) -> None:
     """Give a summary fresh copies of its hulls and lines."""
+    keep_out_of_line()
     book, old = arena.ledger[0], summary.hull
     summary.hull = book.hull
     for h in range(old, old + 2 * summary.counts):
@@ -203,7 +225,6 @@ def writable(arena: Arena, s: int) -> int:
 def pair_up(arena: Arena, head: int, end: int) -> None:
     """Give each of these lines a single set. Only lines that survive a join come here."""
     book = arena.ledger[0]
-    book.work += end - head
     for i in range(head, end):
         line = arena.lines[i]
         if line.sites == NO_SITES:

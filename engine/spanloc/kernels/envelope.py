@@ -7,7 +7,7 @@ sets `sites` and `more` (see `arena`). No comparison here has a tolerance.
 import numpy as np
 
 from spanloc.arrays import Records
-from spanloc.jit import helper, inline
+from spanloc.jit import helper, inline, keep_out_of_line
 
 LINE = np.dtype([("slope", "f8"), ("cost", "f8"), ("sites", "i4"), ("more", "i4")], align=True)
 
@@ -65,6 +65,7 @@ def copy_lines(lines: Records, head: int, end: int, to: int) -> int:
 @helper
 def append_both(lines: Records, head: int, end: int, a: int, a_end: int, b: int, b_end: int) -> int:
     """Append the lines of two other envelopes, steepest first. Returns the new end."""
+    keep_out_of_line()
     while a < a_end or b < b_end:
         if b == b_end or (a < a_end and lines[a].slope >= lines[b].slope):
             line, a = lines[a], a + 1

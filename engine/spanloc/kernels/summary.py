@@ -16,7 +16,7 @@ The *frame* lets a long envelope be shifted in constant time. A stored G line (s
 import numpy as np
 
 from spanloc.arrays import Record
-from spanloc.jit import helper, inline
+from spanloc.jit import helper, inline, keep_out_of_line
 from spanloc.kernels.arena import (
     NONE,
     Arena,
@@ -76,6 +76,7 @@ def of_vertex(arena: Arena, v: int) -> int:
 @helper
 def flatten(arena: Arena, summary: Record) -> None:
     """Apply the frame to every line, and reset it."""
+    keep_out_of_line()
     A, D, BG, BF = summary.A, summary.D, summary.BG, summary.BF
     if A == 0 and D == 0 and BG == 0 and BF == 0:
         return
@@ -135,6 +136,7 @@ def _ceiling(arena: Arena, summary: Record, radius: float) -> float:
 @helper
 def close(arena: Arena, s: int) -> int:
     """Finish a connected piece: it must serve itself, and can serve nothing else."""
+    keep_out_of_line()
     summary, book = arena.summaries[s], arena.ledger[0]
     reserve(arena, 2 * summary.counts)
     closed = new_summary(arena, summary.least, summary.counts)
@@ -153,6 +155,7 @@ def close(arena: Arena, s: int) -> int:
 @helper
 def prune(arena: Arena, summary: Record, radius: float) -> None:
     """Drop the lines outside the band, and then the empty counts at either end."""
+    keep_out_of_line()
     book, lines = arena.ledger[0], arena.lines
     flatten(arena, summary)
     for side in range(2):
@@ -196,6 +199,7 @@ def plain_line(arena: Arena, summary: Record) -> int:
 @helper
 def join(arena: Arena, a: int, b: int, radius: float) -> int:
     """Merge two summaries with the same root into one, using both up."""
+    keep_out_of_line()
     x, y = arena.summaries[a], arena.summaries[b]
     size_a, size_b = size_of(arena, x), size_of(arena, y)
     reserve(
@@ -242,6 +246,7 @@ def _serve(arena: Arena, inside: Record, other: Record, k: int, head: int, end: 
 @helper
 def _combine(arena: Arena, a: Record, b: Record, radius: float) -> int:
     """The general join: G = Ga + Gb, and F is the better of either side serving the other."""
+    keep_out_of_line()
     book, lines, counts = arena.ledger[0], arena.lines, _counts_of_both(arena, a, b)
     flatten(arena, a)
     flatten(arena, b)

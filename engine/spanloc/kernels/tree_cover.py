@@ -101,7 +101,7 @@ def tree_cover(demands: Demands, cover: Cover, forest: Records, radius: float) -
     return count_cover(demands, cover, forest, radius)
 
 
-@inline
+@kernel
 def midway(low: float, high: float) -> float:
     """The next radius to try. Halving the ratio, not the difference, suits every scale."""
     return math.sqrt(low) * math.sqrt(high) if low > 0 else high / 8
@@ -121,6 +121,13 @@ def least_radius(
         else:
             low = radius
     return high
+
+
+@kernel
+def tree_radius(
+    demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float
+) -> float:
+    return least_radius(demands, cover, forest, p, low, high)
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanloc.arrays import Floats, Ints, Records
-from spanloc.jit import helper, inline, kernel
+from spanloc.jit import helper, keep_out_of_line, kernel, spliced
 from spanloc.kernels.arena import NONE, Arena, G, clear, hull_of, size_of, unfold
 from spanloc.kernels.summary import close, flatten, join, lift, of_vertex, plain_line
 from spanloc.structure.chains import Loops
@@ -12,6 +12,9 @@ from spanloc.tolerances import PROOF, ROUNDING, USER
 
 PRICED = -1
 """In place of a greatest site count: run a priced pass, not a band pass."""
+
+STEPS_PER_CALL = 1 << 14
+"""The clock and Ctrl-C are looked at between calls."""
 
 SAFE_PRICE = 64.0
 """A price more than this many times a plan's cost leaves that cost too few digits."""
@@ -22,6 +25,7 @@ def begin(
     arena: Arena, forest: Records, price: float, band: float, most: int, scale: float
 ) -> None:
     """Set up a pass. Costs keep their digits relative to `scale`."""
+    keep_out_of_line()
     clear(arena)
     book = arena.ledger[0]
     book.price, book.band, book.scale = price, band, scale
@@ -71,7 +75,7 @@ def _bound_radii(arena: Arena, forest: Records) -> None:
         vertices[v].radius += USER * (depth + farthest)  # far more than rounding can take away
 
 
-@inline
+@spliced
 def gather(arena: Arena, v: int, s: int) -> int:
     """Join s, unless it is NONE, with all that was handed up to v."""
     vertex = arena.vertices[v]
@@ -81,15 +85,17 @@ def gather(arena: Arena, v: int, s: int) -> int:
     return s
 
 
-@inline
+@spliced
 def hand_up(arena: Arena, v: int, s: int) -> None:
-    """Leave a summary for v. Those of like size are joined at once, so stars stay near-linear."""
+    """Leave a summary for v. A small one waits for others of its size, so stars stay near-linear.
+
+    Whole pieces, which are left for the roots' parent, are always joined at once.
+    """
     vertex = arena.vertices[v]
     while vertex.pending != NONE:
         summary, other = arena.summaries[s], arena.summaries[vertex.pending]
-        if plain_line(arena, summary) == NONE and 2 * size_of(arena, summary) < size_of(
-            arena, other
-        ):
+        small = 2 * size_of(arena, summary) < size_of(arena, other)
+        if small and plain_line(arena, summary) == NONE and v < len(arena.vertices) - 1:
             break
         earlier, vertex.pending = vertex.pending, other.link
         s = join(arena, earlier, s, vertex.radius)
@@ -99,6 +105,7 @@ def hand_up(arena: Arena, v: int, s: int) -> None:
 @helper
 def climb(arena: Arena, forest: Records, start: int, stop: int) -> None:
     """Take the steps `start:stop`: summarise each child, and hand that up to its parent."""
+    keep_out_of_line()
     vertices = arena.vertices
     for i in range(start, stop):
         step = forest[i]
@@ -119,7 +126,7 @@ def finish(arena: Arena, most: int) -> tuple[float, int]:
     and its cost includes the price of exactly `most`.
     """
     book = arena.ledger[0]
-    summary = arena.summaries[gather(arena, len(arena.vertices) - 1, NONE)]
+    summary = arena.summaries[arena.vertices[-1].pending]
     flatten(arena, summary)
     best, sites = np.inf, NONE
     for k in range(summary.counts):
@@ -161,7 +168,7 @@ def finish_pass(arena: Arena, most: int, out: Ints) -> tuple[float, int]:
     return cost, unfold(arena, sites, out)
 
 
-@helper
+@spliced
 def _tree_pass(arena: Arena, forest: Records, price: float, band: float, most: int) -> float:
     begin(arena, forest, price, band, most, price + band)
     climb(arena, forest, 0, len(forest))

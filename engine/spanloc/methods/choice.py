@@ -3,13 +3,18 @@
 from collections.abc import Callable
 
 from spanloc.errors import InputError, quote
-from spanloc.methods import radius_search, spanning_trees
-from spanloc.methods.instance import Instance, Outcome
+from spanloc.methods import blocks, radius_search, spanning_trees
+from spanloc.methods.instance import Outcome
+from spanloc.structure.topology import Topology
 
 METHODS: dict[str, dict[str, Callable[..., Outcome]]] = {
-    "median": {"spanning-trees": spanning_trees.median},
-    "center": {"spanning-trees": spanning_trees.center, "radius-search": radius_search.center},
-    "cover": {"spanning-trees": spanning_trees.cover},
+    "median": {"spanning-trees": spanning_trees.median, "blocks": blocks.median},
+    "center": {
+        "spanning-trees": spanning_trees.center,
+        "radius-search": radius_search.center,
+        "blocks": blocks.center,
+    },
+    "cover": {"spanning-trees": spanning_trees.cover, "blocks": blocks.cover},
 }
 
 
@@ -20,9 +25,6 @@ def check_method(problem: str, method: str) -> None:
         raise InputError(f"method is {quote(method)}; for {problem} it must be one of: {listed}")
 
 
-def choose(problem: str, method: str, instance: Instance) -> tuple[str, Callable[..., Outcome]]:
-    """The name and the function of the method to run."""
-    check_method(problem, method)
-    if method == "auto":
-        method = "spanning-trees"
-    return method, METHODS[problem][method]
+def fastest(problem: str, topology: Topology) -> str:
+    """The method that "auto" runs. A sum over blocks is never more than their product."""
+    return "blocks"

@@ -19,11 +19,15 @@ class TimeUp(Exception):
 
 class Control:
     def __init__(
-        self, n_jobs: int | None = 1, time_limit: float | None = None, progress: bool = False
+        self,
+        n_jobs: int | None = 1,
+        time_limit: float | None = None,
+        progress: bool = False,
+        started: float = 0.0,
     ) -> None:
         self.n_jobs = n_jobs
         self.limited = time_limit is not None
-        self.started = working_time()
+        self.started = started
         self._deadline = math.inf if time_limit is None else self.started + time_limit
         self._progress = progress
         self._bar: Any = None

@@ -1,8 +1,8 @@
 """What a method is given and what it returns, in the topology's vertex numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,6 +85,8 @@ class Instance:
     """Where a new site may stand. Never on an existing one."""
     existing: Sites = NO_SITES
     absolute: bool = False
+    memory: dict[str, Any] = field(default_factory=dict)
+    """What a method has learnt from one p and can use for the next."""
 
     def serve(self, sites: Sites) -> Service:
         """Service by these sites and, numbered after them, the existing ones."""

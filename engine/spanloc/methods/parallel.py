@@ -4,6 +4,7 @@ The ranges depend on the instance alone, share nothing, and are reduced in order
 does not depend on the number of workers.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -64,12 +65,17 @@ class Ranges:
     def map(self, task: Callable[[int, int], Result]) -> Iterator[Result]:
         total, done = len(self._indices), 0
         n_jobs = self._control.n_jobs if total > _RANGES_FOR_A_POOL * self._size else 1
-        for result in in_order(self._calls(task), n_jobs):
-            if self._wanted:
-                done = min(done + self._size, total)
-                self.finished = done == total
-                self._control.show_trees(done, total)
-                yield result
+        results = in_order(self._calls(task), n_jobs)
+        try:
+            for result in results:
+                if self._wanted:
+                    done = min(done + self._size, total)
+                    self.finished = done == total
+                    self._control.show_trees(done, total)
+                    yield result
+        finally:
+            self.enough()
+            deque(results, maxlen=0)  # joblib warns if the few in flight are not awaited
 
     def _calls(self, task: Callable[[int, int], Result]) -> Iterator[Callable[[], Result]]:
         for start in self._indices[:: self._size]:

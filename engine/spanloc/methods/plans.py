@@ -1,8 +1,9 @@
-"""Finishing a plan: filling it up to p sites, and centring the sites that stand on edges."""
+"""Finishing a plan: reading it off a tree, centring its points on edges, filling it up to p."""
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints
+from spanloc.arrays import Floats, Ints, Records
+from spanloc.kernels.tree_cover import new_cover, tree_cover
 from spanloc.methods.instance import Instance, Sites
 from spanloc.tolerances import ROUNDING
 
@@ -47,6 +48,26 @@ def fill(instance: Instance, sites: Sites, p: int) -> Sites:
         wanted = wanted[free[wanted]] if free[wanted].any() else np.flatnonzero(free)
         sites = distinct(instance, sites.plus(Sites.on(wanted[: p - sites.size])))
     return sites
+
+
+def sites_on_tree(instance: Instance, forest: Records, radius: float) -> Sites:
+    """The facilities of a least cover of one spanning forest."""
+    room = new_cover(len(forest))
+    openings = room.openings[: tree_cover(instance.demands, room, forest, radius)]
+    return centre_on_edges(instance, sites_opened(instance, forest, openings))
+
+
+def sites_opened(instance: Instance, forest: Records, openings: Records) -> Sites:
+    steps = forest[openings["step"]]
+    if not instance.absolute:
+        return Sites.on(instance.demands.site[steps["child"]])
+    offset = np.where(steps["edge"] >= 0, openings["need"], 0.0)
+    return Sites(steps["child"].copy(), np.where(offset > 0, steps["edge"], -1), offset)
+
+
+def ample_radius(instance: Instance) -> float:
+    """A radius that one facility per piece meets on every spanning forest."""
+    return 4 * float(instance.weight.max() * instance.topology.length.sum()) or 1.0
 
 
 def centre_on_edges(instance: Instance, sites: Sites) -> Sites:

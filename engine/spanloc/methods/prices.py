@@ -14,6 +14,7 @@ from spanloc.kernels.arena import Arena, ArenaFull, enlarged, new_arena
 from spanloc.kernels.tree_median import (
     PRICED,
     SAFE_PRICE,
+    STEPS_PER_CALL,
     begin_pass,
     climb_steps,
     cost_from_roots,
@@ -22,9 +23,6 @@ from spanloc.kernels.tree_median import (
 from spanloc.methods.control import Control, TimeUp
 from spanloc.methods.instance import NO_SITES, Instance, Outcome, Sites, entries
 from spanloc.tolerances import ROUNDING
-
-STEPS_PER_CALL = 1 << 14
-"""The clock and Ctrl-C are looked at between calls."""
 
 _DECAY = 1.5  # on a typical network the price falls as this power of the number of sites
 
@@ -35,7 +33,11 @@ def arena_for(instance: Instance, cost: Floats | float = 1.0) -> Arena:
     if topology.pieces > 1 or not instance.weight.any():
         # A piece with no demand needs no site, which is as if it had one already.
         anchor[np.bincount(topology.piece, instance.weight)[topology.piece] == 0] = 0.0
-    return new_arena(instance.weight, np.where(instance.candidate, cost, np.inf), anchor)
+    arena = new_arena(topology.n)
+    vertices = arena.vertices[:-1]
+    vertices["weight"], vertices["anchor"] = instance.weight, anchor
+    vertices["cost"] = np.where(instance.candidate, cost, np.inf)
+    return arena
 
 
 class Passes:
@@ -78,7 +80,7 @@ class PriceSearch:
     """Finds the p-median for one p after another, keeping all that the passes have shown."""
 
     def __init__(self, passes: Passes) -> None:
-        self._passes = passes
+        self.passes = passes
         self._hull: dict[int, Point] = {}
 
     def outcome(self, p: int) -> Outcome:
@@ -104,7 +106,7 @@ class PriceSearch:
             price = (hull[low].cost - hull[high].cost) / (high - low)
             if price * (high - low) <= ROUNDING * hull[low].cost:
                 return hull[low]._replace(price=0.0)
-            self._passes.control.show_gap(hull[low].cost, self._bound(p))
+            self.passes.control.show_gap(hull[low].cost, self._bound(p))
             if not low < self._probe(price) < high:
                 return self._search_band(p, price, hull[low].cost + price * low)
         return hull[p]
@@ -114,7 +116,7 @@ class PriceSearch:
 
     def _bracket(self, p: int) -> None:
         """Probe until p lies between two known sizes, or more sites are known not to help."""
-        hull, passes, boost = self._hull, self._passes, 1.0
+        hull, passes, boost = self._hull, self.passes, 1.0
         if not hull:
             depth = np.zeros(len(passes.forest) + 1)
             whole = cost_from_roots(passes.forest, passes.instance.weight, depth)
@@ -133,15 +135,15 @@ class PriceSearch:
 
     def _probe(self, price: float) -> int:
         """Run a priced pass, keep its plan, and return the plan's size."""
-        value, sites = self._passes.run(price, 0.0, PRICED, price)
+        value, sites = self.passes.run(price, 0.0, PRICED, price)
         cost, used = value - price * len(sites), price
         while used > SAFE_PRICE * cost:
             # Any price above the cost gives the same size, so take one that leaves it its digits.
-            cost = self._passes.instance.total(Sites.on(sites)) if cost < ROUNDING * value else cost
+            cost = self.passes.instance.total(Sites.on(sites)) if cost < ROUNDING * value else cost
             if cost == 0:
                 break
             used = 2 * max(cost, ROUNDING * value)
-            value, sites = self._passes.run(used, 0.0, PRICED, used)
+            value, sites = self.passes.run(used, 0.0, PRICED, used)
             cost = value - used * len(sites)
         self._hull[len(sites)] = Point(cost, sites, price)
         return len(sites)
@@ -150,7 +152,7 @@ class PriceSearch:
         """Widen the band until it holds a plan of p sites, and so every better one."""
         band, slack = price / 64, 10 * ROUNDING * (optimum + price)
         while True:
-            value, sites = self._passes.run(price, band + slack, p, price + band)
+            value, sites = self.passes.run(price, band + slack, p, price + band)
             if value - optimum <= band + slack:
                 return Point(value - price * p, sites, price)
             band = min(4 * band, value - optimum)

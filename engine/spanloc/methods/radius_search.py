@@ -10,7 +10,8 @@ from spanloc.kernels.paths import new_search, within
 from spanloc.kernels.tree_cover import midway
 from spanloc.methods.control import Control, TimeUp
 from spanloc.methods.instance import NO_SITES, Instance, Outcome
-from spanloc.methods.spanning_trees import ample_radius, covering_tree, sites_on_tree
+from spanloc.methods.plans import ample_radius, sites_on_tree
+from spanloc.methods.spanning_trees import covering_tree
 from spanloc.tolerances import PROOF
 
 NARROW = 1e-4

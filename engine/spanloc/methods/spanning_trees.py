@@ -20,13 +20,12 @@ from spanloc.kernels.tree_cover import (
     fewest_in_range,
     least_radius_in_range,
     new_cover,
-    tree_cover,
 )
 from spanloc.kernels.tree_median import SAFE_PRICE, least_sum_in_range
 from spanloc.methods.control import Control, TimeUp
 from spanloc.methods.instance import Instance, Outcome, Sites
 from spanloc.methods.parallel import Best, Ranges, min_reduce
-from spanloc.methods.plans import centre_on_edges
+from spanloc.methods.plans import ample_radius, sites_on_tree
 from spanloc.methods.prices import Passes, Point, PriceSearch, arena_for
 from spanloc.structure.chains import Loops
 from spanloc.structure.enumeration import new_cursor
@@ -97,23 +96,6 @@ def covering_tree(instance: Instance, p: int, radius: float, control: Control) -
     return _tree(instance, best.tree) if best.tree >= 0 else None
 
 
-def sites_on_tree(instance: Instance, forest: Records, radius: float) -> Sites:
-    """The facilities of a least cover of one spanning forest."""
-    room = new_cover(len(forest))
-    openings = room.openings[: tree_cover(instance.demands, room, forest, radius)]
-    steps = forest[openings["step"]]
-    if not instance.absolute:
-        return Sites.on(instance.demands.site[steps["child"]])
-    offset = np.where(steps["edge"] >= 0, openings["need"], 0.0)
-    sites = Sites(steps["child"].copy(), np.where(offset > 0, steps["edge"], -1), offset)
-    return centre_on_edges(instance, sites)
-
-
-def ample_radius(instance: Instance) -> float:
-    """A radius that one facility per piece meets on every spanning forest."""
-    return 4 * float(instance.weight.max() * instance.topology.length.sum()) or 1.0
-
-
 def _count(topology: Topology, seconds_per_vertex: float, control: Control) -> int:
     trees = topology.trees
     if trees is None or (
@@ -121,7 +103,7 @@ def _count(topology: Topology, seconds_per_vertex: float, control: Control) -> i
     ):
         raise SpanlocError(
             f"the network has about 10^{topology.log_trees:,.1f} spanning trees, too many to "
-            'enumerate; use method="auto"'
+            'enumerate; use method="auto", which does not need to'
         )
     return trees
 

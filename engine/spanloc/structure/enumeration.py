@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.arrays import Floats, Ints, Record, Records, record_type
-from spanloc.jit import helper, inline, kernel
+from spanloc.jit import helper, inline, keep_out_of_line, kernel
 from spanloc.structure.chains import Loops, is_cycle
 from spanloc.structure.counting import clear_mesh, conduct, eliminate, mesh_for
 
@@ -67,6 +67,7 @@ def go_on(loops: Loops, cursor: Cursor) -> bool:
 @helper
 def seek_block(loops: Loops, cursor: Cursor, block: Record, index: int) -> None:
     """Move one block to its tree with this index."""
+    keep_out_of_line()
     undecided = block.first_chain
     while index > 0 and undecided < block.stop_chain and not is_cycle(block):
         cursor.cut[undecided] = KEPT
@@ -104,6 +105,7 @@ def _next_edges(loops: Loops, cursor: Cursor, block: Record) -> bool:
 @helper
 def _next_chains(loops: Loops, cursor: Cursor, block: Record) -> bool:
     """Cut the last kept chain that later chains can replace, and choose the later ones afresh."""
+    keep_out_of_line()
     spare = False
     for c in range(block.stop_chain - 1, block.first_chain - 1, -1):
         if cursor.cut[c] != KEPT:
@@ -149,6 +151,7 @@ def _contract(loops: Loops, cursor: Cursor, block: Record, undecided: int) -> in
 @helper
 def _complete(loops: Loops, cursor: Cursor, block: Record, undecided: int) -> bool:
     """Keep every undecided chain that closes no cycle. True if the kept ones then span."""
+    keep_out_of_line()
     groups = _contract(loops, cursor, block, undecided)
     for c in range(undecided, block.stop_chain):
         kept = _connect(cursor.junctions, loops.chains[c])
@@ -190,6 +193,7 @@ def _hang(forest: Records, at: int, links: Records, first: int, stop: int, on_he
 @helper
 def _write_steps(loops: Loops, cursor: Cursor, block: Record) -> None:
     """Root the block's tree at its top: first the stubs of cut chains, then leaf by leaf."""
+    keep_out_of_line()
     forest, junctions, at = cursor.forest, cursor.junctions, block.start
     for j in range(block.junctions):
         junctions[j].degree = junctions[j].chains = 0

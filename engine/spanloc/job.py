@@ -1,0 +1,117 @@
+"""What all solvers do around a method: check the options, run it, and judge its plan."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from spanloc.checks import amount, whole_number
+from spanloc.errors import InputError
+from spanloc.feasibility import checked_count, require_enough
+from spanloc.jit import working_time
+from spanloc.labels import facilities_of, instance_of
+from spanloc.methods.choice import METHODS, check_method, fastest
+from spanloc.methods.control import Control
+from spanloc.methods.instance import NO_SITES, Instance, Outcome, Service, Sites
+from spanloc.methods.plans import fill
+from spanloc.network import Label, Network, as_network
+from spanloc.solution import Facility, Solution
+from spanloc.tolerances import USER
+
+
+class Job:
+    """A problem on a network. It may be solved for one p after another, each helping the next."""
+
+    def __init__(
+        self,
+        problem: str,
+        net: Any,
+        candidates: Iterable[Label] | None = None,
+        existing: Iterable[Facility] = (),
+        method: str = "auto",
+        n_jobs: int | None = None,
+        time_limit: float | None = None,
+        progress: bool = False,
+        weighted: bool | None = True,
+        absolute: bool = False,
+    ) -> None:
+        started = working_time()
+        check_method(problem, method)
+        if time_limit is not None:
+            time_limit = None if time_limit == np.inf else amount(time_limit, "the time limit")
+        self._limits = checked_jobs(n_jobs), time_limit, progress
+        self.problem, self.net, self.weighted = problem, as_network(net), bool(weighted)
+        self.rule = "weighted" if weighted else "plain"
+        self.instance = instance_of(self.net, candidates, existing, self.weighted, absolute)
+        self.method = fastest(problem, self.instance.topology) if method == "auto" else method
+        self._set_up = working_time() - started
+        self._started = started
+
+    def run(self, *question: Any) -> Outcome:
+        with Control(*self._limits, started=self._start()) as control:
+            return METHODS[self.problem][self.method](self.instance, *question, control)
+
+    def _start(self) -> float:
+        """When this solve began. The first is charged with the setting up."""
+        self._started, self._set_up = working_time() - self._set_up, 0.0
+        return self._started
+
+    def place(self, p: Any) -> Solution:
+        """Solve the p-median or the p-center."""
+        instance = self.instance
+        p = checked_count(instance, p)
+        require_enough(self.net, instance, p)
+        if p > 0 and instance.weight.any():
+            sites, bound = self.run(p)
+        else:  # there is nothing to choose
+            self._start()
+            sites, bound = NO_SITES, np.inf
+        sites = fill(instance, sites, p)
+        service = instance.serve(sites)
+        costs = instance.costs(service.distance)
+        summed = self.problem == "median"
+        measure = f"{'total' if summed else 'worst'} {self.rule} distance"
+        objective = float(costs.sum() if summed else costs.max())
+        return self.solution(sites, service, objective, bound, measure, p=p)
+
+    def solution(
+        self,
+        sites: Sites,
+        service: Service,
+        objective: float,
+        bound: float,
+        measure: str,
+        **question: Any,
+    ) -> Solution:
+        """The status comes from the bound and the plan as measured here, never from a method."""
+        proved = bound >= objective * (1 - USER)
+        return Solution(
+            problem=self.problem,
+            objective=objective,
+            bound=objective if proved else max(bound, 0),
+            status="optimal" if proved else "feasible",
+            absolute=self.instance.absolute,
+            weighted=self.weighted,
+            method=self.method,
+            seconds=working_time() - self._started,
+            _measure=measure,
+            **question,
+            **plan_fields(self.net, self.instance, sites, service),
+        )
+
+
+def checked_jobs(n_jobs: Any) -> int | None:
+    """As in joblib, -1 means all cores and -2 all but one."""
+    if n_jobs == 0:
+        raise InputError("n_jobs is 0; it must be a number of cores, or -1 for all")
+    return None if n_jobs is None else whole_number(n_jobs, "n_jobs", least=-1024)
+
+
+def plan_fields(net: Network, instance: Instance, sites: Sites, service: Service) -> dict[str, Any]:
+    position = instance.topology.position
+    return {
+        "facilities": facilities_of(net, sites),
+        "existing": facilities_of(net, instance.existing) if instance.existing.size else (),
+        "_distances": service.distance[position],
+        "_nearest": service.site[position],
+    }

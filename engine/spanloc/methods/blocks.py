@@ -1,0 +1,119 @@
+"""The method "blocks": every spanning tree of each biconnected block, one block at a time.
+
+Blocks meet only at cut vertices, so the work is the sum of their tree counts, not the product.
+"""
+
+import numpy as np
+
+from spanloc.arrays import Records
+from spanloc.errors import SpanlocError
+from spanloc.kernels.tree_cover import midway, new_cover, tree_radius
+from spanloc.methods.block_sweeps import BlockPasses, CoverSweeps
+from spanloc.methods.control import Control, TimeUp
+from spanloc.methods.instance import Instance, Outcome
+from spanloc.methods.plans import ample_radius, centre_on_edges, sites_on_tree
+from spanloc.methods.prices import PriceSearch
+from spanloc.methods.spanning_trees import COVER_SECONDS, LONGEST_SECONDS, MEDIAN_SECONDS
+from spanloc.structure.topology import Topology
+from spanloc.tolerances import PROOF
+
+NEARLY_THERE = 0.99
+"""Once the bound is this share of the best radius, the best tree is likely to be an optimal one."""
+
+COSTLY_SWEEP = 40
+"""A sweep with this many steps per vertex costs more than solving a tree's whole p-center."""
+
+
+def median(instance: Instance, p: int, control: Control) -> Outcome:
+    require_few_trees(instance.topology, MEDIAN_SECONDS, control)
+    if "prices" not in instance.memory:
+        instance.memory["prices"] = PriceSearch(BlockPasses(instance, control))
+    search = instance.memory["prices"]
+    search.passes.control = control
+    return search.outcome(p)
+
+
+def cover(instance: Instance, radius: float, control: Control) -> Outcome:
+    require_few_trees(instance.topology, COVER_SECONDS, control)
+    sweeps = CoverSweeps(instance)
+    try:
+        count = sweeps.count(radius, control)
+    except TimeUp:
+        return Outcome(
+            sites_on_tree(instance, sweeps.forest, radius), len(instance.unserved_pieces)
+        )
+    return Outcome(centre_on_edges(instance, sweeps.sites(count)), count)
+
+
+def center(instance: Instance, p: int, control: Control) -> Outcome:
+    require_few_trees(instance.topology, COVER_SECONDS, control)
+    if "radii" not in instance.memory:
+        instance.memory["radii"] = RadiusSearch(instance)
+    return instance.memory["radii"].outcome(p, control)
+
+
+class RadiusSearch:
+    """Bisects on the radius for one p after another, keeping every count that it has seen."""
+
+    def __init__(self, instance: Instance) -> None:
+        topology = instance.topology
+        self._instance, self._sweeps = instance, CoverSweeps(instance)
+        self._room = new_cover(topology.n)
+        self._floor, self._ample = float(instance.least_costs.max()), ample_radius(instance)
+        self._counts: dict[float, int] = {}
+        self._costly = steps_of(topology, cycles=False) > COSTLY_SWEEP * topology.n
+
+    def outcome(self, p: int, control: Control) -> Outcome:
+        """Throughout, the optimum is at least `low`, and `sites` meet `high`."""
+        instance, first = self._instance, self._instance.topology.forest
+        low = max((r for r, count in self._counts.items() if count > p), default=self._floor)
+        high = min((r for r, count in self._counts.items() if count <= p), default=self._ample)
+        if not instance.topology.cycles:
+            high = self._solve_tree(first, p, low, high)
+            self._counts[high] = p
+            return Outcome(sites_on_tree(instance, first, high), high * (1 - PROOF))
+        sites, proving = None, False
+        radius = high if low in self._counts else low
+        try:
+            while sites is None or low < high * (1 - PROOF):
+                count = self._counts[radius] = self._sweeps.count(radius, control)
+                if count > p:
+                    low, proving = radius, False
+                    radius = high if sites is None else midway(low, high)
+                    continue
+                sites, high, radius = self._sweeps.sites(count), radius, midway(low, radius)
+                if self._costly or low > NEARLY_THERE * high:
+                    better = self._solve_tree(self._sweeps.forest, p, low, high)
+                    if better < high:
+                        sites, high = sites_on_tree(instance, self._sweeps.forest, better), better
+                    proving = not proving  # every other step bisects, in case trees gain slowly
+                    radius = high * (1 - PROOF) if proving else midway(low, high)
+                control.show_gap(high, low)
+        except TimeUp:
+            if sites is None:
+                high = self._solve_tree(first, p, low, self._ample)
+                sites = sites_on_tree(instance, first, high)
+        return Outcome(centre_on_edges(instance, sites), low)
+
+    def _solve_tree(self, forest: Records, p: int, low: float, high: float) -> float:
+        return tree_radius(self._instance.demands, self._room, forest, p, low, high)
+
+
+def steps_of(topology: Topology, cycles: bool = True) -> float:
+    """The steps in one sweep. Without `cycles`, a cycle counts once, as the cover scans it."""
+    blocks = topology.loops.blocks
+    if (blocks["trees"] < 0).any():
+        return np.inf
+    trees = blocks["trees"] if cycles else np.where(blocks["junctions"] == 1, 1, blocks["trees"])
+    return topology.n + float((trees - 1.0) @ (blocks["stop"] - blocks["start"]))
+
+
+def require_few_trees(topology: Topology, seconds_per_step: float, control: Control) -> None:
+    if topology.cycles == len(topology.blocks):
+        return
+    seconds = steps_of(topology, cycles=False) * seconds_per_step
+    if seconds == np.inf or (seconds > LONGEST_SECONDS / 10 and not control.limited):
+        raise SpanlocError(
+            f"one block has about 10^{topology.loops.blocks['log_trees'].max():,.1f} spanning "
+            'trees, too many to enumerate; use method="auto", which does not need to'
+        )
