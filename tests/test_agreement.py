@@ -8,7 +8,7 @@ import spanloc
 from cases import checked_costs, close, methods, network, path, varied
 from spanloc import generate
 from spanloc.kernels import arena
-from spanloc.methods import prices
+from spanloc.methods import median_passes
 from spanloc.methods.choice import METHODS
 
 SHAPES = {
@@ -77,7 +77,7 @@ def test_a_path_too_deep_for_recursion():
     assert spanloc.p_median(net, 10).objective == 10 * 2500**2
 
 
-@pytest.mark.parametrize("method", ["spanning-trees"])
+@pytest.mark.parametrize("method", ["spanning-trees", "blocks"])
 def test_an_arena_that_starts_too_small_grows(monkeypatch, method):
     net = generate.cactus(400, 3, seed=2, deep=True)
     want = spanloc.p_median(net, 9, method=method).objective
@@ -86,5 +86,5 @@ def test_an_arena_that_starts_too_small_grows(monkeypatch, method):
         full = arena.new_arena(*arrays)
         return full._replace(lines=full.lines[:64], hulls=full.hulls[:64], pairs=full.pairs[:8])
 
-    monkeypatch.setattr(prices, "new_arena", cramped)
+    monkeypatch.setattr(median_passes, "new_arena", cramped)
     assert spanloc.p_median(net, 9, method=method).objective == close(want)

@@ -16,7 +16,7 @@ Record = Any
 """One row of a structured array. In a kernel it is a reference, so writes reach the array."""
 
 
-def record_type(ints: str = "", floats: str = "") -> np.dtype[Any]:
-    """A structured dtype from two lists of field names."""
-    fields = [(name, "i8") for name in ints.split()] + [(name, "f8") for name in floats.split()]
-    return np.dtype(fields, align=True)
+def record_type(ints: str = "", floats: str = "", short_ints: str = "") -> np.dtype[Any]:
+    """A structured dtype from lists of field names. Short ints keep long arrays in the cache."""
+    kinds = {"i8": ints, "i4": short_ints, "f8": floats}
+    return np.dtype([(x, kind) for kind, names in kinds.items() for x in names.split()], align=True)

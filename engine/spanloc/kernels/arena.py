@@ -25,14 +25,15 @@ HULL = record_type(ints="head end limit")
 SUMMARY = record_type(ints="state link hull least counts age", floats="A D BG BF")
 """Hulls G and F for each of `counts` site counts from `least` up, and a frame (see `summary`)."""
 
-VERTEX = record_type(ints="pending held", floats="weight cost anchor radius mass moment")
+VERTEX = record_type(short_ints="pending held", floats="weight cost anchor radius mass moment")
 """`cost` scales the price of a site here (inf: no candidate); `anchor` is the distance to an
-existing site here or on an adjoining edge. `pending` lists the summaries handed up so far."""
+existing site here or on an adjoining edge. `pending` lists the summaries handed up so far.
+`mass` is the vertex's weight with all that is folded into it, which costs `moment` from here."""
 
 LEDGER = record_type(
     ints="line line_limit hull hull_limit half slots free pair first_pair most counted work "
     "settled",
-    floats="price band scale total_weight",
+    floats="price band scale total_weight span cheapest",
 )
 
 _LEAST_ROOM = 2048  # rows between two moves: few enough to stay in the processor's cache

@@ -4,7 +4,7 @@ A block's summary is the lower envelope of the summaries of its own spanning tre
 summaries are *held*, shared and unchanged, while the tree recurrence runs over each tree.
 """
 
-from spanloc.arrays import Floats, Ints, Record, Records
+from spanloc.arrays import Ints, Record, Records
 from spanloc.jit import helper, inline, keep_out_of_line, kernel, spliced
 from spanloc.kernels.arena import (
     NONE,
@@ -20,17 +20,17 @@ from spanloc.kernels.arena import (
     reserve,
     size_of,
 )
-from spanloc.kernels.cycle_median import is_light, light_summary, window
 from spanloc.kernels.envelope import NO_SITES, copy_lines, merge, put
+from spanloc.kernels.median_rules import fold_cycle, window
 from spanloc.kernels.summary import flatten, keep, of_vertex, prune
-from spanloc.kernels.tree_median import STEPS_PER_CALL, climb, gather, hand_up
+from spanloc.kernels.tree_median import climb, gather, hand_up
 from spanloc.structure.chains import Loops, is_cycle
 from spanloc.structure.enumeration import Cursor, advance_block, seek_block
 
 HEAVY_STEPS = 1 << 17
 """A block with more steps than this over all its trees is left to the caller to spread."""
 
-_WORK_PER_CALL = 1 << 23
+_STEPS_PER_CALL, _WORK_PER_CALL = 1 << 14, 1 << 23  # the clock and Ctrl-C are seen between calls
 _SPARE_PAIRS = 4096
 
 
@@ -43,7 +43,6 @@ def sweep_blocks(
     arena: Arena,
     loops: Loops,
     cursor: Cursor,
-    scratch: Floats,
     task: int,
     at: int,
     b: int,
@@ -56,7 +55,7 @@ def sweep_blocks(
     solve. RANGE solves some of them into `ledger.settled`; RESUME goes on once all are in there.
     """
     book, forest, blocks = arena.ledger[0], cursor.forest, loops.blocks
-    book.work, last = 0, min(at + STEPS_PER_CALL, len(forest))
+    book.work, last = 0, min(at + _STEPS_PER_CALL, len(forest))
     while at < last and book.work < _WORK_PER_CALL:
         if b == len(blocks) or at < blocks[b].start:
             until = min(last, blocks[b].start) if b < len(blocks) else last
@@ -65,7 +64,10 @@ def sweep_blocks(
             continue
         block = blocks[b]
         if task == ONWARD:
-            start, stop = _open(arena, loops, block, scratch)
+            if is_cycle(block) and fold_cycle(arena, loops.links, loops.chains[block.first_chain]):
+                at, b = block.stop, b + 1
+                continue
+            start, stop = _open(arena, loops, block)
             if (stop - start) * (block.stop - block.start) > HEAVY_STEPS:
                 return at, b, start, stop
         if task != RESUME:
@@ -78,20 +80,16 @@ def sweep_blocks(
 
 
 @spliced
-def _open(arena: Arena, loops: Loops, block: Record, scratch: Floats) -> tuple[int, int]:
+def _open(arena: Arena, loops: Loops, block: Record) -> tuple[int, int]:
     """Hold the members' summaries, and return the range of trees that needs solving."""
     for v in range(block.start, block.stop):
         s = gather(arena, v, of_vertex(arena, v))
         flatten(arena, arena.summaries[s])
         arena.summaries[s].state, arena.vertices[v].held = SHARED, s
     arena.ledger[0].settled = NONE
-    if not is_cycle(block):
-        return 0, block.trees
-    chain = loops.chains[block.first_chain]
-    if is_light(arena, loops.links, chain, scratch):
-        arena.ledger[0].settled = light_summary(arena, loops.links, chain, scratch)
-        return 0, 0
-    return window(arena, loops.links, chain)
+    if is_cycle(block):
+        return window(arena, loops.links, loops.chains[block.first_chain])
+    return 0, block.trees
 
 
 @spliced
@@ -103,8 +101,8 @@ def _settle(
     waiting, top.pending = top.pending, NONE
     first_new = kept = book.pair
     for index in range(start, stop):
-        if index == start:
-            seek_block(loops, cursor, block, start)
+        if index == start or is_cycle(block):
+            seek_block(loops, cursor, block, index)
         else:
             advance_block(loops, cursor, block)
         climb(arena, cursor.forest, block.start, block.stop)

@@ -60,12 +60,16 @@ def best_cut(demands: Demands, states: Records, links: Records, chain: Record, a
 @helper
 def _share_facilities(states: Records, links: Records, chain: Record) -> None:
     """Tell every vertex of the cycle of the facilities already open, both ways round."""
-    m = chain.size
-    for i in range(2 * m):
-        link = links[chain.first + i % m]
-        states[link.head].have = min(states[link.head].have, states[link.tail].have + link.length)
-        link = links[chain.first + m - 1 - i % m]
-        states[link.tail].have = min(states[link.tail].have, states[link.head].have + link.length)
+    for _ in range(2):
+        for i in range(chain.size):
+            link = links[chain.first + i]
+            states[link.head].have = min(
+                states[link.head].have, states[link.tail].have + link.length
+            )
+            link = links[chain.first + chain.size - 1 - i]
+            states[link.tail].have = min(
+                states[link.tail].have, states[link.head].have + link.length
+            )
 
 
 @helper

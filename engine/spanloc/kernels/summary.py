@@ -52,22 +52,23 @@ FRAME_LIMIT = 1000.0
 
 @inline
 def of_vertex(arena: Arena, v: int) -> int:
-    """The summary of v alone."""
+    """The summary of v and what is folded into it."""
     reserve(arena, 4)
     book, vertex, lines = arena.ledger[0], arena.vertices[v], arena.lines
     s = new_summary(arena, 0, 1 + book.counted)
-    put(lines, book.line, vertex.weight, 0.0, NO_SITES, NO_SITES)
+    put(lines, book.line, vertex.mass, vertex.moment, NO_SITES, NO_SITES)
     add_hull(arena, book.line, book.line + 1)
     end = book.line
     if vertex.anchor < np.inf:
-        cost = vertex.weight * vertex.anchor
+        cost = vertex.moment + vertex.mass * vertex.anchor
         end = append(lines, end, end, vertex.anchor, cost, NO_SITES, NO_SITES)
     if book.counted:
         add_hull(arena, book.line, end)
         add_hull(arena, book.line, book.line)
         end = book.line
     if vertex.cost < np.inf:
-        end = append(lines, book.line, end, 0.0, book.price * vertex.cost, v, NO_SITES)
+        cost = vertex.moment + book.price * vertex.cost
+        end = append(lines, book.line, end, 0.0, cost, v, NO_SITES)
     head, end = trim(lines, book.line, end, 0.0, book.total_weight)
     add_hull(arena, head, end)
     return s

@@ -5,16 +5,14 @@ import numpy as np
 from spanloc.arrays import Floats, Ints, Records
 from spanloc.jit import helper, keep_out_of_line, kernel, spliced
 from spanloc.kernels.arena import NONE, Arena, G, clear, hull_of, size_of, unfold
+from spanloc.kernels.median_rules import bound_radii, fold, is_idle
 from spanloc.kernels.summary import close, flatten, join, lift, of_vertex, plain_line
 from spanloc.structure.chains import Loops
 from spanloc.structure.enumeration import Cursor, advance, seek
-from spanloc.tolerances import PROOF, ROUNDING, USER
+from spanloc.tolerances import PROOF, ROUNDING
 
 PRICED = -1
 """In place of a greatest site count: run a priced pass, not a band pass."""
-
-STEPS_PER_CALL = 1 << 14
-"""The clock and Ctrl-C are looked at between calls."""
 
 SAFE_PRICE = 64.0
 """A price more than this many times a plan's cost leaves that cost too few digits."""
@@ -30,49 +28,7 @@ def begin(
     book = arena.ledger[0]
     book.price, book.band, book.scale = price, band, scale
     book.counted, book.most = most != PRICED, max(most, 0)
-    _bound_radii(arena, forest)
-
-
-@helper
-def _bound_radii(arena: Arena, forest: Records) -> None:
-    """Bound each vertex's distance to its nearest site, in any plan within the band.
-
-    Take any demands around a candidate, of weight `mass` and of cost `moment` from it. Were the
-    candidate x from a site, opening it would gain mass*x - 2*moment, which cannot exceed its
-    price by more than the band. A subtree too light to earn a site thus ends up plain.
-    The bounds hold in every graph that has this forest.
-    """
-    book, vertices, n = arena.ledger[0], arena.vertices, len(forest)
-    depth = farthest = book.total_weight = vertices[n].radius = 0.0
-    vertices[n].pending = vertices[n].held = NONE
-    for i in range(n - 1, -1, -1):
-        vertex = vertices[forest[i].child]
-        vertex.radius = vertices[forest[i].parent].radius + forest[i].length  # for now, its depth
-        vertex.pending = vertex.held = NONE
-        vertex.mass, vertex.moment = vertex.weight, 0.0
-        depth = max(depth, vertex.radius)
-        farthest = max(farthest, vertex.anchor if vertex.anchor < np.inf else 0.0)
-        book.total_weight += vertex.weight
-    for v in range(n):
-        vertices[v].radius = min(vertices[v].radius + depth + farthest, vertices[v].anchor)
-    for step in forest:
-        vertex, above = vertices[step.child], vertices[step.parent]
-        worth = book.scale
-        if vertex.cost < np.inf and vertex.mass > 0:
-            worth = book.price * vertex.cost + book.band
-            vertex.radius = min(vertex.radius, (worth + 2 * vertex.moment) / vertex.mass)
-        moment = vertex.moment + vertex.mass * step.length
-        if step.parent < n:
-            above.radius = min(above.radius, vertex.radius + step.length)
-            if 2 * moment <= worth:
-                above.mass, above.moment = above.mass + vertex.mass, above.moment + moment
-    for i in range(n - 1, -1, -1):
-        step = forest[i]
-        if step.parent < n:
-            through = vertices[step.parent].radius + step.length
-            vertices[step.child].radius = min(vertices[step.child].radius, through)
-    for v in range(n):
-        vertices[v].radius += USER * (depth + farthest)  # far more than rounding can take away
+    bound_radii(arena, forest)
 
 
 @spliced
@@ -109,12 +65,20 @@ def climb(arena: Arena, forest: Records, start: int, stop: int) -> None:
     vertices = arena.vertices
     for i in range(start, stop):
         step = forest[i]
-        held = vertices[step.child].held
+        vertex, above = vertices[step.child], vertices[step.parent]
+        held = vertex.held
+        if (
+            held == NONE
+            and step.parent < len(forest)
+            and is_idle(arena, vertex, above, vertex.mass)
+        ):
+            fold(vertex, above, step.length)
+            continue
         s = gather(arena, step.child, of_vertex(arena, step.child) if held == NONE else held)
         if step.parent == len(forest):
             s = close(arena, s)
         else:
-            s = lift(arena, s, step.length, vertices[step.parent].radius)
+            s = lift(arena, s, step.length, above.radius)
         hand_up(arena, step.parent, s)
 
 
@@ -154,11 +118,6 @@ def begin_pass(
     arena: Arena, forest: Records, price: float, band: float, most: int, scale: float
 ) -> None:
     begin(arena, forest, price, band, most, scale)
-
-
-@kernel
-def climb_steps(arena: Arena, forest: Records, start: int, stop: int) -> None:
-    climb(arena, forest, start, stop)
 
 
 @kernel

@@ -8,29 +8,39 @@ import numpy as np
 from spanloc.arrays import Records
 from spanloc.errors import SpanlocError
 from spanloc.kernels.tree_cover import midway, new_cover, tree_radius
-from spanloc.methods.block_sweeps import BlockPasses, CoverSweeps
 from spanloc.methods.control import Control, TimeUp
-from spanloc.methods.instance import Instance, Outcome
+from spanloc.methods.cover_sweeps import CoverSweeps
+from spanloc.methods.instance import Instance, Outcome, Sites
+from spanloc.methods.median_passes import Passes
+from spanloc.methods.parallel import COVER_SECONDS, MEDIAN_SECONDS
 from spanloc.methods.plans import ample_radius, centre_on_edges, sites_on_tree
 from spanloc.methods.prices import PriceSearch
-from spanloc.methods.spanning_trees import COVER_SECONDS, LONGEST_SECONDS, MEDIAN_SECONDS
+from spanloc.methods.spanning_trees import LONGEST_SECONDS
 from spanloc.structure.topology import Topology
 from spanloc.tolerances import PROOF
 
-NEARLY_THERE = 0.99
-"""Once the bound is this share of the best radius, the best tree is likely to be an optimal one."""
+NEARLY_THERE = 0.9999
+"""Once the bound is this share of the best radius, the best tree may well be an optimal one."""
 
 COSTLY_SWEEP = 40
-"""A sweep with this many steps per vertex costs more than solving a tree's whole p-center."""
+"""A sweep with this many steps per vertex costs more than a whole solve on one tree."""
 
 
 def median(instance: Instance, p: int, control: Control) -> Outcome:
     require_few_trees(instance.topology, MEDIAN_SECONDS, control)
+    on_a_tree = None
     if "prices" not in instance.memory:
-        instance.memory["prices"] = PriceSearch(BlockPasses(instance, control))
+        if steps_of(instance.topology) > COSTLY_SWEEP * instance.topology.n:
+            # One spanning tree gives nearly the right price, and a plan in case time runs out.
+            on_a_tree = PriceSearch(Passes(instance, Control(), instance.topology.forest)).solve(p)
+        price = on_a_tree.price if on_a_tree else None
+        instance.memory["prices"] = PriceSearch(Passes(instance, control), price)
     search = instance.memory["prices"]
     search.passes.control = control
-    return search.outcome(p)
+    sites, bound = search.outcome(p)
+    if on_a_tree and control.expired():
+        sites = min(sites, Sites.on(on_a_tree.sites), key=instance.total)
+    return Outcome(sites, bound)
 
 
 def cover(instance: Instance, radius: float, control: Control) -> Outcome:
@@ -72,7 +82,7 @@ class RadiusSearch:
             high = self._solve_tree(first, p, low, high)
             self._counts[high] = p
             return Outcome(sites_on_tree(instance, first, high), high * (1 - PROOF))
-        sites, proving = None, False
+        sites, proving, tries = None, False, 2
         radius = high if low in self._counts else low
         try:
             while sites is None or low < high * (1 - PROOF):
@@ -82,7 +92,8 @@ class RadiusSearch:
                     radius = high if sites is None else midway(low, high)
                     continue
                 sites, high, radius = self._sweeps.sites(count), radius, midway(low, radius)
-                if self._costly or low > NEARLY_THERE * high:
+                if self._costly or (tries and low > NEARLY_THERE * high):
+                    tries -= 1
                     better = self._solve_tree(self._sweeps.forest, p, low, high)
                     if better < high:
                         sites, high = sites_on_tree(instance, self._sweeps.forest, better), better

@@ -10,8 +10,12 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from spanloc.methods.control import Control
+from spanloc.structure.chains import Loops
 
 Result = TypeVar("Result")
+
+COVER_SECONDS, MEDIAN_SECONDS = 6e-9, 1e-7
+"""About how long one core takes for one step of one tree."""
 
 _RANGE_SECONDS = (0.015, 0.15)  # long beside the cost of dispatch, short beside a Ctrl-C
 _LOST_SECONDS = 900
@@ -82,6 +86,12 @@ class Ranges:
             if not self._wanted or self._control.expired():
                 return
             yield partial(task, start, min(start + self._size, self._indices.stop))
+
+
+def block_ranges(loops: Loops, b: int, trees: range, seconds: float, control: Control) -> Ranges:
+    """Ranges over some trees of block b, at `seconds` a step."""
+    members = int(loops.blocks["stop"][b] - loops.blocks["start"][b])
+    return Ranges(trees, members * seconds, control)
 
 
 class Best(NamedTuple):

@@ -62,7 +62,9 @@ def sites_opened(instance: Instance, forest: Records, openings: Records) -> Site
     if not instance.absolute:
         return Sites.on(instance.demands.site[steps["child"]])
     offset = np.where(steps["edge"] >= 0, openings["need"], 0.0)
-    return Sites(steps["child"].copy(), np.where(offset > 0, steps["edge"], -1), offset)
+    return Sites(
+        steps["child"].astype(np.int64), np.where(offset > 0, steps["edge"], np.int64(-1)), offset
+    )
 
 
 def ample_radius(instance: Instance) -> float:

@@ -9,63 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints, Records
-from spanloc.kernels.arena import Arena, ArenaFull, enlarged, new_arena
+from spanloc.arrays import Ints
 from spanloc.kernels.tree_median import (
     PRICED,
     SAFE_PRICE,
-    STEPS_PER_CALL,
-    begin_pass,
-    climb_steps,
     cost_from_roots,
-    finish_pass,
 )
-from spanloc.methods.control import Control, TimeUp
-from spanloc.methods.instance import NO_SITES, Instance, Outcome, Sites, entries
+from spanloc.methods.control import TimeUp
+from spanloc.methods.instance import NO_SITES, Outcome, Sites
+from spanloc.methods.median_passes import Passes
 from spanloc.tolerances import ROUNDING
 
 _DECAY = 1.5  # on a typical network the price falls as this power of the number of sites
-
-
-def arena_for(instance: Instance, cost: Floats | float = 1.0) -> Arena:
-    topology = instance.topology
-    anchor = entries(topology, instance.existing)[0]
-    if topology.pieces > 1 or not instance.weight.any():
-        # A piece with no demand needs no site, which is as if it had one already.
-        anchor[np.bincount(topology.piece, instance.weight)[topology.piece] == 0] = 0.0
-    arena = new_arena(topology.n)
-    vertices = arena.vertices[:-1]
-    vertices["weight"], vertices["anchor"] = instance.weight, anchor
-    vertices["cost"] = np.where(instance.candidate, cost, np.inf)
-    return arena
-
-
-class Passes:
-    """Runs passes over one spanning forest."""
-
-    def __init__(
-        self, instance: Instance, forest: Records, control: Control, cost: Floats | float = 1.0
-    ) -> None:
-        self.instance, self.forest, self.control = instance, forest, control
-        self.arena = arena_for(instance, cost)
-        self._found = np.empty(instance.topology.n + 1, np.int64)
-
-    def run(self, price: float, band: float, most: int, scale: float) -> tuple[float, Ints]:
-        """The best plan's cost, prices included, and its sites."""
-        while True:
-            try:
-                begin_pass(self.arena, self.forest, price, band, most, scale)
-                self._sweep()
-                cost, count = finish_pass(self.arena, most, self._found)
-                return cost, self._found[:count].copy()
-            except ArenaFull:
-                self.arena = enlarged(self.arena)
-
-    def _sweep(self) -> None:
-        n = len(self.forest)
-        for start in range(0, n, STEPS_PER_CALL):
-            self.control.check()
-            climb_steps(self.arena, self.forest, start, min(start + STEPS_PER_CALL, n))
 
 
 class Point(NamedTuple):
@@ -79,8 +34,8 @@ class Point(NamedTuple):
 class PriceSearch:
     """Finds the p-median for one p after another, keeping all that the passes have shown."""
 
-    def __init__(self, passes: Passes) -> None:
-        self.passes = passes
+    def __init__(self, passes: Passes, first_price: float | None = None) -> None:
+        self.passes, self._first_price = passes, first_price
         self._hull: dict[int, Point] = {}
 
     def outcome(self, p: int) -> Outcome:
@@ -117,7 +72,9 @@ class PriceSearch:
     def _bracket(self, p: int) -> None:
         """Probe until p lies between two known sizes, or more sites are known not to help."""
         hull, passes, boost = self._hull, self.passes, 1.0
-        if not hull:
+        if not hull and self._first_price is not None:
+            self._probe(self._first_price)
+        elif not hull:
             depth = np.zeros(len(passes.forest) + 1)
             whole = cost_from_roots(passes.forest, passes.instance.weight, depth)
             self._probe(whole / (2 * p**_DECAY))

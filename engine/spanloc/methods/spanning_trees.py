@@ -24,16 +24,14 @@ from spanloc.kernels.tree_cover import (
 from spanloc.kernels.tree_median import SAFE_PRICE, least_sum_in_range
 from spanloc.methods.control import Control, TimeUp
 from spanloc.methods.instance import Instance, Outcome, Sites
-from spanloc.methods.parallel import Best, Ranges, min_reduce
+from spanloc.methods.median_passes import Passes, arena_for
+from spanloc.methods.parallel import COVER_SECONDS, MEDIAN_SECONDS, Best, Ranges, min_reduce
 from spanloc.methods.plans import ample_radius, sites_on_tree
-from spanloc.methods.prices import Passes, Point, PriceSearch, arena_for
+from spanloc.methods.prices import Point, PriceSearch
 from spanloc.structure.chains import Loops
 from spanloc.structure.enumeration import new_cursor
 from spanloc.structure.topology import Topology
 from spanloc.tolerances import PROOF
-
-COVER_SECONDS, MEDIAN_SECONDS = 6e-9, 1.5e-7
-"""About how long one core takes per vertex to rule out a tree."""
 
 LONGEST_SECONDS = 24 * 3600
 """An enumeration expected to take longer is refused, unless it has a time limit."""
@@ -118,7 +116,7 @@ def _tree(instance: Instance, index: int) -> Records:
 
 
 def _search_tree(instance: Instance, index: int, control: Control) -> PriceSearch:
-    return PriceSearch(Passes(instance, _tree(instance, index), control))
+    return PriceSearch(Passes(instance, control, _tree(instance, index)))
 
 
 def _fewest(instance: Instance, trees: Ranges, radius: float, to_beat: int, enough: int) -> Best:

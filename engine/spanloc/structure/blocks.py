@@ -14,7 +14,7 @@ from spanloc.arrays import Floats, Ints, Records, record_type
 from spanloc.jit import helper, kernel
 from spanloc.structure.graph import Graph
 
-STEP = record_type(ints="child parent edge", floats="length")
+STEP = record_type(short_ints="child parent edge", floats="length")
 """A rooted spanning forest is n steps, children before parents. A root's parent is n."""
 
 BLOCK = record_type(
@@ -22,7 +22,7 @@ BLOCK = record_type(
 )
 """A block with a cycle. Its members, and their steps in any forest, are `start:stop`."""
 
-_VISIT = record_type(ints="vertex parent edge low arc opener size position")
+_VISIT = record_type(short_ints="vertex parent edge low arc opener size position")
 
 
 class Decomposition(NamedTuple):

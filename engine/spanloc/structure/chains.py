@@ -11,12 +11,13 @@ import numpy as np
 
 from spanloc.arrays import Flags, Ints, Record, Records, record_type
 from spanloc.jit import helper, inline, kernel
+from spanloc.structure.blocks import BLOCK
 from spanloc.structure.graph import Graph
 
 CHAIN = record_type(ints="first size tail head")
 """The links `first:first + size`, between two junctions. In each block the top is junction 0."""
 
-LINK = record_type(ints="tail head edge", floats="length")
+LINK = record_type(short_ints="tail head edge", floats="length")
 
 
 class Loops(NamedTuple):
@@ -27,13 +28,14 @@ class Loops(NamedTuple):
     links: Records
 
 
+NO_LOOPS = Loops(np.empty(0, BLOCK), np.empty(0, CHAIN), np.empty(0, LINK))
+
+
 def trace_chains(graph: Graph, blocks: Records) -> Loops:
     """Find the chains of every block, and note in `blocks` where they are."""
     n, m = len(graph.first) - 1, len(graph.head) // 2
     loops = Loops(blocks, np.empty(m, CHAIN), np.empty(m, LINK))
-    chains = (
-        _trace(graph, loops, np.empty(n, np.int64), np.zeros(m, np.bool_)) if len(blocks) else 0
-    )
+    chains = _trace(graph, loops, np.empty(n, np.int64), np.zeros(m, np.bool_))
     return Loops(blocks, loops.chains[:chains], loops.links)
 
 

@@ -34,7 +34,7 @@ def new_cursor(loops: Loops, forest: Records) -> Cursor:
     """A cursor that is at no tree yet: call `go_to` or `seek_block` first."""
     junctions = np.empty(int(loops.blocks["junctions"].max(initial=0)), _JUNCTION)
     cut = np.empty(len(loops.chains), np.int64)
-    return Cursor(forest.copy(), cut, junctions, mesh_for(loops.blocks))
+    return Cursor(forest.copy() if len(cut) else forest, cut, junctions, mesh_for(loops.blocks))
 
 
 @helper
@@ -64,12 +64,22 @@ def go_on(loops: Loops, cursor: Cursor) -> bool:
     return advance(loops, cursor)
 
 
-@helper
+@inline
 def seek_block(loops: Loops, cursor: Cursor, block: Record, index: int) -> None:
     """Move one block to its tree with this index."""
+    if is_cycle(block):
+        cursor.cut[block.first_chain] = index
+        _hang_stubs(cursor.forest, block.start, loops.links, loops.chains[block.first_chain], index)
+    else:
+        _seek_chains(loops, cursor, block, index)
+
+
+@helper
+def _seek_chains(loops: Loops, cursor: Cursor, block: Record, index: int) -> None:
+    """Decide each chain in turn, by counting the trees that keep it."""
     keep_out_of_line()
     undecided = block.first_chain
-    while index > 0 and undecided < block.stop_chain and not is_cycle(block):
+    while index > 0 and undecided < block.stop_chain:
         cursor.cut[undecided] = KEPT
         keeping = _count_completions(loops, cursor, block, undecided + 1)
         if index >= keeping:
@@ -191,6 +201,13 @@ def _hang(forest: Records, at: int, links: Records, first: int, stop: int, on_he
 
 
 @helper
+def _hang_stubs(forest: Records, at: int, links: Records, chain: Record, cut: int) -> int:
+    """Delete one edge of a chain, and hang what is left from the chain's two ends."""
+    at = _hang(forest, at, links, chain.first, chain.first + cut, False)
+    return _hang(forest, at, links, chain.first + cut + 1, chain.first + chain.size, True)
+
+
+@helper
 def _write_steps(loops: Loops, cursor: Cursor, block: Record) -> None:
     """Root the block's tree at its top: first the stubs of cut chains, then leaf by leaf."""
     keep_out_of_line()
@@ -204,9 +221,7 @@ def _write_steps(loops: Loops, cursor: Cursor, block: Record) -> None:
                 junctions[j].degree += 1
                 junctions[j].chains ^= c  # at degree 1 this names the one chain left
         else:
-            gap = chain.first + cursor.cut[c]
-            at = _hang(forest, at, loops.links, chain.first, gap, False)
-            at = _hang(forest, at, loops.links, gap + 1, chain.first + chain.size, True)
+            at = _hang_stubs(forest, at, loops.links, chain, cursor.cut[c])
     for leaf in range(1, block.junctions):
         while leaf > 0 and junctions[leaf].degree == 1:
             c = junctions[leaf].chains

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spanloc.arrays import Floats, Ints
 from spanloc.jit import kernel
@@ -12,8 +13,8 @@ class Graph(NamedTuple):
     """The arcs out of v are `first[v]:first[v + 1]`. Each edge gives one arc in each direction."""
 
     first: Ints
-    head: Ints
-    edge: Ints
+    head: NDArray[np.int32]
+    edge: NDArray[np.int32]
     length: Floats
 
 
@@ -22,8 +23,8 @@ def adjacency(n: int, u: Ints, v: Ints, length: Floats) -> Graph:
     arcs = 2 * len(u)
     graph = Graph(
         np.zeros(n + 1, np.int64),
-        np.empty(arcs, np.int64),
-        np.empty(arcs, np.int64),
+        np.empty(arcs, np.int32),
+        np.empty(arcs, np.int32),
         np.empty(arcs),
     )
     _fill(graph, u, v, length)

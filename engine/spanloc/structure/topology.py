@@ -11,7 +11,7 @@ import rustworkx as rx
 from spanloc.arrays import Floats, Ints
 from spanloc.network import Network, as_network
 from spanloc.structure.blocks import decompose
-from spanloc.structure.chains import Loops, trace_chains
+from spanloc.structure.chains import NO_LOOPS, Loops, trace_chains
 from spanloc.structure.counting import MOST_INDEXED, count_blocks, exact_count
 from spanloc.structure.enumeration import KEPT, Cursor, go_on, go_to, new_cursor
 from spanloc.structure.graph import adjacency
@@ -35,6 +35,8 @@ class Topology:
     @cached_property
     def loops(self) -> Loops:
         """The blocks with cycles, with their chains and their tree counts."""
+        if not self.cycles:
+            return NO_LOOPS
         loops = trace_chains(self.graph, self.blocks)
         count_blocks(loops)
         return loops
