@@ -38,17 +38,35 @@ def test_an_even_ring():
     assert spanloc.p_center(ring, 7, absolute=True, method="blocks").objective == 44.5
 
 
-@pytest.mark.parametrize(("solver", "measure"), [(spanloc.p_median, sum), (spanloc.p_center, max)])
-def test_heavy_blocks_are_spread_over_the_cores(monkeypatch, solver, measure):
-    lengths = np.random.default_rng(0).uniform(1, 9, 99).tolist()
-    pairs = [*itertools.combinations(range(1, 9), 2), (0, 1), (2, 9), (9, 3), (9, 10), (5, 11)]
-    case = naive.Case([(*pair, x) for pair, x in zip(pairs, lengths)], lengths[-12:])
-    spread, ranges = [], cover_sweeps.block_ranges
+@pytest.fixture
+def spread(monkeypatch):
+    """The blocks that have been split into ranges."""
+    calls, ranges = [], cover_sweeps.block_ranges
     for module in (cover_sweeps, median_passes):
-        monkeypatch.setattr(module, "block_ranges", lambda *a: spread.append(a) or ranges(*a))
-    one, two = (solver(network(case), 3, method="blocks", n_jobs=jobs) for jobs in (1, 2))
+        monkeypatch.setattr(module, "block_ranges", lambda *a: calls.append(a) or ranges(*a))
+    return calls
+
+
+def heavy(clique):
+    lengths = np.random.default_rng(0).uniform(1, 9, 99).tolist()
+    pairs = [*itertools.combinations(range(1, clique + 1), 2)]
+    pairs += [(0, 1), (2, 9), (9, 3), (9, 10), (5, 11), (11, 8)][: 13 - clique]
+    return naive.Case([(*pair, x) for pair, x in zip(pairs, lengths)], lengths[-12:])
+
+
+def test_the_median_spreads_a_heavy_block_over_the_cores(spread):
+    case = heavy(7)
+    one, two = (spanloc.p_median(network(case), 3, method="blocks", n_jobs=k) for k in (1, 2))
     assert spread and one.facilities == two.facilities
-    assert measure(checked_costs(case, two, 3)) == close(naive.best_of(case, 3, measure))
+    assert checked_costs(case, two, 3).sum() == close(naive.best_of(case, 3, sum))
+
+
+def test_the_cover_spreads_a_heavy_block_over_the_cores(spread):
+    case, options = heavy(8), {"weighted": True, "method": "blocks"}
+    radius = naive.best_of(case, 3, max)
+    one, two = (spanloc.cover(network(case), radius, n_jobs=k, **options) for k in (1, 2))
+    assert spread and one.facilities == two.facilities
+    assert checked_costs(case, two, 3).max() == close(radius)
 
 
 def test_a_block_with_too_many_trees_is_refused():

@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit, types
 from numba.core import event
 from numba.extending import intrinsic, is_jitted
@@ -20,6 +21,7 @@ from numba.extending import intrinsic, is_jitted
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_COMPILING = is_jitted(njit(lambda: None))  # not under NUMBA_DISABLE_JIT
 _IMPORT = re.compile(r"^from (spanloc[\w.]*) import", re.MULTILINE)
 
 
@@ -46,7 +48,7 @@ def _for_kernels(function: Any, forceinline: bool) -> Any:
     """Compile once for all ints. Left alone, numba does so again for each constant and width."""
     options = {**_OPTIONS, "forceinline": forceinline, "no_cpython_wrapper": True}
     compiled: Any = njit(**options)(function)
-    if hasattr(compiled, "get_call_template"):  # not with NUMBA_DISABLE_JIT
+    if _COMPILING:
         template = compiled.get_call_template
         compiled.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
     return compiled
@@ -83,8 +85,18 @@ def _forbid_inlining(typing: Any) -> Any:
     return types.none(), emit
 
 
-keep_out_of_line: Any = _forbid_inlining if is_jitted(njit(lambda: None)) else lambda: None
+keep_out_of_line: Any = _forbid_inlining if _COMPILING else lambda: None
 """Call this in a large helper with several callers, or LLVM compiles a copy into each."""
+
+
+@intrinsic
+def _population_count(typing: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(
+        args[0]
+    )
+
+
+count_bits: Any = _population_count if _COMPILING else np.bitwise_count
 
 
 class _CompileClock(event.Listener):

@@ -38,6 +38,9 @@ class Control:
     def expired(self) -> bool:
         return self.seconds_left() == 0
 
+    def expire(self) -> None:
+        self._deadline = -math.inf
+
     def check(self) -> None:
         if self.expired():
             raise TimeUp

@@ -5,7 +5,7 @@ does not depend on the number of workers.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -49,6 +49,19 @@ def in_order(calls: Iterator[Callable[[], Result]], n_jobs: int | None) -> Itera
     # Without max_nbytes, large arrays would reach a process read-only and be compiled for anew.
     pool = Parallel(workers, return_as="generator", max_nbytes=None, **where)
     return iter(pool(delayed(call)() for call in calls))
+
+
+def on_threads(calls: Sequence[Callable[[], Result]], control: Control) -> list[Result]:
+    """Run calls that share this process's memory and watch `control` themselves."""
+    if (workers := worker_count(control.n_jobs)) == 1:
+        return [call() for call in calls]
+    from joblib import Parallel, delayed
+
+    try:
+        return Parallel(workers, backend="threading")(delayed(call)() for call in calls)
+    except BaseException:
+        control.expire()  # or the threads would run on after Ctrl-C
+        raise
 
 
 class Ranges:

@@ -23,6 +23,20 @@ from spanloc.tolerances import ROUNDING
 _DECAY = 1.5  # on a typical network the price falls as this power of the number of sites
 
 
+def best_at_cost(passes: Passes) -> tuple[float, Ints]:
+    """The best plan of any size, each site at its own cost: one priced pass.
+
+    The pass is repeated in the rare case that the plan costs far less than a typical site.
+    """
+    cost = passes.arena.vertices["cost"][:-1]
+    scale = float(cost[cost < np.inf].mean()) if (cost < np.inf).any() else 0.0
+    value, sites = passes.run(1.0, 0.0, PRICED, scale)
+    while scale > SAFE_PRICE * value:
+        scale = max(value, 0.0)
+        value, sites = passes.run(1.0, 0.0, PRICED, scale)
+    return value, sites
+
+
 class Point(NamedTuple):
     """A best plan of its size, and a price at which nothing of another size beats it by much."""
 

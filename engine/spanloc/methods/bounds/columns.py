@@ -1,0 +1,100 @@
+"""The columns of a covering model: only the sites whose demands no other site covers and more."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanloc.arrays import Flags, Floats, Ints
+from spanloc.kernels.bounds.balls import Balls
+from spanloc.kernels.bounds.columns import (
+    EVENT,
+    POINT,
+    Bits,
+    keep_maximal,
+    list_events,
+    local_bests,
+    mark_vertices,
+    sweep_edges,
+)
+from spanloc.kernels.bounds.cover_search import Incidence
+from spanloc.kernels.paths import ENTRY
+from spanloc.methods.bounds.paths import MOST_ENTRIES, OutOfRoom
+from spanloc.methods.control import Control
+from spanloc.methods.instance import Instance, Sites
+
+_SETS_PER_CALL = 4096
+
+
+class Columns(NamedTuple):
+    sites: Sites
+    bits: Bits
+    rows: int
+
+    def take(self, chosen: Ints | Flags) -> "Columns":
+        return Columns(self.sites.take(chosen), self.bits[chosen], self.rows)
+
+    def flags(self) -> Flags:
+        """A row for each column, with a flag for each demand."""
+        octets = self.bits.astype("<i8", copy=False).view(np.uint8)
+        return np.unpackbits(octets, axis=1, count=self.rows, bitorder="little").view(np.bool_)
+
+    def incidence(self) -> Incidence:
+        column, row = np.divmod(np.flatnonzero(self.flags()), self.rows)
+        column_first = np.searchsorted(column, np.arange(len(self.bits) + 1))
+        by_row = row.astype(np.min_scalar_type(self.rows)).argsort(kind="stable")
+        row_first = np.searchsorted(row[by_row], np.arange(self.rows + 1))
+        return Incidence(column_first, row, row_first, column[by_row])
+
+
+def columns_for(
+    instance: Instance, balls: Balls, rows: Ints, reach: Floats, control: Control
+) -> Columns:
+    """The undominated sites for the demands whose balls are `rows`, each with its own reach."""
+    topology = instance.topology
+    bits, found = _no_bits(topology.n, len(rows)), np.empty(topology.n, np.int64)
+    mark_vertices(balls, rows, reach, bits)
+    vertices = found[: local_bests(topology.graph, bits, instance.candidate, found)]
+    columns = Columns(Sites.on(vertices), bits[vertices], len(rows))
+    if instance.absolute:
+        points, covered = _inside_edges(instance, balls, rows, reach, bits)
+        columns = Columns(columns.sites.plus(points), np.r_[columns.bits, covered], len(rows))
+    return columns.take(_maximal(columns, control))
+
+
+def _no_bits(sets: int, size: int) -> Bits:
+    if sets * size > 64 * MOST_ENTRIES:
+        raise OutOfRoom
+    return np.zeros((sets, (size + 63) // 64), np.int64)
+
+
+def _inside_edges(
+    instance: Instance, balls: Balls, rows: Ints, reach: Floats, bits: Bits
+) -> tuple[Sites, Bits]:
+    topology, count, events = (
+        instance.topology,
+        4 * len(instance.topology.u) + 1024,
+        np.empty(0, EVENT),
+    )
+    while count > len(events):
+        if count > MOST_ENTRIES:
+            raise OutOfRoom
+        events, last = np.empty(count, EVENT), np.full(len(topology.u), -1)
+        slack = np.full(topology.n, -np.inf)
+        count = list_events(topology.graph, topology.u, balls, rows, reach, slack, last, events)
+    covered, points = _no_bits(count // 2 + 1, len(rows)), np.empty(count // 2 + 1, POINT)
+    ends, heap = (topology.u, topology.v, topology.length), np.empty(2 * len(rows) + 2, ENTRY)
+    points = points[: sweep_edges(ends, bits, last, events, heap, covered, points)]
+    edge = np.where(points["offset"] > 0, points["edge"], -1)
+    return Sites(points["vertex"], edge, points["offset"]), covered[: len(points)]
+
+
+def _maximal(columns: Columns, control: Control) -> Ints:
+    sizes = np.bitwise_count(columns.bits.view(np.uint64)).sum(axis=1, dtype=np.int32)
+    order, count = np.argsort(-sizes, kind="stable"), 0
+    holders, held = _no_bits(columns.rows, len(order)), np.zeros(columns.rows, np.int64)
+    kept = np.empty(len(order), np.int64)
+    for start in range(0, len(order), _SETS_PER_CALL):
+        control.check()
+        some = order[start : start + _SETS_PER_CALL]
+        count = keep_maximal(columns.bits, some, holders, held, kept, count)
+    return kept[:count]

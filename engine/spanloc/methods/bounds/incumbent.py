@@ -1,0 +1,118 @@
+"""The best plan so far in a median search, and the two ways to improve one."""
+
+import numpy as np
+
+from spanloc.arrays import Floats, Ints
+from spanloc.kernels.bounds.ascent import ANY_NUMBER
+from spanloc.kernels.bounds.balls import Balls, second_nearest
+from spanloc.kernels.bounds.swaps import Cells, pick_apart, rate_swaps
+from spanloc.kernels.paths import new_heap
+from spanloc.methods.bounds.paths import forest_of
+from spanloc.methods.control import Control
+from spanloc.methods.instance import NO_SITES, Instance, Sites
+from spanloc.methods.median_passes import Passes
+from spanloc.methods.plans import fill, reach_every_piece
+from spanloc.methods.prices import PriceSearch, best_at_cost
+from spanloc.tolerances import PROOF, ROUNDING
+
+WORTH_ANOTHER_TREE = 1e-3
+"""Trees are solved one after another while each gains this share of the cost."""
+
+ALONE = 3.0
+"""Where a piece has one site, the second-nearest counts as this many times the farthest demand."""
+
+
+class Incumbent:
+    """A plan of p sites or, if p is ANY_NUMBER, of any number at their opening costs."""
+
+    def __init__(self, instance: Instance, p: int, cost: Floats, control: Control) -> None:
+        self.instance, self.p, self.cost, self.control = instance, p, cost, control
+        first = (
+            reach_every_piece(instance, NO_SITES)
+            if p == ANY_NUMBER
+            else fill(instance, NO_SITES, p)
+        )
+        self.sites, self.value = first.vertex, self.measure(first.vertex)
+        self._price: float | None = None
+        self._seen: set[bytes] = set()
+        reached = instance.to_existing[np.isfinite(instance.to_existing)]
+        data = instance.weight, instance.topology.length, cost, reached
+        self._whole = all((values == np.floor(values)).all() for values in data)
+
+    @property
+    def cutoff(self) -> float:
+        """A bound this high proves the plan. With whole numbers, a better plan is better by 1."""
+        whole_step = 1 - 1e-6 - ROUNDING * self.value if self._whole else 0.0
+        return self.value - max(PROOF * self.value, whole_step)
+
+    def measure(self, sites: Ints) -> float:
+        return self.instance.total(Sites.on(sites)) + float(self.cost[sites].sum())
+
+    def offer(self, sites: Ints) -> float:
+        """Keep the plan if it is the best yet, and return its cost."""
+        value = self.measure(sites)
+        if value < self.value:
+            self.sites, self.value = sites, value
+        return value
+
+    def solve_its_trees(self) -> None:
+        """Replace the plan by the optimum of its own forest, for as long as that gains much."""
+        before = np.inf
+        while 0 < self.value < before * (1 - WORTH_ANOTHER_TREE):
+            before, forest = self.value, forest_of(self.instance, Sites.on(self.sites))
+            if self.p == ANY_NUMBER:
+                self.offer(best_at_cost(Passes(self.instance, self.control, forest, self.cost))[1])
+            else:
+                search = PriceSearch(Passes(self.instance, self.control, forest), self._price)
+                _, sites, self._price = search.solve(self.p)
+                self.offer(sites)
+
+    def cells(self, sites: Ints) -> Cells:
+        """Who is served by which site, with existing ones numbered last. Finite at every demand."""
+        instance, graph = self.instance, self.instance.topology.graph
+        first, site, _ = instance.serve(Sites.on(sites))
+        second = instance.to_existing.copy()
+        second_nearest(graph, first, site, second, new_heap(graph))
+        first[instance.weight == 0] = 0.0
+        return Cells(
+            instance.weight, site, first, np.where(second < np.inf, second, ALONE * first.max())
+        )
+
+    def swap_from(self, sites: Ints, balls: Balls, site_of: Ints, columns: Ints) -> float:
+        """Swap sites for these columns while that gains, and return the cost reached."""
+        if self.p != ANY_NUMBER and len(sites) < self.p:
+            sites = fill(self.instance, Sites.on(sites), self.p).vertex
+        value, moves = self.offer(sites), np.empty((0, 2), np.int64)
+        while len(sites) and value < np.inf and (key := np.sort(sites).tobytes()) not in self._seen:
+            self.control.check()
+            if len(columns) == len(site_of):
+                self._seen.add(key)
+            moves = self._improving_swaps(sites, value, balls, site_of, columns)
+            # Swaps in different cells nearly always add up. If not, the best alone is sure to gain.
+            for some in (moves, moves[:1])[: min(len(moves), 2)]:
+                swapped = sites.copy()
+                swapped[some[:, 0]] = some[:, 1]
+                if (reached := self.offer(swapped := np.unique(swapped))) < value:
+                    sites, value = swapped, reached
+                    break
+            else:
+                break
+        return value
+
+    def _improving_swaps(
+        self, sites: Ints, value: float, balls: Balls, site_of: Ints, columns: Ints
+    ) -> Ints:
+        """Rows of (position in `sites`, new vertex), best first, that touch no common cell."""
+        cells, count = self.cells(sites), len(sites) + self.instance.existing.size
+        detour = cells.weight * (cells.second - cells.first)
+        loss = np.bincount(cells.site + 1, detour, count + 1)[1:].astype(np.float64)
+        loss[: len(sites)] -= self.cost[sites]
+        loss[len(sites) :] = np.inf
+        out, change = np.empty(len(columns), np.int64), np.empty(len(columns))
+        rate_swaps(balls, columns, cells, loss, np.zeros(count), out, change)
+        change += self.cost[site_of[columns]]
+        good = np.flatnonzero(change < -ROUNDING * value)
+        good = good[change[good].argsort(kind="stable")]
+        taken = np.empty(len(good), np.bool_)
+        pick_apart(balls, columns[good], out[good], cells, np.zeros(count, np.bool_), taken)
+        return np.c_[out[good[taken]], site_of[columns[good[taken]]]]
