@@ -43,17 +43,20 @@ class Job:
         self.problem, self.net, self.weighted = problem, as_network(net), bool(weighted)
         self.rule = "weighted" if weighted else "plain"
         self.instance = instance_of(self.net, candidates, existing, self.weighted, absolute)
-        self.method = fastest(problem, self.instance.topology) if method == "auto" else method
+        self._asked = self.method = method
         self._set_up = working_time() - started
         self._started = started
 
-    def run(self, *question: Any) -> Outcome:
-        with Control(*self._limits, started=self._start()) as control:
+    def run(self, *question: Any, p: int = 5) -> Outcome:
+        """Put the question to the method. `p` is about how many facilities to expect."""
+        with Control(*self._limits, started=self._start(p)) as control:
             return METHODS[self.problem][self.method](self.instance, *question, control)
 
-    def _start(self) -> float:
-        """When this solve began. The first is charged with the setting up."""
+    def _start(self, p: int) -> float:
+        """Choose the method, and say when this solve began. The first pays for the setting up."""
         self._started, self._set_up = working_time() - self._set_up, 0.0
+        if self._asked == "auto":
+            self.method = fastest(self.problem, self.instance.topology, p)
         return self._started
 
     def place(self, p: Any) -> Solution:
@@ -62,9 +65,9 @@ class Job:
         p = checked_count(instance, p)
         require_enough(self.net, instance, p)
         if p > 0 and instance.weight.any():
-            sites, bound = self.run(p)
+            sites, bound = self.run(p, p=p)
         else:  # there is nothing to choose
-            self._start()
+            self._start(p)
             sites, bound = NO_SITES, np.inf
         sites = fill(instance, sites, p)
         service = instance.serve(sites)

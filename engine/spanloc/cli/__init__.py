@@ -15,11 +15,9 @@ from spanloc import __version__
 from spanloc.cli.bulk import generate, sweep
 from spanloc.cli.inspect import evaluate, info
 from spanloc.cli.solving import curve, solver_command
-from spanloc.cli.terminal import say
+from spanloc.cli.terminal import INTERRUPTED, MISTAKE, say
 from spanloc.errors import SpanlocError
 from spanloc.problems import PROBLEMS
-
-MISTAKE, INTERRUPTED = 2, 130
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,6 +1,11 @@
 """One command for each problem."""
 
+import os
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -16,8 +21,32 @@ from spanloc.cli.options import (
     load,
     with_options,
 )
-from spanloc.cli.terminal import show, show_json
+from spanloc.cli.terminal import INTERRUPTED, show, show_json
 from spanloc.problems import CURVES, PROBLEMS
+
+
+@contextmanager
+def _ctrl_c_ends_the_search() -> Iterator[list[int]]:
+    """The first Ctrl-C acts as a time limit, and is noted in the list. The second quits."""
+    from spanloc.methods.control import stop_requested
+
+    caught: list[int] = []
+
+    def stop(number: int, frame: object) -> None:
+        caught.append(number)
+        stop_requested.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        os.write(2, b"\nspanloc: stopping with the best plan so far; Ctrl-C again to quit\n")
+
+    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours := ours and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, stop)
+    try:
+        yield caught
+    finally:
+        stop_requested.clear()
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def solver_command(name: str) -> click.Command:
@@ -26,15 +55,17 @@ def solver_command(name: str) -> click.Command:
 
     @click.command(name, help=f"{problem.summary}\n\n{NETWORK_HELP}", short_help=problem.summary)
     @with_options(NETWORK, *own, JSON, *READING.values())
-    def command(network: str, as_json: bool, **options: Any) -> None:
+    def command(network: str, as_json: bool, **options: Any) -> int:
         from spanloc.cli.report import solution_report
 
         net = load(network, options)
-        solution = problem.solver(net, progress=sys.stderr.isatty(), **given(options))
+        with _ctrl_c_ends_the_search() as interrupted:
+            solution = problem.solver(net, progress=sys.stderr.isatty(), **given(options))
         if as_json:
             show_json(solution.to_dict())
         else:
             show(solution_report(net, solution))
+        return INTERRUPTED if interrupted else 0
 
     return command
 
@@ -51,14 +82,16 @@ def solver_command(name: str) -> click.Command:
     JSON,
     *READING.values(),
 )
-def curve(network: str, as_json: bool, **options: Any) -> None:
+def curve(network: str, as_json: bool, **options: Any) -> int:
     from spanloc import solve
     from spanloc.cli.report import curve_report
 
     net = load(network, options)
     options["absolute"] = options["absolute"] or None
-    solutions = solve.curve(net, progress=sys.stderr.isatty(), **given(options))
+    with _ctrl_c_ends_the_search() as interrupted:
+        solutions = solve.curve(net, progress=sys.stderr.isatty(), **given(options))
     if as_json:
         show_json({"curve": [solution.to_dict() for solution in solutions]})
     else:
         show(curve_report(solutions))
+    return INTERRUPTED if interrupted else 0

@@ -7,6 +7,9 @@ from typing import Any
 
 import click
 
+MISTAKE, INTERRUPTED = 2, 130
+"""Exit statuses."""
+
 
 def printable(text: object) -> str:
     """Text with its control characters spelt out, so that a label cannot drive the terminal."""

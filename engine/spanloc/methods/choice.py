@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from spanloc.errors import InputError, quote
 from spanloc.methods import blocks, radius_search, spanning_trees
 from spanloc.methods.bounds import covering, median
@@ -35,6 +37,21 @@ def check_method(problem: str, method: str) -> None:
         raise InputError(f"method is {quote(method)}; for {problem} it must be one of: {listed}")
 
 
-def fastest(problem: str, topology: Topology) -> str:
-    """The method that "auto" runs. A sum over blocks is never more than their product."""
-    return "blocks" if blocks.steps_of(topology) < 50 * topology.n else "bounds"
+def fastest(problem: str, topology: Topology, p: int = 5) -> str:
+    """The method that "auto" runs. The figures are microseconds, fitted to `benchmarks/auto.py`.
+
+    It is never "spanning-trees", as a sum over blocks is never more than their product.
+    """
+    if topology.cycles == 0:
+        return "blocks"
+    n, steps = topology.n, blocks.steps_of(topology, cycles=False)
+    by_blocks, by_bounds = {
+        "cover": (0.015 * steps, 4000 + n),
+        "center": (0.3 * steps, 7000 + 2 * n),
+        "median": (0.8 * steps, 3000 + 20 * n),
+    }[problem]
+    if problem == "median" and steps < np.inf:
+        rings = topology.blocks["trees"][topology.blocks["junctions"] == 1]
+        by_blocks += 0.15 * (rings @ np.minimum(rings, 2 * n / max(p, 1)))
+        by_bounds += 0.04 * rings.max(initial=0) ** 2
+    return "blocks" if by_blocks < by_bounds * (1 + p / 40) else "bounds"

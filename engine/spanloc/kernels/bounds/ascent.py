@@ -27,7 +27,9 @@ PATIENCE, SHRINK, GROW, LARGEST_STEP = 15, 0.66, 1.2, 2.0
 """The step shrinks after PATIENCE iterations without a better bound, and grows with one."""
 
 DEMAND = record_type(floats="weight radius")
-COURSE = record_type(floats="cap best_radius direction slope nearest")
+COURSE = record_type(floats="cap stride best_radius direction slope nearest")
+"""A radius moves in proportion to its `stride`, as some must be far finer than others."""
+
 CLIMB = record_type(
     ints="live picks kept_picks iteration idle", floats="bound step least_guess aim cutoff"
 )
@@ -184,7 +186,7 @@ def _step(ascent: Ascent, bound: float, share: float) -> bool:
         agreement += demand.weight * course.slope * course.direction
         course.direction += share * (course.slope - course.direction)
         if course.direction < 0 or demand.radius < course.cap:
-            norm += demand.weight * course.direction**2
+            norm += demand.weight * course.stride * course.direction**2
         if improved:
             course.best_radius = demand.radius
     state.idle = 0 if improved else state.idle + 1
@@ -198,7 +200,7 @@ def _step(ascent: Ascent, bound: float, share: float) -> bool:
     if not 0 < length < np.inf:
         return False
     for i in range(len(demands)):
-        radius = demands[i].radius + length * courses[i].direction
+        radius = demands[i].radius + length * courses[i].stride * courses[i].direction
         demands[i].radius = min(max(radius, 0.0), courses[i].cap)
     return True
 

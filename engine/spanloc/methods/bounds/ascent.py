@@ -52,7 +52,7 @@ class Relaxation:
     Radii are kept within the caps. That can weaken the bound, but never falsify it.
     """
 
-    def __init__(self, best: Incumbent, sites: Ints, radius: Floats, margin: float) -> None:
+    def __init__(self, best: Incumbent, sites: Ints, radius: Floats, margin: Floats) -> None:
         """The caps leave each radius `margin` times its second-nearest site's distance to grow."""
         instance, cells = best.instance, best.cells(best.sites)
         wanted = instance.weight > 0
@@ -62,14 +62,16 @@ class Relaxation:
         self.every = np.arange(len(sites))
         self.balls = balls_around(instance.topology, sites, best.control, wanted, limit=limit)
         # A heavy demand's radius would otherwise swamp the sums, and none need cost that much.
-        affordable = 2 * best.value / np.where(wanted, instance.weight, np.inf)
-        self._cap = np.minimum(limit, affordable)
+        affordable = best.value / np.where(wanted, instance.weight, np.inf)
+        self.cap = np.minimum(limit, 2 * affordable)
+        self._stride = np.minimum(cells.second, affordable / max(len(best.sites), 1))
 
     def climb(self, node: Node, iterations: int, step: float, overshoot: float = 0.0) -> Summit:
         """With `overshoot`, some sites have no column: none is ruled out, and nothing proved."""
         best, columns = self.best, len(self.sites)
-        courses, state = np.zeros(len(self._cap), COURSE), np.zeros(1, CLIMB)
-        courses["cap"], courses["best_radius"] = self._cap, np.minimum(node.radius, self._cap)
+        courses, state = np.zeros(len(self.cap), COURSE), np.zeros(1, CLIMB)
+        courses["cap"], courses["best_radius"] = self.cap, np.minimum(node.radius, self.cap)
+        courses["stride"] = self._stride
         aim = best.value * (1 + max(overshoot, USER))
         cutoff = (best.value + aim) / 2 if overshoot else best.cutoff
         state[0] = len(node.live), 0, 0, 0, 0, -np.inf, step, np.inf, aim, cutoff

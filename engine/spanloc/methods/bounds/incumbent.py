@@ -8,12 +8,13 @@ from spanloc.kernels.bounds.balls import Balls, second_nearest
 from spanloc.kernels.bounds.swaps import Cells, pick_apart, rate_swaps
 from spanloc.kernels.paths import new_heap
 from spanloc.methods.bounds.paths import forest_of
+from spanloc.methods.bounds.reductions import cost_step
 from spanloc.methods.control import Control
 from spanloc.methods.instance import NO_SITES, Instance, Sites
 from spanloc.methods.median_passes import Passes
 from spanloc.methods.plans import fill, reach_every_piece
 from spanloc.methods.prices import PriceSearch, best_at_cost
-from spanloc.tolerances import PROOF, ROUNDING
+from spanloc.tolerances import PROOF, ROUNDING, USER
 
 WORTH_ANOTHER_TREE = 1e-3
 """Trees are solved one after another while each gains this share of the cost."""
@@ -35,15 +36,12 @@ class Incumbent:
         self.sites, self.value = first.vertex, self.measure(first.vertex)
         self._price: float | None = None
         self._seen: set[bytes] = set()
-        reached = instance.to_existing[np.isfinite(instance.to_existing)]
-        data = instance.weight, instance.topology.length, cost, reached
-        self._whole = all((values == np.floor(values)).all() for values in data)
+        self._step = cost_step(instance, cost)
 
     @property
     def cutoff(self) -> float:
-        """A bound this high proves the plan. With whole numbers, a better plan is better by 1."""
-        whole_step = 1 - 1e-6 - ROUNDING * self.value if self._whole else 0.0
-        return self.value - max(PROOF * self.value, whole_step)
+        """A bound this high proves the plan. With whole numbers, a better one is a step better."""
+        return self.value - max(PROOF * self.value, self._step - USER * (self._step + self.value))
 
     def measure(self, sites: Ints) -> float:
         return self.instance.total(Sites.on(sites)) + float(self.cost[sites].sum())

@@ -15,6 +15,7 @@ from spanloc.methods.bounds.branching import TreeSearch
 from spanloc.methods.bounds.incumbent import Incumbent
 from spanloc.methods.bounds.paths import MOST_ENTRIES
 from spanloc.methods.bounds.pricing import Pricing
+from spanloc.methods.bounds.reductions import neighbour_bound, reduced
 from spanloc.methods.control import Control, TimeUp
 from spanloc.methods.instance import Instance, Outcome, Sites
 
@@ -27,19 +28,27 @@ ITERATIONS, OVERSHOOT = 150, 1e-3
 MARGIN = 0.15
 """The room that caps leave for a round; the tree search, which keeps its caps, gets twice this."""
 
+PRESSING, WIDE_MARGIN = 0.97, 0.6
+"""A demand whose radius comes this near its cap gets this margin from then on."""
+
 SLOW_PRICING, SLOW_ROUND = 0.6, 0.8
 """A round that leaves more than this share of the gap ends its phase."""
+
+EARLY_BOUND_SITES, SHORT = 3000, 0.3
+"""With this many sites, radii of this share of the mean distance give a first, quick bound."""
 
 USED = 1e-5
 """A column with more usage than this stays in the working set."""
 
 
 def median(instance: Instance, p: int, control: Control) -> Outcome:
-    return search(Incumbent(instance, p, np.zeros(instance.topology.n), control))
+    return _search(instance, p, np.zeros(instance.topology.n), control)
 
 
-def search(best: Incumbent) -> Outcome:
-    root = Root(best)
+def _search(instance: Instance, p: int, cost: Floats, control: Control) -> Outcome:
+    instance, living = reduced(instance, cost)
+    best = Incumbent(instance, min(p, int(instance.candidate.sum())), cost, control)
+    root = Root(best, living)
     with contextlib.suppress(TimeUp):
         if root.is_open():
             best.solve_its_trees()
@@ -51,16 +60,17 @@ def search(best: Incumbent) -> Outcome:
 class Root:
     """The whole problem, as a node whose columns are the vertices."""
 
-    def __init__(self, best: Incumbent) -> None:
+    def __init__(self, best: Incumbent, living: Ints) -> None:
         instance = best.instance
         self._best, self._step = best, 1.0
+        self._margin = np.full(instance.topology.n, MARGIN)
         # Each piece that has demand and no existing site is a group from the start.
         group = np.full(instance.topology.pieces, UNGROUPED)
         if instance.topology.pieces > 1 or best.p == ANY_NUMBER:
             group[instance.unserved_pieces] = np.arange(len(instance.unserved_pieces))
         by_vertex, radius = group[instance.topology.piece], np.zeros(instance.topology.n)
-        self._node = Node(_worth_a_site(best), by_vertex, int(group.max()) + 1, radius)
-        self.bound = _neighbour_bound(best)
+        self._node = Node(living, by_vertex, int(group.max()) + 1, radius)
+        self.bound = neighbour_bound(instance, best.p, best.cost)
 
     def is_open(self) -> bool:
         best = self._best
@@ -72,15 +82,17 @@ class Root:
 
     def solve(self) -> None:
         best, cells = self._best, self._best.cells(self._best.sites)
-        mean = best.value / best.instance.weight.sum()
-        radius = cells.first + np.clip(0.3 * (cells.second - cells.first), 0, mean)
+        # Start with radii at which every site of the plan gains about its share of the cost.
+        served = np.bincount(cells.site + 1, cells.weight)[cells.site + 1]
+        share = best.value / max(len(best.sites), 1) / np.where(served > 0, served, np.inf)
+        radius = cells.first + np.clip(0.3 * (cells.second - cells.first), 0, share)
         self._node = self._node._replace(radius=np.minimum(radius, best.instance.to_existing))
         size = COLUMNS_PER_SITE * len(best.sites) + SPARE_COLUMNS
         if len(self._node.live) > 2 * size:
             self._price_until_few(size)
         self._climb_with_all()
         if self.is_open():
-            relaxation = Relaxation(best, self._node.live, self._node.radius, 2 * MARGIN)
+            relaxation = Relaxation(best, self._node.live, self._node.radius, 2 * self._margin)
             self.bound = TreeSearch(relaxation).bound(self._stored(relaxation), self.bound)
 
     def _stored(self, relaxation: Relaxation) -> Node:
@@ -88,9 +100,11 @@ class Root:
 
     def _climb(self, sites: Ints, iterations: int, overshoot: float) -> tuple[Relaxation, Summit]:
         self._best.control.check()
-        relaxation = Relaxation(self._best, sites, self._node.radius, MARGIN)
+        relaxation = Relaxation(self._best, sites, self._node.radius, self._margin)
         summit = relaxation.climb(self._stored(relaxation), iterations, self._step, overshoot)
         self._node = self._node._replace(radius=summit.node.radius)
+        if not overshoot:
+            self._margin[summit.node.radius >= PRESSING * relaxation.cap] = WIDE_MARGIN
         self._step = max(summit.step, 0.05)
         return relaxation, summit
 
@@ -103,14 +117,9 @@ class Root:
 
     def _price_until_few(self, size: int) -> None:
         best, pricing = self._best, Pricing(self._best)
-        if best.control.limited:  # short radii are quick to price, so the gap is never unknown
-            for share in (0.25, 1.0):
-                radius = np.minimum(
-                    self._node.radius, share * best.value / best.instance.weight.sum() / 2
-                )
-                self.bound = max(
-                    self.bound, pricing.bound(self._node._replace(radius=radius), 0.0)[0]
-                )
+        if len(self._node.live) > EARLY_BOUND_SITES:
+            short = np.minimum(self._node.radius, SHORT * best.value / best.instance.weight.sum())
+            self.bound = max(self.bound, pricing.bound(self._node._replace(radius=short))[0])
         working = np.r_[
             best.sites, _best_of_each_stretch(self._node.live, best.instance.weight, size)
         ]
@@ -149,30 +158,6 @@ class Root:
             closing = self._best.value - self.bound < SLOW_ROUND * gap
             if not closing and len(self._node.live) > SLOW_ROUND * living:
                 return
-
-
-def _worth_a_site(best: Incumbent) -> Ints:
-    """The candidates, less those with no demand and at most two edges if all sites are alike.
-
-    Along a chain without demand the cost is concave, so one of the chain's ends does as well.
-    """
-    instance = best.instance
-    alike = (instance.candidate | (instance.to_existing == 0)).all() and np.ptp(best.cost) == 0
-    passing = (instance.weight == 0) & (np.diff(instance.topology.graph.first) <= 2)
-    return np.flatnonzero(instance.candidate & ~(passing & alike))
-
-
-def _neighbour_bound(best: Incumbent) -> float:
-    """A demand without a site of its own is at least one edge from the nearest."""
-    instance, topology = best.instance, best.instance.topology
-    shortest = np.full(topology.n, np.inf)
-    for ends in (topology.u, topology.v):
-        np.minimum.at(shortest, ends, topology.length)
-    unhoused = instance.costs(np.minimum(shortest, instance.to_existing))[instance.candidate]
-    others = float(instance.least_costs[~instance.candidate].sum())
-    if best.p == ANY_NUMBER:
-        return others + float(np.minimum(unhoused, best.cost[instance.candidate]).sum())
-    return others + float(np.sort(unhoused)[: len(unhoused) - best.p].sum())
 
 
 def _best_of_each_stretch(sites: Ints, merit: Floats, stretches: int) -> Ints:

@@ -23,16 +23,17 @@ class Pricing:
         self._best, self._most_served = best, _most_served(best)
         self._degree = np.diff(best.instance.topology.graph.first)
 
-    def bound(self, node: Node, enough: float) -> tuple[float, Ints, Floats]:
+    def bound(self, node: Node, enough: float | None = None) -> tuple[float, Ints, Floats]:
         """The bound at a node whose columns are vertices, the sites that live on, and the gains.
 
         A site known to gain less than `enough` is not searched from: its upper bound stands in.
+        By default that is the median gain of the best plan's sites.
         """
         best, instance = self._best, self._best.instance
         demands, reach = demands_with(instance.weight, node.radius), envelope(instance, node.radius)
         lift = LIFT * float(instance.weight @ node.radius / instance.weight.sum())
 
-        def gains(sites: Ints) -> Floats:
+        def gains(enough: float, sites: Ints) -> Floats:
             search, gain = (
                 new_search(instance.topology.graph, reach + lift),
                 self._most_served * reach,
@@ -46,10 +47,13 @@ class Pricing:
                 sites = sites[done:]
             return gain
 
+        if enough is None:
+            own = (gains(-np.inf, best.sites) - best.cost)[best.sites]
+            enough = float(np.median(own)) if len(own) else 0.0
         if len(node.live) * len(reach) < VISITS_FOR_THREADS:
-            gain = gains(node.live)
+            gain = gains(enough, node.live)
         else:  # neighbours have close numbers, so each part can still skip most of its own
-            parts = [partial(gains, sites) for sites in np.array_split(node.live, PARTS)]
+            parts = [partial(gains, enough, sites) for sites in np.array_split(node.live, PARTS)]
             gain = np.minimum.reduce(on_threads(parts, best.control))
         gain, choice = gain - best.cost, node.choice(best.p)
         bound, living = bound_and_fix(choice, gain, demands, best.cutoff)

@@ -1,0 +1,32 @@
+"""Networks from outside the project, if SPANLOC_NETWORKS and SPANLOC_ORLIB name folders of them.
+
+The first has a subfolder with edges.csv for each network; the second has pmed1.txt to pmed40.txt.
+"""
+
+import os
+from pathlib import Path
+
+import spanloc
+from spanloc import generate
+
+
+def networks():
+    """By name; generated ones if no folder is given."""
+    if folder := os.environ.get("SPANLOC_NETWORKS"):
+        return {
+            x.parent.name: spanloc.read(x.parent) for x in sorted(Path(folder).glob("*/edges.csv"))
+        }
+    return {
+        "tree": generate.tree(900),
+        "cactus": generate.cactus(2000, 20),
+        "few loops": generate.near_tree(300, 4),
+        "many loops": generate.near_tree(1000, 170, deep=True),
+    }
+
+
+def orlib():
+    """(network, p) pairs; a few like them if no folder is given."""
+    if folder := os.environ.get("SPANLOC_ORLIB"):
+        files = [Path(folder, f"pmed{k}.txt") for k in range(1, 41)]
+        return [(spanloc.read(file), int(file.read_text().split()[2])) for file in files]
+    return [(generate.near_tree(n, n * n // 50 - n), p) for n in (100, 300) for p in (5, 30)]
