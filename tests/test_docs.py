@@ -44,7 +44,12 @@ def test_links(page):
 
 def test_docstrings():
     results = [
-        doctest.testmod(importlib.import_module(name), optionflags=FLAGS) for name in MODULES
+        doctest.testmod(
+            importlib.import_module(name),
+            optionflags=FLAGS,
+            extraglobs={"Network": spanloc.Network},
+        )
+        for name in MODULES
     ]
     assert sum(result.attempted for result in results) > 5
     assert not any(result.failed for result in results)

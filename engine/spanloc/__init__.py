@@ -8,8 +8,11 @@ if TYPE_CHECKING:
     from spanloc.batch.many import solve_many
     from spanloc.batch.results import read_results
     from spanloc.batch.sweeps import sweep
+    from spanloc.drawing.pictures import plot
     from spanloc.errors import InfeasibleError, InputError, InputWarning, SpanlocError
     from spanloc.io.reading import example, read
+    from spanloc.io.site_lists import read_sites
+    from spanloc.io.writing import write
     from spanloc.network import Network
     from spanloc.solution import EdgePoint, Evaluation, Solution
     from spanloc.solve import cover, curve, evaluate, p_center, p_median
@@ -34,11 +37,14 @@ __all__ = [
     "generate",
     "p_center",
     "p_median",
+    "plot",
     "read",
     "read_results",
+    "read_sites",
     "solve_many",
     "spanning_trees",
     "sweep",
+    "write",
 ]
 
 # Each name is imported on first use, so that `spanloc --help` does not wait for numba.
@@ -46,8 +52,11 @@ _HOMES = {
     "batch.many": "solve_many",
     "batch.results": "read_results",
     "batch.sweeps": "sweep",
+    "drawing.pictures": "plot",
     "errors": "InfeasibleError InputError InputWarning SpanlocError",
     "io.reading": "example read",
+    "io.site_lists": "read_sites",
+    "io.writing": "write",
     "network": "Network",
     "solution": "EdgePoint Evaluation Solution",
     "solve": "cover curve evaluate p_center p_median",

@@ -1,5 +1,6 @@
 """What spanloc raises and warns with."""
 
+import warnings
 from collections.abc import Sequence
 
 
@@ -17,6 +18,10 @@ class InfeasibleError(SpanlocError, ValueError):
 
 class InputWarning(UserWarning):
     """The input was read under an assumption that the user should know of."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def quote(value: object, width: int = 60) -> str:

@@ -1,7 +1,7 @@
 """The network: labelled vertices with weights, joined by edges with lengths."""
 
-import math
-import warnings
+import contextlib
+import copy
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,9 +13,13 @@ from numpy.typing import ArrayLike
 
 from spanloc.arrays import Floats, Ints
 from spanloc.checks import amounts, vertex_numbers
-from spanloc.errors import InputError, InputWarning, name_some, quote
+from spanloc.column_names import position_columns
+from spanloc.conversion import direction_note, frame_parts, graph_parts, weights_by_vertex
+from spanloc.errors import InputError, name_some, quote, warn
 
 Label = Hashable
+
+_EDGES_AT_ONCE = 4096  # so that the Python ints made on the way stay in the cache
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,12 @@ class Context:
 
     xy: Floats | None = None
     """A position for each vertex, NaN where it is unknown."""
+    crs: str | None = None
+    """What the positions are in, as PROJ knows it."""
+    shapes: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
+    """The points of a bent edge (u, v), from u to v."""
+    files: tuple[str, ...] = ()
+    """What was read, so that no output overwrites it."""
     notes: tuple[str, ...] = ()
     """What was assumed or changed in reading."""
     columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)
@@ -86,7 +96,7 @@ class Network:
             lengths.append(length)
         if any(label is None or label != label for label in index):
             raise InputError("an edge has None or NaN for an end")
-        by_vertex = None if weights is None else _weights_by_vertex(weights, index)
+        by_vertex = None if weights is None else weights_by_vertex(weights, index)
         return cls(tuple(index), np.array(u, np.int64), np.array(v, np.int64), lengths, by_vertex)
 
     @classmethod
@@ -123,22 +133,36 @@ class Network:
         An edge's payload is its length, or a dict that has `length`. A vertex's weight comes only
         from a dict that has `weight`. A rustworkx graph's labels are its node indices.
         """
-        if isinstance(g, rx.PyGraph | rx.PyDiGraph):
-            labels, payloads = tuple(g.node_indices()), g.nodes()
-            arcs, directed = list(g.weighted_edge_list()), isinstance(g, rx.PyDiGraph)
-        elif hasattr(g, "is_directed") and hasattr(g, "adj"):
-            labels, payloads = tuple(g), [data for _, data in g.nodes(data=True)]
-            arcs, directed = list(g.edges(data=True)), g.is_directed()
-        else:
-            raise InputError(f"expected a rustworkx or networkx graph, not {type(g).__name__}")
-        index = {label: i for i, label in enumerate(labels)}
-        u = np.array([index[arc[0]] for arc in arcs], np.int64)
-        v = np.array([index[arc[1]] for arc in arcs], np.int64)
-        lengths = [_length_of(*arc, length) for arc in arcs]
-        net = cls(labels, u, v, lengths, _weights_of(payloads, weight))
+        labels, u, v, lengths, weights, directed = graph_parts(g, length, weight)
+        net = cls(labels, u, v, lengths, weights)
         if directed:
             net._note_directions(u, v, np.array(lengths, float))
         return net
+
+    @classmethod
+    def from_frame(
+        cls,
+        edges: Any,
+        nodes: Any = None,
+        *,
+        u: str | None = None,
+        v: str | None = None,
+        length: str | None = None,
+        id: str | None = None,
+        weight: str | None = None,
+    ) -> "Network":
+        """Make a network from pandas tables of `u, v, length` and of `id, weight[, x, y]`.
+
+        Columns are known by the same names as in files. With no id column, the index serves.
+        """
+        triples, weights, columns = frame_parts(edges, nodes, (u, v, length), id, weight)
+        net = cls.from_edges(triples, weights)
+        by_vertex = {name: [cells.get(x) for x in net._labels] for name, cells in columns.items()}
+        if found := position_columns(names := list(by_vertex)):
+            with contextlib.suppress(TypeError, ValueError):  # no answer rests on positions
+                xy = np.array([by_vertex[names[i]] for i in found[:2]], np.float64).T
+                net = net._with(xy=xy, crs=found[2])
+        return net._with(columns=by_vertex)
 
     @property
     def graph(self) -> rx.PyGraph:
@@ -195,10 +219,28 @@ class Network:
     def _make_graph(self) -> rx.PyGraph:
         graph = rx.PyGraph(node_count_hint=len(self._labels), edge_count_hint=len(self._u))
         graph.add_nodes_from(self._labels)
-        graph.extend_from_weighted_edge_list(
-            zip(self._u.tolist(), self._v.tolist(), self._lengths.tolist())
-        )
+        for start in range(0, len(self._u), _EDGES_AT_ONCE):
+            part = slice(start, start + _EDGES_AT_ONCE)
+            u, v, lengths = self._u[part], self._v[part], self._lengths[part]
+            graph.extend_from_weighted_edge_list(zip(u.tolist(), v.tolist(), lengths.tolist()))
         return graph
+
+    def _with(self, weights: Floats | None = None, **context: Any) -> "Network":
+        """The same graph with other weights, which are already checked, or another context."""
+        other = copy.copy(self)
+        other._held, other._context = self._held, replace(self._context, **context)
+        other._weights = self._weights if weights is None else weights
+        return other
+
+    def _column(self, name: str) -> Sequence[Any]:
+        columns = self._context.columns
+        found = [x for x in columns if x == name] or [
+            x for x in columns if x.lower() == name.lower()
+        ]
+        if len(found) != 1:
+            known = name_some(list(columns), 12) or "none"
+            raise InputError(f"the nodes have no column {quote(name)}; their columns are: {known}")
+        return columns[found[0]]
 
     def _note(self, note: str) -> None:
         self._context = replace(self._context, notes=(*self._context.notes, note))
@@ -220,21 +262,9 @@ class Network:
 
     def _note_directions(self, u: Ints, v: Ints, lengths: Floats) -> None:
         """Warn, once, of what is lost by reading these arcs as edges."""
-        shortest: dict[tuple[int, int], float] = {}
-        for a, b, length in zip(u.tolist(), v.tolist(), lengths.tolist()):
-            if a != b:
-                shortest[a, b] = min(length, shortest.get((a, b), math.inf))
-        one_way = sum((b, a) not in shortest for a, b in shortest)
-        unequal = sum(
-            a < b and not math.isclose(length, shortest.get((b, a), length))
-            for (a, b), length in shortest.items()
-        )
-        note = (
-            f"directed input read as undirected: {one_way:,} one-way arcs now run both ways, "
-            f"and {unequal:,} pairs of unequal arcs take the shorter length"
-        )
+        note = direction_note(u, v, lengths)
         self._note(note)
-        warnings.warn(note, InputWarning, stacklevel=3)
+        warn(note)
 
 
 def as_network(net: Any) -> Network:
@@ -253,33 +283,3 @@ def _read_only(values: Floats) -> Floats:
     view = values.view()
     view.flags.writeable = False
     return view
-
-
-def _weights_by_vertex(weights: Mapping[Any, float], index: Mapping[Label, int]) -> list[Any]:
-    if not hasattr(weights, "items"):
-        raise InputError(f"weights must map labels to numbers, not be a {type(weights).__name__}")
-    given = dict(weights.items())
-    if unknown := [label for label in given if label not in index]:
-        raise InputError(f"weights are given for vertices on no edge: {name_some(unknown)}")
-    return [given.get(label, 0.0) for label in index]
-
-
-def _length_of(u: Label, v: Label, payload: Any, name: str) -> Any:
-    if payload is not None and not isinstance(payload, Mapping):
-        return payload
-    if payload and name in payload:
-        return payload[name]
-    found = name_some(list(payload), 12) if payload else "none"
-    raise InputError(f"edge {quote(u)}-{quote(v)} has no {name!r}; its attributes are: {found}")
-
-
-def _weights_of(payloads: Sequence[Any], name: str | None) -> list[Any] | None:
-    attributes = [payload if isinstance(payload, Mapping) else {} for payload in payloads]
-    if any(name in found for found in attributes):
-        return [found.get(name, 0.0) for found in attributes]
-    if name not in ("weight", None):
-        names = list(dict.fromkeys(key for found in attributes for key in found))
-        raise InputError(
-            f"no vertex has {name!r}; the attributes are: {name_some(names) or 'none'}"
-        )
-    return None

@@ -3,11 +3,14 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from spanloc.arrays import Floats, Ints
+
+FORMAT = 1
+"""The version of what `to_dict` gives, which users store as JSON."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ def figure(value: float) -> str:
 class Plan:
     """New and existing facilities, and how they serve each vertex in the order of `net.labels`."""
 
+    _SCALARS: ClassVar[str] = "weighted"
+
     facilities: tuple[Facility, ...]
     existing: tuple[Facility, ...]
     weighted: bool
@@ -66,13 +71,32 @@ class Plan:
         choices = (*self.facilities, *self.existing, None)
         return tuple(choices[i] for i in self._nearest.tolist())
 
+    def to_dict(self) -> dict[str, Any]:
+        """The scalar fields and the facilities, ready for `json.dumps`. Infinity becomes None."""
+        scalars = {name: getattr(self, name) for name in self._SCALARS.split()}
+        return {
+            "format": FORMAT,
+            **{name: None if value == np.inf else value for name, value in scalars.items()},
+            "facilities": [facility_as_json(site) for site in self.facilities],
+            "existing": [facility_as_json(site) for site in self.existing],
+        }
+
+    def _headline(self) -> str:
+        return f"{len(self.facilities) + len(self.existing):,} facilities"
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Evaluation(Plan):
     """The measures of a given plan: `total` is the sum of the distances, `radius` the worst."""
 
+    _SCALARS = "total radius weighted"
+
     total: float
     radius: float
+
+    def _headline(self) -> str:
+        rule = "weighted" if self.weighted else "plain"
+        return f"total {rule} distance: {figure(self.total)}; worst: {figure(self.radius)}"
 
     def __repr__(self) -> str:
         return f"Evaluation(total={self.total!r}, radius={self.radius!r}, weighted={self.weighted})"
@@ -81,6 +105,8 @@ class Evaluation(Plan):
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solution(Plan):
     """A solver's answer. `status` is "optimal" only if `bound` proves it, else "feasible"."""
+
+    _SCALARS = "problem objective bound gap status p radius absolute weighted method seconds"
 
     problem: str
     objective: float
@@ -99,15 +125,6 @@ class Solution(Plan):
         """The distance from objective to bound, as a share of the larger. 0 when optimal."""
         larger = max(self.objective, self.bound)
         return abs(self.objective - self.bound) / larger if larger else 0.0
-
-    def to_dict(self) -> dict[str, Any]:
-        """The scalar fields and the facilities, ready for `json.dumps`."""
-        scalars = "problem objective bound gap status p radius absolute weighted method seconds"
-        return {
-            **{name: getattr(self, name) for name in scalars.split()},
-            "facilities": [facility_as_json(site) for site in self.facilities],
-            "existing": [facility_as_json(site) for site in self.existing],
-        }
 
     def _headline(self) -> str:
         proof = (

@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 
 from spanloc.batch.results import is_results_file
 from spanloc.errors import InputError, quote
+from spanloc.io.delimited import has_edge_header
 from spanloc.io.examples import PREFIX
-from spanloc.io.reading import SUFFIXES, files_of, is_network_folder, read
+from spanloc.io.formats import SUFFIXES, format_of
+from spanloc.io.reading import files_of, is_network_folder, read
 from spanloc.io.text import read_bytes
 from spanloc.network import Network, as_network
 
@@ -83,6 +85,8 @@ def _below(folder: Path, seen: set[Path]) -> Iterator[Path]:
 
 def _may_be_network(path: Path) -> bool:
     try:
+        if path.suffix.lower() == ".txt":  # as often notes as data
+            return format_of(path) != "csv" or has_edge_header(path)
         return path.suffix.lower() in SUFFIXES and not is_results_file(path)
     except InputError:
         return True

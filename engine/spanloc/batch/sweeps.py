@@ -61,7 +61,11 @@ def sweep(
     """
     options["p"] = p
     grid = {name: options.pop(name, None) for name in PARAMETERS}
-    reading = {x: value for x in READING_OPTIONS if (value := options.pop(x, None)) is not None}
+    reading = {
+        x: value
+        for x in READING_OPTIONS
+        if (value := options.pop(x, None)) is not None and value is not False
+    }
     questions = questions_of(problems, grid, options, reading)
     sources = find_instances(instances)
     workers = worker_count(checked_jobs(n_jobs))

@@ -1,5 +1,6 @@
 """The options that several commands share. Each is named as in the library."""
 
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +14,15 @@ if TYPE_CHECKING:
 
 Decorator = Callable[[Any], Any]
 
-_SITES = "a,b,c|@FILE"
+_SITES = "a,b|@FILE|column:NAME"
 
 READING: dict[str, Decorator] = {
-    "nodes": click.option("--nodes", metavar="FILE", help="A table of id,weight[,x,y]."),
+    "nodes": click.option(
+        "--nodes", metavar="FILE", help="Demand: a table of id,weight, or a layer of points."
+    ),
+    "format": click.option(
+        "--format", metavar="NAME", help="The file's format, if it is told wrongly."
+    ),
     **{
         role: click.option(f"--{role}-column", role, metavar="NAME", help=f"The column of {what}.")
         for role, what in {
@@ -29,6 +35,14 @@ READING: dict[str, Decorator] = {
     },
     "decimal": click.option(
         "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is in doubt."
+    ),
+    "layer": click.option("--layer", metavar="NAME", help="The layer or sheet with the edges."),
+    "crs": click.option(
+        "--crs", metavar="EPSG:N", help="The coordinate system, if the file has none."
+    ),
+    "snap": click.option("--snap", type=float, metavar="METRES", help="Join line ends this close."),
+    "close_ties": click.option(
+        "--close-ties", is_flag=True, help="Close a power grid's open switches."
     ),
 }
 
@@ -59,8 +73,12 @@ SHARED = tuple(name for name in problems.SHARED if name in SOLVING)
 NETWORK = click.argument("network")
 JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
+OUT = click.option("--out", metavar="FILE", help="Write the plan as .csv, .geojson or .json.")
+PLOT = click.option("--plot", metavar="FILE", help="Draw it as .png, .svg or .pdf.")
+
 NETWORK_HELP = (
-    "NETWORK is a table of u,v,length, a folder with edges.csv and nodes.csv, or one of "
+    "NETWORK is a file (CSV or Excel with u,v,length; EPANET; pandapower; GraphML; GML; GeoJSON; "
+    "GeoPackage; Shapefile; OR-Library), a folder with edges.csv and nodes.csv, or one of "
     "example:schutterwald, example:net2 and example:forthnet."
 )
 
@@ -87,6 +105,8 @@ def load(network: str, options: dict[str, Any]) -> "Network":
     net = read(network, **given({name: options.pop(name) for name in READING}))
     for name in ("candidates", "existing", "facilities"):
         if options.get(name) is not None:
+            if options[name].startswith("@"):  # an input too, so no output may overwrite it
+                net = net._with(files=(*net._context.files, os.path.expanduser(options[name][1:])))
             options[name] = site_list(options[name]).on(net)
     announce_compilation()
     return net

@@ -6,12 +6,12 @@ import numpy as np
 
 from spanloc.cli.terminal import printable, table
 from spanloc.network import Network
-from spanloc.solution import Evaluation, Plan, Solution, figure
+from spanloc.solution import Plan, Solution, figure
 
 
-def solution_report(net: Network, solution: Solution) -> str:
-    footer = f"method: {solution.method}, {solution.seconds:.3g} s"
-    return f"{solution._headline()}\n\n{service_table(net, solution)}\n\n{footer}"
+def plan_report(net: Network, plan: Plan) -> str:
+    footer = [f"method: {plan.method}, {plan.seconds:.3g} s"] if isinstance(plan, Solution) else []
+    return "\n\n".join([plan._headline(), service_table(net, plan), *footer])
 
 
 def curve_report(solutions: list[Solution]) -> str:
@@ -23,14 +23,6 @@ def curve_report(solutions: list[Solution]) -> str:
         status = plan.status if plan.status == "optimal" else f"gap {plan.gap:.2%}"
         rows.append([plan.p, figure(plan.objective), saving, status])
     return table(["p", solutions[0]._measure, "saving", "status"], rows)
-
-
-def evaluation_report(net: Network, plan: Evaluation) -> str:
-    rule = "weighted" if plan.weighted else "plain"
-    return (
-        f"total {rule} distance: {figure(plan.total)}\n"
-        f"worst {rule} distance: {figure(plan.radius)}\n\n{service_table(net, plan)}"
-    )
 
 
 def service_table(net: Network, plan: Plan) -> str:

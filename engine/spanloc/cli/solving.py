@@ -14,6 +14,8 @@ from spanloc.cli.options import (
     JSON,
     NETWORK,
     NETWORK_HELP,
+    OUT,
+    PLOT,
     READING,
     SHARED,
     SOLVING,
@@ -21,6 +23,7 @@ from spanloc.cli.options import (
     load,
     with_options,
 )
+from spanloc.cli.outputs import Outputs
 from spanloc.cli.terminal import INTERRUPTED, show, show_json
 from spanloc.problems import CURVES, PROBLEMS
 
@@ -54,17 +57,13 @@ def solver_command(name: str) -> click.Command:
     own = [SOLVING[option] for option in (*problem.parameters, *problem.options, *SHARED)]
 
     @click.command(name, help=f"{problem.summary}\n\n{NETWORK_HELP}", short_help=problem.summary)
-    @with_options(NETWORK, *own, JSON, *READING.values())
-    def command(network: str, as_json: bool, **options: Any) -> int:
-        from spanloc.cli.report import solution_report
-
+    @with_options(NETWORK, *own, JSON, OUT, PLOT, *READING.values())
+    def command(network: str, **options: Any) -> int:
         net = load(network, options)
+        outputs = Outputs(net, options)
         with _ctrl_c_ends_the_search() as interrupted:
             solution = problem.solver(net, progress=sys.stderr.isatty(), **given(options))
-        if as_json:
-            show_json(solution.to_dict())
-        else:
-            show(solution_report(net, solution))
+        outputs.deliver(solution)
         return INTERRUPTED if interrupted else 0
 
     return command
@@ -80,18 +79,21 @@ def solver_command(name: str) -> click.Command:
     click.option("-p", "--p-max", type=int, required=True, help="The greatest p."),
     *(SOLVING[name] for name in ("absolute", "weighted", *SHARED)),
     JSON,
+    PLOT,
     *READING.values(),
 )
-def curve(network: str, as_json: bool, **options: Any) -> int:
+def curve(network: str, **options: Any) -> int:
     from spanloc import solve
     from spanloc.cli.report import curve_report
 
     net = load(network, options)
+    outputs = Outputs(net, options)
     options["absolute"] = options["absolute"] or None
     with _ctrl_c_ends_the_search() as interrupted:
         solutions = solve.curve(net, progress=sys.stderr.isatty(), **given(options))
-    if as_json:
+    if outputs.as_json:
         show_json({"curve": [solution.to_dict() for solution in solutions]})
     else:
         show(curve_report(solutions))
+    outputs.draw(solutions)
     return INTERRUPTED if interrupted else 0

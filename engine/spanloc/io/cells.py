@@ -100,10 +100,25 @@ def as_labels(texts: Sequence[str]) -> tuple[Label, ...]:
     return tuple(map(int, texts)) if all(map(_PLAIN_INT.fullmatch, texts)) else tuple(texts)
 
 
-def number_vertices(u: list[str], v: list[str]) -> tuple[dict[str, int], Ints, Ints]:
-    """Number the labels in order of appearance. Returns that index, and the edges' ends."""
-    ends = [""] * (2 * len(u))
-    ends[::2], ends[1::2] = u, v
+def number_vertices(table: Table, u: int, v: int) -> tuple[tuple[Label, ...], Ints, Ints]:
+    """Number two columns' labels in order of appearance. Returns them, and the edges' ends."""
+    ends = [""] * (2 * len(table.lines))
+    ends[::2], ends[1::2] = names(table, u), names(table, v)
     index: dict[str, int] = {}
     numbered = np.array([index.setdefault(end, len(index)) for end in ends], np.int64)
-    return index, numbered[::2].copy(), numbered[1::2].copy()
+    return as_labels(list(index)), numbered[::2].copy(), numbered[1::2].copy()
+
+
+def in_order_of_appearance(values: Ints) -> tuple[Ints, Ints]:
+    """The distinct values, none negative, and each value's position among them."""
+    dense = values.max() < 4 * len(values)  # then a table by value is quicker than sorting
+    known, codes = (
+        (np.arange(values.max() + 1), values) if dense else np.unique(values, return_inverse=True)
+    )
+    first, places = np.full(len(known), len(values)), np.arange(len(values))
+    np.minimum.at(first, codes, places)
+    is_first = np.zeros(len(values) + 1, np.bool_)
+    is_first[first] = True
+    distinct = codes[is_first[:-1]]
+    first[distinct] = places[: len(distinct)]
+    return known[distinct], first[codes]

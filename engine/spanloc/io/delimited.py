@@ -6,7 +6,7 @@ from pathlib import Path
 
 from spanloc.errors import InputError
 from spanloc.io.table import TITLE_ROWS, Table, Wanted, from_rows, header_score
-from spanloc.io.text import read_text
+from spanloc.io.text import decode, read_bytes, read_text
 
 SEPARATORS = ",;\t|"
 LONGEST_CELL = 1 << 28  # a geometry in a cell can be far longer than the csv module's default
@@ -19,6 +19,11 @@ def read_delimited(path: Path, wanted: Wanted) -> Table:
     return _regular(path, text, separator, wanted) or from_rows(
         str(path), split_rows(path, text, separator), wanted, separator
     )
+
+
+def has_edge_header(path: Path) -> bool:
+    opening = decode(read_bytes(path, 1 << 16), "replace").splitlines()[:TITLE_ROWS] or [""]
+    return any(_fit(opening, mark, dict.fromkeys(["u", "v"]))[0] == 2 for mark in SEPARATORS)
 
 
 def _fit(lines: list[str], separator: str, wanted: Wanted) -> tuple[int, int]:

@@ -1,15 +1,15 @@
 """A network from a table of edges and, optionally, a table of nodes."""
 
 import re
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from spanloc.arrays import Floats, Ints
-from spanloc.errors import InputError, InputWarning, name_some, quote
+from spanloc.column_names import position_columns
+from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.io.cells import (
-    as_labels,
     checked_amounts,
     coordinates,
     names,
@@ -20,6 +20,8 @@ from spanloc.io.hints import Hints
 from spanloc.io.table import Table, Wanted
 from spanloc.network import Context, Network
 
+EVEN_WEIGHTS = "weights are not given, so every vertex weighs 1"
+
 
 def edge_roles(hints: Hints) -> Wanted:
     return {"u": hints.u, "v": hints.v, "length": hints.length}
@@ -29,30 +31,40 @@ def node_roles(hints: Hints) -> Wanted:
     return {"id": hints.id, "weight": hints.weight}
 
 
-def network_of(edges: Table, nodes: Table | None, hints: Hints) -> Network:
+def network_of(edges: Table, hints: Hints) -> Network:
     u, v, length = (edges.require(*role) for role in edge_roles(hints).items())
     if not edges.lines:
         raise InputError(f"{edges.source}: there are no edges under the header")
-    index, tails, heads = number_vertices(names(edges, u), names(edges, v))
+    labels, tails, heads = number_vertices(edges, u, v)
     lengths = checked_amounts(edges, length, numbers(edges, length, hints.decimal))
-    labels = as_labels(list(index))
     if isinstance(labels[0], str):
-        _warn_of_lookalikes(edges, index)
-    note = f"lengths are the column {quote(edges.header[length])}, in its own unit"
-    if nodes is None:
-        if hints.weight is not None:
-            raise InputError(
-                f"{edges.source}: a weight column is named, but there is no nodes file"
-            )
-        return Network(labels, tails, heads, lengths, None, Context(notes=(note, EVEN_WEIGHTS)))
-    weights, context = read_nodes(nodes, index, edges.source, hints, [note])
-    return Network(labels, tails, heads, lengths, weights, context)
+        _warn_of_lookalikes(edges, labels)
+    return Network(
+        labels, tails, heads, lengths, None, Context(notes=edge_notes(edges.header[length]))
+    )
 
 
-EVEN_WEIGHTS = "no weights are given, so every vertex weighs 1"
+def edge_notes(length: str) -> tuple[str, str]:
+    return f"lengths are the column {quote(length)}, in its own unit", EVEN_WEIGHTS
 
 
-def read_nodes(
+def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network:
+    """The network with the weights and further columns of a table, and its positions if any."""
+    index = {str(label): i for i, label in enumerate(net._labels)}
+    notes: list[str] = []
+    weights, found = _read_nodes(nodes, index, source, hints, notes)
+    net = net._with(columns=found.columns)
+    if found.xy is not None:
+        net = net._with(xy=found.xy, crs=found.crs, shapes={})
+    return net if weights is None else reweighted(net, weights, notes)
+
+
+def reweighted(net: Network, weights: Floats, notes: list[str]) -> Network:
+    kept = [note for note in net._context.notes if not note.startswith("weights")]
+    return net._with(weights, notes=(*kept, *notes))
+
+
+def _read_nodes(
     nodes: Table, index: Mapping[str, int], graph_source: str, hints: Hints, notes: list[str]
 ) -> tuple[Floats | None, Context]:
     """The weights, positions and further columns that a table gives to the vertices of `index`."""
@@ -62,16 +74,14 @@ def read_nodes(
     ids = names(nodes, key)
     _refuse_repeats(nodes, ids)
     vertex = np.array([index.get(label, -1) for label in ids], np.int64)
-    x, y = _position_column(nodes, "x"), _position_column(nodes, "y")
+    x, y, crs = position_columns(nodes.header) or (None, None, None)
     only_positions = hints.weight is None and {key, x, y} == set(range(len(nodes.header)))
     given = None if only_positions else _weights(nodes, hints, notes)
     _report_strangers(nodes, ids, vertex, given, graph_source, index)
 
     row = np.full(len(index), -1)  # -1 picks the blank that is appended to each column
     row[vertex[vertex >= 0]] = np.flatnonzero(vertex >= 0)
-    if given is None:
-        notes.append(EVEN_WEIGHTS)
-    elif unlisted := np.count_nonzero(row < 0):
+    if unlisted := np.count_nonzero(row < 0):
         notes.append(f"vertices that {nodes.source} does not list, which weigh 0: {unlisted:,}")
     xy = None
     if x is not None and y is not None:
@@ -82,18 +92,7 @@ def read_nodes(
         if c not in (key, x, y)
     }
     weights = None if given is None else np.r_[given, 0.0][row]
-    return weights, Context(xy=xy, notes=tuple(notes), columns=columns)
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
-
-
-def _position_column(nodes: Table, role: str) -> int | None:
-    try:
-        return nodes.find(role)
-    except InputError:  # several could be it, and no answer rests on which
-        return None
+    return weights, Context(xy=xy, crs=crs, columns=columns)
 
 
 def _weights(nodes: Table, hints: Hints, notes: list[str]) -> Floats:
@@ -144,9 +143,14 @@ def _loosely(label: str) -> str:
     return number[1] if number else label.casefold()
 
 
-def _warn_of_lookalikes(edges: Table, index: Mapping[str, int]) -> None:
+def _warn_of_lookalikes(edges: Table, labels: Sequence[Any]) -> None:
+    loose = "\n".join(labels)
+    if not re.search(r"^0\d|[.,]0+$", loose, re.MULTILINE) and len(
+        set(loose.casefold().split("\n"))
+    ) >= len(labels):
+        return
     seen: dict[str, str] = {}
-    for label in index:
+    for label in labels:
         other = seen.setdefault(_loosely(label), label)
         if other is not label:
             warn(f"{edges.source}: {quote(other)} and {quote(label)} are read as two vertices")

@@ -12,3 +12,8 @@ def example_folder(name: str) -> Path:
     if name not in NAMES:
         raise InputError(f"there is no example {quote(name)}; there are: {', '.join(NAMES)}")
     return Path(__file__).parent.parent / "examples" / name
+
+
+def is_geographic(file: Path) -> bool:
+    """Whether this file is of an example whose x and y are longitude and latitude."""
+    return file.parent in (example_folder("schutterwald"), example_folder("forthnet"))

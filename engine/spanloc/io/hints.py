@@ -15,3 +15,8 @@ class Hints:
     id: str | None = None
     weight: str | None = None
     decimal: str | None = None
+    format: str | None = None
+    layer: str | None = None
+    crs: str | None = None
+    snap: float | None = None
+    close_ties: bool = False

@@ -1,60 +1,127 @@
 """`read`: from a path to a Network."""
 
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
-from spanloc.errors import InputError, quote
+from spanloc.checks import amount
+from spanloc.column_names import LON_LAT
+from spanloc.errors import InputError, quote, warn
 from spanloc.io.delimited import read_delimited
-from spanloc.io.edge_tables import edge_roles, network_of, node_roles, warn
-from spanloc.io.examples import PREFIX, example_folder
+from spanloc.io.edge_tables import node_roles, with_nodes
+from spanloc.io.examples import PREFIX, example_folder, is_geographic
+from spanloc.io.formats import FORMATS, LAYERS, format_of
+from spanloc.io.geography import system
 from spanloc.io.hints import Hints
+from spanloc.io.layers import sidecars
+from spanloc.io.lines import with_demand_points
+from spanloc.io.pandapower import from_pandapower, is_live_net
+from spanloc.io.text import blamed_on
+from spanloc.io.workbook import read_node_sheet
 from spanloc.network import Network
 
 Pathlike = str | os.PathLike[str]
-
-SUFFIXES = (".csv", ".tsv")
-"""The files that count as networks when a folder is searched."""
 
 READING_OPTIONS = tuple(field.name for field in fields(Hints) if field.name != "nodes")
 
 
 def read(
-    path: Pathlike,
+    path: Any,
     nodes: Pathlike | None = None,
     *,
+    format: str | None = None,
     u: str | None = None,
     v: str | None = None,
     length: str | None = None,
     id: str | None = None,
     weight: str | None = None,
     decimal: str | None = None,
+    layer: str | None = None,
+    crs: str | None = None,
+    snap: float | None = None,
+    close_ties: bool = False,
 ) -> Network:
-    """Read a network from a table of edges, or from a folder with `edges.csv` and `nodes.csv`.
+    """Read a network from a file, or from a folder with `edges.csv` and perhaps `nodes.csv`.
 
     Parameters
     ----------
     path
-        The file or folder, or "example:NAME" for a bundled network.
+        The file or folder, "example:NAME" for a bundled network, or a live pandapower net.
     nodes
-        A table of `id,weight[,x,y]`. Without one every vertex weighs 1.
+        The demand, in place of any that the file has: a table of `id,weight[,x,y]`, or a layer of
+        points.
+    format
+        "csv", "xlsx", "epanet", "pandapower", "graphml", "gml", "geojson", "geopackage",
+        "shapefile" or "orlib". By default it is told from the file.
     u, v, length, id, weight
-        The names of these columns, where they are not among the usual ones.
+        The names of these columns or attributes, where they are not among the usual ones.
     decimal
-        "." or ",", for a file in which 1,234 or 1.234 could be read both ways.
+        "." or ",", for a table in which 1,234 or 1.234 could be read both ways.
+    layer
+        The layer of a GeoPackage or the sheet of a workbook, if several could hold the edges.
+    crs
+        The coordinate system, such as "EPSG:25832", if the file has none or a wrong one.
+    snap
+        Metres within which the ends of lines are one vertex; by default 0.01.
+    close_ties
+        Close a pandapower net's open switches, and use its lines that are out of service.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {quote(decimal)}; it must be '.' or ','")
-    source, beside = locate(path, nodes)
-    hints = Hints(beside, u, v, length, id, weight, decimal)
-    edges = read_delimited(source, edge_roles(hints))
-    if (
-        beside is None
-        and source.name.lower() == "edges.csv"
-        and _inside(source.parent, "nodes.csv")
-    ):
+    snap = None if snap is None else amount(snap, "snap")
+    if crs is not None:
+        crs = LON_LAT if str(crs).upper() == LON_LAT else system(crs).srs
+    live = is_live_net(path)
+    beside = None if nodes is None else _as_path(nodes)
+    source, beside = (Path("pandapower net"), beside) if live else locate(path, beside)
+    hints = Hints(beside, u, v, length, id, weight, decimal, format, layer, crs, snap, close_ties)
+    kind = "pandapower" if live else format_of(source, format)
+    _refuse_idle_hints(source, kind, hints)
+    with blamed_on(source, kind):
+        net = (
+            from_pandapower(path, hints)
+            if live
+            else FORMATS[kind].reader(source, _for_edges(hints))
+        )
+    if crs is not None and kind not in LAYERS:
+        net = net._with(crs=crs)
+    if hints.nodes is not None:
+        net = _with_demand(net, source, hints.nodes, hints)
+    elif source.name.lower() == "edges.csv" and _inside(source.parent, "nodes.csv"):
         warn(f"{source}: the nodes.csv beside it is not read; give the folder, or nodes= (--nodes)")
-    return network_of(edges, read_delimited(beside, node_roles(hints)) if beside else None, hints)
+    files = [x for main in (source, hints.nodes) if main for x in (main, *sidecars(main))]
+    return net._with(
+        crs=LON_LAT if is_geographic(source) else net._context.crs or crs,
+        files=tuple(map(os.path.abspath, files)),
+        notes=(f"read as {kind}", *net._context.notes),
+    )
+
+
+def _refuse_idle_hints(source: Path, kind: str, hints: Hints) -> None:
+    """An option that would change nothing is more likely a mistake than a wish."""
+    usable = ["format", "crs", *FORMATS[kind].options.split()]
+    usable += ["id", "weight", "decimal"] if hints.nodes else []
+    for name in READING_OPTIONS:
+        if name not in usable and getattr(hints, name) != getattr(Hints, name):
+            raise InputError(f"{source}: the option {name} does not apply to this {kind} input")
+
+
+def _for_edges(hints: Hints) -> Hints:
+    return replace(hints, id=None, weight=None) if hints.nodes else hints
+
+
+def _with_demand(net: Network, source: Path, nodes: Path, hints: Hints) -> Network:
+    kind = format_of(nodes)
+    with blamed_on(nodes, kind):
+        if kind in LAYERS:
+            return with_demand_points(net, nodes, hints)
+        table = (
+            read_node_sheet(nodes, hints)
+            if kind == "xlsx"
+            else read_delimited(nodes, node_roles(hints))
+        )
+        return with_nodes(net, table, str(source), hints)
 
 
 def example(name: str) -> Network:
@@ -82,7 +149,7 @@ def locate(path: Pathlike, nodes: Pathlike | None = None) -> tuple[Path, Path | 
 def files_of(path: Pathlike) -> tuple[list[Path], bool]:
     """The files that `read(path)` opens, the main one first, and whether `path` is their folder."""
     source, beside = locate(path)
-    return [source, beside] if beside else [source], source != _as_path(path)
+    return [source, *([beside] if beside else sidecars(source))], source != _as_path(path)
 
 
 def is_network_folder(folder: Path) -> bool:

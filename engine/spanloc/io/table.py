@@ -1,42 +1,16 @@
 """A table of text cells: finding its header and its columns, and naming a cell in an error."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from spanloc.errors import InputError, name_some, quote
-
-USUAL_NAMES = {
-    "u": "u from source start fromnode fromid frombus node1 startnode src origin",
-    "v": "v to target end tonode toid tobus node2 endnode dst destination",
-    "length": "length distance len dist lengthm lengthkm distancem distancekm",
-    "id": "id node nodeid vertex label name bus",
-    "weight": "weight demand load population",
-    "x": "x lon lng longitude easting",
-    "y": "y lat latitude northing",
-}
-"""For each role, the names that its column may have. The first wins over the others."""
+from spanloc.column_names import matches, require_column
+from spanloc.errors import InputError, quote
 
 TITLE_ROWS = 50
 """How far down the header is looked for."""
 
 Wanted = Mapping[str, str | None]
 """The roles that a table must have, each with the column name that the caller gave, if any."""
-
-
-def plain_name(name: str) -> str:
-    """A column name without case, punctuation or a unit in brackets."""
-    return re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[\W_]", "", name[:200].casefold())
-
-
-def matches(header: Sequence[str], role: str, name: str | None) -> list[int]:
-    """The columns that could have this role."""
-    if name is not None and name in header:
-        return [i for i, cell in enumerate(header) if cell == name]
-    usual = USUAL_NAMES[role].split() if name is None else [plain_name(name)]
-    plain = [plain_name(cell) for cell in header]
-    found = [i for i, cell in enumerate(plain) if cell and cell in usual]
-    return [i for i in found if plain[i] == usual[0]] or found
 
 
 def header_score(row: Sequence[str], wanted: Wanted) -> int:
@@ -53,30 +27,11 @@ class Table:
     separator: str = ","
     row_word: str = "line"
 
-    def find(self, role: str, name: str | None = None) -> int | None:
-        found = matches(self.header, role, name)
-        if len(found) > 1:
-            names = name_some([self.header[i] for i in found])
-            raise InputError(
-                f"{self.source}: {names} could each be the {role} column; {_fix(role)}"
-            )
-        return found[0] if found else None
-
     def require(self, role: str, name: str | None = None) -> int:
-        column = self.find(role, name)
-        if column is None:
-            raise InputError(
-                f"{self.source}: no {quote(name or role)} column among "
-                f"{name_some(self.header, 12)}; {_fix(role)}"
-            )
-        return column
+        return require_column(self.source, self.header, role, name)
 
     def fault(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.source}, {self.row_word} {self.lines[row]}: {problem}")
-
-
-def _fix(role: str) -> str:
-    return f"name it with {role}= or --{role}-column"
 
 
 def from_rows(

@@ -1,10 +1,14 @@
 """Opening a user's file as text, however it was saved."""
 
 import codecs
+import json
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from spanloc.errors import InputError
+from spanloc.errors import InputError, SpanlocError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -48,3 +52,31 @@ def decode(data: bytes, errors: str = "strict") -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         return data.decode("cp1252", errors)
+
+
+def parse_json(source: object, text: str) -> Any:
+    """Plain JSON: nothing that it names is ever imported or run."""
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source}, line {error.lineno}: broken JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(
+            f"{source}: the JSON is nested too deeply, or a number is too long"
+        ) from None
+
+
+@contextmanager
+def blamed_on(source: object, kind: str) -> Iterator[None]:
+    """Turn what a parser raises on a malformed file into one line that names the file."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(source)):
+            raise
+        raise InputError(f"{source}: {error}") from None
+    except (SpanlocError, MemoryError):
+        raise
+    except Exception as error:
+        detail = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        raise InputError(f"{source}: this is not a sound {kind} file ({detail})") from None

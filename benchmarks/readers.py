@@ -1,0 +1,65 @@
+"""Reading files: a million edges of CSV beside pandas, and each other format at 20,000."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import spanloc
+from spanloc import generate
+
+from .measure import Slow, in_units, seconds
+
+
+def rows(edges):
+    net = generate.tree(edges + 1)
+    return [(u, v, round(length, 3)) for (u, v), length in zip(net.edges, net.lengths.tolist())]
+
+
+class MillionEdges:
+    params = ["numbers", "names"]
+    param_names = ["labels"]
+
+    @in_units("times pandas.read_csv")
+    def track_csv(self, labels):
+        import pandas
+
+        name = "bus " if labels == "names" else ""
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "e.csv")
+            lines = (f"{name}{u},{name}{v},{x}\n" for u, v, x in rows(1_000_000))
+            file.write_text("u,v,length\n" + "".join(lines))
+            return seconds(lambda: spanloc.read(file)) / seconds(lambda: pandas.read_csv(file))
+
+
+def text_of(format, edges):
+    vertices = range(len(edges) + 1)
+    if format == "epanet":
+        nodes = "".join(f"{v} 0 1\n" for v in vertices)
+        pipes = "".join(f"p{v} {u} {v} {x}\n" for u, v, x in edges)
+        return f"[JUNCTIONS]\n{nodes}[PIPES]\n{pipes}[OPTIONS]\nUnits LPS\n[END]\n"
+    if format == "graphml":
+        links = (
+            f'<edge source="{u}" target="{v}"><data key="k">{x}</data></edge>' for u, v, x in edges
+        )
+        key = '<key id="k" for="edge" attr.name="length" attr.type="double"/>'
+        return f"<graphml>{key}<graph>{''.join(links)}</graph></graphml>"
+    lines = [[[k % 200 / 1e3, k // 200 / 1e3] for k in edge[:2]] for edge in edges]
+    features = [{"geometry": {"type": "LineString", "coordinates": line}} for line in lines]
+    return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+class Formats(Slow):
+    params = ["epanet", "graphml", "geojson"]
+    param_names = ["format"]
+
+    def setup(self, format):
+        self.folder = tempfile.TemporaryDirectory()
+        self.file = Path(self.folder.name, "network")
+        self.file.write_text(text_of(format, rows(20_000)))
+        self.time_read(format)
+
+    def teardown(self, format):
+        self.folder.cleanup()
+
+    def time_read(self, format):
+        spanloc.read(self.file)

@@ -1,0 +1,70 @@
+"""Telling which column of a table, or which attribute, has which role."""
+
+import re
+from collections.abc import Sequence
+
+from spanloc.errors import InputError, name_some, quote
+
+LON_LAT = "EPSG:4326"
+
+USUAL_NAMES = {
+    "u": "u from source start fromnode fromid frombus node1 startnode src origin",
+    "v": "v to target end tonode toid tobus node2 endnode dst destination",
+    "length": "length distance len dist lengthm lengthkm distancem distancekm",
+    "id": "id node nodeid vertex label name bus",
+    "weight": "weight demand load population",
+    "x": "x lon lng longitude easting",
+    "y": "y lat latitude northing",
+}
+"""For each role, the names that its column may have. The first wins over the others."""
+
+
+def plain_name(name: str) -> str:
+    """A column name without case, punctuation or a unit in brackets."""
+    return re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[\W_]", "", name[:200].casefold())
+
+
+def matches(header: Sequence[str], role: str, name: str | None) -> list[int]:
+    """The columns that could have this role."""
+    if name is not None and name in header:
+        return [i for i, cell in enumerate(header) if cell == name]
+    usual = USUAL_NAMES[role].split() if name is None else [plain_name(name)]
+    plain = [plain_name(str(cell)) for cell in header]
+    found = [i for i, cell in enumerate(plain) if cell and cell in usual]
+    return [i for i in found if plain[i] == usual[0]] or found
+
+
+def find_column(
+    source: str, header: Sequence[str], role: str, name: str | None = None
+) -> int | None:
+    found = matches(header, role, name)
+    if len(found) > 1:
+        names = name_some([header[i] for i in found])
+        raise InputError(f"{source}: {names} could each be the {role} column; {_fix(role)}")
+    if not found and name is not None:
+        raise _missing(source, header, role, name)
+    return found[0] if found else None
+
+
+def require_column(source: str, header: Sequence[str], role: str, name: str | None = None) -> int:
+    column = find_column(source, header, role, name)
+    if column is None:
+        raise _missing(source, header, role, role)
+    return column
+
+
+def position_columns(header: Sequence[str]) -> tuple[int, int, str | None] | None:
+    """The columns of x and y, and their CRS if the names tell it. None if they are in doubt."""
+    x, y = matches(header, "x", None), matches(header, "y", None)
+    if len(x) != 1 or len(y) != 1:
+        return None
+    return x[0], y[0], LON_LAT if plain_name(str(header[y[0]])).startswith("lat") else None
+
+
+def _missing(source: str, header: Sequence[str], role: str, name: str) -> InputError:
+    found = name_some(header, 12) or "none"
+    return InputError(f"{source}: no {quote(name)} column among {found}; {_fix(role)}")
+
+
+def _fix(role: str) -> str:
+    return f"name it with {role}= or --{role}-column"

@@ -1,0 +1,72 @@
+"""The formats that can be read, and telling which one a file is in."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from spanloc.errors import InputError, quote
+from spanloc.io import epanet, graph_files, lines, orlib, pandapower, workbook
+from spanloc.io.delimited import read_delimited
+from spanloc.io.edge_tables import edge_roles, network_of
+from spanloc.io.hints import Hints
+from spanloc.io.layers import GEOPACKAGE, SHAPEFILE
+from spanloc.io.numeric_csv import read_numeric_csv
+from spanloc.io.text import decode, read_bytes
+from spanloc.network import Network
+
+
+class Format(NamedTuple):
+    reader: Callable[[Path, Hints], Network]
+    suffixes: str
+    options: str
+    """The hints that mean something to it, besides those about a nodes file."""
+    sign: bytes | str | None = None
+    """Its first bytes, or a pattern for the start of its text."""
+
+
+def _read_csv(path: Path, hints: Hints) -> Network:
+    quick = read_numeric_csv(path, hints)
+    return quick or network_of(read_delimited(path, edge_roles(hints)), hints)
+
+
+_TABLE, _LAYER = "u v length decimal", "length layer snap"
+
+FORMATS = {
+    "xlsx": Format(workbook.read_workbook, ".xlsx .xlsm", f"{_TABLE} id weight layer", b"PK\3\4"),
+    "geopackage": Format(lines.read_lines, ".gpkg", _LAYER, GEOPACKAGE),
+    "shapefile": Format(lines.read_lines, ".shp", _LAYER, SHAPEFILE),
+    "pandapower": Format(
+        pandapower.read_pandapower, "", "close_ties", r'\s*\{.*?("pandapowerNet"|"DataFrame")'
+    ),
+    "geojson": Format(lines.read_lines, ".geojson .json", _LAYER, r'\s*\{.*?"Feature'),
+    "graphml": Format(graph_files.read_graphml, ".graphml", "length id weight", r"\s*<.*?graphml"),
+    "gml": Format(graph_files.read_gml, ".gml", "length id weight", r".*?^[ \t]*graph\s*\["),
+    "epanet": Format(epanet.read_epanet, ".inp", "", r".*?^[ \t]*\[(TITLE|JUNCTIONS|PIPES)\]"),
+    "orlib": Format(orlib.read_orlib, "", "", orlib.HEADER.pattern),
+    "csv": Format(_read_csv, ".csv .tsv .txt", _TABLE),
+}
+
+SUFFIXES = tuple(suffix for known in FORMATS.values() for suffix in known.suffixes.split())
+LAYERS = ("geopackage", "shapefile", "geojson")
+
+
+def format_of(path: Path, stated: str | None = None) -> str:
+    """The format stated, or else the one that the content shows, or else that of the suffix."""
+    if stated is not None:
+        if stated not in FORMATS:
+            raise InputError(f"format is {quote(stated)}; it must be one of: {', '.join(FORMATS)}")
+        return stated
+    head = read_bytes(path, 8192)
+    if not head:
+        raise InputError(f"{path}: the file is empty")
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old or encrypted Excel file; save it as .xlsx or CSV")
+    text, flags = decode(head, "replace"), re.DOTALL | re.MULTILINE | re.IGNORECASE
+    for name, (*_, sign) in FORMATS.items():
+        if sign and (
+            head.startswith(sign) if isinstance(sign, bytes) else re.match(sign, text, flags)
+        ):
+            return name
+    suffix = path.suffix.lower()
+    return next((name for name, x in FORMATS.items() if suffix in x.suffixes.split()), "csv")

@@ -1,0 +1,82 @@
+"""Coordinate systems: lengths on the ground, and snapping points to vertices."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spanloc.arrays import Floats, Ints
+from spanloc.column_names import LON_LAT
+from spanloc.errors import InputError, quote, warn
+from spanloc.extras import require
+from spanloc.io.shapes import looks_like_degrees
+from spanloc.network import Network
+
+CRS_HINT = "give the coordinate system with crs= or --crs, such as EPSG:25832"
+
+
+def system(crs: str) -> Any:
+    pyproj = require("pyproj", "geo")
+    try:
+        return pyproj.CRS(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"the coordinate system {quote(crs)} is not known; {CRS_HINT}") from None
+
+
+def transformed(xy: Floats, source: str, target: str) -> Floats:
+    if source == target:
+        return xy
+    pyproj = require("pyproj", "geo")
+    try:
+        move = pyproj.Transformer.from_crs(system(source), system(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"{quote(system(source).name)} has no place on Earth; {CRS_HINT}"
+        ) from None
+    return np.c_[move.transform(xy[:, 0].tolist(), xy[:, 1].tolist())]
+
+
+def in_metres(xy: Floats, crs: str | None, around: Floats) -> Floats:
+    """Plane coordinates in metres, true near the points `around`. With no CRS, as they are."""
+    if crs is None:
+        return xy
+    if system(crs).is_engineering:
+        return xy * system(crs).axis_info[0].unit_conversion_factor
+    lon, lat = transformed(around[[len(around) // 2]], crs, LON_LAT)[0]
+    if not np.isfinite([lon, lat]).all() or abs(lat) > 90:
+        raise InputError(f"the coordinates do not fit {quote(system(crs).name)}; {CRS_HINT}")
+    return transformed(xy, crs, f"+proj=aeqd +lon_0={lon} +lat_0={lat} +datum=WGS84")
+
+
+class Points(NamedTuple):
+    source: str
+    xy: list[list[float]]
+    crs: str | None
+
+
+def snapped(points: Points, net: Network) -> tuple[Ints, str]:
+    """The nearest vertex to each point, and a note of the worst distance (also a warning)."""
+    shapely, xy, crs = require("shapely", "geo"), net._context.xy, net._context.crs
+    if xy is None or not len(placed := np.flatnonzero(np.isfinite(xy).all(axis=1))):
+        raise InputError(f"{points.source}: the network has no coordinates to snap its points to")
+    vertices, others = xy[placed], np.array(points.xy)
+    if crs is None and points.crs == LON_LAT and looks_like_degrees(others):
+        if not looks_like_degrees(vertices):
+            raise InputError(
+                f"{points.source}: it is in degrees, but the network is not; {CRS_HINT}"
+            )
+        crs = LON_LAT
+    if crs and points.crs:
+        others = transformed(others, points.crs, crs)
+    vertices, others = in_metres(vertices, crs, vertices), in_metres(others, crs, vertices)
+    if not np.isfinite(others).all():
+        raise InputError(f"{points.source}: its points do not fit its coordinate system")
+    tree = shapely.STRtree(shapely.points(vertices))
+    found, gaps = tree.query_nearest(
+        shapely.points(others), return_distance=True, all_matches=False
+    )
+    note = (
+        f"{points.source}: {len(others):,} points are moved to their nearest vertices, "
+        f"by at most {gaps.max():,.1f} {'m' if crs else 'units'}"
+    )
+    warn(note)
+    return placed[found[1]], note

@@ -1,0 +1,102 @@
+"""Opening a GIS layer: GeoJSON as plain JSON, GeoPackage and Shapefile through GDAL."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spanloc.arrays import Floats, Ints
+from spanloc.checks import amounts
+from spanloc.column_names import LON_LAT
+from spanloc.errors import InputError, name_some, quote, warn
+from spanloc.extras import require
+from spanloc.io.text import parse_json, read_bytes, read_text
+
+GEOPACKAGE, SHAPEFILE = b"SQLite format 3\0", b"\0\0\x27\x0a"
+"""How these files begin. GDAL is given no other kind, since some make it open further sources."""
+
+SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+
+_KINDS = {"Point": 0, "LineString": 1}
+
+
+class Layer(NamedTuple):
+    """The single points or lines of a layer. A multi-part feature gives several."""
+
+    source: str
+    parts: Any
+    feature: Ints
+    fields: dict[str, Any]
+    crs: str | None
+
+    def amounts(self, field: str) -> Floats:
+        """A field's value for the feature of each part."""
+        values = np.asarray(self.fields[field], object)[self.feature].tolist()
+        return amounts(values, lambda i: f"{self.source}, feature {self.feature[i] + 1}: {field}")
+
+
+def sidecars(path: Path) -> list[Path]:
+    """The other files of a Shapefile."""
+    if path.suffix.lower() != ".shp":
+        return []
+    spellings = ([path.with_suffix(x), path.with_suffix(x.upper())] for x in SIDECARS)
+    return [found for pair in spellings if (found := next(filter(os.path.exists, pair), None))]
+
+
+def read_layer(path: Path, kind: str, name: str | None = None, crs: str | None = None) -> Layer:
+    """The geometries of one kind, "Point" or "LineString". `crs` overrides the file's own."""
+    shapely = require("shapely", "geo")
+    binary = read_bytes(path, 16).startswith((GEOPACKAGE, SHAPEFILE))
+    geometries, fields, own_crs = _through_gdal(path, kind, name) if binary else _geojson(path)
+    parts, feature = shapely.get_parts(geometries, return_index=True)
+    wanted = (shapely.get_type_id(parts) == _KINDS[kind]) & ~shapely.is_empty(parts)
+    if not wanted.any():
+        raise InputError(f"{path}: there is no {kind} in it")
+    if others := len(geometries) - len(np.unique(feature[wanted])):
+        warn(f"{path}: features that are not a {kind} are left out: {others:,}")
+    if not np.isfinite(shapely.get_coordinates(parts[wanted])).all():
+        raise InputError(f"{path}: a coordinate is not a finite number")
+    return Layer(str(path), parts[wanted], feature[wanted], fields, crs or own_crs)
+
+
+def _geojson(path: Path) -> tuple[Any, dict[str, Any], str]:
+    shapely, content = require("shapely", "geo"), parse_json(path, read_text(path))
+    features = [content] if content.get("type") == "Feature" else content["features"]
+    shapes = [x.get("geometry") and shapely.geometry.shape(x["geometry"]) for x in features]
+    properties = [x.get("properties") or {} for x in features]
+    names = list(dict.fromkeys(name for found in properties for name in found))
+    if len(names) * len(features) > 100 * (sum(map(len, properties)) + len(features)):
+        raise InputError(f"{path}: its features have {len(names):,} properties, and share few")
+    fields = {name: np.fromiter((x.get(name) for x in properties), object) for name in names}
+    crs = ((content.get("crs") or {}).get("properties") or {}).get("name") or LON_LAT
+    return np.array([shape or None for shape in shapes], object), fields, crs
+
+
+def _through_gdal(
+    path: Path, kind: str, name: str | None
+) -> tuple[Any, dict[str, Any], str | None]:
+    pyogrio, shapely = require("pyogrio", "geo"), require("shapely", "geo")
+    _require_whole(path)
+    with warnings.catch_warnings(action="ignore"):  # about heights and measures, which are unused
+        layers = dict(pyogrio.list_layers(path.resolve()).tolist())
+        fitting = [
+            x for x, shape in layers.items() if shape and (kind in shape or shape == "Unknown")
+        ]
+        if name not in layers and (name is not None or len(fitting) != 1):
+            wish = f"one layer of {kind}s" if name is None else f"the layer {quote(name)}"
+            hint = "; choose with layer= or --layer" * (kind != "Point")
+            raise InputError(f"{path}: expected {wish} among {name_some(list(layers), 12)}{hint}")
+        about, _, geometry, values = pyogrio.raw.read(
+            path.resolve(), layer=name or fitting[0], force_2d=True
+        )
+    return shapely.from_wkb(geometry), dict(zip(about["fields"], values)), about["crs"]
+
+
+def _require_whole(path: Path) -> None:
+    """GDAL reads a cut-off Shapefile without complaint, as if its last features were empty."""
+    for part in (path, *sidecars(path)):
+        head = read_bytes(part, 100)
+        if head.startswith(SHAPEFILE) and part.stat().st_size < 2 * int.from_bytes(head[24:28]):
+            raise InputError(f"{part}: the file is shorter than its header says, so it is cut off")

@@ -1,0 +1,141 @@
+"""A network from a layer of lines, with vertices at their ends; demand from a layer of points."""
+
+from pathlib import Path
+
+import numpy as np
+import rustworkx as rx
+
+from spanloc.arrays import Floats, Ints
+from spanloc.column_names import LON_LAT, find_column, require_column
+from spanloc.errors import InputError, name_some, quote, warn
+from spanloc.extras import require
+from spanloc.io.cells import in_order_of_appearance
+from spanloc.io.edge_tables import EVEN_WEIGHTS, reweighted
+from spanloc.io.geography import CRS_HINT, Points, in_metres, snapped, system, transformed
+from spanloc.io.hints import Hints
+from spanloc.io.layers import Layer, read_layer
+from spanloc.io.shapes import looks_like_degrees, shapes_of
+from spanloc.network import Context, Network
+
+SNAP = 0.01
+"""Metres within which line ends are one vertex, unless told otherwise."""
+
+DISTORTION = 0.01
+"""A projection that stretches lengths by more than this, as Web Mercator does, is not used."""
+
+MOST_NEIGHBOURS = 50
+
+
+def read_lines(path: Path, hints: Hints) -> Network:
+    shapely, layer = (
+        require("shapely", "geo"),
+        read_layer(path, "LineString", hints.layer, hints.crs),
+    )
+    points, line = shapely.get_coordinates(layer.parts, return_index=True)
+    first = np.searchsorted(line, np.arange(len(layer.parts) + 1))
+    lengths, note = _measured(layer, points, line, hints.length is None)
+    if hints.length is not None:
+        field = list(layer.fields)[
+            require_column(str(path), list(layer.fields), "length", hints.length)
+        ]
+        extent = lengths + np.finfo(float).tiny  # a feature's length is shared among its parts
+        lengths = layer.amounts(field) * (
+            extent / np.bincount(layer.feature, extent)[layer.feature]
+        )
+        note = f"lengths are the column {quote(field)}, in its own unit"
+    ends, snap = (
+        points[np.c_[first[:-1], first[1:] - 1].ravel()],
+        SNAP if hints.snap is None else hints.snap,
+    )
+    snap = 0.0 if layer.crs is None and hints.snap is None else snap
+    vertex, joined = _vertices(path, in_metres(ends, layer.crs, ends), snap)
+    xy = ends[np.unique(vertex, return_index=True)[1]]
+    u, v = vertex[::2].copy(), vertex[1::2].copy()
+    notes = note, f"vertices are line ends; ends joined by snapping within {snap:g} m: {joined:,}"
+    crs = LON_LAT if layer.crs and _is_lon_lat(layer.crs) else layer.crs
+    shapes = shapes_of(u.tolist(), v.tolist(), lengths, np.split(points, first[1:-1]))
+    context = Context(xy=xy, crs=crs, shapes=shapes, notes=(*notes, EVEN_WEIGHTS))
+    return Network(range(len(xy)), u, v, lengths, None, context)
+
+
+def _is_lon_lat(crs: str) -> bool:
+    """Whether these are the degrees of GPS to within a few metres, whatever their name."""
+    probe = np.array([[10.0, 50.0], [-120.0, 40.0]])
+    return system(crs).is_geographic and np.allclose(
+        transformed(probe, crs, LON_LAT), probe, 0, 3e-5
+    )
+
+
+def _measured(layer: Layer, points: Floats, line: Ints, needed: bool) -> tuple[Floats, str]:
+    """Each line's length in metres, and a note of how it was found."""
+    inside = line[1:] == line[:-1]
+
+    def summed(steps: Floats) -> Floats:
+        return np.bincount(line[1:][inside], steps[inside], len(layer.parts)).astype(np.float64)
+
+    plane = summed(np.hypot(*np.diff(points, axis=0).T))
+    if layer.crs is None:
+        if needed and looks_like_degrees(points):
+            raise InputError(f"{layer.source}: its coordinates may be degrees; {CRS_HINT}")
+        if needed:
+            warn(f"{layer.source}: it has no coordinate system, so lengths are in its own unit")
+        return plane, "lengths are in the layer's own unit"
+    crs = system(layer.crs)
+    if crs.is_geographic and (np.abs(points) > [360, 90]).any():
+        raise InputError(f"{layer.source}: its coordinates are not degrees; {CRS_HINT}")
+    unit = crs.axis_info[0]
+    plane *= unit.unit_conversion_factor
+    if not crs.is_engineering:
+        lon, lat = transformed(points, layer.crs, LON_LAT).T.tolist()
+        ellipsoid = require("pyproj", "geo").Geod(ellps="WGS84")
+        ground = summed(np.array(ellipsoid.line_lengths(lon, lat)))
+        if crs.is_geographic or abs(plane.sum() - ground.sum()) > DISTORTION * ground.sum():
+            return ground, "lengths are geodesic, in metres"
+    return plane, f"lengths are in metres, measured in {crs.name} ({unit.unit_name})"
+
+
+def _vertices(path: Path, ends: Floats, snap: float) -> tuple[Ints, int]:
+    """The vertex of each line end, and how many distinct ends snapping did away with."""
+    shapely = require("shapely", "geo")
+    distinct, which = np.unique(ends, axis=0, return_inverse=True)
+    near, points = rx.PyGraph(), shapely.points(distinct)
+    near.add_nodes_from(range(len(distinct)))
+    tree = shapely.STRtree(points)
+    for start in range(0, len(points) if snap else 0, 256):
+        a, b = tree.query(points[start : start + 256], "dwithin", snap)
+        near.extend_from_edge_list(list(zip((a + start).tolist(), b.tolist())))
+        if near.num_edges() > MOST_NEIGHBOURS * len(points):
+            raise InputError(f"{path}: snapping within {snap:g} m would merge most line ends")
+    group = np.empty(len(distinct), np.int64)
+    for k, members in enumerate(rx.connected_components(near)):
+        group[list(members)] = k
+    kept, vertex = in_order_of_appearance(group[which.ravel()])
+    return vertex, len(distinct) - len(kept)
+
+
+def points_of(layer: Layer) -> Points:
+    xy = require("shapely", "geo").get_coordinates(layer.parts)
+    return Points(layer.source, xy.tolist(), layer.crs)
+
+
+def with_demand_points(net: Network, path: Path, hints: Hints) -> Network:
+    """The network with the weight of each point at its nearest vertex, and no other weight."""
+    layer = read_layer(path, "Point")
+    if layer.crs == LON_LAT and not looks_like_degrees(np.array(points_of(layer).xy)):
+        layer = layer._replace(crs=net._context.crs)  # GeoJSON saved in the network's own system
+    names = list(layer.fields)
+    column = find_column(str(path), names, "weight", hints.weight)
+    weights = np.ones(len(layer.parts)) if column is None else layer.amounts(names[column])
+    weights /= np.bincount(layer.feature)[layer.feature]
+    how = "1 for each point" if column is None else f"the points' column {quote(names[column])}"
+    if column is None and names:
+        warn(
+            f"{path}: each point weighs 1; to use one of {name_some(names)}, "
+            "give weight= or --weight-column"
+        )
+    vertex, note = snapped(points_of(layer), net)
+    return reweighted(
+        net,
+        np.bincount(vertex, weights, len(net._weights)).astype(np.float64),
+        [f"weights are {how}", note],
+    )

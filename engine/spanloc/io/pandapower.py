@@ -1,0 +1,145 @@
+"""pandapower networks: live, or as JSON.
+
+pandapower's own loader imports the modules that a file names, so the JSON is parsed here as data.
+"""
+
+import contextlib
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spanloc.arrays import Floats
+from spanloc.checks import amount
+from spanloc.column_names import LON_LAT
+from spanloc.errors import InputError
+from spanloc.io.hints import Hints
+from spanloc.io.shapes import looks_like_degrees, shapes_of
+from spanloc.io.text import parse_json, read_text
+from spanloc.network import Context, Network
+
+Rows = dict[Any, dict[str, Any]]
+
+BRANCHES = {
+    "line": ("l", "from_bus", "to_bus"),
+    "trafo": ("t", "hv_bus", "lv_bus"),
+    "trafo3w": ("t3", "hv_bus", "mv_bus", "lv_bus"),
+    "impedance": ("", "from_bus", "to_bus"),
+    "tcsc": ("", "from_bus", "to_bus"),
+}
+"""Each table of branches: what switches call it, and its buses. Only lines have a length."""
+
+LOADS = {"load": ("p_mw",), "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw")}
+
+
+def read_pandapower(path: Path, hints: Hints) -> Network:
+    tables = parse_json(path, read_text(path))
+    tables = tables.get("_object", tables)
+    return from_pandapower(parse_json(path, tables) if isinstance(tables, str) else tables, hints)
+
+
+def is_live_net(source: Any) -> bool:
+    return isinstance(source, Mapping) and "bus" in source and "line" in source
+
+
+def from_pandapower(tables: Mapping[str, Any], hints: Hints) -> Network:
+    every_bus = _rows(tables, "bus")
+    buses = {bus: row for bus, row in every_bus.items() if row.get("in_service", True)}
+    if not buses:
+        raise InputError("there is no bus in service")
+    index, edges = {bus: i for i, bus in enumerate(buses)}, []
+    for name, a, b, length, line in _branches(tables, hints.close_ties):
+        for bus in (a, b):
+            _require(bus, name, every_bus)
+        if a in index and b in index:
+            edges.append((index[a], index[b], length, line))
+    demand = np.zeros(len(index))
+    for name, bus, kilowatts in _loads(tables):
+        _require(bus, name, every_bus)
+        if bus in index:
+            demand[index[bus]] += kilowatts
+    u, v, lengths, lines = zip(*edges) if edges else ((),) * 4
+    xy = _positions(tables, buses)
+    opened = sum(not row["closed"] for row in _rows(tables, "switch").values())
+    notes = (
+        "lengths are in metres; transformers and closed bus switches have length 0",
+        "weights are scaled loads in kW; generation is not demand",
+        f"ties are closed: {opened:,} open switches, and any line out of service"
+        if hints.close_ties
+        else f"switches are as operated: {opened:,} are open",
+        *(
+            [f"buses out of service, left out: {off:,}"]
+            if (off := len(every_bus) - len(buses))
+            else []
+        ),
+    )
+    crs = LON_LAT if looks_like_degrees(xy) else None
+    context = Context(xy=xy, crs=crs, shapes=shapes_of(u, v, lengths, lines), notes=notes)
+    ends = np.array(u, np.int64), np.array(v, np.int64)
+    return Network(tuple(buses), *ends, lengths, demand.clip(0), context)
+
+
+def _rows(tables: Mapping[str, Any], name: str) -> Rows:
+    table = tables.get(name)
+    if table is None:
+        return {}
+    if hasattr(table, "to_dict"):
+        return table.to_dict("index")
+    frame = parse_json(f"table {name}", table["_object"])
+    if table.get("orient", "split") != "split":
+        raise InputError(f"table {name} is in an old layout; save it again with pandapower.to_json")
+    rows = zip(frame["index"], frame["data"], strict=True)
+    return {key: dict(zip(frame["columns"], cells, strict=True)) for key, cells in rows}
+
+
+def _require(bus: Any, element: str, buses: Rows) -> None:
+    if bus not in buses:
+        raise InputError(f"{element} is on bus {bus}, which does not exist")
+
+
+def _branches(
+    tables: Mapping[str, Any], close_ties: bool
+) -> Iterator[tuple[str, Any, Any, float, Any]]:
+    """(name, bus, bus, length, line on the map) for every path that current can take."""
+    opened = set()
+    for key, switch in _rows(tables, "switch").items():
+        if not (switch["closed"] or close_ties):
+            opened.add((switch["et"], switch["element"], switch["bus"]))
+        elif switch["et"] == "b":
+            yield f"switch {key}", switch["bus"], switch["element"], 0.0, None
+    for table, (kind, *ends) in BRANCHES.items():
+        for key, row in _rows(tables, table).items():
+            if row.get("in_service", True) or (close_ties and table == "line"):
+                name, live = (
+                    f"{table} {key}",
+                    [row[x] for x in ends if (kind, key, row[x]) not in opened],
+                )
+                km = amount(row["length_km"], f"length_km of {name}") if table == "line" else 0.0
+                yield from ((name, live[0], bus, 1000 * km, _coordinates(row)) for bus in live[1:])
+
+
+def _loads(tables: Mapping[str, Any]) -> Iterator[tuple[str, Any, float]]:
+    for table, columns in LOADS.items():
+        for key, row in _rows(tables, table).items():
+            if row.get("in_service", True):
+                powers = np.array([*(row[x] for x in columns), row.get("scaling", 1.0)], np.float64)
+                if not np.isfinite(powers).all():
+                    raise InputError(f"{table} {key} has no number for its power or its scaling")
+                yield f"{table} {key}", row["bus"], 1000 * powers[:-1].sum() * powers[-1]
+
+
+def _coordinates(row: Mapping[str, Any]) -> Any:
+    with contextlib.suppress(KeyError, TypeError, ValueError):  # no answer rests on positions
+        return (json.loads(row["geo"]) if isinstance(row["geo"], str) else row["geo"])[
+            "coordinates"
+        ]
+    return None
+
+
+def _positions(tables: Mapping[str, Any], buses: Rows) -> Floats:
+    """From the column `geo` or, before pandapower 3, from a table of their own."""
+    older = {bus: (row["x"], row["y"]) for bus, row in _rows(tables, "bus_geodata").items()}
+    points = [_coordinates(row) or older.get(bus, (None, None)) for bus, row in buses.items()]
+    return np.array([point[:2] for point in points], np.float64)

@@ -1,0 +1,39 @@
+"""A plan as JSON, format 1 (see docs/files.md)."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from spanloc.errors import InputError, quote
+from spanloc.io.text import blamed_on, parse_json
+from spanloc.network import Network
+from spanloc.solution import FORMAT, EdgePoint, Facility, Plan
+
+
+def as_json(net: Network, plan: Plan) -> bytes:
+    return (json.dumps(plan.to_dict(), indent=1, allow_nan=False, default=str) + "\n").encode()
+
+
+def facilities_in(path: Path, content: str, label_of: dict[str, Any]) -> list[Facility]:
+    """All the facilities of a stored plan, new and existing. Labels are matched as text."""
+
+    def label(entry: Any) -> Any:
+        name = str(_as_tuples(entry))
+        if name not in label_of:
+            raise InputError(f"{path}: {quote(entry)} is not a vertex of the network")
+        return label_of[name]
+
+    def facility(entry: Any) -> Facility:
+        if isinstance(entry, dict):
+            return EdgePoint(label(entry["u"]), label(entry["v"]), float(entry["offset"]))
+        return label(entry)
+
+    with blamed_on(path, "spanloc plan"):
+        plan = parse_json(path, content)
+        if plan.get("format", FORMAT) > FORMAT:
+            raise InputError(f"{path}: format {plan['format']} needs a newer spanloc")
+        return [facility(entry) for entry in [*plan["facilities"], *plan.get("existing", [])]]
+
+
+def _as_tuples(entry: Any) -> Any:
+    return tuple(map(_as_tuples, entry)) if isinstance(entry, list) else entry

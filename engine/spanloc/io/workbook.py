@@ -1,0 +1,95 @@
+"""Excel workbooks: a sheet of edges, and perhaps one of nodes."""
+
+import io
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from spanloc.errors import InputError, name_some, quote
+from spanloc.extras import require
+from spanloc.io.edge_tables import edge_roles, network_of, node_roles, with_nodes
+from spanloc.io.hints import Hints
+from spanloc.io.table import TITLE_ROWS, Table, Wanted, from_rows, header_score
+from spanloc.io.text import read_bytes
+from spanloc.io.xml_limits import check_xml
+from spanloc.network import Network
+
+MOST_EXPANSION = 200
+"""How many times its own size a workbook may unpack to, and how many cells it may have per byte."""
+
+Sheets = dict[str, list[tuple[int, list[str]]]]
+
+
+def read_workbook(path: Path, hints: Hints) -> Network:
+    sheets = _sheets(path)
+    title = _only(path, sheets, edge_roles(hints), hints.layer) or next(iter(sheets))
+    net = network_of(_table(path, sheets, title, edge_roles(hints)), hints)
+    others = {name: rows for name, rows in sheets.items() if name != title}
+    named = next((name for name in others if name.lower() in ("nodes", "vertices")), None)
+    if hints.nodes is None and (nodes := named or _only(path, others, node_roles(hints), None)):
+        return with_nodes(
+            net, _table(path, sheets, nodes, node_roles(hints)), f"sheet {quote(title)}", hints
+        )
+    if others and hints.nodes is None:
+        net._note(f"sheets that were not read: {name_some(list(others))}")
+    return net
+
+
+def read_node_sheet(path: Path, hints: Hints) -> Table:
+    sheets, wanted = _sheets(path), node_roles(hints)
+    return _table(path, sheets, _only(path, sheets, wanted, None) or next(iter(sheets)), wanted)
+
+
+def _table(path: Path, sheets: Sheets, title: str, wanted: Wanted) -> Table:
+    return from_rows(f"{path}, sheet {quote(title)}", sheets[title], wanted, row_word="row")
+
+
+def _only(path: Path, sheets: Sheets, wanted: Wanted, title: str | None) -> str | None:
+    """The sheet of this title, or else the one that has the wanted columns."""
+    if title is not None:
+        if title not in sheets:
+            raise InputError(f"{path}: no sheet {quote(title)} among {name_some(list(sheets))}")
+        return title
+    fitting = [
+        name
+        for name, rows in sheets.items()
+        if any(header_score(row, wanted) == len(wanted) for _, row in rows[:TITLE_ROWS])
+    ]
+    if len(fitting) > 1:
+        fix = "choose with layer= or --layer" if "u" in wanted else "call the right one 'nodes'"
+        raise InputError(
+            f"{path}: sheets {name_some(fitting)} each have {', '.join(wanted)}; {fix}"
+        )
+    return fitting[0] if fitting else None
+
+
+def _sheets(path: Path) -> Sheets:
+    openpyxl, data = require("openpyxl", "xlsx"), read_bytes(path)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MOST_EXPANSION * len(data):
+            raise InputError(f"{path}: it unpacks to over {MOST_EXPANSION} times its size")
+        for name in archive.namelist():
+            if name.endswith((".xml", ".rels")):
+                check_xml(f"{path} ({name})", archive.read(name))
+    sheets: Sheets = {}
+    cells = 0
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, never values
+        for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True):
+            sheet.reset_dimensions()  # the size that a sheet declares is often wrong
+            for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                if (cells := cells + len(row) + 1) > MOST_EXPANSION * len(data) + (1 << 20):
+                    raise InputError(
+                        f"{path}: sheet {quote(sheet.title)} is nearly all empty cells"
+                    )
+                if any(cell is not None for cell in row):
+                    sheets.setdefault(sheet.title, []).append((number, list(map(_text, row))))
+    if not sheets:
+        raise InputError(f"{path}: the workbook is empty")
+    return sheets
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None else str(cell)

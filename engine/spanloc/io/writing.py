@@ -1,0 +1,83 @@
+"""`write`: a plan to a file, in the format of its suffix."""
+
+import csv
+import io
+import math
+import numbers
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from spanloc.errors import InputError
+from spanloc.io.output import as_text_cell, write_whole
+from spanloc.io.plan_geojson import as_geojson, require_positions
+from spanloc.io.plan_json import as_json
+from spanloc.network import Network, as_network
+from spanloc.solution import Plan
+
+
+def write(net: Any, plan: Plan, path: str | os.PathLike[str]) -> None:
+    """Write a Solution or an Evaluation as .csv, .geojson or .json.
+
+    The file is written whole or not at all, and never over one that the network was read from.
+    """
+    net = as_network(net)
+    require_match(net, plan)
+    target = checked_output(net, path)
+    save(target, WRITERS[target.suffix.lower()](net, plan))
+
+
+def as_csv(net: Network, plan: Plan) -> bytes:
+    text = io.StringIO()
+    table = csv.writer(text)
+    table.writerow(["vertex", "weight", "facility", "distance"])
+    columns = net._labels, net._weights.tolist(), plan.assignment, plan.distances.tolist()
+    for label, weight, site, distance in zip(*columns):
+        table.writerow([_cell(label), weight, _cell(site), distance if distance < math.inf else ""])
+    # Without the mark, Excel misreads letters beyond ASCII.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _cell(label: Any) -> Any:
+    return label if label is None or isinstance(label, numbers.Real) else as_text_cell(str(label))
+
+
+WRITERS = {".csv": as_csv, ".geojson": as_geojson, ".json": as_json}
+
+
+def require_match(net: Network, plan: Any) -> None:
+    if not isinstance(plan, Plan):
+        raise InputError(f"expected a Solution or an Evaluation, not {type(plan).__name__}")
+    if len(plan._distances) != len(net._weights):
+        raise InputError("the plan is for another network")
+
+
+def checked_output(net: Network, path: str | os.PathLike[str]) -> Path:
+    target = checked_target(path, WRITERS, net._context.files)
+    if target.suffix.lower() == ".geojson":
+        require_positions(net)
+    return target
+
+
+def checked_target(
+    path: str | os.PathLike[str], suffixes: Iterable[str], inputs: Iterable[str]
+) -> Path:
+    """The path, if a file of that kind may go there. Cheap, so it can be asked before a solve."""
+    target = Path(os.path.expanduser(path))
+    if target.suffix.lower() not in suffixes:
+        raise InputError(f"{target}: the name must end in one of: {', '.join(suffixes)}")
+    if not target.parent.is_dir():
+        raise InputError(f"{target}: its folder does not exist")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{target}: it is not a regular file")
+    if target.exists() and any(os.path.exists(x) and target.samefile(x) for x in inputs):
+        raise InputError(f"{target}: this is an input, and is never overwritten")
+    return target
+
+
+def save(target: Path, data: bytes) -> None:
+    try:
+        write_whole(Path(os.path.realpath(target)), data)
+    except OSError as error:
+        raise InputError(f"{target}: {error.strerror}") from None

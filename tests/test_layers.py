@@ -1,0 +1,116 @@
+"""Layers of lines and of points."""
+
+import json
+
+import numpy as np
+import pyogrio
+import pytest
+import shapely
+
+import spanloc
+from spanloc import InputError, InputWarning
+
+UTM = "EPSG:25832"
+STREETS = [
+    [(500_000, 5e6), (500_300, 5e6), (500_300, 5_000_400)],
+    [(500_300.5, 5_000_400), (500_400.5, 5_000_400)],
+]
+EQUATOR = 111_319.49  # metres in a degree of longitude
+
+
+def save(path, geometries, crs=UTM, layer=None, **fields):
+    values = [np.array(x) for x in fields.values()]
+    kind = geometries[0].geom_type
+    pyogrio.raw.write(
+        path,
+        shapely.to_wkb(geometries),
+        values,
+        list(fields),
+        layer=layer,
+        crs=crs,
+        geometry_type=kind,
+    )
+    return path
+
+
+def streets(path, **options):
+    return save(path, [shapely.LineString(line) for line in STREETS], **options)
+
+
+def geojson(*geometries):
+    features = [{"type": "Feature", "geometry": x, "properties": {"km": 6}} for x in geometries]
+    return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+@pytest.mark.parametrize("name", ["s.shp", "s.gpkg", "s.geojson"])
+def test_line_ends_snap_within_the_tolerance(tmp_path, name):
+    file = streets(tmp_path / name)
+    assert spanloc.read(file).edges == ((0, 1), (2, 3))
+    net = spanloc.read(file, snap=1)
+    assert (net.edges, net.lengths.tolist()) == (((0, 1), (1, 2)), [700, 100])
+
+
+def test_feet_become_metres_and_mercator_is_not_believed(tmp_path):
+    feet = save(tmp_path / "a.shp", [shapely.LineString([(7e5, 9e5), (701_000, 9e5)])], "EPSG:2223")
+    assert spanloc.read(feet).lengths[0] == pytest.approx(304.8)
+    north = shapely.LineString([(0, 8_399_738), (1000, 8_399_738)])  # at 60 degrees
+    assert spanloc.read(save(tmp_path / "b.shp", [north], "EPSG:3857")).lengths[0] == pytest.approx(
+        501, abs=1
+    )
+
+
+def test_degrees_are_geodesic_and_a_length_column_is_shared_among_parts(write):
+    parts = {"type": "MultiLineString", "coordinates": [[[0, 0], [1, 0]], [[1, 0, 9], [3, 0, 9]]]}
+    file = write("lines.json", geojson(parts, None))
+    with pytest.warns(InputWarning, match="left out: 1"):
+        assert spanloc.read(file).lengths == pytest.approx([EQUATOR, 2 * EQUATOR])
+        assert spanloc.read(file, length="km").lengths == pytest.approx([2, 4])
+
+
+def test_coordinates_that_are_not_degrees_need_their_system(write):
+    file = write("lines.geojson", geojson({"type": "LineString", "coordinates": STREETS[0]}))
+    with pytest.raises(InputError, match=r"not degrees.*--crs"):
+        spanloc.read(file)
+    assert spanloc.read(file, crs=UTM).lengths.tolist() == [700]
+
+
+def test_several_layers_of_lines_need_a_choice(tmp_path):
+    for layer in ("old", "new"):
+        file = streets(tmp_path / "s.gpkg", layer=layer)
+    with pytest.raises(InputError, match=r"'old', 'new'.*--layer"):
+        spanloc.read(file)
+    assert len(spanloc.read(file, layer="new").edges) == 2
+
+
+@pytest.mark.parametrize("name", ["s.shp", "s.gpkg", "s.geojson"])
+def test_a_cut_off_layer_is_refused(tmp_path, name):
+    file = streets(tmp_path / name)
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * 3 // 4])
+    with pytest.raises(InputError, match=name):
+        spanloc.read(file)
+
+
+def test_demand_and_sites_snap_to_vertices_and_report_the_worst_distance(tmp_path, command):
+    lines, points = (
+        streets(tmp_path / "s.shp"),
+        shapely.points([(500_003, 5_000_004), (500_000, 5e6), (500_400, 5_000_400)]),
+    )
+    homes = save(tmp_path / "homes.gpkg", points, Population=[2, 3, 4])
+    with pytest.warns(InputWarning, match="at most 5.0 m"):
+        assert spanloc.read(lines, homes, snap=1).weights.tolist() == [5, 0, 4]
+    sites = save(tmp_path / "sites.geojson", points[2:])
+    _, out, err = command(
+        "median", lines, "--snap", 1, "-p", 1, "--candidates", f"@{sites}", "--json"
+    )
+    assert json.loads(out)["facilities"] == [2] and "at most 0.5 m" in err
+
+
+def test_a_point_on_an_edge_is_written_along_its_line(tmp_path):
+    net = spanloc.read(streets(tmp_path / "s.gpkg"), snap=1)
+    spanloc.write(net, spanloc.p_center(net, 1, absolute=True), tmp_path / "plan.geojson")
+    about, _, geometry, _fields = pyogrio.raw.read(tmp_path / "plan.geojson", where="role = 'new'")
+    from pyproj import Transformer
+
+    point = shapely.from_wkb(geometry[0])
+    back = Transformer.from_crs(about["crs"], UTM, always_xy=True).transform(point.x, point.y)
+    assert back == pytest.approx((500_300, 5_000_100), abs=0.01)

@@ -1,0 +1,115 @@
+"""Plans as files and as pictures."""
+
+import csv
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import spanloc
+from cases import grid, path
+from spanloc import EdgePoint, InputError, Network, generate
+from spanloc.drawing.layout import positions
+
+
+@pytest.fixture
+def town(write):
+    write(
+        "town/nodes.csv",
+        "id,weight,lon,lat,Depot\n=a,3,8,50,x\nMühle,1,8.1,50,\nc,0,8,51,0\nd,0,9,9,\n",
+    )
+    return write("town/edges.csv", "u,v,length\n=a,Mühle,2\nc,d,1\n").parent
+
+
+def test_csv_has_every_vertex_and_keeps_formulas_as_text(town, tmp_path, command):
+    assert command("median", town, "-p", 1, "--out", tmp_path / "plan.csv")[0] == 0
+    with open(tmp_path / "plan.csv", encoding="utf-8-sig", newline="") as file:
+        assert list(csv.reader(file))[1:4] == [
+            ["'=a", "3.0", "'=a", "0.0"],
+            ["Mühle", "1.0", "'=a", "2.0"],
+            ["c", "0.0", "", ""],
+        ]
+
+
+def test_geojson_tells_new_from_existing_and_sites_come_from_a_column(town, tmp_path, command):
+    command("median", town, "-p", 1, "--existing", "column:depot", "--out", tmp_path / "p.geojson")
+    features = json.loads((tmp_path / "p.geojson").read_text())["features"]
+    places = {x["properties"]["role"]: x["geometry"]["coordinates"] for x in features}
+    assert (places["new"], places["existing"]) == ([8.1, 50], [8, 50])
+
+
+def test_json_reads_back_with_tuples_for_labels(tmp_path):
+    net = Network.from_edges([((0, 0), (0, 1), 3), ((0, 1), "x", 1)])
+    plan = spanloc.p_center(net, 1, absolute=True)
+    spanloc.write(net, plan, tmp_path / "plan.json")
+    assert spanloc.read_sites(net, tmp_path / "plan.json") == list(plan.facilities)
+
+
+def test_format_1_still_opens():
+    """The file is as the first release wrote it. It must never be regenerated."""
+    file, net = (
+        Path(__file__).with_name("plan-format-1.json"),
+        Network.from_edges([("a", "b", 1), ("b", "c", 4)]),
+    )
+    assert spanloc.read_sites(net, file) == ["c", "a"]
+    now = spanloc.p_center(net, 1, absolute=True, existing=["a"]).to_dict()
+    assert json.loads(file.read_text()).keys() <= now.keys()
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [
+        ("town/nodes.csv", "an input"),
+        ("link.csv", "an input"),
+        ("sites.csv", "an input"),
+        ("plan.xyz", "must end in"),
+        ("nowhere/plan.csv", "folder"),
+    ],
+)
+def test_a_bad_target_is_refused_before_solving(town, tmp_path, write, command, target, message):
+    os.link(town / "edges.csv", tmp_path / "link.csv")
+    sites = write("sites.csv", "=a\n")
+    status, out, err = command(
+        "median", town, "-p", 1, "--candidates", f"@{sites}", "--out", tmp_path / target
+    )
+    assert (status, out) == (2, "") and message in err
+
+
+def test_geojson_needs_coordinates(tmp_path):
+    with pytest.raises(InputError, match="needs coordinates"):
+        spanloc.write(path(1), spanloc.p_median(path(1), 1), tmp_path / "plan.geojson")
+
+
+def test_a_failed_write_leaves_the_old_file(write, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    old = write("plan.json", "old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(InputError, match="No space"):
+        spanloc.write(path(1), spanloc.p_median(path(1), 1), old)
+    assert [(x.name, x.read_text()) for x in old.parent.iterdir()] == [("plan.json", "old")]
+
+
+def test_a_map_names_its_parts_and_keeps_labels_as_text(tmp_path):
+    net = Network.from_edges([("$x^$", "b", 2), ("b", "c", 1), ("d", "e", 0)], {"$x^$": 5, "c": 1})
+    plan = spanloc.p_median(net, 1, existing=[EdgePoint("b", "c", 0.5)])
+    (axes,) = spanloc.plot(net, plan, tmp_path / "map.png").axes
+    legend = [text.get_text() for text in axes.get_legend().get_texts()]
+    assert legend[1:] == ["new facility", "existing facility"]
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("net", [path(1), generate.cactus(40, 4), generate.tree(900), grid(30)])
+def test_a_layout_keeps_vertices_apart(net):
+    xy, own = positions(net)
+    assert not own and len(np.unique(xy.round(6), axis=0)) > 0.9 * len(xy)
+
+
+def test_the_curve_plots_cost_against_p(command, tmp_path):
+    (line,) = spanloc.plot(spanloc.curve(path(1, 2, 4), "median", 3)).axes[0].lines
+    assert line.get_xydata().tolist() == [[1, 9], [2, 3], [3, 1]]
+    assert command("curve", "example:net2", "-p", 3, "--plot", tmp_path / "c.svg")[0] == 0
+    assert "<svg" in (tmp_path / "c.svg").read_text()
