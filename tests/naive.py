@@ -133,3 +133,26 @@ def spanning_forests(case):
     for size in range(len(case.weights) - 1, -1, -1):
         if found := [frozenset(s) for s in itertools.combinations(pairs, size) if acyclic(s)]:
             return set(found)
+
+
+def covered_weight(case, d, sites, radius):
+    return np.array(case.weights)[distances(case, d, sites) <= radius * (1 + 1e-9)].sum()
+
+
+def covering_program(case, p, radius):
+    """The textbook integer program of the maximal cover."""
+    d, free, n = matrix(case), case.free, len(case.weights)
+    near = d[:, free] <= radius * (1 + 1e-9)
+    already = distances(case, d, []) <= radius * (1 + 1e-9)
+    is_site = np.arange(len(free) + n) < len(free)
+    rules = [
+        LinearConstraint(np.c_[-1.0 * near, np.eye(n)], ub=already),
+        LinearConstraint(is_site * 1.0, p, p),
+    ]
+    cost = np.r_[np.zeros(len(free)), -np.array(case.weights)]
+    found = milp(
+        cost, constraints=rules, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 0}
+    )
+    return covered_weight(
+        case, d, [free[j] for j in np.flatnonzero(found.x[is_site] > 0.5)], radius
+    )

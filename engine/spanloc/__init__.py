@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from spanloc.io.writing import write
     from spanloc.network import Network
     from spanloc.solution import EdgePoint, Evaluation, Solution
-    from spanloc.solve import cover, curve, evaluate, p_center, p_median
+    from spanloc.solve import cover, curve, evaluate, fixed_charge, max_cover, p_center, p_median
     from spanloc.structure.topology import count_spanning_trees, spanning_trees
 
 __version__ = "0.1.0"
@@ -34,7 +34,9 @@ __all__ = [
     "curve",
     "evaluate",
     "example",
+    "fixed_charge",
     "generate",
+    "max_cover",
     "p_center",
     "p_median",
     "plot",
@@ -59,7 +61,7 @@ _HOMES = {
     "io.writing": "write",
     "network": "Network",
     "solution": "EdgePoint Evaluation Solution",
-    "solve": "cover curve evaluate p_center p_median",
+    "solve": "cover curve evaluate fixed_charge max_cover p_center p_median",
     "structure.topology": "count_spanning_trees spanning_trees",
 }
 

@@ -84,10 +84,11 @@ class Job:
         objective: float,
         bound: float,
         measure: str,
+        maximise: bool = False,
         **question: Any,
     ) -> Solution:
         """The status comes from the bound and the plan as measured here, never from a method."""
-        proved = bound >= objective * (1 - USER)
+        proved = bound * (1 - USER) <= objective if maximise else bound >= objective * (1 - USER)
         return Solution(
             problem=self.problem,
             objective=objective,

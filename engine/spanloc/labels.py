@@ -1,13 +1,13 @@
 """Between the user's labels and the vertex numbers that the methods work in."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from spanloc.arrays import Ints
-from spanloc.checks import amount
-from spanloc.errors import InputError, quote
+from spanloc.arrays import Floats, Ints
+from spanloc.checks import amount, amounts
+from spanloc.errors import InputError, name_some, quote
 from spanloc.methods.instance import NO_SITES, Instance, Sites
 from spanloc.network import Label, Network
 from spanloc.solution import EdgePoint, Facility
@@ -49,6 +49,31 @@ def sites_of(net: Network, facilities: Iterable[Facility] | None, role: str) -> 
         return NO_SITES
     vertex, edge, offset = zip(*sites)
     return Sites(np.array(vertex, np.int64), np.array(edge, np.int64), np.array(offset, np.float64))
+
+
+def costs_of(net: Network, instance: Instance, cost: Any) -> Floats:
+    """Each candidate's opening cost, from a number, a mapping or a column's name; 0 elsewhere."""
+    if isinstance(cost, str):
+        given: Sequence[Any] = net._column(cost, numbers=True)
+    elif hasattr(cost, "items"):
+        by_label = dict(cost.items())
+        if unknown := [label for label in by_label if label not in net._index]:
+            raise InputError(f"costs are given for what is not a vertex: {name_some(unknown)}")
+        given = [by_label.get(label) for label in net._labels]
+    else:
+        return np.full(len(instance.weight), amount(cost, "the cost"))
+    sites = instance.topology.original[instance.candidate].tolist()
+    values = [given[i] for i in sites]
+    if missing := [i for i, x in zip(sites, values) if x is None or x != x or x == ""]:
+        raise InputError(
+            f"there is no cost for {name_some([net._labels[i] for i in sorted(missing)])}; give "
+            "each a cost, or leave it out of the candidates"
+        )
+    costs = np.zeros(len(instance.weight))
+    costs[instance.candidate] = amounts(
+        values, lambda k: f"the cost at {quote(net._labels[sites[k]])}"
+    )
+    return costs
 
 
 def labels_of(net: Network, vertices: Ints) -> list[Label]:

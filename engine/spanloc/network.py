@@ -38,6 +38,8 @@ class Context:
     """What was assumed or changed in reading."""
     columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     """Further values by vertex, such as the other columns of `nodes.csv`."""
+    not_numbers: Mapping[str, str] = field(default_factory=dict)
+    """For each of those columns that could not be read as numbers, why not."""
 
 
 class Network:
@@ -232,14 +234,16 @@ class Network:
         other._weights = self._weights if weights is None else weights
         return other
 
-    def _column(self, name: str) -> Sequence[Any]:
-        columns = self._context.columns
+    def _column(self, name: str, numbers: bool = False) -> Sequence[Any]:
+        columns, name = self._context.columns, name.removeprefix("column:")
         found = [x for x in columns if x == name] or [
             x for x in columns if x.lower() == name.lower()
         ]
         if len(found) != 1:
             known = name_some(list(columns), 12) or "none"
             raise InputError(f"the nodes have no column {quote(name)}; their columns are: {known}")
+        if numbers and found[0] in self._context.not_numbers:
+            raise InputError(self._context.not_numbers[found[0]])
         return columns[found[0]]
 
     def _note(self, note: str) -> None:

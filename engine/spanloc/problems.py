@@ -5,6 +5,28 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 
+class Parameter(NamedTuple):
+    kind: Callable[[str], Any]
+    """Makes a value of the text on the command line."""
+    summary: str
+
+
+def number_or_column(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+PARAMETERS = {
+    "p": Parameter(int, "How many new facilities."),
+    "radius": Parameter(float, "The covering radius."),
+    "cost": Parameter(
+        number_or_column, "The cost of opening a site, or the nodes' column of them."
+    ),
+}
+
+
 class Problem(NamedTuple):
     function: str
     """Its solver's name in `spanloc.solve`."""
@@ -35,9 +57,19 @@ PROBLEMS = {
         ("absolute", "weighted"),
         "Place the fewest facilities that cover all demand within a radius.",
     ),
+    "max-cover": Problem(
+        "max_cover",
+        ("p", "radius"),
+        (),
+        "Place p facilities to cover the most demand within a radius.",
+    ),
+    "fixed-charge": Problem(
+        "fixed_charge",
+        ("cost",),
+        (),
+        "Choose how many and where, for the least opening and travel cost.",
+    ),
 }
-
-PARAMETERS = tuple(dict.fromkeys(x for problem in PROBLEMS.values() for x in problem.parameters))
 
 SHARED = ("candidates", "existing", "method", "n_jobs", "time_limit", "progress")
 """The options that every solver takes."""

@@ -119,6 +119,8 @@ class Solution(Plan):
     seconds: float
     _measure: str = field(default="objective")
     """What the objective is, in words."""
+    _detail: str = ""
+    """A second line for the summary."""
 
     @property
     def gap(self) -> float:
@@ -132,7 +134,7 @@ class Solution(Plan):
             if self.status == "optimal"
             else f"feasible, not proved: bound {figure(self.bound)}, gap {self.gap:.2%}"
         )
-        return f"{self._measure}: {figure(self.objective)} ({proof})"
+        return f"{self._measure}: {figure(self.objective)} ({proof})\n{self._detail}".rstrip()
 
     def __str__(self) -> str:
         shown = ", ".join(map(str, self.facilities[:20])) or "none"

@@ -1,17 +1,17 @@
 """The public solvers. Each checks its question, runs a method, and measures the plan it gets."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from spanloc.checks import amount, whole_number
 from spanloc.errors import InputError, quote
-from spanloc.feasibility import checked_count, require_radius
+from spanloc.feasibility import checked_count, require_radius, require_reach
 from spanloc.job import Job, plan_fields
-from spanloc.labels import instance_of, sites_of
-from spanloc.methods.plans import distinct
+from spanloc.labels import costs_of, instance_of, sites_of
+from spanloc.methods.plans import distinct, pad
 from spanloc.network import Label, as_network
 from spanloc.problems import CURVES, PROBLEMS, SHARED
-from spanloc.solution import Evaluation, Facility, Solution
+from spanloc.solution import Evaluation, Facility, Solution, figure
 from spanloc.tolerances import USER
 
 
@@ -129,6 +129,84 @@ def cover(
         raise ArithmeticError("the cover found does not meet the radius; please report this")
     measure = f"facilities needed for a {job.rule} distance of at most {radius:.10g}"
     return job.solution(sites, service, sites.size, int(bound), measure, radius=radius)
+
+
+def max_cover(
+    net: Any,
+    p: int,
+    radius: float,
+    *,
+    candidates: Iterable[Label] | None = None,
+    existing: Iterable[Facility] = (),
+    method: str = "auto",
+    n_jobs: int | None = None,
+    time_limit: float | None = None,
+    progress: bool = False,
+) -> Solution:
+    """Place p new facilities on vertices to bring the most weight within a plain distance.
+
+    The objective is the weight covered, by existing sites too, and the bound is an upper one.
+    The options are those of `p_median`.
+
+    >>> net = Network.from_edges([("a", "b", 2), ("b", "c", 3)], weights={"a": 1, "b": 2, "c": 4})
+    >>> max_cover(net, 1, 2).objective
+    4.0
+    """
+    job = Job("max-cover", net, candidates, existing, method, n_jobs, time_limit, progress)
+    job.weighted = False  # of the radius; the objective does use the weights
+    p, radius, weight = (
+        checked_count(job.instance, p),
+        amount(radius, "the radius"),
+        job.instance.weight,
+    )
+    sites, bound = job.run(p, radius * (1 + USER))
+    sites = pad(job.instance, sites, p)
+    service = job.instance.serve(sites)
+    covered = service.distance <= radius * (1 + USER)
+    objective, total = float(weight[covered].sum()), float(weight.sum())
+    detail = (
+        f"that is {objective / total if total else 1:.1%} of the demand, "
+        f"and {covered.mean():.1%} of the vertices"
+    )
+    measure = f"demand within a plain distance of {radius:.10g}"
+    asked: dict[str, Any] = {"p": p, "radius": radius, "_detail": detail}
+    return job.solution(sites, service, objective, bound, measure, maximise=True, **asked)
+
+
+def fixed_charge(
+    net: Any,
+    cost: float | Mapping[Any, float] | str,
+    *,
+    candidates: Iterable[Label] | None = None,
+    existing: Iterable[Facility] = (),
+    method: str = "auto",
+    n_jobs: int | None = None,
+    time_limit: float | None = None,
+    progress: bool = False,
+) -> Solution:
+    """Choose how many facilities and where, for the least opening cost plus weighted distance.
+
+    `cost` is one number for every site, a mapping with a cost for each candidate, or the name of
+    such a column of the nodes table. Existing sites cost nothing. The options are those of
+    `p_median`.
+
+    >>> net = Network.from_edges([("a", "b", 2), ("b", "c", 9)])
+    >>> fixed_charge(net, {"a": 3, "b": 4, "c": 5}).facilities
+    ('a', 'c')
+    """
+    job = Job("fixed-charge", net, candidates, existing, method, n_jobs, time_limit, progress)
+    costs = costs_of(job.net, job.instance, cost)
+    require_reach(job.net, job.instance)
+    sites, bound = job.run(costs)
+    sites = distinct(job.instance, sites)
+    service = job.instance.serve(sites)
+    opening = float(costs[sites.vertex].sum())
+    travel = float(job.instance.costs(service.distance).sum())
+    detail = (
+        f"{sites.size:,} new for {figure(opening)}, and a weighted distance of {figure(travel)}"
+    )
+    measure = "opening cost plus weighted distance"
+    return job.solution(sites, service, opening + travel, bound, measure, _detail=detail)
 
 
 def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:

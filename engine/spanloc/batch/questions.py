@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from spanloc.checks import amount, whole_number
 from spanloc.errors import InputError, quote
 from spanloc.io.site_lists import SiteList
 from spanloc.methods.choice import check_method
-from spanloc.problems import PROBLEMS, SHARED
+from spanloc.problems import PARAMETERS, PROBLEMS, SHARED
 from spanloc.solution import facility_as_json
 
 _LONGEST_OPTION = 80
@@ -60,7 +61,7 @@ def questions_of(
 
 
 def _several(given: Any) -> list[Any]:
-    one = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
+    one = isinstance(given, str) or hasattr(given, "items") or not isinstance(given, Iterable)
     return [given] if one else list(given)
 
 
@@ -72,8 +73,13 @@ def _problem_name(problem: Any) -> str:
 
 
 def _values(name: str, given: Any) -> list[Any]:
-    check = whole_number if name == "p" else amount
-    return list(dict.fromkeys(check(value, name) for value in _several(given)))
+    """The distinct values of a parameter. Only each instance can check a column or a mapping."""
+    kind, values = PARAMETERS[name].kind, []
+    for value in _several(given):
+        if kind in (int, float) or isinstance(value, numbers.Real):
+            value = (whole_number if kind is int else amount)(value, name)
+        values.append(dict(value.items()) if hasattr(value, "items") else value)
+    return list({repr(value): value for value in values}.values())
 
 
 def _without_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -98,6 +104,8 @@ def _described(options: Mapping[str, Any]) -> str | None:
     for name, value in sorted(options.items()):
         if isinstance(value, SiteList):
             value = value.content or value.argument
+        elif isinstance(value, dict):
+            value = sorted(value.items(), key=repr)
         elif isinstance(value, list):
             value = [facility_as_json(site) for site in value]
         text = json.dumps(value, default=repr)

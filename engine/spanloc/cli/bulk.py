@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from spanloc.cli.options import READING, SHARED, SOLVING, given, with_options
+from spanloc.cli.options import READING, SHARED, SOLVING, flag, given, with_options
 from spanloc.cli.terminal import say, show
 from spanloc.errors import InputError
 from spanloc.problems import PARAMETERS, PROBLEMS
@@ -30,9 +30,11 @@ def _values(context: click.Context, option: click.Parameter, text: str | None) -
             values += span
         else:
             try:
-                values.append(float(part))
+                values.append(PARAMETERS[str(option.name)].kind(part))
             except ValueError:
-                raise click.BadParameter(f"{part!r} is not a number or a range like 5:10") from None
+                raise click.BadParameter(
+                    f"{part!r} is not a value of {option.name} or a range like 5:10"
+                ) from None
     return values
 
 
@@ -42,7 +44,7 @@ def _values(context: click.Context, option: click.Parameter, text: str | None) -
     click.option("--problem", required=True, metavar="LIST", help=f"Of: {', '.join(PROBLEMS)}."),
     *(
         click.option(
-            f"-{name}" if len(name) == 1 else f"--{name}",
+            flag(name),
             metavar="LIST",
             callback=_values,
             help=f"Values of {name}, such as 1,2,5:10.",

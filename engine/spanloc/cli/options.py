@@ -16,6 +16,11 @@ Decorator = Callable[[Any], Any]
 
 _SITES = "a,b|@FILE|column:NAME"
 
+
+def flag(name: str) -> str:
+    return f"-{name}" if len(name) == 1 else f"--{name}"
+
+
 READING: dict[str, Decorator] = {
     "nodes": click.option(
         "--nodes", metavar="FILE", help="Demand: a table of id,weight, or a layer of points."
@@ -47,8 +52,10 @@ READING: dict[str, Decorator] = {
 }
 
 SOLVING: dict[str, Decorator] = {
-    "p": click.option("-p", type=int, required=True, help="How many new facilities."),
-    "radius": click.option("--radius", type=float, required=True, help="The covering radius."),
+    **{
+        name: click.option(flag(name), type=kind, required=True, metavar=name.upper(), help=summary)
+        for name, (kind, summary) in problems.PARAMETERS.items()
+    },
     "absolute": click.option(
         "--absolute", is_flag=True, help="Let facilities stand anywhere along edges."
     ),

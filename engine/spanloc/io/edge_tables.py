@@ -53,7 +53,7 @@ def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network
     index = {str(label): i for i, label in enumerate(net._labels)}
     notes: list[str] = []
     weights, found = _read_nodes(nodes, index, source, hints, notes)
-    net = net._with(columns=found.columns)
+    net = net._with(columns=found.columns, not_numbers=found.not_numbers)
     if found.xy is not None:
         net = net._with(xy=found.xy, crs=found.crs, shapes={})
     return net if weights is None else reweighted(net, weights, notes)
@@ -86,13 +86,18 @@ def _read_nodes(
     xy = None
     if x is not None and y is not None:
         xy = np.c_[tuple(np.r_[coordinates(nodes, c, hints.decimal), np.nan][row] for c in (x, y))]
-    columns = {
-        name: np.array([*nodes.columns[c], ""], object)[row].tolist()
-        for c, name in enumerate(nodes.header)
-        if c not in (key, x, y)
-    }
+    columns, not_numbers = {}, {}
+    for c, name in enumerate(nodes.header):
+        if c not in (key, x, y):
+            try:
+                columns[name] = np.r_[numbers(nodes, c, hints.decimal, np.nan), np.nan][
+                    row
+                ].tolist()
+            except InputError as error:
+                columns[name] = np.array([*nodes.columns[c], ""], object)[row].tolist()
+                not_numbers[name] = str(error)
     weights = None if given is None else np.r_[given, 0.0][row]
-    return weights, Context(xy=xy, crs=crs, columns=columns)
+    return weights, Context(xy=xy, crs=crs, columns=columns, not_numbers=not_numbers)
 
 
 def _weights(nodes: Table, hints: Hints, notes: list[str]) -> Floats:

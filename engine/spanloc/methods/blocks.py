@@ -5,7 +5,7 @@ Blocks meet only at cut vertices, so the work is the sum of their tree counts, n
 
 import numpy as np
 
-from spanloc.arrays import Records
+from spanloc.arrays import Floats, Records
 from spanloc.errors import SpanlocError
 from spanloc.kernels.tree_cover import midway, new_cover, tree_radius
 from spanloc.methods.control import Control, TimeUp
@@ -14,7 +14,7 @@ from spanloc.methods.instance import Instance, Outcome, Sites
 from spanloc.methods.median_passes import Passes
 from spanloc.methods.parallel import COVER_SECONDS, MEDIAN_SECONDS
 from spanloc.methods.plans import ample_radius, centre_on_edges, sites_on_tree
-from spanloc.methods.prices import PriceSearch
+from spanloc.methods.prices import PriceSearch, best_at_cost
 from spanloc.methods.spanning_trees import LONGEST_SECONDS
 from spanloc.structure.topology import Topology
 from spanloc.tolerances import PROOF
@@ -41,6 +41,17 @@ def median(instance: Instance, p: int, control: Control) -> Outcome:
     if on_a_tree and control.expired():
         sites = min(sites, Sites.on(on_a_tree.sites), key=instance.total)
     return Outcome(sites, bound)
+
+
+def fixed_charge(instance: Instance, cost: Floats, control: Control) -> Outcome:
+    """One priced pass of the median, each site at its own price."""
+    require_few_trees(instance.topology, MEDIAN_SECONDS, control)
+    try:
+        value, sites = best_at_cost(Passes(instance, control, cost=cost))
+    except TimeUp:
+        sites = best_at_cost(Passes(instance, Control(), instance.topology.forest, cost))[1]
+        value = float(instance.least_costs.sum())
+    return Outcome(Sites.on(sites), value)
 
 
 def cover(instance: Instance, radius: float, control: Control) -> Outcome:

@@ -6,7 +6,7 @@ import numpy as np
 
 from spanloc.errors import InputError, quote
 from spanloc.methods import blocks, radius_search, spanning_trees
-from spanloc.methods.bounds import covering, median
+from spanloc.methods.bounds import covering, max_cover, median
 from spanloc.methods.instance import Outcome
 from spanloc.structure.topology import Topology
 
@@ -27,6 +27,8 @@ METHODS: dict[str, dict[str, Callable[..., Outcome]]] = {
         "blocks": blocks.cover,
         "bounds": covering.cover,
     },
+    "max-cover": {"bounds": max_cover.max_cover},
+    "fixed-charge": {"blocks": blocks.fixed_charge, "bounds": median.fixed_charge},
 }
 
 
@@ -42,6 +44,8 @@ def fastest(problem: str, topology: Topology, p: int = 5) -> str:
 
     It is never "spanning-trees", as a sum over blocks is never more than their product.
     """
+    if "blocks" not in METHODS[problem]:
+        return "bounds"
     if topology.cycles == 0:
         return "blocks"
     n, steps = topology.n, blocks.steps_of(topology, cycles=False)
@@ -49,8 +53,9 @@ def fastest(problem: str, topology: Topology, p: int = 5) -> str:
         "cover": (0.015 * steps, 4000 + n),
         "center": (0.3 * steps, 7000 + 2 * n),
         "median": (0.8 * steps, 3000 + 20 * n),
+        "fixed-charge": (0.4 * steps, 3000 + 20 * n),
     }[problem]
-    if problem == "median" and steps < np.inf:
+    if problem in ("median", "fixed-charge") and steps < np.inf:
         rings = topology.blocks["trees"][topology.blocks["junctions"] == 1]
         by_blocks += 0.15 * (rings @ np.minimum(rings, 2 * n / max(p, 1)))
         by_bounds += 0.04 * rings.max(initial=0) ** 2

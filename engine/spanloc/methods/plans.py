@@ -67,6 +67,13 @@ def sites_opened(instance: Instance, forest: Records, openings: Records) -> Site
     )
 
 
+def pad(instance: Instance, sites: Sites, p: int) -> Sites:
+    """Exactly p distinct vertices: these, and free candidates with the most weight."""
+    free = np.setdiff1d(np.flatnonzero(instance.candidate), sites.vertex)
+    heaviest = free[np.argsort(-instance.weight[free], kind="stable")]
+    return distinct(instance, sites.plus(Sites.on(heaviest[: p - sites.size])))
+
+
 def ample_radius(instance: Instance) -> float:
     """A radius that one facility per piece meets on every spanning forest."""
     return 4 * float(instance.weight.max() * instance.topology.length.sum()) or 1.0

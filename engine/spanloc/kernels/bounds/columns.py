@@ -31,13 +31,13 @@ def _within(bits: Bits, a: int, other: Bits, b: int) -> bool:
 
 
 @kernel
-def mark_vertices(balls: Balls, rows: Ints, reach: Floats, bits: Bits) -> None:
-    """Set bit i of every vertex that covers the demand whose ball is `rows[i]`."""
+def mark_vertices(balls: Balls, rows: Ints, reach: Floats, bits: Bits, offset: int) -> None:
+    """Set bit offset + i of every vertex that covers the demand whose ball is `rows[i]`."""
     for i in range(len(rows)):
         for entry in range(balls.first[rows[i]], balls.first[rows[i] + 1]):
             if balls.distance[entry] > reach[i]:
                 break
-            bits[balls.vertex[entry], i >> 6] |= 1 << (i & 63)
+            bits[balls.vertex[entry], (offset + i) >> 6] |= 1 << ((offset + i) & 63)
 
 
 @kernel

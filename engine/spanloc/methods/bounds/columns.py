@@ -30,6 +30,13 @@ class Columns(NamedTuple):
     bits: Bits
     rows: int
 
+    @staticmethod
+    def of(sites: Sites, flags: Flags) -> "Columns":
+        padded = np.ascontiguousarray(np.pad(flags, ((0, 0), (0, -flags.shape[1] % 64))))
+        return Columns(
+            sites, np.packbits(padded, axis=1, bitorder="little").view("<i8"), flags.shape[1]
+        )
+
     def take(self, chosen: Ints | Flags) -> "Columns":
         return Columns(self.sites.take(chosen), self.bits[chosen], self.rows)
 
@@ -50,18 +57,23 @@ def columns_for(
     instance: Instance, balls: Balls, rows: Ints, reach: Floats, control: Control
 ) -> Columns:
     """The undominated sites for the demands whose balls are `rows`, each with its own reach."""
-    topology = instance.topology
-    bits, found = _no_bits(topology.n, len(rows)), np.empty(topology.n, np.int64)
-    mark_vertices(balls, rows, reach, bits)
-    vertices = found[: local_bests(topology.graph, bits, instance.candidate, found)]
-    columns = Columns(Sites.on(vertices), bits[vertices], len(rows))
+    bits = no_bits(instance.topology.n, len(rows))
+    mark_vertices(balls, rows, reach, bits, 0)
+    columns = vertex_columns(instance, bits, len(rows))
     if instance.absolute:
         points, covered = _inside_edges(instance, balls, rows, reach, bits)
         columns = Columns(columns.sites.plus(points), np.r_[columns.bits, covered], len(rows))
-    return columns.take(_maximal(columns, control))
+    return maximal(columns, control)
 
 
-def _no_bits(sets: int, size: int) -> Bits:
+def vertex_columns(instance: Instance, bits: Bits, rows: int) -> Columns:
+    """The candidates that no neighbour outdoes, given what every vertex covers."""
+    found = np.empty(len(bits), np.int64)
+    vertices = found[: local_bests(instance.topology.graph, bits, instance.candidate, found)]
+    return Columns(Sites.on(vertices), bits[vertices], rows)
+
+
+def no_bits(sets: int, size: int) -> Bits:
     if sets * size > 64 * MOST_ENTRIES:
         raise OutOfRoom
     return np.zeros((sets, (size + 63) // 64), np.int64)
@@ -81,20 +93,20 @@ def _inside_edges(
         events, last = np.empty(count, EVENT), np.full(len(topology.u), -1)
         slack = np.full(topology.n, -np.inf)
         count = list_events(topology.graph, topology.u, balls, rows, reach, slack, last, events)
-    covered, points = _no_bits(count // 2 + 1, len(rows)), np.empty(count // 2 + 1, POINT)
+    covered, points = no_bits(count // 2 + 1, len(rows)), np.empty(count // 2 + 1, POINT)
     ends, heap = (topology.u, topology.v, topology.length), np.empty(2 * len(rows) + 2, ENTRY)
     points = points[: sweep_edges(ends, bits, last, events, heap, covered, points)]
     edge = np.where(points["offset"] > 0, points["edge"], -1)
     return Sites(points["vertex"], edge, points["offset"]), covered[: len(points)]
 
 
-def _maximal(columns: Columns, control: Control) -> Ints:
+def maximal(columns: Columns, control: Control) -> Columns:
     sizes = np.bitwise_count(columns.bits.view(np.uint64)).sum(axis=1, dtype=np.int32)
     order, count = np.argsort(-sizes, kind="stable"), 0
-    holders, held = _no_bits(columns.rows, len(order)), np.zeros(columns.rows, np.int64)
+    holders, held = no_bits(columns.rows, len(order)), np.zeros(columns.rows, np.int64)
     kept = np.empty(len(order), np.int64)
     for start in range(0, len(order), _SETS_PER_CALL):
         control.check()
         some = order[start : start + _SETS_PER_CALL]
         count = keep_maximal(columns.bits, some, holders, held, kept, count)
-    return kept[:count]
+    return columns.take(kept[:count])

@@ -11,7 +11,7 @@ from spanloc.methods.control import Control
 EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 """By default HiGHS calls a plan optimal within 0.01%."""
 
-_POLL_SECONDS = 0.05
+_POLL_SECONDS, _GRACE_SECONDS = 0.05, 0.5
 _QUICK_ENTRIES = 5000  # a linear program this small ends before anyone could interrupt it
 
 
@@ -59,7 +59,9 @@ def run(model: Model, control: Control, **options: Any) -> Answer:
         "the model",
     )
     highs.HandleUserInterrupt = bool(entries > _QUICK_ENTRIES or model.integer.any())
-    _expect(_run_beside(highs, control), "to run")
+    if (status := _run_beside(highs, control)) is None:
+        return Answer("kInterrupt", None, None, -np.inf)
+    _expect(status, "to run")
     solution, info = highs.getSolution(), highs.getInfo()
     feasible = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     return Answer(
@@ -71,7 +73,10 @@ def run(model: Model, control: Control, **options: Any) -> Answer:
 
 
 def _run_beside(highs: Any, control: Control) -> Any:
-    """On a thread of its own HiGHS can be interrupted, and is not bound by the caller's runs."""
+    """On a thread of its own HiGHS can be interrupted, and is not bound by the caller's runs.
+
+    Its presolve can overrun any limit. Then it is left to end by itself, and None comes back.
+    """
     status: list[Any] = []
     done = threading.Event()
 
@@ -88,8 +93,8 @@ def _run_beside(highs: Any, control: Control) -> Any:
     finally:
         if not done.is_set():
             highs.cancelSolve()
-            done.wait()
-    return status[0]
+            done.wait(_GRACE_SECONDS)
+    return status[0] if status else None
 
 
 def _expect(status: Any, what: str) -> None:

@@ -45,6 +45,11 @@ def median(instance: Instance, p: int, control: Control) -> Outcome:
     return _search(instance, p, np.zeros(instance.topology.n), control)
 
 
+def fixed_charge(instance: Instance, cost: Floats, control: Control) -> Outcome:
+    """The same search without the count: a site is picked if its gain pays for it."""
+    return _search(instance, ANY_NUMBER, cost, control)
+
+
 def _search(instance: Instance, p: int, cost: Floats, control: Control) -> Outcome:
     instance, living = reduced(instance, cost)
     best = Incumbent(instance, min(p, int(instance.candidate.sum())), cost, control)

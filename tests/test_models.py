@@ -1,0 +1,145 @@
+"""The maximal cover and the fixed charge."""
+
+import itertools
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import naive
+import spanloc
+from cases import checked_costs, close, grid, methods, network, path, tiny, varied
+from spanloc import InputError, generate
+from spanloc.methods.bounds import max_cover
+from spanloc.methods.choice import METHODS
+
+SHAPES = [
+    lambda seed: generate.tree(100, seed=seed, deep=True),
+    lambda seed: generate.cactus(100, 15, seed=seed),
+    lambda seed: generate.near_tree(100, 3, seed=seed),
+    lambda seed: generate.near_tree(100, 80, seed=seed),
+]
+
+
+@given(case=tiny(), share=st.sampled_from([0, 1, 1.5, 3]))
+def test_max_cover_against_exhaustive_search(case, share):
+    d, radius = naive.matrix(case), case.edges[-1][2] * share
+    for p in range(0 if case.existing else 1, len(case.free) + 1):
+        choices = itertools.combinations(case.free, p)
+        want = max(naive.covered_weight(case, d, sites, radius) for sites in choices)
+        plan = spanloc.max_cover(network(case), p, radius, **case.limits)
+        checked_costs(case, plan, p)
+        assert (
+            plan.objective == close(want) == naive.covered_weight(case, d, plan.facilities, radius)
+        )
+
+
+@methods("fixed-charge")
+@given(case=tiny(), prices=st.lists(st.sampled_from([0, 1e-6, 0.5, 1, 1, 3, 1e6]), min_size=8))
+def test_fixed_charge_against_exhaustive_search(case, prices, method):
+    d, unit = naive.matrix(case), np.mean(case.weights) * np.mean([x for *_, x in case.edges]) or 1
+    for cost in (prices[0] * unit, {v: prices[v] * unit for v in case.free}):
+        opening = cost if isinstance(cost, dict) else dict.fromkeys(case.free, cost)
+        choices = (
+            x for k in range(len(case.free) + 1) for x in itertools.combinations(case.free, k)
+        )
+        want = min(sum(map(opening.get, x)) + naive.costs(case, d, x).sum() for x in choices)
+        if math.isinf(want):
+            with pytest.raises(spanloc.InfeasibleError):
+                spanloc.fixed_charge(network(case), cost, method=method, **case.limits)
+        else:
+            plan = spanloc.fixed_charge(network(case), cost, method=method, **case.limits)
+            travel = checked_costs(case, plan, len(plan.facilities)).sum()
+            assert [plan.objective, travel + sum(map(opening.get, plan.facilities))] == close(
+                [want] * 2
+            )
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_both_against_their_textbook_programs(seed):
+    case = varied(SHAPES[seed // 4](seed), seed)
+    net, radius = network(case), 2.5 * np.mean([x for *_, x in case.edges])
+    for p in (3, 9):
+        plan = spanloc.max_cover(net, p, radius, **case.limits)
+        assert (plan.status, plan.objective) == (
+            "optimal",
+            close(naive.covering_program(case, p, radius)),
+        )
+    cost = dict(enumerate(np.random.default_rng(seed).uniform(5, 30, 100) * radius))
+    want = naive.assignment_program(case, opening=cost)
+    for method in METHODS["fixed-charge"] if seed < 12 else ["auto"]:
+        plan = spanloc.fixed_charge(net, cost, method=method, **case.limits)
+        assert (plan.status, plan.objective) == ("optimal", close(want)), method
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_fixed_charge_methods_agree_where_sites_are_priced(seed):
+    case = varied(generate.cactus(900, 60, seed=seed), seed)
+    cost = 3000 if seed < 4 else dict(enumerate(np.random.default_rng(seed).uniform(1e3, 9e3, 900)))
+    plans = [
+        spanloc.fixed_charge(network(case), cost, method=m, **case.limits)
+        for m in ("blocks", "bounds")
+    ]
+    assert (plans[1].status, plans[1].objective) == ("optimal", close(plans[0].objective))
+
+
+def test_the_summary_tells_demand_from_vertices():
+    plan = spanloc.max_cover(path(5, 5, 5, weights={0: 9, 1: 1}), 1, 1)
+    assert "90.0% of the demand, and 25.0% of the vertices" in str(plan)
+
+
+def test_both_are_honest_when_cut_short(monkeypatch):
+    net = grid(12)
+    best, plan = spanloc.fixed_charge(net, 30), spanloc.fixed_charge(net, 30, time_limit=0)
+    assert plan.status == "feasible" and plan.bound <= best.objective <= plan.objective
+    best, plans = spanloc.max_cover(net, 6, 3), [spanloc.max_cover(net, 6, 3, time_limit=0)]
+    monkeypatch.setattr(max_cover, "MOST_MODEL_ENTRIES", 0)
+    for plan in (*plans, spanloc.max_cover(net, 6, 3)):
+        assert (plan.status, len(plan.facilities)) == ("feasible", 6)
+        assert plan.objective <= best.objective <= plan.bound and plan.gap > 0
+
+
+@pytest.mark.parametrize(
+    ("cost", "message"),
+    [
+        (-1, "the cost is -1"),
+        (None, "the cost is None"),
+        ({0: 1, 1: -2}, "the cost at 1 is -2"),
+        ({0: 1}, "no cost for 1"),
+        ({0: 1, 1: math.nan}, "no cost for 1"),
+        ({0: 1, 1: 1, "mill": 1}, "not a vertex: 'mill'"),
+        ("price", "no column 'price'"),
+    ],
+)
+def test_a_bad_cost_names_its_cause(cost, message):
+    with pytest.raises(InputError, match=message):
+        spanloc.fixed_charge(path(1), cost)
+
+
+def test_costs_from_a_column(command, write):
+    write("town/nodes.csv", "id;weight;Price;doubtful\na;1;2,5;1.250\nb;1;90;1\n")
+    town = write("town/edges.csv", "u,v,length\na,b,7\n").parent
+    assert (
+        json.loads(command("fixed-charge", town, "--cost", "price", "--json")[1])["objective"]
+        == 9.5
+    )
+    assert "line 2" in command("fixed-charge", town, "--cost", "doubtful")[2]
+
+
+def test_both_work_in_sweeps_and_outputs(command, tmp_path):
+    asked = {
+        "p": 1,
+        "radius": [1, 4],
+        "cost": [1, {0: 9, 1: 7}],
+        "out": tmp_path / "r.csv",
+        "n_jobs": 1,
+    }
+    rows = spanloc.sweep({"line": path(4)}, ["max-cover", "fixed-charge"], **asked)
+    assert [row["objective"] for row in rows] == [1, 2, 2, 11]
+    assert spanloc.sweep({"line": path(4)}, ["max-cover", "fixed-charge"], **asked) == rows
+    files = "--out", tmp_path / "plan.geojson", "--plot", tmp_path / "plan.png"
+    assert command("max-cover", "example:forthnet", "-p", 2, "--radius", 99, *files)[0] == 0
+    assert command("fixed-charge", "example:forthnet", "--cost", 500, *files)[0] == 0
