@@ -77,14 +77,38 @@ def test_a_path_too_deep_for_recursion():
     assert spanloc.p_median(net, 10).objective == 10 * 2500**2
 
 
+def cramped(*arrays):
+    full = arena.new_arena(*arrays)
+    return full._replace(lines=full.lines[:64], hulls=full.hulls[:64], pairs=full.pairs[:8])
+
+
 @pytest.mark.parametrize("method", ["spanning-trees", "blocks"])
 def test_an_arena_that_starts_too_small_grows(monkeypatch, method):
     net = generate.cactus(400, 3, seed=2, deep=True)
     want = spanloc.p_median(net, 9, method=method).objective
 
-    def cramped(*arrays):
-        full = arena.new_arena(*arrays)
-        return full._replace(lines=full.lines[:64], hulls=full.hulls[:64], pairs=full.pairs[:8])
-
     monkeypatch.setattr(median_passes, "new_arena", cramped)
     assert spanloc.p_median(net, 9, method=method).objective == close(want)
+
+
+@methods("median")
+def test_median_where_thousands_of_sizes_tie(method):
+    leaves = np.arange(1, 6000)
+    star = spanloc.Network.from_arrays(leaves * 0, leaves, np.ones(5999))
+    assert spanloc.p_median(star, 2501, method=method).objective == 3499
+    binary = spanloc.Network.from_arrays((leaves - 1) // 2, leaves, np.ones(5999))
+    plan = spanloc.p_median(binary, 2501, method=method)
+    assert (plan.status, plan.objective) == ("optimal", 3499)
+
+
+def test_a_median_that_outgrows_its_arena_comes_back_unproved(monkeypatch):
+    monkeypatch.setattr(arena, "_MOST_ROWS", 0)
+    monkeypatch.setattr(median_passes, "new_arena", cramped)
+    plan = spanloc.p_median(generate.tree(400, deep=True), 9)
+    assert (plan.status, len(plan.facilities)) == ("feasible", 9)
+
+
+def test_a_band_stays_small_on_a_long_even_path(monkeypatch):
+    monkeypatch.setattr(arena, "_MOST_ROWS", 1 << 24)
+    plan = spanloc.p_median(path(*[1] * 49_999), 501)
+    assert (plan.status, plan.objective) == ("optimal", 401 * 2500 + 100 * 2450)

@@ -66,6 +66,8 @@ def test_info(command):
         ("median missing.csv -p 1", "missing.csv: No such file"),
         ("median example:nowhere -p 1", "schutterwald"),
         ("median example:net2", "-p"),
+        ("sweep example:net2 --problem median -p 1 --out /", "regular file"),
+        (f"median example:net2 -p 1 --out {'x' * 300}.csv", "too long"),
         ("median example:net2 -p two", "'two'"),
         ("median example:net2 -p 99", "only 36"),
         ("median example:net2 -p 1 --existing mill", "'mill'"),

@@ -20,6 +20,7 @@ APART = Network.from_edges([("a", "b", 1), ("c", "d", 2)])
     [
         ({"p": 0}, "1 or more"),
         ({"p": -1}, "p is -1"),
+        ({"p": 10**400}, "whole number"),
         ({"p": 1.5}, "whole number"),
         ({"p": "2"}, "whole number"),
         ({"p": 4}, "only 3 sites"),
@@ -132,3 +133,9 @@ def test_a_solution_is_frozen_pickles_and_goes_into_json():
 def test_a_new_site_beside_an_existing_point_on_an_edge(method):
     plan = spanloc.p_median(path(4, 4), 2, existing=[EdgePoint(0, 1, 1)], method=method)
     assert (plan.objective, plan.facilities) == (1, (1, 2))
+
+
+def test_weighted_none_is_the_default_outside_cover():
+    net = path(1, 1, weights={0: 3, 2: 3})
+    assert spanloc.p_center(net, 1, weighted=None).objective == 3
+    assert spanloc.evaluate(net, [1], weighted=None).total == 6

@@ -210,3 +210,12 @@ def test_a_sweep_that_is_cut_off_resumes(command, tmp_path, out, mishap):
     assert command(*arguments, "--jobs", 1)[0] == 0
     assert read_results(out)[: len(kept)] == kept
     assert len(table(out)) == len({row["key"] for row in table(out)}) == 1350
+
+
+def test_an_edges_file_without_its_nodes_is_warned_of(folder):
+    assert "nodes.csv beside it" in sweep(folder / "north/town/edges.csv", p=1)[0]["warning"]
+
+
+def test_spelling_out_a_default_is_the_same_sweep(out):
+    rows = [sweep("example:net2", "center", out=out, weighted=x) for x in (None, True)]
+    assert rows[0] == rows[1] and len(table(out)) == 2

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def amounts(values: Any, what: Callable[[int], str]) -> Floats:
     if array is None or array.ndim != 1:
         return np.array([amount(value, what(i)) for i, value in enumerate(values)])
     good = (array <= LARGEST) & ((array >= SMALLEST) | (array == 0))
-    if not good.all():
+    if np.count_nonzero(good) < len(good):
         i = int(good.argmin())
         amount(list(values)[i], what(i))
     return array
@@ -45,7 +45,11 @@ def amounts(values: Any, what: Callable[[int], str]) -> Floats:
 
 def whole_number(value: Any, what: str, least: int = 0) -> int:
     """An int of at least `least`. A float will do if it is whole."""
-    whole = isinstance(value, numbers.Real) and math.isfinite(value) and value == math.floor(value)
+    whole = (
+        isinstance(value, numbers.Real)
+        and -(2**63) < cast(float, value) < 2**63
+        and value == math.floor(value)
+    )
     if not whole or isinstance(value, bool) or value < least:
         raise InputError(f"{what} is {quote(value)}; it must be a whole number, {least} or more")
     return int(value)
@@ -59,7 +63,7 @@ def vertex_numbers(values: Any, what: str) -> Ints:
     bad = array < 0
     if array.dtype.kind != "i":
         bad |= ~(array < 2**62) | (array != np.floor(array))
-    if bad.any():
+    if np.count_nonzero(bad):
         i = int(bad.argmax())
         raise InputError(f"{what}[{i}] is {array[i]}; vertices must be numbered 0..n-1")
     return array.astype(np.int64)

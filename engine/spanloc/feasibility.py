@@ -21,7 +21,9 @@ def checked_count(instance: Instance, p: object) -> int:
 
 def require_reach(net: Network, instance: Instance) -> None:
     """Every demand must be connected to a candidate or to an existing site."""
-    if instance.topology.pieces == 1 and (instance.existing.size or instance.candidate.any()):
+    if instance.topology.pieces == 1 and (
+        instance.existing.size or np.count_nonzero(instance.candidate)
+    ):
         return
     if len(cut_off := np.flatnonzero(np.isinf(instance.least_costs))):
         raise InfeasibleError(

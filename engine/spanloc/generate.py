@@ -73,6 +73,8 @@ def near_tree(n: int, cycles: int, *, seed: int = 0, deep: bool = False) -> Netw
 
 def _cycle_lengths(rng: np.random.Generator, n: int, cycles: int, limits: tuple[int, int]) -> Ints:
     """Random lengths within the limits, the longest shortened until n vertices hold them."""
+    if not isinstance(limits, tuple | list) or len(limits) != 2:
+        raise InputError(f"cycle_length is {limits!r}; it must be a pair (least, greatest)")
     shortest = whole_number(limits[0], "the least cycle length", least=3)
     longest = whole_number(limits[1], "the greatest cycle length", least=shortest)
     if (needed := cycles * (shortest - 1) + 1) > n:

@@ -11,7 +11,7 @@ from spanloc.feasibility import checked_count, require_enough
 from spanloc.jit import working_time
 from spanloc.labels import facilities_of, instance_of
 from spanloc.methods.choice import METHODS, check_method, fastest
-from spanloc.methods.control import Control
+from spanloc.methods.control import Control, OutOfRoom
 from spanloc.methods.instance import NO_SITES, Instance, Outcome, Service, Sites
 from spanloc.methods.plans import fill
 from spanloc.network import Label, Network, as_network
@@ -40,8 +40,12 @@ class Job:
         if time_limit is not None:
             time_limit = None if time_limit == np.inf else amount(time_limit, "the time limit")
         self._limits = checked_jobs(n_jobs), time_limit, progress
-        self.problem, self.net, self.weighted = problem, as_network(net), bool(weighted)
-        self.rule = "weighted" if weighted else "plain"
+        self.problem, self.net, self.weighted = (
+            problem,
+            as_network(net),
+            weighted is None or bool(weighted),
+        )
+        self.rule = "weighted" if self.weighted else "plain"
         self.instance = instance_of(self.net, candidates, existing, self.weighted, absolute)
         self._asked = self.method = method
         self._set_up = working_time() - started
@@ -64,8 +68,11 @@ class Job:
         instance = self.instance
         p = checked_count(instance, p)
         require_enough(self.net, instance, p)
-        if p > 0 and instance.weight.any():
-            sites, bound = self.run(p, p=p)
+        if p > 0 and np.count_nonzero(instance.weight):
+            try:
+                sites, bound = self.run(p, p=p)
+            except OutOfRoom:  # before the method had any plan
+                sites, bound = NO_SITES, 0.0
         else:  # there is nothing to choose
             self._start(p)
             sites, bound = NO_SITES, np.inf

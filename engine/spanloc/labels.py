@@ -83,7 +83,7 @@ def labels_of(net: Network, vertices: Ints) -> list[Label]:
 def facilities_of(net: Network, sites: Sites) -> tuple[Facility, ...]:
     topology = topology_of(net)
     facilities = labels_of(net, sites.vertex)
-    for i in np.flatnonzero(sites.edge >= 0):
+    for i in (sites.edge >= 0).nonzero()[0]:
         edge = sites.edge[i]
         far = topology.original[topology.u[edge] + topology.v[edge] - sites.vertex[i]]
         facilities[i] = EdgePoint(facilities[i], net._labels[far], float(sites.offset[i]))

@@ -253,7 +253,7 @@ class Network:
         """Drop self-loops and all but the shortest of parallel edges, keeping the order."""
         pair = np.minimum(u, v) * len(self._labels) + np.maximum(u, v)
         ranked, loop = np.sort(pair), u == v
-        if not loop.any() and not (ranked[1:] == ranked[:-1]).any():
+        if not np.count_nonzero(loop) + np.count_nonzero(ranked[1:] == ranked[:-1]):
             return u, v, lengths
         order = np.lexsort((lengths, pair))
         keep = np.sort(order[np.r_[True, ranked[1:] != ranked[:-1]] & ~loop[order]])

@@ -119,7 +119,7 @@ def cover(
             "(weighted=False, --unweighted) or weight times distance (weighted=True, --weighted)"
         )
     shared = candidates, existing, method, n_jobs, time_limit, progress
-    job = Job("cover", net, *shared, weighted, absolute)
+    job = Job("cover", net, *shared, bool(weighted), absolute)
     widened = radius * (1 + USER)
     require_radius(net, job.instance, radius, widened)
     sites, bound = job.run(widened)
@@ -242,7 +242,7 @@ def evaluate(
     >>> evaluate(Network.from_edges([("a", "b", 2), ("b", "c", 3)]), ["b"])
     Evaluation(total=5.0, radius=3.0, weighted=True)
     """
-    net = as_network(net)
+    net, weighted = as_network(net), weighted is None or bool(weighted)
     instance, sites = instance_of(net, None, existing, weighted), sites_of(net, facilities, "site")
     if not sites.size + instance.existing.size:
         raise InputError("there are no facilities to evaluate")

@@ -15,7 +15,7 @@ from spanloc.errors import InputError, quote
 from spanloc.io.delimited import has_edge_header
 from spanloc.io.examples import PREFIX
 from spanloc.io.formats import SUFFIXES, format_of
-from spanloc.io.reading import files_of, is_network_folder, read
+from spanloc.io.reading import files_of, is_network_folder, read, unread_nodes
 from spanloc.io.text import read_bytes
 from spanloc.network import Network, as_network
 
@@ -106,6 +106,7 @@ class Parcel(NamedTuple):
     files: tuple[tuple[str, bytes], ...] = ()
     folder: str = ""
     is_folder: bool = False
+    warning: str | None = None
 
     def unpack(self, reading: Mapping[str, Any]) -> tuple[Network, str | None]:
         """The network, and any warnings from reading it."""
@@ -124,7 +125,7 @@ class Parcel(NamedTuple):
                 )
             except InputError as error:
                 raise InputError(str(error).replace(scratch, self.folder)) from None
-        said = "; ".join(str(warning.message) for warning in caught)
+        said = "; ".join(filter(None, [self.warning, *(str(x.message) for x in caught)]))
         return net, said.replace(scratch, self.folder) or None
 
 
@@ -140,7 +141,8 @@ def pack(source: Any) -> Parcel:
     contents = [read_bytes(path) for path in paths]
     files = tuple((path.name, content) for path, content in zip(paths, contents))
     size = sum(map(len, contents)) // 20
-    return Parcel(digest_of(contents), size, None, files, str(paths[0].parent), is_folder)
+    warning = None if is_folder else unread_nodes(paths[0])
+    return Parcel(digest_of(contents), size, None, files, str(paths[0].parent), is_folder, warning)
 
 
 def digest_of(parts: Iterable[bytes]) -> str:

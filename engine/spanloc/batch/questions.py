@@ -53,6 +53,8 @@ def questions_of(
             raise InputError(f"{name} needs {missing[0]}")
         check_method(name, options.get("method", "auto"))
         own = {x: value for x, value in options.items() if x in (*problem.options, *SHARED)}
+        defaults = problem.solver.__kwdefaults__ or {}
+        own = {x: value for x, value in own.items() if value is not defaults[x]}
         for chosen in itertools.product(*(values[x] for x in problem.parameters)):
             arguments = {**dict(zip(problem.parameters, chosen)), **own}
             rest = {x: value for x, value in arguments.items() if x not in COLUMNS or x == "method"}
@@ -91,6 +93,7 @@ def _without_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{name} must be a list, not {quote(kept[name])}")
             unordered = isinstance(kept[name], set | frozenset)
             kept[name] = sorted(kept[name], key=repr) if unordered else list(kept[name])
+    kept |= {name: bool(kept[name]) for name in ("absolute", "weighted") if name in kept}
     if "time_limit" in kept:
         kept["time_limit"] = amount(kept["time_limit"], "the time limit")
     if kept.get("absolute") and "candidates" in kept:

@@ -119,7 +119,7 @@ class ResultsFile:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(os.path.realpath(os.path.expanduser(path)))
-        self._lock = FileLock(self._path.with_name(f".{self._path.name}.lock"), timeout=0)
+        self._lock = FileLock(self._path.parent / f".{self._path.name}.lock", timeout=0)
         self.rows: dict[tuple[Any, ...], Row] = {}
         self._outdated = False
         self._synced = 0.0

@@ -88,8 +88,8 @@ def read(
         net = net._with(crs=crs)
     if hints.nodes is not None:
         net = _with_demand(net, source, hints.nodes, hints)
-    elif source.name.lower() == "edges.csv" and _inside(source.parent, "nodes.csv"):
-        warn(f"{source}: the nodes.csv beside it is not read; give the folder, or nodes= (--nodes)")
+    elif unread := unread_nodes(source):
+        warn(unread)
     files = [x for main in (source, hints.nodes) if main for x in (main, *sidecars(main))]
     return net._with(
         crs=LON_LAT if is_geographic(source) else net._context.crs or crs,
@@ -150,6 +150,15 @@ def files_of(path: Pathlike) -> tuple[list[Path], bool]:
     """The files that `read(path)` opens, the main one first, and whether `path` is their folder."""
     source, beside = locate(path)
     return [source, *([beside] if beside else sidecars(source))], source != _as_path(path)
+
+
+def unread_nodes(source: Path) -> str | None:
+    """A warning, if reading this file alone leaves its demand behind."""
+    if source.name.lower() == "edges.csv" and _inside(source.parent, "nodes.csv"):
+        return (
+            f"{source}: the nodes.csv beside it is not read; give the folder, or nodes= (--nodes)"
+        )
+    return None
 
 
 def is_network_folder(folder: Path) -> bool:

@@ -22,7 +22,7 @@ G, F = 0, 1
 HULL = record_type(ints="head end limit")
 """An envelope in the rows `head:end`, which may grow up to `limit`."""
 
-SUMMARY = record_type(ints="state link hull least counts age", floats="A D BG BF")
+SUMMARY = record_type(ints="state link hull least counts age pruned_size", floats="A D BG BF")
 """Hulls G and F for each of `counts` site counts from `least` up, and a frame (see `summary`)."""
 
 VERTEX = record_type(short_ints="pending held", floats="weight cost anchor radius mass moment")
@@ -36,6 +36,7 @@ LEDGER = record_type(
     floats="price band scale total_weight span cheapest",
 )
 
+_MOST_ROWS = 1 << 27
 _LEAST_ROOM = 2048  # rows between two moves: few enough to stay in the processor's cache
 
 
@@ -61,7 +62,7 @@ def new_arena(n: int) -> Arena:
         np.empty(rows, LINE),
         np.empty(rows, HULL),
         np.empty(2 * n + 8, SUMMARY),
-        np.empty((8 * n + 16384, 3), np.int32),
+        np.empty((min(8 * n, 1 << 23) + 16384, 3), np.int32),
         np.zeros(n + 1, VERTEX),
         np.zeros(1, LEDGER),
     )
@@ -69,9 +70,9 @@ def new_arena(n: int) -> Arena:
 
 def enlarged(arena: Arena) -> Arena:
     """An empty arena with more of what `arena` ran out of."""
+    if max(len(arena.lines), len(arena.pairs)) > _MOST_ROWS // 4:
+        raise MemoryError
     if 2 * arena.ledger["pair"][0] > len(arena.pairs):
-        if len(arena.pairs) > 1 << 26:
-            raise MemoryError("the median's site sets outgrew their limit of 3 GB")
         return arena._replace(pairs=np.empty((4 * len(arena.pairs), 3), np.int32))
     rows = 4 * len(arena.lines)
     return arena._replace(
@@ -136,6 +137,16 @@ def reserve(arena: Arena, made: int) -> None:
         raise ArenaFull
 
 
+@inline
+def insist(arena: Arena, made: int) -> None:
+    """Like `reserve`, in the middle of an operation, where nothing may move."""
+    book = arena.ledger[0]
+    book.work += made
+    end = (book.half + 1) * (len(arena.lines) // 2)
+    if book.line + 8 * made > end or book.pair + made > len(arena.pairs):
+        raise ArenaFull
+
+
 @helper
 def pack(arena: Arena, rows: int) -> None:
     """Move what is in use to the other half, leaving at least `rows` free."""
@@ -197,7 +208,7 @@ def new_summary(arena: Arena, least: int, counts: int) -> int:
         book.free = arena.summaries[s].link
     summary = arena.summaries[s]
     summary.state, summary.hull, summary.age = OWNED, book.hull, 0
-    summary.least, summary.counts = least, counts
+    summary.least, summary.counts, summary.pruned_size = least, counts, 0
     summary.A = summary.D = summary.BG = summary.BF = 0.0
     return s
 

@@ -30,7 +30,8 @@ from spanloc.structure.enumeration import Cursor, advance_block, seek_block
 HEAVY_STEPS = 1 << 17
 """A block with more steps than this over all its trees is left to the caller to spread."""
 
-_STEPS_PER_CALL, _WORK_PER_CALL = 1 << 14, 1 << 23  # the clock and Ctrl-C are seen between calls
+_STEPS_PER_CALL, _WORK_PER_CALL = 1 << 16, 1 << 26  # the clock and Ctrl-C are seen between calls
+_STEPS_AT_ONCE = 64
 _SPARE_PAIRS = 4096
 
 
@@ -59,6 +60,7 @@ def sweep_blocks(
     while at < last and book.work < _WORK_PER_CALL:
         if b == len(blocks) or at < blocks[b].start:
             until = min(last, blocks[b].start) if b < len(blocks) else last
+            until = min(until, at + _STEPS_AT_ONCE)
             climb(arena, forest, at, until)
             at = until
             continue

@@ -25,6 +25,7 @@ from spanloc.kernels.arena import (
     add_hull,
     discard,
     hull_of,
+    insist,
     make_room,
     new_summary,
     pair_up,
@@ -116,7 +117,8 @@ def lift(arena: Arena, s: int, length: float, radius: float) -> int:
         g.head, g.end = trim(lines, g.head, g.end, D, D + radius)
     if book.counted:
         summary.age += 1
-        if 2 * summary.age >= size - 4:  # often enough to stay small, rarely enough to be cheap
+        # Often enough to stay small, and rarely enough to cost a constant per line.
+        if 2 * summary.age >= size - 4 or size > 2 * summary.pruned_size + 16:
             prune(arena, summary, radius)
     return s
 
@@ -158,6 +160,7 @@ def prune(arena: Arena, summary: Record, radius: float) -> None:
     """Drop the lines outside the band, and then the empty counts at either end."""
     keep_out_of_line()
     book, lines = arena.ledger[0], arena.lines
+    insist(arena, size_of(arena, summary))
     flatten(arena, summary)
     for side in range(2):
         high, end = book.total_weight if side == F else radius, book.line
@@ -168,7 +171,7 @@ def prune(arena: Arena, summary: Record, radius: float) -> None:
         for k in range(summary.counts):
             hull = hull_of(arena, summary, k, side)
             hull.end = keep_near(lines, hull.head, hull.end, head, end, high, book.band)
-    summary.age = 0
+    summary.age, summary.pruned_size = 0, size_of(arena, summary)
     while summary.counts and _is_empty(arena, summary, summary.counts - 1):
         summary.counts -= 1
     while summary.counts and _is_empty(arena, summary, 0):
@@ -203,17 +206,16 @@ def join(arena: Arena, a: int, b: int, radius: float) -> int:
     keep_out_of_line()
     x, y = arena.summaries[a], arena.summaries[b]
     size_a, size_b = size_of(arena, x), size_of(arena, y)
-    reserve(
-        arena, y.counts * size_a + x.counts * size_b + size_a + size_b + 4 * (x.counts + y.counts)
-    )
+    made = size_a + size_b + 2  # for each count; there is no telling how many are empty
+    reserve(arena, 2 * made + 4 * (x.counts + y.counts))
     plain_a, plain_b = plain_line(arena, x) != NONE, plain_line(arena, y) != NONE
     if plain_a and (not plain_b or size_a < size_b):
         a, b = b, a
     if plain_a or plain_b:
         joined = writable(arena, a)
-        _absorb(arena, arena.summaries[joined], arena.summaries[b])
+        _absorb(arena, arena.summaries[joined], arena.summaries[b], made)
     else:
-        joined = _combine(arena, x, y, radius)
+        joined = _combine(arena, x, y, radius, made)
         discard(arena, a)
     discard(arena, b)
     return joined
@@ -245,7 +247,7 @@ def _serve(arena: Arena, inside: Record, other: Record, k: int, head: int, end: 
 
 
 @helper
-def _combine(arena: Arena, a: Record, b: Record, radius: float) -> int:
+def _combine(arena: Arena, a: Record, b: Record, radius: float, made: int) -> int:
     """The general join: G = Ga + Gb, and F is the better of either side serving the other."""
     keep_out_of_line()
     book, lines, counts = arena.ledger[0], arena.lines, _counts_of_both(arena, a, b)
@@ -253,6 +255,7 @@ def _combine(arena: Arena, a: Record, b: Record, radius: float) -> int:
     flatten(arena, b)
     joined = new_summary(arena, a.least + b.least, counts)
     for k in range(counts):
+        insist(arena, made)
         end = book.line
         for i in range(max(0, k - b.counts + 1), min(k + 1, a.counts)):
             x, y = hull_of(arena, a, i, G), hull_of(arena, b, k - i, G)
@@ -276,7 +279,7 @@ def keep(arena: Arena, end: int, high: float) -> None:
 
 
 @inline
-def _absorb(arena: Arena, a: Record, b: Record) -> None:
+def _absorb(arena: Arena, a: Record, b: Record, made: int) -> None:
     """Join a plain b into a in place. Adding b's one G line to all of a only moves a's frame."""
     book, lines = arena.ledger[0], arena.lines
     row = hull_of(arena, b, 0, G).head
@@ -285,6 +288,7 @@ def _absorb(arena: Arena, a: Record, b: Record) -> None:
         flatten(arena, a)
     A, BF = a.A + weight, a.BF + weight * a.D + cost
     for k in range(_counts_of_both(arena, a, b)):
+        insist(arena, made)
         end = _serve(arena, b, a, k, book.line, book.line)
         head, end = trim(lines, book.line, end, 0.0, book.total_weight)
         if head < end:

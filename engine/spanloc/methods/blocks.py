@@ -30,7 +30,10 @@ def median(instance: Instance, p: int, control: Control) -> Outcome:
     require_few_trees(instance.topology, MEDIAN_SECONDS, control)
     on_a_tree = None
     if "prices" not in instance.memory:
-        if steps_of(instance.topology) > COSTLY_SWEEP * instance.topology.n:
+        if (
+            instance.topology.work.steps + instance.topology.work.cycle_steps
+            > COSTLY_SWEEP * instance.topology.n
+        ):
             # One spanning tree gives nearly the right price, and a plan in case time runs out.
             on_a_tree = PriceSearch(Passes(instance, Control(), instance.topology.forest)).solve(p)
         price = on_a_tree.price if on_a_tree else None
@@ -82,7 +85,7 @@ class RadiusSearch:
         self._room = new_cover(topology.n)
         self._floor, self._ample = float(instance.least_costs.max()), ample_radius(instance)
         self._counts: dict[float, int] = {}
-        self._costly = steps_of(topology, cycles=False) > COSTLY_SWEEP * topology.n
+        self._costly = topology.work.steps > COSTLY_SWEEP * topology.n
 
     def outcome(self, p: int, control: Control) -> Outcome:
         """Throughout, the optimum is at least `low`, and `sites` meet `high`."""
@@ -121,19 +124,8 @@ class RadiusSearch:
         return tree_radius(self._instance.demands, self._room, forest, p, low, high)
 
 
-def steps_of(topology: Topology, cycles: bool = True) -> float:
-    """The steps in one sweep. Without `cycles`, a cycle counts once, as the cover scans it."""
-    blocks = topology.loops.blocks
-    if (blocks["trees"] < 0).any():
-        return np.inf
-    trees = blocks["trees"] if cycles else np.where(blocks["junctions"] == 1, 1, blocks["trees"])
-    return topology.n + float((trees - 1.0) @ (blocks["stop"] - blocks["start"]))
-
-
 def require_few_trees(topology: Topology, seconds_per_step: float, control: Control) -> None:
-    if topology.cycles == len(topology.blocks):
-        return
-    seconds = steps_of(topology, cycles=False) * seconds_per_step
+    seconds = topology.work.steps * seconds_per_step
     if seconds == np.inf or (seconds > LONGEST_SECONDS / 10 and not control.limited):
         raise SpanlocError(
             f"one block has about 10^{topology.loops.blocks['log_trees'].max():,.1f} spanning "

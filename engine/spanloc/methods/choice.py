@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from spanloc.errors import InputError, quote
 from spanloc.methods import blocks, radius_search, spanning_trees
 from spanloc.methods.bounds import covering, max_cover, median
@@ -48,15 +46,14 @@ def fastest(problem: str, topology: Topology, p: int = 5) -> str:
         return "bounds"
     if topology.cycles == 0:
         return "blocks"
-    n, steps = topology.n, blocks.steps_of(topology, cycles=False)
+    n, (steps, cycle_steps, longest) = topology.n, topology.work
     by_blocks, by_bounds = {
-        "cover": (0.015 * steps, 4000 + n),
-        "center": (0.3 * steps, 7000 + 2 * n),
-        "median": (0.8 * steps, 3000 + 20 * n),
-        "fixed-charge": (0.4 * steps, 3000 + 20 * n),
+        "cover": (0.015 * steps, 4e3 + n),
+        "center": (0.3 * steps, 7e3 + 2 * n),
+        "median": (0.8 * steps, 3e3 + 20 * n),
+        "fixed-charge": (0.4 * steps, 3e3 + 20 * n),
     }[problem]
-    if problem in ("median", "fixed-charge") and steps < np.inf:
-        rings = topology.blocks["trees"][topology.blocks["junctions"] == 1]
-        by_blocks += 0.15 * (rings @ np.minimum(rings, 2 * n / max(p, 1)))
-        by_bounds += 0.04 * rings.max(initial=0) ** 2
+    if problem in ("median", "fixed-charge"):  # of a long cycle's trees, about 2n/p are tried
+        by_blocks += 0.15 * cycle_steps * min(1, 2 * n / max(p * longest, 1))
+        by_bounds += 0.04 * longest**2
     return "blocks" if by_blocks < by_bounds * (1 + p / 40) else "bounds"

@@ -17,6 +17,10 @@ class TimeUp(Exception):
     """Raised by `Control.check`. A method catches it and returns its best plan so far."""
 
 
+class OutOfRoom(TimeUp):
+    """The search would outgrow its memory limit, so it stops as if its time had run out."""
+
+
 class Control:
     def __init__(
         self,

@@ -57,7 +57,7 @@ def entries(topology: Topology, sites: Sites) -> tuple[Floats, Ints]:
     """The distance to a site on the vertex or on one of its edges, and 2*site + (far end)."""
     distance, source = np.full(topology.n, np.inf), np.full(topology.n, -1)
     vertex, offset, label = sites.vertex, sites.offset, np.arange(0, 2 * sites.size, 2)
-    if (inside := sites.edge >= 0).any():
+    if np.count_nonzero(inside := sites.edge >= 0):
         edge = sites.edge[inside]
         vertex = np.r_[vertex, topology.u[edge] + topology.v[edge] - vertex[inside]]
         offset = np.r_[offset, topology.length[edge] - offset[inside]]

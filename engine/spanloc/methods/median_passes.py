@@ -9,7 +9,7 @@ from spanloc.kernels import block_median
 from spanloc.kernels.arena import Arena, ArenaFull, enlarged, new_arena, restore, used_part
 from spanloc.kernels.block_median import ONWARD, RANGE, RESUME, adopt, pack_low
 from spanloc.kernels.tree_median import begin_pass, finish_pass
-from spanloc.methods.control import Control, TimeUp
+from spanloc.methods.control import Control, OutOfRoom, TimeUp
 from spanloc.methods.instance import Instance, entries
 from spanloc.methods.parallel import MEDIAN_SECONDS, block_ranges
 from spanloc.structure.chains import NO_LOOPS, Loops
@@ -19,7 +19,7 @@ from spanloc.structure.enumeration import new_cursor
 def arena_for(instance: Instance, cost: Floats | float = 1.0) -> Arena:
     topology = instance.topology
     anchor = entries(topology, instance.existing)[0]
-    if topology.pieces > 1 or not instance.weight.any():
+    if topology.pieces > 1 or not np.count_nonzero(instance.weight):
         # A piece with no demand needs no site, which is as if it had one already.
         anchor[np.bincount(topology.piece, instance.weight)[topology.piece] == 0] = 0.0
     arena = new_arena(topology.n)
@@ -27,6 +27,13 @@ def arena_for(instance: Instance, cost: Floats | float = 1.0) -> Arena:
     vertices["weight"], vertices["anchor"] = instance.weight, anchor
     vertices["cost"] = np.where(instance.candidate, cost, np.inf)
     return arena
+
+
+def larger(arena: Arena) -> Arena:
+    try:
+        return enlarged(arena)
+    except MemoryError:
+        raise OutOfRoom from None
 
 
 class Passes:
@@ -59,7 +66,7 @@ class Passes:
                 cost, count = finish_pass(self.arena, most, self._found)
                 return cost, self._found[:count].copy()
             except ArenaFull:
-                self.arena = enlarged(self.arena)
+                self.arena = larger(self.arena)
 
     def _sweep(self) -> None:
         task, at, b = ONWARD, 0, 0
@@ -96,7 +103,7 @@ def _summarise(
             block_median.sweep_blocks(arena, loops, cursor, RANGE, at, b, start, stop)
             break
         except ArenaFull:
-            arena = enlarged(arena)
+            arena = larger(arena)
     book = arena.ledger[0]
     summary = arena.summaries[book["settled"]]
     hulls = arena.hulls[summary["hull"] : summary["hull"] + 2 * summary["counts"]]

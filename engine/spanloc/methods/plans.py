@@ -42,7 +42,10 @@ def fill(instance: Instance, sites: Sites, p: int) -> Sites:
     while sites.size < p:
         service = instance.serve(sites)
         gain = instance.costs(service.distance) - instance.least_costs
-        wanted = instance.nearest_candidate[0][worst_of_each(service.site, gain, 0.0)]
+        worst = worst_of_each(service.site, gain, 0.0)
+        if 4 * len(worst) < sites.size:  # as around a hub, where one at a time would be quadratic
+            worst = np.argsort(-gain, kind="stable")[: min(sites.size, np.count_nonzero(gain > 0))]
+        wanted = instance.nearest_candidate[0][worst]
         free = instance.candidate.copy()
         free[sites.vertex[sites.edge < 0]] = False
         wanted = wanted[free[wanted]] if free[wanted].any() else np.flatnonzero(free)

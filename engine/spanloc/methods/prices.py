@@ -20,6 +20,8 @@ from spanloc.methods.instance import NO_SITES, Outcome, Sites
 from spanloc.methods.median_passes import Passes
 from spanloc.tolerances import ROUNDING
 
+MANY_TIES, JITTER = 32, 1e-6
+
 _DECAY = 1.5  # on a typical network the price falls as this power of the number of sites
 
 
@@ -77,7 +79,9 @@ class PriceSearch:
                 return hull[low]._replace(price=0.0)
             self.passes.control.show_gap(hull[low].cost, self._bound(p))
             if not low < self._probe(price) < high:
-                return self._search_band(p, price, hull[low].cost + price * low)
+                optimum = hull[low].cost + price * low
+                tied = self._break_ties(p, price, optimum) if high - low > MANY_TIES else None
+                return tied or self._search_band(p, price, optimum)
         return hull[p]
 
     def _bound(self, p: int) -> float:
@@ -118,6 +122,25 @@ class PriceSearch:
             cost = value - used * len(sites)
         self._hull[len(sites)] = Point(cost, sites, price)
         return len(sites)
+
+    def _break_ties(self, p: int, price: float, optimum: float) -> Point | None:
+        """Where very many sizes tie, a band would hold them all. So jitter the sites' prices and
+        bisect for p sites. That is only a guess, kept if it meets the priced optimum."""
+        costs = self.passes.arena.vertices["cost"]
+        even, (low, high) = costs.copy(), (price * (1 - 2 * JITTER), price * (1 + JITTER))
+        try:
+            costs *= 1 + JITTER * np.random.default_rng(0).random(len(costs))
+            while high - low > price * JITTER**2:
+                middle = (low + high) / 2
+                value, sites = self.passes.run(middle, 0.0, PRICED, middle)
+                if len(sites) == p:
+                    cost = value - middle * float(costs[sites].sum())
+                    proved = cost + price * p <= optimum + 10 * ROUNDING * optimum
+                    return Point(cost, sites, price) if proved else None
+                low, high = (middle, high) if len(sites) > p else (low, middle)
+            return None
+        finally:
+            self.passes.arena.vertices["cost"] = even
 
     def _search_band(self, p: int, price: float, optimum: float) -> Point:
         """Widen the band until it holds a plan of p sites, and so every better one."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from spanloc.arrays import Records
 from spanloc.errors import SpanlocError
-from spanloc.kernels.arena import ArenaFull, enlarged
+from spanloc.kernels.arena import ArenaFull
 from spanloc.kernels.tree_cover import (
     Demands,
     fewest_in_range,
@@ -24,7 +24,7 @@ from spanloc.kernels.tree_cover import (
 from spanloc.kernels.tree_median import SAFE_PRICE, least_sum_in_range
 from spanloc.methods.control import Control, TimeUp
 from spanloc.methods.instance import Instance, Outcome, Sites
-from spanloc.methods.median_passes import Passes, arena_for
+from spanloc.methods.median_passes import Passes, arena_for, larger
 from spanloc.methods.parallel import COVER_SECONDS, MEDIAN_SECONDS, Best, Ranges, min_reduce
 from spanloc.methods.plans import ample_radius, sites_on_tree
 from spanloc.methods.prices import Point, PriceSearch
@@ -171,7 +171,7 @@ def _least_sum(
         try:
             index = least_sum_in_range(arena, topology.loops, cursor, start, stop, p, price, best)
         except ArenaFull:
-            arena = enlarged(arena)
+            arena = larger(arena)
             continue
         if index < 0 or price <= SAFE_PRICE * best[0]:
             return float(best[0]), max(index, winner)

@@ -26,6 +26,7 @@ class Loops(NamedTuple):
     blocks: Records
     chains: Records
     links: Records
+    most_junctions: int = 1
 
 
 NO_LOOPS = Loops(np.empty(0, BLOCK), np.empty(0, CHAIN), np.empty(0, LINK))
@@ -35,8 +36,8 @@ def trace_chains(graph: Graph, blocks: Records) -> Loops:
     """Find the chains of every block, and note in `blocks` where they are."""
     n, m = len(graph.first) - 1, len(graph.head) // 2
     loops = Loops(blocks, np.empty(m, CHAIN), np.empty(m, LINK))
-    chains = _trace(graph, loops, np.empty(n, np.int64), np.zeros(m, np.bool_))
-    return Loops(blocks, loops.chains[:chains], loops.links)
+    chains, most_junctions = _trace(graph, loops, np.empty(n, np.int64), np.zeros(m, np.bool_))
+    return Loops(blocks, loops.chains[:chains], loops.links, most_junctions)
 
 
 @inline
@@ -50,8 +51,8 @@ def _holds(block: Record, v: int) -> bool:
 
 
 @kernel
-def _trace(graph: Graph, loops: Loops, junction: Ints, walked: Flags) -> int:
-    chains = links = 0
+def _trace(graph: Graph, loops: Loops, junction: Ints, walked: Flags) -> tuple[int, int]:
+    chains = links = most_junctions = 0
     for block in loops.blocks:
         _mark_junctions(graph, block, junction)
         block.first_chain = chains
@@ -67,8 +68,8 @@ def _trace(graph: Graph, loops: Loops, junction: Ints, walked: Flags) -> int:
                     chain.first, chain.tail = links, junction[tail]
                     _walk(graph, block, chain, loops.links, junction, walked, tail, head, arc)
                     chains, links = chains + 1, links + chain.size
-        block.stop_chain = chains
-    return chains
+        block.stop_chain, most_junctions = chains, max(most_junctions, block.junctions)
+    return chains, most_junctions
 
 
 @helper

@@ -12,7 +12,7 @@ import numpy as np
 
 from spanloc.arrays import Floats, Record, Records
 from spanloc.jit import helper, kernel
-from spanloc.structure.chains import Loops
+from spanloc.structure.chains import Loops, is_cycle
 
 MOST_INDEXED = 10**11
 """Up to here a float count rounds to the exact one, as the elimination never subtracts."""
@@ -20,24 +20,36 @@ MOST_INDEXED = 10**11
 MOST_JUNCTIONS = 200
 """A larger block has far more trees than that, and its count is only estimated."""
 
+_LONGER_WALKS = 2.1  # fitted to water mains and street grids
+
 
 def count_blocks(loops: Loops) -> None:
     """Fill in each block's `log_trees` (base 10), and `trees` if at most MOST_INDEXED, else -1."""
-    blocks = loops.blocks
-    if len(loops.chains) == len(blocks):
-        blocks["trees"] = loops.chains["size"]
-        blocks["log_trees"] = np.log10(loops.chains["size"])
-        return
-    _count_small(loops, mesh_for(blocks))
-    for b in np.flatnonzero(blocks["junctions"] > MOST_JUNCTIONS).tolist():
-        blocks["trees"][b] = -1
-        blocks["log_trees"][b] = _estimate(_chains_of(loops, b), blocks["junctions"][b])
+    _count_small(loops, mesh_for(loops))
+    if loops.most_junctions > MOST_JUNCTIONS:
+        blocks = loops.blocks
+        for b in np.flatnonzero(blocks["junctions"] > MOST_JUNCTIONS).tolist():
+            blocks["trees"][b] = -1
+            blocks["log_trees"][b] = _estimate(_chains_of(loops, b), blocks["junctions"][b])
 
 
-def mesh_for(blocks: Records) -> Floats:
+def mesh_for(loops: Loops) -> Floats:
     """Room for the conductances of the largest block that can be counted."""
-    size = min(int(blocks["junctions"].max(initial=0)), MOST_JUNCTIONS)
+    size = min(loops.most_junctions, MOST_JUNCTIONS)
     return np.empty((size, size))
+
+
+@kernel
+def extra_steps(blocks: Records) -> tuple[float, float, int]:
+    """The steps in all trees but one of each cycle and of each other block; the longest cycle."""
+    in_cycles, elsewhere, longest = 0.0, 0.0, 0
+    for block in blocks:
+        steps = (block.trees - 1.0) * (block.stop - block.start) if block.trees > 0 else np.inf
+        if is_cycle(block):
+            in_cycles, longest = in_cycles + steps, max(longest, block.trees)
+        else:
+            elsewhere += steps
+    return in_cycles, elsewhere, longest
 
 
 def exact_count(loops: Loops) -> int:
@@ -101,12 +113,14 @@ def _estimate(chains: Records, junctions: int) -> float:
     """log10 of the count, within about a tenth of itself, in linear time.
 
     The log determinant is the sum of log degrees less a series over closed walks. The walks of
-    two steps are summed here, and the longer ones add about half as much again.
+    two steps are summed here, and the longer ones are allowed for by a factor.
     """
     a, b, conductance = chains["tail"], chains["head"], 1 / chains["size"]
     degree = np.bincount(a, conductance, junctions) + np.bincount(b, conductance, junctions)
     returns = -np.log10(1 - conductance**2 / (degree[a] * degree[b])).sum()
-    return float(np.log10(chains["size"]).sum() + np.log10(degree[1:]).sum() - 1.6 * returns)
+    return float(
+        np.log10(chains["size"]).sum() + np.log10(degree[1:]).sum() - _LONGER_WALKS * returns
+    )
 
 
 def _exact(chains: Records, junctions: int) -> int:

@@ -32,9 +32,9 @@ class Cursor(NamedTuple):
 
 def new_cursor(loops: Loops, forest: Records) -> Cursor:
     """A cursor that is at no tree yet: call `go_to` or `seek_block` first."""
-    junctions = np.empty(int(loops.blocks["junctions"].max(initial=0)), _JUNCTION)
+    junctions = np.empty(loops.most_junctions, _JUNCTION)
     cut = np.empty(len(loops.chains), np.int64)
-    return Cursor(forest.copy() if len(cut) else forest, cut, junctions, mesh_for(loops.blocks))
+    return Cursor(forest.copy() if len(cut) else forest, cut, junctions, mesh_for(loops))
 
 
 @helper

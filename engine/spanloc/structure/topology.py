@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rustworkx as rx
@@ -12,9 +12,19 @@ from spanloc.arrays import Floats, Ints
 from spanloc.network import Network, as_network
 from spanloc.structure.blocks import decompose
 from spanloc.structure.chains import NO_LOOPS, Loops, trace_chains
-from spanloc.structure.counting import MOST_INDEXED, count_blocks, exact_count
+from spanloc.structure.counting import MOST_INDEXED, count_blocks, exact_count, extra_steps
 from spanloc.structure.enumeration import KEPT, Cursor, go_on, go_to, new_cursor
 from spanloc.structure.graph import adjacency
+
+
+class Work(NamedTuple):
+    """The size of one sweep over every tree of every block."""
+
+    steps: float
+    """With one tree for each cycle, as in a cover; inf if a block's trees cannot be indexed."""
+    cycle_steps: float
+    """In the other trees of the cycles."""
+    longest_cycle: int
 
 
 class Topology:
@@ -40,6 +50,11 @@ class Topology:
         loops = trace_chains(self.graph, self.blocks)
         count_blocks(loops)
         return loops
+
+    @cached_property
+    def work(self) -> "Work":
+        in_cycles, elsewhere, longest = extra_steps(self.loops.blocks)
+        return Work(self.n + elsewhere, in_cycles, longest)
 
     @property
     def shape(self) -> str:

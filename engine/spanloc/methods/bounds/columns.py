@@ -18,8 +18,8 @@ from spanloc.kernels.bounds.columns import (
 )
 from spanloc.kernels.bounds.cover_search import Incidence
 from spanloc.kernels.paths import ENTRY
-from spanloc.methods.bounds.paths import MOST_ENTRIES, OutOfRoom
-from spanloc.methods.control import Control
+from spanloc.methods.bounds.paths import MOST_ENTRIES
+from spanloc.methods.control import Control, OutOfRoom
 from spanloc.methods.instance import Instance, Sites
 
 _SETS_PER_CALL = 4096

@@ -12,8 +12,8 @@ from spanloc.kernels.bounds.cover_search import Incidence
 from spanloc.kernels.paths import new_search, within
 from spanloc.methods.bounds import highs
 from spanloc.methods.bounds.columns import Columns, maximal, no_bits, vertex_columns
-from spanloc.methods.bounds.paths import MOST_ENTRIES, OutOfRoom, balls_around
-from spanloc.methods.control import Control, TimeUp
+from spanloc.methods.bounds.paths import MOST_ENTRIES, balls_around
+from spanloc.methods.control import Control, OutOfRoom, TimeUp
 from spanloc.methods.instance import Instance, Outcome, Sites
 from spanloc.tolerances import PROOF, ROUNDING, USER
 

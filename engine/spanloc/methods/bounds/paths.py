@@ -7,7 +7,7 @@ import numpy as np
 from spanloc.arrays import Flags, Floats, Ints, Records
 from spanloc.kernels.bounds.balls import Balls, greedy_forest, store_balls
 from spanloc.kernels.paths import new_search, spread
-from spanloc.methods.control import Control, TimeUp
+from spanloc.methods.control import Control, OutOfRoom
 from spanloc.methods.instance import Instance, Sites
 from spanloc.methods.parallel import on_threads
 from spanloc.structure.blocks import STEP
@@ -20,10 +20,6 @@ PARTS, VISITS_FOR_THREADS = 8, 4_000_000
 """Searches from many vertices go to threads in this many parts, if they may visit this much."""
 
 _ENTRIES_PER_CALL = 1 << 20
-
-
-class OutOfRoom(TimeUp):
-    """The search would outgrow its memory limit, so it stops as if its time had run out."""
 
 
 def balls_around(

@@ -1,0 +1,33 @@
+"""The maximal cover and the fixed charge."""
+
+import spanloc
+from spanloc import generate
+
+from .measure import Slow, afresh, in_units, seconds
+
+
+class Looped(Slow):
+    params = ["max-cover", "fixed-charge"]
+    param_names = ["problem"]
+
+    def setup(self, problem):
+        self.net = generate.near_tree(1000, 170, deep=True)
+        self.time_solve(problem)
+
+    def time_solve(self, problem):
+        if problem == "max-cover":
+            spanloc.max_cover(afresh(self.net), 20, 15)
+        else:
+            spanloc.fixed_charge(afresh(self.net), 3000)
+
+    def peakmem_solve(self, problem):
+        self.time_solve(problem)
+
+
+class FixedChargeOnATree:
+    @in_units("times the p-median")
+    def track_time(self):
+        net = generate.tree(100_000, deep=True)
+        p = len(spanloc.fixed_charge(net, 1e7).facilities)
+        fixed = seconds(lambda: spanloc.fixed_charge(afresh(net), 1e7))
+        return fixed / seconds(lambda: spanloc.p_median(afresh(net), p))

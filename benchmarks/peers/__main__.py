@@ -1,0 +1,138 @@
+"""Measure, then rewrite the marked part of docs/performance.md, and docs/peers.svg."""
+
+import math
+import re
+import statistics
+import time
+from pathlib import Path
+
+import spanloc
+from spanloc import generate
+
+from .. import outside
+from ..bulk import small_cacti, solves_per_second
+from ..measure import afresh, seconds
+from . import calls
+
+DOCS = Path(__file__).parent.parent.parent / "docs"
+LIMIT = 100
+"""Seconds after which an exact peer is stopped."""
+
+
+def ours(solver, net, *question):
+    plan = solver(net, *question, n_jobs=1)
+    assert plan.status == "optimal"
+    return seconds(lambda: solver(afresh(net), *question, n_jobs=1), 5), plan.objective
+
+
+def shown(value):
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def row(*cells):
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def beside_fasterpam(nets):
+    """(name, vertices, p, our seconds, its seconds, how far its plan is above the optimum)."""
+    calls.fasterpam(generate.tree(50), 5)
+    for name, net in sorted(nets.items(), key=lambda item: len(item[1].weights)):
+        for p in (5, 20) if 200 <= len(net.weights) <= 7000 else ():
+            own, optimum = ours(spanloc.p_median, net, p)
+            start, cost = time.perf_counter(), calls.fasterpam(net, p)
+            its = time.perf_counter() - start
+            its = min(its, seconds(lambda: calls.fasterpam(net, p))) if its < 0.5 else its  # noqa: B023
+            yield name, len(net.weights), p, own, its, max(cost / optimum - 1, 0)
+
+
+def exact_row(what, peer, own, its):
+    (own_seconds, optimum), (its_seconds, value) = own, its
+    assert value is None or math.isclose(value, optimum, rel_tol=1e-6), (what, value, optimum)
+    over = "over " * (value is None)
+    ratio = its_seconds / own_seconds
+    return row(what, peer, shown(own_seconds), over + shown(its_seconds), over + shown(ratio))
+
+
+def beside_exact(nets):
+    name = min(nets, key=lambda name: abs(len(nets[name].weights) - 1000))
+    net, small = nets[name], generate.cactus(100, 2)
+    own = ours(spanloc.p_median, net, 20)
+    yield exact_row(
+        f"p-median, {name}, p = 20", "pbp-pmedian", own, calls.at_most(LIMIT, calls.pbp, net, 20)
+    )
+    yield exact_row(
+        f"p-median, {name}, p = 20",
+        "spopt",
+        own,
+        calls.at_most(LIMIT, calls.spopt, net, "median", 20),
+    )
+    its = calls.at_most(LIMIT, calls.spopt, small, "center", 5)
+    yield exact_row(
+        "p-center, cactus of 100, p = 5", "spopt", ours(spanloc.p_center, small, 5), its
+    )
+    radius = round(spanloc.p_center(net, 20, weighted=False).objective / 2)
+    own, its = (
+        ours(spanloc.max_cover, net, 20, radius),
+        calls.at_most(LIMIT, calls.spopt, net, "cover", 20, radius),
+    )
+    yield exact_row(f"maximal cover, {name}, p = 20, radius {radius:,}", "spopt", own, its)
+    cases = outside.orlib()
+    plans = [spanloc.p_median(net, p, n_jobs=1) for net, p in cases]
+    own = sum(plan.seconds for plan in plans), sum(plan.objective for plan in plans)
+    yield exact_row(
+        f"p-median, {len(cases)} pmed graphs in all",
+        "pbp-pmedian",
+        own,
+        calls.at_most(LIMIT, calls.pbp_on_all, cases),
+    )
+
+
+def bulk_line():
+    arrays = small_cacti(2000)
+    its = len(arrays) / seconds(lambda: [calls.fasterpam_from_arrays(*net, 5) for net in arrays], 2)
+    own = solves_per_second(arrays, 1)
+    return (
+        f"Cacti of 100 vertices through `solve_many`, p = 5, construction included: {shown(own)} a "
+        f"second on one core, {own / its:.1f} times FasterPAM's {shown(its)}."
+    )
+
+
+def draw(rows):
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=(7, 3.6), layout="constrained").subplots()
+    _, vertices, _, own, its, _ = zip(*rows)
+    axes.vlines(vertices, own, its, color="#dddddd", zorder=0)
+    axes.loglog(vertices, its, "s", color="#d55e00", ms=5, label="FasterPAM, one start, no proof")
+    axes.loglog(vertices, own, "o", color="#0072b2", ms=5, label="spanloc, proved optimum")
+    axes.set(xlabel="vertices", ylabel="seconds, one core, p = 5 and 20")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
+    axes.figure.savefig(DOCS / "peers.svg", metadata={"Date": None, "Creator": None})
+
+
+def main():
+    nets = outside.networks()
+    rows = list(beside_fasterpam(nets))
+    mean = statistics.geometric_mean(its / own for *_, own, its, _ in rows)
+    lines = [
+        "| network | vertices | p | spanloc, ms | FasterPAM, ms | ratio | its excess cost |",
+        "|---|---|---|---|---|---|---|",
+        *(
+            row(name, f"{n:,}", p, *map(shown, (own * 1e3, its * 1e3, its / own)), f"{excess:.2%}")
+            for name, n, p, own, its, excess in rows
+        ),
+        f"\nThe geometric mean of the ratios is {shown(mean)}.\n\n{bulk_line()}\n",
+        "| case | peer | spanloc, s | peer, s | ratio |",
+        "|---|---|---|---|---|",
+        *beside_exact(nets),
+    ]
+    draw(rows)
+    page, table = DOCS / "performance.md", "\n".join(lines)
+    marked = r"(?s)(?<=<!-- peers -->\n).*(?=<!-- end -->)"
+    page.write_text(re.sub(marked, lambda _: table + "\n", page.read_text("utf-8")), "utf-8")
+    print(table)
+
+
+if __name__ == "__main__":
+    main()
