@@ -112,3 +112,15 @@ def test_a_band_stays_small_on_a_long_even_path(monkeypatch):
     monkeypatch.setattr(arena, "_MOST_ROWS", 1 << 24)
     plan = spanloc.p_median(path(*[1] * 49_999), 501)
     assert (plan.status, plan.objective) == ("optimal", 401 * 2500 + 100 * 2450)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_thinning_a_tree_keeps_its_center(seed):
+    case = varied(generate.tree(600, seed=seed, deep=seed % 3 > 0), seed)
+    options = {**case.limits, "absolute": case.candidates is None and seed > 14}
+    for p in (1, 4, 30):
+        thinned, whole = (
+            spanloc.p_center(network(case), p, method=m, **options)
+            for m in ("blocks", "spanning-trees")
+        )
+        assert (thinned.status, thinned.objective) == ("optimal", close(whole.objective))

@@ -84,7 +84,7 @@ def sweep_blocks(
     """
     forest, blocks, work = sweep.cursor.forest, loops.blocks, 0
     if b == 0 and tree == UNDECIDED:
-        reset(demands, sweep.cover, radius)
+        reset(demands, sweep.cover, forest, radius)
     while work < STEPS_PER_CALL:
         if tree == UNDECIDED:
             start = blocks[b - 1].stop if b else 0

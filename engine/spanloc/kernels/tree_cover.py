@@ -17,6 +17,9 @@ from spanloc.structure.chains import Loops
 from spanloc.structure.enumeration import Cursor, advance, seek
 from spanloc.tolerances import PROOF, ROUNDING
 
+FINEST = PROOF / 4
+"""Where bisection ends: near enough that one more test, a proof's width lower, fails."""
+
 STATE = record_type(floats="need have")
 OPENING = record_type(ints="step", floats="need")
 
@@ -45,11 +48,11 @@ def new_cover(n: int) -> Cover:
 
 
 @helper
-def reset(demands: Demands, cover: Cover, radius: float) -> None:
+def reset(demands: Demands, cover: Cover, forest: Records, radius: float) -> None:
     """Give each vertex the state that it has alone."""
     radius *= 1 + ROUNDING
-    for v in range(len(cover.states)):
-        state = cover.states[v]
+    for step in forest:
+        v, state = step.child, cover.states[step.child]
         state.need = radius / demands.weight[v] if demands.met_at[v] > radius else np.inf
         state.have = np.inf
 
@@ -91,7 +94,7 @@ def climb(
 
 @helper
 def count_cover(demands: Demands, cover: Cover, forest: Records, radius: float) -> int:
-    reset(demands, cover, radius)
+    reset(demands, cover, forest, radius)
     return climb(demands, cover, forest, 0, len(forest), 0)
 
 
@@ -108,26 +111,19 @@ def midway(low: float, high: float) -> float:
 
 
 @helper
-def least_radius(
-    demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float
-) -> float:
-    """The forest's p-radius, from above. It is at least `low`, and p facilities meet `high`."""
+def bracket_radius(
+    demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float, width: float
+) -> tuple[float, float]:
+    """Narrow an interval around the forest's p-radius, to this share of its upper end."""
     if count_cover(demands, cover, forest, low) <= p:
-        return low
-    while low < high * (1 - PROOF / 4):
+        return low, low
+    while low < high * (1 - width):
         radius = midway(low, high)
         if count_cover(demands, cover, forest, radius) <= p:
             high = radius
         else:
             low = radius
-    return high
-
-
-@kernel
-def tree_radius(
-    demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float
-) -> float:
-    return least_radius(demands, cover, forest, p, low, high)
+    return low, high
 
 
 @kernel
@@ -178,6 +174,7 @@ def least_radius_in_range(
         if to_beat <= floor:
             break
         if count_cover(demands, cover, cursor.forest, to_beat) <= p:
-            best, winner = least_radius(demands, cover, cursor.forest, p, floor, to_beat), index
+            best = bracket_radius(demands, cover, cursor.forest, p, floor, to_beat, FINEST)[1]
+            winner = index
         advance(loops, cursor)
     return best, winner

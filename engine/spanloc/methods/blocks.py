@@ -7,7 +7,8 @@ import numpy as np
 
 from spanloc.arrays import Floats, Records
 from spanloc.errors import SpanlocError
-from spanloc.kernels.tree_cover import midway, new_cover, tree_radius
+from spanloc.kernels.tree_center import tree_radius
+from spanloc.kernels.tree_cover import midway, new_cover
 from spanloc.methods.control import Control, TimeUp
 from spanloc.methods.cover_sweeps import CoverSweeps
 from spanloc.methods.instance import Instance, Outcome, Sites

@@ -2,7 +2,8 @@
 
 import contextlib
 
-from spanloc.kernels.tree_cover import new_cover, tree_radius
+from spanloc.kernels.tree_center import tree_radius
+from spanloc.kernels.tree_cover import new_cover
 from spanloc.methods.bounds.active import ActiveDemands
 from spanloc.methods.bounds.paths import forest_of
 from spanloc.methods.control import Control, TimeUp

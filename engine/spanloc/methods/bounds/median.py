@@ -23,7 +23,7 @@ COLUMNS_PER_SITE, SPARE_COLUMNS = 20, 50
 """The size of the working set."""
 
 ITERATIONS, OVERSHOOT = 150, 1e-3
-"""For a round on the working set, which aims this share above the best plan."""
+"""For a round. One on the working set aims this share above the best plan."""
 
 MARGIN = 0.15
 """The room that caps leave for a round; the tree search, which keeps its caps, gets twice this."""
@@ -90,7 +90,7 @@ class Root:
         # Start with radii at which every site of the plan gains about its share of the cost.
         served = np.bincount(cells.site + 1, cells.weight)[cells.site + 1]
         share = best.value / max(len(best.sites), 1) / np.where(served > 0, served, np.inf)
-        radius = cells.first + np.clip(0.3 * (cells.second - cells.first), 0, share)
+        radius = cells.first + np.clip((cells.second - cells.first) / 2, 0, share)
         self._node = self._node._replace(radius=np.minimum(radius, best.instance.to_existing))
         size = COLUMNS_PER_SITE * len(best.sites) + SPARE_COLUMNS
         if len(self._node.live) > 2 * size:
@@ -155,7 +155,7 @@ class Root:
         """Rounds with fresh caps, until neither the gap nor the living sites fall by much."""
         while self.is_open():
             gap, living = self._best.value - self.bound, len(self._node.live)
-            relaxation, summit = self._climb(self._node.live, 2 * ITERATIONS, 0.0)
+            relaxation, summit = self._climb(self._node.live, ITERATIONS, 0.0)
             self.bound = max(self.bound, summit.bound)
             self._node = self._node._replace(live=relaxation.sites[summit.node.live])
             if self.is_open():
