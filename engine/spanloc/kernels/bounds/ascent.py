@@ -26,6 +26,9 @@ MOMENTUM = 0.05
 PATIENCE, SHRINK, GROW, LARGEST_STEP = 15, 0.66, 1.2, 2.0
 """The step shrinks after PATIENCE iterations without a better bound, and grows with one."""
 
+SMALLEST_STEP = 0.03
+"""Below this the ascent has stalled, and new caps or a branch will do more."""
+
 DEMAND = record_type(floats="weight radius")
 COURSE = record_type(floats="cap stride best_radius direction slope nearest")
 """A radius moves in proportion to its `stride`, as some must be far finer than others."""
@@ -178,7 +181,7 @@ def _note_picks(balls: Balls, choice: Choice, ascent: Ascent, share: float) -> N
 
 @helper
 def _step(ascent: Ascent, bound: float, share: float) -> bool:
-    """Turn the direction towards the subgradient and move. False if no radius can."""
+    """Turn the direction towards the subgradient and move. False if it has stalled."""
     state, demands, courses = ascent.state[0], ascent.demands, ascent.courses
     improved, agreement, norm = bound > state.bound, 0.0, 0.0
     for i in range(len(demands)):
@@ -197,7 +200,7 @@ def _step(ascent: Ascent, bound: float, share: float) -> bool:
     elif state.idle % PATIENCE == 0:
         state.step *= SHRINK
     length = state.step * MOMENTUM * (state.aim - state.bound) / norm
-    if not 0 < length < np.inf:
+    if not 0 < length < np.inf or state.step < SMALLEST_STEP:
         return False
     for i in range(len(demands)):
         radius = demands[i].radius + length * courses[i].stride * courses[i].direction

@@ -1,5 +1,7 @@
 """The best plan so far in a median search, and the two ways to improve one."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from spanloc.arrays import Floats, Ints
@@ -10,7 +12,7 @@ from spanloc.kernels.paths import new_heap
 from spanloc.methods.bounds.paths import forest_of
 from spanloc.methods.bounds.reductions import cost_step
 from spanloc.methods.control import Control
-from spanloc.methods.instance import NO_SITES, Instance, Sites
+from spanloc.methods.instance import NO_SITES, Instance, Service, Sites
 from spanloc.methods.median_passes import Passes
 from spanloc.methods.plans import fill, reach_every_piece
 from spanloc.methods.prices import PriceSearch, best_at_cost
@@ -18,6 +20,9 @@ from spanloc.tolerances import PROOF, ROUNDING, USER
 
 WORTH_ANOTHER_TREE = 1e-3
 """Trees are solved one after another while each gains this share of the cost."""
+
+REMEMBERED_PLANS = 4
+"""A plan is measured, then swapped from, then used for caps; one search serves all three."""
 
 ALONE = 3.0
 """Where a piece has one site, the second-nearest counts as this many times the farthest demand."""
@@ -33,6 +38,8 @@ class Incumbent:
             if p == ANY_NUMBER
             else fill(instance, NO_SITES, p)
         )
+        self._cells = lru_cache(REMEMBERED_PLANS)(self._cells_of)
+        self._service = lru_cache(REMEMBERED_PLANS)(self._service_of)
         self.sites, self.value = first.vertex, self.measure(first.vertex)
         self._price: float | None = None
         self._seen: set[bytes] = set()
@@ -44,7 +51,11 @@ class Incumbent:
         return self.value - max(PROOF * self.value, self._step - USER * (self._step + self.value))
 
     def measure(self, sites: Ints) -> float:
-        return self.instance.total(Sites.on(sites)) + float(self.cost[sites].sum())
+        distance = self._service(sites.tobytes()).distance
+        return float(self.instance.costs(distance).sum() + self.cost[sites].sum())
+
+    def _service_of(self, sites: bytes) -> Service:
+        return self.instance.serve(Sites.on(np.frombuffer(sites, np.int64)))
 
     def offer(self, sites: Ints) -> float:
         """Keep the plan if it is the best yet, and return its cost."""
@@ -67,11 +78,14 @@ class Incumbent:
 
     def cells(self, sites: Ints) -> Cells:
         """Who is served by which site, with existing ones numbered last. Finite at every demand."""
+        return self._cells(sites.tobytes())
+
+    def _cells_of(self, sites: bytes) -> Cells:
         instance, graph = self.instance, self.instance.topology.graph
-        first, site, _ = instance.serve(Sites.on(sites))
+        first, site, _ = self._service(sites)
         second = instance.to_existing.copy()
         second_nearest(graph, first, site, second, new_heap(graph))
-        first[instance.weight == 0] = 0.0
+        first = np.where(instance.weight > 0, first, 0.0)
         return Cells(
             instance.weight, site, first, np.where(second < np.inf, second, ALONE * first.max())
         )

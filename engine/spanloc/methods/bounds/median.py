@@ -110,7 +110,7 @@ class Root:
         self._node = self._node._replace(radius=summit.node.radius)
         if not overshoot:
             self._margin[summit.node.radius >= PRESSING * relaxation.cap] = WIDE_MARGIN
-        self._step = max(summit.step, 0.05)
+        self._step = max(summit.step, 0.1)
         return relaxation, summit
 
     def _seek_plan(self, relaxation: Relaxation, summit: Summit) -> None:
