@@ -15,7 +15,7 @@ from ..measure import afresh, seconds
 from . import calls
 
 DOCS = Path(__file__).parent.parent.parent / "docs"
-LIMIT = 100
+LIMIT = 60
 """Seconds after which an exact peer is stopped."""
 
 
