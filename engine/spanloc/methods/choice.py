@@ -38,10 +38,7 @@ def check_method(problem: str, method: str) -> None:
 
 
 def fastest(problem: str, topology: Topology, p: int = 5) -> str:
-    """The method that "auto" runs. The figures are microseconds, fitted to `benchmarks/auto.py`.
-
-    It is never "spanning-trees", as a sum over blocks is never more than their product.
-    """
+    """The method that "auto" runs. The figures are microseconds, fitted to `benchmarks/auto.py`."""
     if "blocks" not in METHODS[problem]:
         return "bounds"
     if topology.cycles == 0:
@@ -49,11 +46,14 @@ def fastest(problem: str, topology: Topology, p: int = 5) -> str:
     n, (steps, cycle_steps, longest) = topology.n, topology.work
     by_blocks, by_bounds = {
         "cover": (0.015 * steps, 4e3 + n),
-        "center": (0.3 * steps, 7e3 + 2 * n),
+        "center": (0.6 * steps, 7e3 + 2 * n),
         "median": (0.8 * steps, 3e3 + 20 * n),
         "fixed-charge": (0.4 * steps, 3e3 + 20 * n),
     }[problem]
     if problem in ("median", "fixed-charge"):  # of a long cycle's trees, about 2n/p are tried
         by_blocks += 0.15 * cycle_steps * min(1, 2 * n / max(p * longest, 1))
-        by_bounds += 0.04 * longest**2
-    return "blocks" if by_blocks < by_bounds * (1 + p / 40) else "bounds"
+        by_bounds += 0.025 * longest**2
+    times = {"blocks": by_blocks, "bounds": by_bounds * (1 + p / 40)}
+    if problem == "center" and topology.trees:  # 3.2 tests each tree once, not once per radius
+        times["spanning-trees"] = (0.015 * topology.trees + 5) * n
+    return min(times, key=times.__getitem__)
