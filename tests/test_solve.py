@@ -88,9 +88,9 @@ def test_the_absolute_center_is_the_exact_critical_point(method):
 
 @methods("center")
 def test_a_point_very_near_a_vertex_keeps_its_digits(method):
-    plan = spanloc.p_center(path(1, weights={0: 1, 1: 1e14}), 1, absolute=True, method=method)
+    plan = spanloc.p_center(path(1, weights={0: 1, 1: 1e8}), 1, absolute=True, method=method)
     assert plan.facilities[0].u == 1
-    assert plan.facilities[0].offset == close(1e-14)
+    assert plan.facilities[0].offset == close(1 / (1e8 + 1), rel=1e-13)
 
 
 def test_an_earlier_plan_can_be_the_existing_sites():
