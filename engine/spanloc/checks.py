@@ -55,6 +55,11 @@ def whole_number(value: Any, what: str, least: int = 0) -> int:
     return int(value)
 
 
+def refuse_absolute_candidates(absolute: Any, candidates: Any) -> None:
+    if absolute and candidates is not None:
+        raise InputError("candidates cannot go with absolute, which allows every point of an edge")
+
+
 def vertex_numbers(values: Any, what: str) -> Ints:
     """A fresh flat array of whole numbers that are not negative."""
     array = np.asarray(values)

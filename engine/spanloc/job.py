@@ -49,7 +49,6 @@ class Job:
         self.instance = instance_of(self.net, candidates, existing, self.weighted, absolute)
         self._asked = self.method = method
         self._set_up = working_time() - started
-        self._started = started
 
     def run(self, *question: Any, p: int = 5) -> Outcome:
         """Put the question to the method. `p` is about how many facilities to expect."""

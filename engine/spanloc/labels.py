@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spanloc.arrays import Floats, Ints
-from spanloc.checks import amount, amounts
+from spanloc.checks import amount, amounts, refuse_absolute_candidates
 from spanloc.errors import InputError, name_some, quote
 from spanloc.methods.instance import NO_SITES, Instance, Sites
 from spanloc.network import Label, Network
@@ -24,10 +24,9 @@ def instance_of(
 ) -> Instance:
     topology = topology_of(net)
     weight = net._weights[topology.original]
+    refuse_absolute_candidates(absolute, candidates)
     if candidates is None:
         candidate = np.ones(topology.n, np.bool_)
-    elif absolute:
-        raise InputError("candidates cannot go with absolute, which allows every point of an edge")
     else:
         candidate = np.zeros(topology.n, np.bool_)
         candidate[

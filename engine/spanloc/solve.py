@@ -159,10 +159,11 @@ def max_cover(
         amount(radius, "the radius"),
         job.instance.weight,
     )
-    sites, bound = job.run(p, radius * (1 + USER))
+    widened = radius * (1 + USER)
+    sites, bound = job.run(p, widened)
     sites = pad(job.instance, sites, p)
     service = job.instance.serve(sites)
-    covered = service.distance <= radius * (1 + USER)
+    covered = service.distance <= widened
     objective, total = float(weight[covered].sum()), float(weight.sum())
     detail = (
         f"that is {objective / total if total else 1:.1%} of the demand, "

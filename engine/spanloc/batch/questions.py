@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from spanloc.batch.instances import digest_of
 from spanloc.batch.results import COLUMNS, FORMAT, Row
-from spanloc.checks import amount, whole_number
+from spanloc.checks import amount, refuse_absolute_candidates, whole_number
 from spanloc.errors import InputError, quote
 from spanloc.io.site_lists import SiteList
 from spanloc.methods.choice import check_method
@@ -96,8 +96,7 @@ def _without_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
     kept |= {name: bool(kept[name]) for name in ("absolute", "weighted") if name in kept}
     if "time_limit" in kept:
         kept["time_limit"] = amount(kept["time_limit"], "the time limit")
-    if kept.get("absolute") and "candidates" in kept:
-        raise InputError("candidates cannot go with absolute, which allows every point of an edge")
+    refuse_absolute_candidates(kept.get("absolute"), kept.get("candidates"))
     defaults = {"method": "auto", "absolute": False, "existing": []}
     return {name: value for name, value in kept.items() if value != defaults.get(name)}
 

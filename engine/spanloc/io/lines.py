@@ -121,8 +121,9 @@ def points_of(layer: Layer) -> Points:
 def with_demand_points(net: Network, path: Path, hints: Hints) -> Network:
     """The network with the weight of each point at its nearest vertex, and no other weight."""
     layer = read_layer(path, "Point")
-    if layer.crs == LON_LAT and not looks_like_degrees(np.array(points_of(layer).xy)):
-        layer = layer._replace(crs=net._context.crs)  # GeoJSON saved in the network's own system
+    points = points_of(layer)
+    if points.crs == LON_LAT and not looks_like_degrees(np.array(points.xy)):
+        points = points._replace(crs=net._context.crs)  # GeoJSON saved in the network's own system
     names = list(layer.fields)
     column = find_column(str(path), names, "weight", hints.weight)
     weights = np.ones(len(layer.parts)) if column is None else layer.amounts(names[column])
@@ -133,7 +134,7 @@ def with_demand_points(net: Network, path: Path, hints: Hints) -> Network:
             f"{path}: each point weighs 1; to use one of {name_some(names)}, "
             "give weight= or --weight-column"
         )
-    vertex, note = snapped(points_of(layer), net)
+    vertex, note = snapped(points, net)
     return reweighted(
         net,
         np.bincount(vertex, weights, len(net._weights)).astype(np.float64),

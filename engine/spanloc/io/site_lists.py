@@ -59,10 +59,13 @@ def site_list(argument: str) -> SiteList:
     if not argument.startswith("@"):
         return SiteList(argument)
     path = Path(os.path.expanduser(argument[1:]))
-    if (kind := format_of(path)) in LAYERS and (kind != "geojson" or '"Feature' in read_text(path)):
-        with blamed_on(path, kind):
-            return SiteList(argument, points_of(read_layer(path, "Point")))
-    return SiteList(argument, read_text(path))
+    kind = format_of(path)
+    if kind not in LAYERS or kind == "geojson":
+        text = read_text(path)
+        if kind != "geojson" or '"Feature' not in text:  # a plan's suffix is .json too
+            return SiteList(argument, text)
+    with blamed_on(path, kind):
+        return SiteList(argument, points_of(read_layer(path, "Point")))
 
 
 def with_sites(net: Network, options: dict[str, Any]) -> dict[str, Any]:
