@@ -91,10 +91,8 @@ def test_a_cut_off_layer_is_refused(tmp_path, name):
 
 
 def test_demand_and_sites_snap_to_vertices_and_report_the_worst_distance(tmp_path, command):
-    lines, points = (
-        streets(tmp_path / "s.shp"),
-        shapely.points([(500_003, 5_000_004), (500_000, 5e6), (500_400, 5_000_400)]),
-    )
+    lines = streets(tmp_path / "s.shp")
+    points = shapely.points([(500_003, 5_000_004), (500_000, 5e6), (500_400, 5_000_400)])
     homes = save(tmp_path / "homes.gpkg", points, Population=[2, 3, 4])
     with pytest.warns(InputWarning, match="at most 5.0 m"):
         assert spanloc.read(lines, homes, snap=1).weights.tolist() == [5, 0, 4]

@@ -49,10 +49,8 @@ def test_json_reads_back_with_tuples_for_labels(tmp_path):
 
 def test_format_1_still_opens():
     """The file is as the first release wrote it. It must never be regenerated."""
-    file, net = (
-        Path(__file__).with_name("plan-format-1.json"),
-        Network.from_edges([("a", "b", 1), ("b", "c", 4)]),
-    )
+    file = Path(__file__).with_name("plan-format-1.json")
+    net = Network.from_edges([("a", "b", 1), ("b", "c", 4)])
     assert spanloc.read_sites(net, file) == ["c", "a"]
     now = spanloc.p_center(net, 1, absolute=True, existing=["a"]).to_dict()
     assert json.loads(file.read_text()).keys() <= now.keys()

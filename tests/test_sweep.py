@@ -71,7 +71,7 @@ def test_a_rerun_solves_only_what_changed_or_failed(folder, write):
     assert [row["objective"] for row in second[:4]] == [7, 0, 6, 1]
     assert second[4:] == first[4:]  # down to their timings
     assert len(table(out)) == 8
-    sweep(folder, out=out, method="auto", existing=[])
+    sweep(folder, out=out, method="auto", existing=[], time_limit=float("inf"))
     assert len(table(out)) == 8
     sweep(folder, out=out, time_limit=9)
     assert len(table(out)) == 16

@@ -71,10 +71,8 @@ def beside_exact(nets):
         "p-center, cactus of 100, p = 5", "spopt", ours(spanloc.p_center, small, 5), its
     )
     radius = round(spanloc.p_center(net, 20, weighted=False).objective / 2)
-    own, its = (
-        ours(spanloc.max_cover, net, 20, radius),
-        calls.at_most(LIMIT, calls.spopt, net, "cover", 20, radius),
-    )
+    own = ours(spanloc.max_cover, net, 20, radius)
+    its = calls.at_most(LIMIT, calls.spopt, net, "cover", 20, radius)
     yield exact_row(f"maximal cover, {name}, p = 20, radius {radius:,}", "spopt", own, its)
     cases = outside.orlib()
     plans = [spanloc.p_median(net, p, n_jobs=1) for net, p in cases]

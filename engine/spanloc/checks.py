@@ -55,6 +55,12 @@ def whole_number(value: Any, what: str, least: int = 0) -> int:
     return int(value)
 
 
+def seconds_allowed(time_limit: Any) -> float | None:
+    """A time limit, or None for no limit."""
+    unlimited = time_limit is None or time_limit == math.inf
+    return None if unlimited else amount(time_limit, "the time limit")
+
+
 def refuse_absolute_candidates(absolute: Any, candidates: Any) -> None:
     if absolute and candidates is not None:
         raise InputError("candidates cannot go with absolute, which allows every point of an edge")

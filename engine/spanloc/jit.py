@@ -91,9 +91,10 @@ keep_out_of_line: Any = _forbid_inlining if _COMPILING else lambda: None
 
 @intrinsic
 def _population_count(typing: Any, word: Any) -> Any:
-    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(
-        args[0]
-    )
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), emit
 
 
 count_bits: Any = _population_count if _COMPILING else np.bitwise_count

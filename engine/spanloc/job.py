@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.checks import amount, whole_number
+from spanloc.checks import seconds_allowed, whole_number
 from spanloc.errors import InputError
 from spanloc.feasibility import checked_count, require_enough
 from spanloc.jit import working_time
@@ -37,14 +37,10 @@ class Job:
     ) -> None:
         started = working_time()
         check_method(problem, method)
-        if time_limit is not None:
-            time_limit = None if time_limit == np.inf else amount(time_limit, "the time limit")
-        self._limits = checked_jobs(n_jobs), time_limit, progress
-        self.problem, self.net, self.weighted = (
-            problem,
-            as_network(net),
-            weighted is None or bool(weighted),
-        )
+        self._limits = checked_jobs(n_jobs), seconds_allowed(time_limit), progress
+        self.problem = problem
+        self.net = as_network(net)
+        self.weighted = weighted is None or bool(weighted)
         self.rule = "weighted" if self.weighted else "plain"
         self.instance = instance_of(self.net, candidates, existing, self.weighted, absolute)
         self._asked = self.method = method

@@ -154,11 +154,9 @@ def max_cover(
     """
     job = Job("max-cover", net, candidates, existing, method, n_jobs, time_limit, progress)
     job.weighted = False  # of the radius; the objective does use the weights
-    p, radius, weight = (
-        checked_count(job.instance, p),
-        amount(radius, "the radius"),
-        job.instance.weight,
-    )
+    p = checked_count(job.instance, p)
+    radius = amount(radius, "the radius")
+    weight = job.instance.weight
     widened = radius * (1 + USER)
     sites, bound = job.run(p, widened)
     sites = pad(job.instance, sites, p)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from spanloc.batch.instances import digest_of
 from spanloc.batch.results import COLUMNS, FORMAT, Row
-from spanloc.checks import amount, refuse_absolute_candidates, whole_number
+from spanloc.checks import amount, refuse_absolute_candidates, seconds_allowed, whole_number
 from spanloc.errors import InputError, quote
 from spanloc.io.site_lists import SiteList
 from spanloc.methods.choice import check_method
@@ -42,7 +42,7 @@ def questions_of(
     if not names:
         raise InputError("there are no problems to solve")
     values = {name: _values(name, given) for name, given in grid.items() if given is not None}
-    options = _without_defaults(options)
+    options = _tidied(options)
     taken = {x for name in names for x in (*PROBLEMS[name].parameters, *PROBLEMS[name].options)}
     if unused := [name for name in (*values, *options) if name not in (*taken, *SHARED)]:
         raise InputError(f"{unused[0]} does not apply to {' or '.join(names)}")
@@ -53,7 +53,7 @@ def questions_of(
             raise InputError(f"{name} needs {missing[0]}")
         check_method(name, options.get("method", "auto"))
         own = {x: value for x, value in options.items() if x in (*problem.options, *SHARED)}
-        defaults = problem.solver.__kwdefaults__ or {}
+        defaults = problem.solver.__kwdefaults__ or {}  # that of `weighted` differs by problem
         own = {x: value for x, value in own.items() if value is not defaults[x]}
         for chosen in itertools.product(*(values[x] for x in problem.parameters)):
             arguments = {**dict(zip(problem.parameters, chosen)), **own}
@@ -84,8 +84,9 @@ def _values(name: str, given: Any) -> list[Any]:
     return list({repr(value): value for value in values}.values())
 
 
-def _without_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Spelling out a default must not make it a different sweep."""
+def _tidied(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Checked, and less the defaults of all problems: spelling one out makes no other sweep."""
+    options = {**options, "time_limit": seconds_allowed(options.get("time_limit"))}
     kept = {name: value for name, value in options.items() if value is not None}
     for name in ("candidates", "existing"):
         if name in kept and not isinstance(kept[name], SiteList):
@@ -94,8 +95,6 @@ def _without_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
             unordered = isinstance(kept[name], set | frozenset)
             kept[name] = sorted(kept[name], key=repr) if unordered else list(kept[name])
     kept |= {name: bool(kept[name]) for name in ("absolute", "weighted") if name in kept}
-    if "time_limit" in kept:
-        kept["time_limit"] = amount(kept["time_limit"], "the time limit")
     refuse_absolute_candidates(kept.get("absolute"), kept.get("candidates"))
     defaults = {"method": "auto", "absolute": False, "existing": []}
     return {name: value for name, value in kept.items() if value != defaults.get(name)}

@@ -125,10 +125,8 @@ def generate(
 
     if (cycles is None) == (shape in ("cactus", "near-tree")):
         raise InputError(f"a {shape} network {'needs' if cycles is None else 'takes no'} --cycles")
-    make, sizes = (
-        getattr(makers, shape.replace("-", "_")),
-        (vertices, cycles)[: 2 - (cycles is None)],
-    )
+    make = getattr(makers, shape.replace("-", "_"))
+    sizes = (vertices, cycles)[: 2 - (cycles is None)]
     homes = {k: Path(folder, f"{shape}-{vertices}-{k}") for k in range(seed, seed + count)}
     if taken := next((home for home in homes.values() if home.exists()), None):
         raise InputError(f"{taken} exists already; nothing was written")

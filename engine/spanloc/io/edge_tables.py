@@ -90,9 +90,8 @@ def _read_nodes(
     for c, name in enumerate(nodes.header):
         if c not in (key, x, y):
             try:
-                columns[name] = np.r_[numbers(nodes, c, hints.decimal, np.nan), np.nan][
-                    row
-                ].tolist()
+                values = numbers(nodes, c, hints.decimal, np.nan)
+                columns[name] = np.r_[values, np.nan][row].tolist()
             except InputError as error:
                 columns[name] = np.array([*nodes.columns[c], ""], object)[row].tolist()
                 not_numbers[name] = str(error)
@@ -149,10 +148,9 @@ def _loosely(label: str) -> str:
 
 
 def _warn_of_lookalikes(edges: Table, labels: Sequence[Any]) -> None:
-    loose = "\n".join(labels)
-    if not re.search(r"^0\d|[.,]0+$", loose, re.MULTILINE) and len(
-        set(loose.casefold().split("\n"))
-    ) >= len(labels):
+    text = "\n".join(labels)  # two passes over all of them spare a clean file the loop below
+    padded = re.search(r"^0\d|[.,]0+$", text, re.MULTILINE)
+    if not padded and len(set(text.casefold().split("\n"))) >= len(labels):
         return
     seen: dict[str, str] = {}
     for label in labels:

@@ -130,10 +130,8 @@ def _positions(nodes: Attributes, crs: str | None) -> tuple[Floats, str | None, 
             -1, 2
         )
 
-    plane, degrees = (
-        pairs(("x", "y")),
-        pairs(("longitude", "latitude"), ("lon", "lat"), ("lng", "lat")),
-    )
+    plane = pairs(("x", "y"))
+    degrees = pairs(("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"))
     if (
         crs
         and re.search(r"epsg:4326|proj=longlat", crs, re.IGNORECASE)

@@ -27,10 +27,8 @@ MOST_NEIGHBOURS = 50
 
 
 def read_lines(path: Path, hints: Hints) -> Network:
-    shapely, layer = (
-        require("shapely", "geo"),
-        read_layer(path, "LineString", hints.layer, hints.crs),
-    )
+    shapely = require("shapely", "geo")
+    layer = read_layer(path, "LineString", hints.layer, hints.crs)
     points, line = shapely.get_coordinates(layer.parts, return_index=True)
     first = np.searchsorted(line, np.arange(len(layer.parts) + 1))
     lengths, note = _measured(layer, points, line, hints.length is None)
@@ -43,10 +41,8 @@ def read_lines(path: Path, hints: Hints) -> Network:
             extent / np.bincount(layer.feature, extent)[layer.feature]
         )
         note = f"lengths are the column {quote(field)}, in its own unit"
-    ends, snap = (
-        points[np.c_[first[:-1], first[1:] - 1].ravel()],
-        SNAP if hints.snap is None else hints.snap,
-    )
+    ends = points[np.c_[first[:-1], first[1:] - 1].ravel()]
+    snap = SNAP if hints.snap is None else hints.snap
     snap = 0.0 if layer.crs is None and hints.snap is None else snap
     vertex, joined = _vertices(path, in_metres(ends, layer.crs, ends), snap)
     xy = ends[np.unique(vertex, return_index=True)[1]]

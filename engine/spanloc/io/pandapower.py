@@ -112,10 +112,8 @@ def _branches(
     for table, (kind, *ends) in BRANCHES.items():
         for key, row in _rows(tables, table).items():
             if row.get("in_service", True) or (close_ties and table == "line"):
-                name, live = (
-                    f"{table} {key}",
-                    [row[x] for x in ends if (kind, key, row[x]) not in opened],
-                )
+                name = f"{table} {key}"
+                live = [row[x] for x in ends if (kind, key, row[x]) not in opened]
                 km = amount(row["length_km"], f"length_km of {name}") if table == "line" else 0.0
                 yield from ((name, live[0], bus, 1000 * km, _coordinates(row)) for bus in live[1:])
 

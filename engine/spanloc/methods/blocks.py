@@ -31,10 +31,8 @@ def median(instance: Instance, p: int, control: Control) -> Outcome:
     require_few_trees(instance.topology, MEDIAN_SECONDS, control)
     on_a_tree = None
     if "prices" not in instance.memory:
-        if (
-            instance.topology.work.steps + instance.topology.work.cycle_steps
-            > COSTLY_SWEEP * instance.topology.n
-        ):
+        work = instance.topology.work
+        if work.steps + work.cycle_steps > COSTLY_SWEEP * instance.topology.n:
             # One spanning tree gives nearly the right price, and a plan in case time runs out.
             on_a_tree = PriceSearch(Passes(instance, Control(), instance.topology.forest)).solve(p)
         price = on_a_tree.price if on_a_tree else None

@@ -99,12 +99,10 @@ def _walk(
     chain.size = 0
     while True:
         link = links[chain.first + chain.size]
-        link.tail, link.head, link.edge, link.length = (
-            tail,
-            head,
-            graph.edge[arc],
-            graph.length[arc],
-        )
+        link.tail = tail
+        link.head = head
+        link.edge = graph.edge[arc]
+        link.length = graph.length[arc]
         walked[link.edge] = True
         chain.size += 1
         if junction[head] >= 0:

@@ -221,10 +221,8 @@ def ascend(balls: Balls, choice: Choice, ascent: Ascent, iterations: int, fixing
             state.bound = np.inf
             return True
         state.picks, state.iteration = picks, state.iteration + 1
-        bound, share = (
-            _bound(choice, picks, gain, ascent.demands),
-            max(MOMENTUM, 1 / state.iteration),
-        )
+        bound = _bound(choice, picks, gain, ascent.demands)
+        share = max(MOMENTUM, 1 / state.iteration)
         _note_picks(balls, choice, ascent, share)
         if fixing and bound < state.cutoff:
             state.live = _fix(choice, state.live, gain, displaced, state.cutoff - bound)

@@ -63,10 +63,8 @@ class ActiveDemands:
         new = demands[~np.isin(demands, self._demands)]
         if len(demands) and not len(new):
             raise TimeUp  # only rounding can leave an active demand uncovered; do not loop on it
-        topology, radii = (
-            self._instance.topology,
-            self.widest * (1 + PROOF) / self._instance.weight[new],
-        )
+        topology = self._instance.topology
+        radii = self.widest * (1 + PROOF) / self._instance.weight[new]
         balls = balls_around(topology, new, self._control, np.ones(topology.n, np.bool_), radii)
         self._balls, self._demands = joined([self._balls, balls]), np.r_[self._demands, new]
 

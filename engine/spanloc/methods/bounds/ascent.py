@@ -75,10 +75,8 @@ class Relaxation:
         aim = best.value * (1 + max(overshoot, USER))
         cutoff = (best.value + aim) / 2 if overshoot else best.cutoff
         state[0] = len(node.live), 0, 0, 0, 0, -np.inf, step, np.inf, aim, cutoff
-        choice, demands = (
-            node.choice(best.p),
-            demands_with(best.instance.weight, courses["best_radius"]),
-        )
+        choice = node.choice(best.p)
+        demands = demands_with(best.instance.weight, courses["best_radius"])
         by_column = best.cost[self.sites], np.zeros(columns), np.zeros(columns)
         ascent = Ascent(demands, courses, *by_column, np.empty(columns, np.int64), state)
         each = max(_ENTRIES_PER_CALL // (len(self.balls.vertex) + 8 * len(demands)), 1)

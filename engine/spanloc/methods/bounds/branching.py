@@ -76,10 +76,8 @@ class TreeSearch:
         node, p = summit.node, self._best.p
         group = node.group[node.live]
         if node.groups == p:  # no site is left for the ungrouped
-            node, group = (
-                node._replace(live=node.live[group != UNGROUPED]),
-                group[group != UNGROUPED],
-            )
+            node = node._replace(live=node.live[group != UNGROUPED])
+            group = group[group != UNGROUPED]
         in_doubt = node.live[(group == UNGROUPED) | (np.bincount(group + 1)[group + 1] > 1)]
         if not len(in_doubt) or len(node.live) <= p:
             self._best.offer(self._relaxation.sites[node.live])
@@ -97,10 +95,8 @@ class TreeSearch:
         seeds = in_doubt[np.argsort(np.abs(usage[in_doubt] - 0.5), kind="stable")[:SEEDS]]
         best_score, region = 0.0, seeds[:1]
         for seed in seeds.tolist():
-            same, distance = (
-                in_doubt[node.group[in_doubt] == node.group[seed]],
-                self._distances(seed),
-            )
+            same = in_doubt[node.group[in_doubt] == node.group[seed]]
+            distance = self._distances(seed)
             same = same[np.isfinite(distance[same])]
             same = same[distance[same].argsort(kind="stable")]
             mass, d = usage[same].cumsum(), distance[same]

@@ -82,11 +82,9 @@ def no_bits(sets: int, size: int) -> Bits:
 def _inside_edges(
     instance: Instance, balls: Balls, rows: Ints, reach: Floats, bits: Bits
 ) -> tuple[Sites, Bits]:
-    topology, count, events = (
-        instance.topology,
-        4 * len(instance.topology.u) + 1024,
-        np.empty(0, EVENT),
-    )
+    topology = instance.topology
+    count = 4 * len(instance.topology.u) + 1024
+    events = np.empty(0, EVENT)
     while count > len(events):
         if count > MOST_ENTRIES:
             raise OutOfRoom

@@ -41,11 +41,9 @@ class _Search:
         self.already = float(instance.weight[instance.to_existing <= radius].sum())
         wanted = (instance.to_existing > radius) & (instance.nearest_candidate[1] <= radius)
         self._weight = instance.weight * wanted
-        self.sites, self.value, self.bound = (
-            np.empty(0, np.int64),
-            0.0,
-            float(self._weight.sum()) if p else 0.0,
-        )
+        self.sites = np.empty(0, np.int64)
+        self.value = 0.0
+        self.bound = float(self._weight.sum()) if p else 0.0
 
     def is_open(self) -> bool:
         self._control.show_gap(self.value + self.already, self.bound + self.already)

@@ -34,14 +34,10 @@ class Pricing:
         lift = LIFT * float(instance.weight @ node.radius / instance.weight.sum())
 
         def gains(enough: float, sites: Ints) -> Floats:
-            search, gain = (
-                new_search(instance.topology.graph, reach + lift),
-                self._most_served * reach,
-            )
-            sites, wanted = (
-                sites[np.argsort(-self._degree[sites], kind="stable")],
-                enough + best.cost,
-            )
+            search = new_search(instance.topology.graph, reach + lift)
+            gain = self._most_served * reach
+            sites = sites[np.argsort(-self._degree[sites], kind="stable")]
+            wanted = enough + best.cost
             while len(sites) and not best.control.expired():
                 done = price(instance.topology.graph, search, demands, sites, wanted, lift, gain)
                 sites = sites[done:]
@@ -68,12 +64,12 @@ def _most_served(best: Incumbent) -> Floats:
     instance, topology = best.instance, best.instance.topology
     below, forest = instance.weight.copy(), topology.forest
     add_up(forest, below)
-    blocks = topology.blocks
-    looped = np.bincount(blocks["start"], minlength=topology.n) - np.bincount(
-        blocks["stop"], minlength=topology.n
+    starts, stops = (
+        np.bincount(topology.blocks[x], minlength=topology.n) for x in ("start", "stop")
     )
     parent = np.minimum(forest["parent"], topology.n - 1)
-    could_cross = (looped.cumsum() == 0) & (forest["length"] > 0) & instance.candidate[parent]
+    on_bridge = (starts - stops).cumsum() == 0
+    could_cross = on_bridge & (forest["length"] > 0) & instance.candidate[parent]
     could_cross &= best.cost[parent] <= best.cost
     return np.where(
         could_cross, np.minimum(2 * below, instance.weight.sum()), instance.weight.sum()

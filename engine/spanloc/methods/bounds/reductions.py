@@ -20,9 +20,8 @@ def reduced(instance: Instance, cost: Floats) -> tuple[Instance, Ints]:
     chain's ends does as well as any site inside it.
     """
     topology = instance.topology
-    alike = (instance.candidate | (instance.to_existing == 0)).all() and len(
-        np.unique(cost[instance.candidate])
-    ) <= 1
+    one_cost = len(np.unique(cost[instance.candidate])) <= 1
+    alike = one_cost and (instance.candidate | (instance.to_existing == 0)).all()
     passing = (instance.weight == 0) & (np.diff(topology.graph.first) <= 2) & alike
     if (zero := topology.length == 0).any():
         u, v, length = topology.u[zero], topology.v[zero], topology.length[zero]
