@@ -142,6 +142,40 @@ def test_a_workbook_with_a_title_and_a_sheet_of_demand(write):
     assert contents(net) == expect({(1, 2): 1.234, (2, 3): 5}, {1: 0, 2: 0, 3: 7})
 
 
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_workbooks_numbers_are_not_read_again_as_text(write, decimal):
+    file = write("t.xlsx", workbook(a=[["u", "v", "length"], [1, 2, "2,4"], [2, 3, 1.125]]))
+    assert spanloc.read(file, decimal=decimal).lengths.tolist() == [2.4, 1.125]
+
+
+def test_a_sheet_of_demand_is_never_passed_over_in_silence(write):
+    sheets = {"a": [["u", "v", "length"], [1, 2, 1]], "b": [["Knoten", "Demand"], [2, 7]]}
+    file = write("t.xlsx", workbook(**sheets))
+    with pytest.warns(InputWarning, match="'b' has weights but no id"):
+        spanloc.read(file)
+    for weight, message in [("Demand", "no 'id' column"), ("Dmand", "no sheet.*'Dmand'")]:
+        with pytest.raises(InputError, match=message):
+            spanloc.read(file, weight=weight)
+    assert spanloc.read(file, id="Knoten").weights.tolist() == [0, 7]
+
+
+def test_sites_come_from_a_workbook(write):
+    file = write("s.xlsx", workbook(a=[["ID", "Junction"], [1, "C"], [], [2, "A"]]))
+    assert spanloc.read_sites(spanloc.read(write("t.inp", INP)), file) == ["C", "A"]
+
+
+@pytest.mark.parametrize(("step", "crs"), [(0.002, "EPSG:4326"), (1, None)])
+def test_a_schematic_is_not_taken_for_degrees(step, crs):
+    places = pd.DataFrame({"x": 8 + step * np.arange(5), "y": 50}, GRID["bus"].index)
+    assert spanloc.read({**GRID, "bus_geodata": places})._context.crs == crs
+
+
+def test_a_few_positions_do_not_erase_the_networks_own(write):
+    placed = INP.replace("[END]", "[COORDINATES]\nA 1 1\nB 2 2\nC 3 3\nR 4 4\n[END]")
+    net = spanloc.read(write("t.inp", placed), write("n.csv", "id,demand,x,y\nC,4,9,9\n"))
+    assert net._context.xy[:, 0].tolist() == [1, 2, 3, 4]
+
+
 def test_a_nodes_table_replaces_the_weights_of_any_format(write):
     net = spanloc.read(write("t.inp", INP), write("n.csv", "id,people\nC,4\n"), weight="people")
     assert net.weights.tolist() == [0, 0, 4, 0]
@@ -177,10 +211,10 @@ def test_the_short_cut_for_numbers_changes_nothing(write, monkeypatch, last):
     assert quick == outcome()
 
 
-def bomb():
+def archive_of(name, content):
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/workbook.xml", " " * 10**7)
+        archive.writestr(name, content)
     return data.getvalue()
 
 
@@ -190,7 +224,8 @@ BAD = [
     ("a.inp", INP.replace("2  night", "2  day"), "line 16: pattern 'day'"),
     ("a.inp", INP.replace("LPS", "PINTS"), "'PINTS'"),
     ("a.inp", INP[: INP.index("[OPTIONS]")], "cut off"),
-    ("a.json", as_pandapower_json(GRID)[:-40], "broken JSON"),
+    ("a.inp", INP[: INP.index(" Demand Mult")], "end it with"),
+    ("a.json", as_pandapower_json(GRID)[:-40], "cut-off JSON"),
     ("a.json", as_pandapower_json({**GRID, "bus": GRID["bus"][1:]}), "trafo 0 is on bus 0"),
     ("a.json", "[" * 100_000, "nested too deeply"),
     ("a.json", '{"hello": 1}', "not a sound"),
@@ -206,7 +241,8 @@ BAD = [
     ("a.xlsx", workbook(a=[["u", "v", "length"], [1, 2, "far"]]), "sheet 'a', row 2"),
     ("a.xlsx", workbook(a=[["u", "v", "length"]], b=[["u", "v", "length"]]), "--layer"),
     ("a.xlsx", workbook(a=[[1]])[:-50], "not a sound xlsx"),
-    ("a.xlsx", bomb(), "200 times"),
+    ("a.xlsx", archive_of("xl/workbook.xml", " " * 10**7), "200 times"),
+    ("a.zip", archive_of("streets.shp", "x"), "unpack it"),
     ("a.xls", b"\xd0\xcf\x11\xe0", "save it as"),
 ]
 

@@ -103,6 +103,35 @@ def test_demand_and_sites_snap_to_vertices_and_report_the_worst_distance(tmp_pat
     assert json.loads(out)["facilities"] == [2] and "at most 0.5 m" in err
 
 
+@pytest.mark.parametrize("header", ["id,demand,x,y", "owner,demand,easting,northing"])
+def test_a_table_of_points_goes_by_position_and_not_by_its_ids(tmp_path, write, header):
+    lines, homes = streets(tmp_path / "s.shp"), write("h.csv", f"{header}\n0,7,500400,5000400\n")
+    with pytest.warns(InputWarning, match="at most 0.5 m"):
+        net = spanloc.read(lines, homes, snap=1)
+        assert (net.weights.tolist(), spanloc.read_sites(net, homes)) == ([0, 0, 7], [2])
+
+
+def test_one_of_several_layers_of_points_is_named_after_the_file(tmp_path):
+    file = streets(tmp_path / "town.gpkg", layer="streets")
+    for layer, point in {"homes": STREETS[0][0], "depots": STREETS[1][1]}.items():
+        save(file, shapely.points([point]), layer=layer)
+    with pytest.raises(InputError, match=r"town\.gpkg:LAYER"):
+        spanloc.read(file, file)
+    with pytest.warns(InputWarning, match="moved"):
+        net = spanloc.read(file, f"{file}:homes", snap=1)
+        assert (net.weights.tolist(), spanloc.read_sites(net, f"{file}:depots")) == ([1, 0, 0], [2])
+
+
+@pytest.mark.parametrize(
+    ("crs", "message"), [("EPSG:4326", "in degrees"), (UTM, "or more from the network")]
+)
+def test_points_from_another_place_are_refused(tmp_path, write, crs, message):
+    write("town/nodes.csv", "id,x,y\na,500,900\nb,510,900\n")
+    net = spanloc.read(write("town/edges.csv", "u,v,length\na,b,1\n").parent)
+    with pytest.raises(InputError, match=message):
+        spanloc.read_sites(net, save(tmp_path / "p.geojson", shapely.points([(8, 50)]), crs))
+
+
 def test_a_point_on_an_edge_is_written_along_its_line(tmp_path):
     net = spanloc.read(streets(tmp_path / "s.gpkg"), snap=1)
     spanloc.write(net, spanloc.p_center(net, 1, absolute=True), tmp_path / "plan.geojson")

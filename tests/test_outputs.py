@@ -47,6 +47,34 @@ def test_json_reads_back_with_tuples_for_labels(tmp_path):
     assert spanloc.read_sites(net, tmp_path / "plan.json") == list(plan.facilities)
 
 
+def test_evaluate_keeps_a_plans_existing_sites_apart(town, tmp_path, command):
+    command("median", town, "-p", 1, "--existing", "c", "--out", tmp_path / "p.json")
+    got = json.loads(command("evaluate", town, "--facilities", f"@{tmp_path}/p.json", "--json")[1])
+    assert (got["facilities"], got["existing"]) == (["=a"], ["c"])
+
+
+@pytest.mark.parametrize("name", ["p.csv", "p.geojson"])
+def test_a_plans_demand_is_not_read_back_as_its_sites(town, tmp_path, command, name):
+    command("median", town, "-p", 1, "--out", tmp_path / name)
+    status, _, err = command("evaluate", town, "--facilities", f"@{tmp_path / name}")
+    assert status == 2 and "write the plan as .json" in err
+
+
+def test_a_list_of_sites_is_an_input_in_python_too(write):
+    net, file = path(1, 2), write("sites.csv", "0\n")
+    plan = spanloc.p_median(net, 1, candidates=spanloc.read_sites(net, file))
+    with pytest.raises(InputError, match="an input"):
+        spanloc.write(net, plan, file)
+
+
+def test_what_a_maximal_cover_misses_shows_as_unserved(write, command):
+    file = write("e.csv", "u,v,length\na,b,1\nb,c,9\n")
+    assert "(none)" in command("max-cover", file, "-p", 1, "--radius", 2)[1]
+    net = spanloc.read(file)
+    (axes,) = spanloc.plot(net, spanloc.max_cover(net, 1, 2)).axes
+    assert axes.get_legend().get_texts()[-1].get_text() == "out of reach"
+
+
 def test_format_1_still_opens():
     """The file is as the first release wrote it. It must never be regenerated."""
     file = Path(__file__).with_name("plan-format-1.json")

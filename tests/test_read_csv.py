@@ -30,6 +30,8 @@ def contents(net):
         '"u","v","length"\n"Mühle","b","1,250.5"\n"b","c","2"\n',
         "Mains of 2024, all districts\n\nu,v,length\nMühle,b,1250.5\n,,\n\nb,c,2\n\n",
         'Length (m),Note,To,FROM\n1250.5,"old,\niron",b,Mühle\n2,,c,b\n',
+        "from_bus,to_bus,length,U [kV],V (m/s)\nMühle,b,1250.5,20,1\nb,c,2,20,1\n",
+        "u,v,from,to,length\nMühle,b,x,y,1250.5\nb,c,y,z,2\n",
         ",source,target,distance\n0,Mühle,b,1250.5\n1,b,c,2\n",
     ],
 )
@@ -59,6 +61,10 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(write, saved):
         ('u,v,length,note\na,b,1,"open\nb,c,2,\n', "line 2: a quote"),
         ('u,v,length\na,b,"1,250"\n', "line 2.*--decimal"),
         ("u;v;length\na;b;1.250\n", "line 2.*--decimal"),
+        ("u\tv\tlength\td\na\tb\t1.255\t0,15\n", "line 2.*--decimal"),
+        ("u;v;length;x\na;b;1,255;7.51\n", "line 2.*--decimal"),
+        ("u\tv\tlength\na\tb\t980\nb\tc\t1.250\n", "line 3.*--decimal"),
+        ("from,to,length,U,V\na,b,1,20,2\n", "'from', 'U' could each be the u"),
         ("u;v;length\na;b;1.5\nb;c;2,5\n", "line 3"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "text"),
     ],
@@ -72,6 +78,17 @@ def test_options_settle_columns_and_the_decimal_mark(write):
     file = write("e.csv", "A;B;length;cost\nx;y;1;1.250\n")
     lengths = [spanloc.read(file, u="a", v="B", length="cost", decimal=m).lengths[0] for m in ".,"]
     assert lengths == [1.25, 1250]
+
+
+@pytest.mark.parametrize("text", ["u;v;length\na;b;1,250\n", "u\tv\tlength\na\tb\t1.250\n"])
+def test_three_decimals_follow_the_separator_if_nothing_speaks_against_it(write, text):
+    assert spanloc.read(write("e.csv", text)).lengths.tolist() == [1.25]
+
+
+@pytest.mark.parametrize("header", ["ID,Node,Demand", "name,id,weight"])
+def test_the_id_column_is_the_one_that_names_vertices(write, header):
+    net = spanloc.read(write("e.csv", CLEAN), write("n.csv", f"{header}\n1,c,5\n"))
+    assert net.weights.tolist() == [0, 0, 5]
 
 
 @pytest.mark.parametrize(("second", "labels"), [("-7", (1, -7)), ("007", ("1", "007"))])
@@ -100,6 +117,7 @@ def test_a_folder_brings_its_nodes_and_an_unlisted_vertex_weighs_nothing(write):
         ("id,weight\nb,-1\n", "line 2: weight is -1"),
         ("id,kw\nb,1\n", "no 'weight' column"),
         ("id,weight\n", "no vertices"),
+        ("ID,Node,Demand\nb,c,1\nc,b,2\n", "'ID', 'Node' could each be the id"),
     ],
 )
 def test_demand_is_never_dropped_in_silence(write, nodes, message):

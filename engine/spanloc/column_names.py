@@ -1,7 +1,8 @@
 """Telling which column of a table, or which attribute, has which role."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Sequence
+from typing import Any
 
 from spanloc.errors import InputError, name_some, quote
 
@@ -11,27 +12,34 @@ USUAL_NAMES = {
     "u": "u from source start fromnode fromid frombus node1 startnode src origin",
     "v": "v to target end tonode toid tobus node2 endnode dst destination",
     "length": "length distance len dist lengthm lengthkm distancem distancekm",
-    "id": "id node nodeid vertex label name bus",
+    "id": "id node nodeid vertex label name bus junction",
     "weight": "weight demand load population",
     "x": "x lon lng longitude easting",
     "y": "y lat latitude northing",
 }
-"""For each role, the names that its column may have. The first wins over the others."""
+"""For each role, the names that its column may have."""
+
+_IN_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
 def plain_name(name: str) -> str:
     """A column name without case, punctuation or a unit in brackets."""
-    return re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[\W_]", "", name[:200].casefold())
+    return re.sub(r"[\W_]", "", _IN_BRACKETS.sub("", name[:200].casefold()))
 
 
 def matches(header: Sequence[str], role: str, name: str | None) -> list[int]:
-    """The columns that could have this role."""
+    """The columns that could have this role. An amount or a position goes by its first name."""
     if name is not None and name in header:
         return [i for i, cell in enumerate(header) if cell == name]
     usual = USUAL_NAMES[role].split() if name is None else [plain_name(name)]
     plain = [plain_name(str(cell)) for cell in header]
     found = [i for i, cell in enumerate(plain) if cell and cell in usual]
-    return [i for i in found if plain[i] == usual[0]] or found
+    if role not in ("u", "v", "id"):
+        return [i for i in found if plain[i] == usual[0]] or found
+    if name is None and role != "id" and "u" in header and "v" in header:
+        return matches(header, role, role)
+    # Labels have no unit: beside `from` and `to`, `U [kV]` is a voltage and `V (m/s)` a speed.
+    return [i for i in found if not _IN_BRACKETS.search(str(header[i])[:200])] or found
 
 
 def find_column(
@@ -39,8 +47,7 @@ def find_column(
 ) -> int | None:
     found = matches(header, role, name)
     if len(found) > 1:
-        names = name_some([header[i] for i in found])
-        raise InputError(f"{source}: {names} could each be the {role} column; {_fix(role)}")
+        raise _in_doubt(source, header, role, found)
     if not found and name is not None:
         raise _missing(source, header, role, name)
     return found[0] if found else None
@@ -53,12 +60,36 @@ def require_column(source: str, header: Sequence[str], role: str, name: str | No
     return column
 
 
+def id_column(
+    source: str,
+    header: Sequence[str],
+    name: str | None,
+    cells: Callable[[int], Sequence[Any]],
+    vertices: Container[Any],
+) -> int | None:
+    """Of several columns such as `ID` and `Node`, the one whose cells mostly name vertices."""
+    found = matches(header, "id", name)
+    if len(found) < 2:
+        return find_column(source, header, "id", name)
+    columns = {i: cells(i) for i in found}
+    known = {i: sum(cell in vertices for cell in columns[i]) for i in found}
+    fitting = [i for i in found if 2 * known[i] > max(known.values())] or found[:1]
+    if any(columns[i] != columns[fitting[0]] for i in fitting):
+        raise _in_doubt(source, header, "id", fitting)
+    return fitting[0]
+
+
 def position_columns(header: Sequence[str]) -> tuple[int, int, str | None] | None:
     """The columns of x and y, and their CRS if the names tell it. None if they are in doubt."""
     x, y = matches(header, "x", None), matches(header, "y", None)
     if len(x) != 1 or len(y) != 1:
         return None
     return x[0], y[0], LON_LAT if plain_name(str(header[y[0]])).startswith("lat") else None
+
+
+def _in_doubt(source: str, header: Sequence[str], role: str, found: list[int]) -> InputError:
+    names = name_some([header[i] for i in found])
+    return InputError(f"{source}: {names} could each be the {role} column; {_fix(role)}")
 
 
 def _missing(source: str, header: Sequence[str], role: str, name: str) -> InputError:

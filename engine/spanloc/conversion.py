@@ -8,7 +8,7 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.arrays import Floats, Ints
-from spanloc.column_names import find_column, require_column
+from spanloc.column_names import id_column, require_column
 from spanloc.errors import InputError, name_some, quote
 
 
@@ -42,11 +42,12 @@ def frame_parts(
     chosen = [require_column("edges", header, *role) for role in zip(("u", "v", "length"), names)]
     if (blank := edges.iloc[:, chosen].isna().any(axis=1)).any():
         raise InputError(f"edges, row {quote(blank.idxmax())}: an end or the length is missing")
-    triples = zip(*(edges.iloc[:, column].tolist() for column in chosen))
+    u, v, lengths = (edges.iloc[:, column].tolist() for column in chosen)
+    triples = zip(u, v, lengths)
     if nodes is None:
         return triples, None, {}
     header = list(map(str, nodes.columns))
-    key = find_column("nodes", header, "id", id)
+    key = id_column("nodes", header, id, lambda i: nodes.iloc[:, i].tolist(), {*u, *v})
     ids = nodes.index if key is None else nodes.iloc[:, key]
     if ids.duplicated().any():
         raise InputError(f"nodes: id {quote(ids[ids.duplicated()].tolist()[0])} is listed twice")

@@ -32,6 +32,8 @@ class Context:
     """What the positions are in, as PROJ knows it."""
     shapes: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
     """The points of a bent edge (u, v), from u to v."""
+    numbered: bool = False
+    """Whether the labels are a reader's own numbers, as the source has none."""
     files: tuple[str, ...] = ()
     """What was read, so that no output overwrites it."""
     notes: tuple[str, ...] = ()
@@ -248,6 +250,10 @@ class Network:
 
     def _note(self, note: str) -> None:
         self._context = replace(self._context, notes=(*self._context.notes, note))
+
+    def _note_input(self, file: str) -> None:
+        if file not in self._context.files:
+            self._context = replace(self._context, files=(*self._context.files, file))
 
     def _simplify(self, u: Ints, v: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
         """Drop self-loops and all but the shortest of parallel edges, keeping the order."""

@@ -57,6 +57,12 @@ class Plan:
     _distances: Floats
     _nearest: Ints
     """A position in `facilities + existing`, or -1."""
+    _reach: float = np.inf
+    """A facility serves no vertex farther away than this."""
+
+    @property
+    def _serving(self) -> Ints:
+        return np.where(self._distances <= self._reach, self._nearest, -1)
 
     @property
     def distances(self) -> Floats:

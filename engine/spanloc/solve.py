@@ -168,7 +168,7 @@ def max_cover(
         f"and {covered.mean():.1%} of the vertices"
     )
     measure = f"demand within a plain distance of {radius:.10g}"
-    asked: dict[str, Any] = {"p": p, "radius": radius, "_detail": detail}
+    asked: dict[str, Any] = {"p": p, "radius": radius, "_detail": detail, "_reach": widened}
     return job.solution(sites, service, objective, bound, measure, maximise=True, **asked)
 
 

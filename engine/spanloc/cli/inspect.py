@@ -40,8 +40,11 @@ _FACILITIES = click.option(
 )
 def evaluate(network: str, **options: Any) -> None:
     from spanloc import solve
+    from spanloc.io.site_lists import site_list
 
     net = load(network, options)
+    options["facilities"], existing = site_list(options["facilities"]).plan_on(net)
+    options["existing"] = [*existing, *(options["existing"] or ())]
     outputs = Outputs(net, options)
     outputs.deliver(solve.evaluate(net, **given(options)))
 

@@ -1,6 +1,5 @@
 """The options that several commands share. Each is named as in the library."""
 
-import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -110,10 +109,8 @@ def load(network: str, options: dict[str, Any]) -> "Network":
     from spanloc.io.site_lists import site_list
 
     net = read(network, **given({name: options.pop(name) for name in READING}))
-    for name in ("candidates", "existing", "facilities"):
+    for name in ("candidates", "existing"):
         if options.get(name) is not None:
-            if options[name].startswith("@"):  # an input too, so no output may overwrite it
-                net = net._with(files=(*net._context.files, os.path.expanduser(options[name][1:])))
             options[name] = site_list(options[name]).on(net)
     announce_compilation()
     return net

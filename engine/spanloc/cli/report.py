@@ -28,7 +28,7 @@ def curve_report(solutions: list[Solution]) -> str:
 def service_table(net: Network, plan: Plan) -> str:
     """A row per facility. Distances are plain; the mean is by demand."""
     names = [*map(str, plan.facilities), *(f"{site} (existing)" for site in plan.existing)]
-    served = (net.weights > 0) & (plan._nearest >= 0)
+    served = (net.weights > 0) & (plan._serving >= 0)
     site, weight, distance = plan._nearest[served], net.weights[served], plan.distances[served]
     count = np.bincount(site, minlength=len(names))
     demand = np.bincount(site, weight, len(names))

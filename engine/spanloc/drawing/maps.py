@@ -22,7 +22,7 @@ def draw_map(axes: Any, net: Network, plan: Plan | None) -> None:
 
     xy, own = positions(net)
     aspect, n = aspect_of(net) if own else 1.0, len(xy)
-    cell = np.full(n, -1) if plan is None else plan._nearest
+    cell = np.full(n, -1) if plan is None else plan._serving
     colour = _colours(net, cell, 0 if plan is None else len(plan.facilities) + len(plan.existing))
     lines, owners = _edge_lines(net, xy, cell, plan, aspect)
     width, dense = float(np.clip(22 / n**0.42, 0.5, 2.0)), len(lines) > MOST_VECTORS
@@ -45,13 +45,15 @@ def draw_map(axes: Any, net: Network, plan: Plan | None) -> None:
     axes.scatter([], [], s=30, c=UNSERVED, linewidths=0, label=what)
     if plan is not None:
         _draw_facilities(axes, net, xy, plan, colour, aspect)
+        if (cell[demand] < 0).any():
+            axes.plot([], [], color=UNSERVED, label="out of reach")
     axes.set_aspect(1 / aspect)
     axes.margins(0.04)
     axes.autoscale_view()
     axes.set_axis_off()
     title = repr(net).strip("<>") if plan is None else plan._headline()
     axes.set_title(title[0].upper() + title[1:], loc="left", fontsize=11, parse_math=False)
-    legend = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 3, "frameon": False}
+    legend = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 4, "frameon": False}
     axes.legend(
         **legend,
         fontsize=9,
@@ -79,7 +81,7 @@ def _colours(net: Network, cell: Ints, sites: int) -> Any:
 def _edge_lines(
     net: Network, xy: Floats, cell: Ints, plan: Plan | None, aspect: float
 ) -> tuple[list[Floats], list[int]]:
-    """Each edge with its site. One between two service areas is cut where they meet."""
+    """Each edge with its site. One that leaves a service area is cut at its border."""
     lines, owners = [], []
     for a, b, length in zip(net._u.tolist(), net._v.tolist(), net._lengths.tolist()):
         line = line_between(net, xy, a, b)
@@ -87,7 +89,12 @@ def _edge_lines(
             lines.append(line)
             owners.append(cell[a])
         else:
-            share = 0.5 + (plan._distances[b] - plan._distances[a]) / (2 * length)
+            to_a, to_b = plan._distances[[a, b]]
+            share = 0.5 + (to_b - to_a) / (2 * length)
+            if min(cell[a], cell[b]) < 0:
+                share = (
+                    plan._reach - to_a if cell[b] < 0 else length - plan._reach + to_b
+                ) / length
             lines += split_line(line, float(np.clip(share, 0, 1)), aspect)
             owners += cell[a], cell[b]
     return lines, owners

@@ -10,30 +10,33 @@ import numpy as np
 from spanloc.arrays import Floats, Ints
 from spanloc.checks import amounts
 from spanloc.errors import InputError, quote
-from spanloc.io.table import Table
+from spanloc.io.table import Numeral, Table
 from spanloc.network import Label
 
 _GAPS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_EITHER_WAY = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+_TELLING = re.compile(rf"^(?!{_EITHER_WAY}$)[^.,\n]*[.,].*", re.MULTILINE)
+_FRACTION = re.compile(rf"(?!{_EITHER_WAY}$)[+-]?\d+([.,])\d+")
+_ROWS_FOR_EVIDENCE = 200
 _OTHER = {".": ",", ",": "."}
 _PLAIN_INT = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 def numbers(table: Table, column: int, decimal: str | None, blank: float | None = None) -> Floats:
     """A column's numbers, with a decimal point or comma. An empty cell is `blank`, if given."""
-    cells = table.columns[column]
-    if decimal != "," and table.separator != ";" and "_" not in "".join(cells):
+    given = table.columns[column]
+    typed = ["" if isinstance(cell, Numeral) else cell for cell in given]
+    text = "\n".join(map(str.strip, typed))
+    mark = decimal or _decimal_mark(table, column, text)
+    if mark == "." and "_" not in text:
         with contextlib.suppress(ValueError):
-            return np.fromiter(map(float, cells), np.float64, len(cells))
-    cells = [_GAPS.sub("", cell.strip()).replace("\u2212", "-") for cell in cells]
-    mark = decimal or _decimal_mark(table, column, cells)
-    values = np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        value = _number(cell, mark) if cell else blank
+            return np.fromiter(map(float, given), np.float64, len(given))
+    values = np.empty(len(given))
+    for row, cell in enumerate(map(str.strip, given)):
+        value = _number(cell, mark if typed[row] else ".") if cell else blank
         if value is None:
-            shown = (
-                f"{quote(table.columns[column][row].strip())}, not a number" if cell else "empty"
-            )
+            shown = f"{quote(cell)}, not a number" if cell else "empty"
             raise table.fault(row, f"{table.header[column]} is {shown}")
         values[row] = value
     return values
@@ -53,7 +56,7 @@ def coordinates(table: Table, column: int, decimal: str | None) -> Floats:
 
 
 def _number(cell: str, mark: str) -> float | None:
-    whole, _, fraction = cell.partition(mark)
+    whole, _, fraction = _GAPS.sub("", cell).replace("\u2212", "-").partition(mark)
     if _GROUPED[_OTHER[mark]].fullmatch(whole):
         whole = whole.replace(_OTHER[mark], "")
     if "_" in cell or _OTHER[mark] in whole + fraction:
@@ -64,27 +67,42 @@ def _number(cell: str, mark: str) -> float | None:
         return None
 
 
-def _decimal_mark(table: Table, column: int, cells: list[str]) -> str:
-    """The mark that the column shows to be its decimal one. 1,234 and 1.234 show nothing."""
-    doubtful = None
-    for row, cell in enumerate(cells):
-        if "." in cell or "," in cell:
-            readings = [mark for mark in ".," if _number(cell, mark) is not None]
-            if len(readings) == 1:
-                return readings[0]
-            if readings and _OTHER[_usual_mark(table)] in cell and doubtful is None:
-                doubtful = row
-    if doubtful is not None:
-        raise table.fault(
-            doubtful,
-            f"{table.header[column]} {quote(cells[doubtful])} may have a decimal mark or a "
-            "thousands mark; give the decimal mark with decimal= or --decimal",
-        )
-    return _usual_mark(table)
+def _decimal_mark(table: Table, column: int, text: str) -> str:
+    """The mark that a column's cells, one to a line, show to be the decimal one.
+
+    1,234 and 1.234 show nothing. Then the separator decides, unless anything speaks against it.
+    """
+    usual = "," if table.separator == ";" else "."
+    if "." not in text and "," not in text:
+        return "."
+    for found in _TELLING.finditer(text):
+        if len(readings := [mark for mark in ".," if _number(found[0], mark) is not None]) == 1:
+            return readings[0]
+    if _OTHER[usual] in text or _marks_shown(table) == {_OTHER[usual]} or _uneven(table, text):
+        for row, cell in enumerate(table.columns[column]):
+            if re.fullmatch(_EITHER_WAY, cell.strip()) and not isinstance(cell, Numeral):
+                raise table.fault(
+                    row,
+                    f"{table.header[column]} {quote(cell.strip())} may have a decimal mark or a "
+                    "thousands mark; give the decimal mark with decimal= or --decimal",
+                )
+    return usual
 
 
-def _usual_mark(table: Table) -> str:
-    return "," if table.separator == ";" else "."
+def _marks_shown(table: Table) -> set[str]:
+    """The decimal marks of the numbers near the top of any column."""
+    cells = (cell for column in table.columns for cell in column[:_ROWS_FOR_EVIDENCE])
+    fractions = (_FRACTION.fullmatch(x.strip()) for x in cells if not isinstance(x, Numeral))
+    return {found[1] for found in fractions if found}
+
+
+def _uneven(table: Table, text: str) -> bool:
+    """Whether 980 stands beside 1.250, which no format for fractions writes.
+
+    Commas between the cells are evidence enough for a decimal point.
+    """
+    patterns = r"^[1-9]\d{0,2}$", r"[.,]\d\d0$"
+    return table.separator != "," and all(re.search(x, text, re.MULTILINE) for x in patterns)
 
 
 def names(table: Table, column: int) -> list[str]:

@@ -39,13 +39,16 @@ def network_of(edges: Table, hints: Hints) -> Network:
     lengths = checked_amounts(edges, length, numbers(edges, length, hints.decimal))
     if isinstance(labels[0], str):
         _warn_of_lookalikes(edges, labels)
-    return Network(
-        labels, tails, heads, lengths, None, Context(notes=edge_notes(edges.header[length]))
+    notes = edge_notes(*(edges.header[column] for column in (u, v, length)))
+    return Network(labels, tails, heads, lengths, None, Context(notes=notes))
+
+
+def edge_notes(u: str, v: str, length: str) -> tuple[str, ...]:
+    return (
+        f"edges join the columns {quote(u)} and {quote(v)}",
+        f"lengths are the column {quote(length)}, in its own unit",
+        EVEN_WEIGHTS,
     )
-
-
-def edge_notes(length: str) -> tuple[str, str]:
-    return f"lengths are the column {quote(length)}, in its own unit", EVEN_WEIGHTS
 
 
 def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network:
@@ -54,9 +57,14 @@ def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network
     notes: list[str] = []
     weights, found = _read_nodes(nodes, index, source, hints, notes)
     net = net._with(columns=found.columns, not_numbers=found.not_numbers)
-    if found.xy is not None:
+    if found.xy is not None and _placed(found.xy) >= _placed(net._context.xy):
         net = net._with(xy=found.xy, crs=found.crs, shapes={})
     return net if weights is None else reweighted(net, weights, notes)
+
+
+def _placed(xy: Floats | None) -> int:
+    """Two sets of positions may be in different systems, so the fuller one is kept whole."""
+    return 0 if xy is None else int(np.isfinite(xy).all(axis=1).sum())
 
 
 def reweighted(net: Network, weights: Floats, notes: list[str]) -> Network:
@@ -68,7 +76,8 @@ def _read_nodes(
     nodes: Table, index: Mapping[str, int], graph_source: str, hints: Hints, notes: list[str]
 ) -> tuple[Floats | None, Context]:
     """The weights, positions and further columns that a table gives to the vertices of `index`."""
-    key = nodes.require("id", hints.id)
+    if (key := nodes.key(hints.id, index)) is None:
+        key = nodes.require("id")
     if not nodes.lines:
         raise InputError(f"{nodes.source}: there are no vertices under the header")
     ids = names(nodes, key)
@@ -76,7 +85,11 @@ def _read_nodes(
     vertex = np.array([index.get(label, -1) for label in ids], np.int64)
     x, y, crs = position_columns(nodes.header) or (None, None, None)
     only_positions = hints.weight is None and {key, x, y} == set(range(len(nodes.header)))
-    given = None if only_positions else _weights(nodes, hints, notes)
+    given = (
+        None
+        if only_positions
+        else weights_in(nodes, hints, notes, f" for each {quote(nodes.header[key])}")
+    )
     _report_strangers(nodes, ids, vertex, given, graph_source, index)
 
     row = np.full(len(index), -1)  # -1 picks the blank that is appended to each column
@@ -99,10 +112,10 @@ def _read_nodes(
     return weights, Context(xy=xy, crs=crs, columns=columns, not_numbers=not_numbers)
 
 
-def _weights(nodes: Table, hints: Hints, notes: list[str]) -> Floats:
+def weights_in(nodes: Table, hints: Hints, notes: list[str], whose: str) -> Floats:
     column = nodes.require("weight", hints.weight)
     name = quote(nodes.header[column])
-    notes.append(f"weights are the column {name}")
+    notes.append(f"weights are the column {name}{whose}")
     weights = checked_amounts(nodes, column, numbers(nodes, column, hints.decimal, 0.0))
     if blank := [row for row, cell in enumerate(nodes.columns[column]) if not cell.strip()]:
         problem = f"empty cells of {name} are read as 0: {len(blank):,} in all"

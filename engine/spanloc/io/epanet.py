@@ -33,6 +33,9 @@ FLOW_UNITS = {
 }
 """Litres per second in each flow unit, and metres in the length unit that it implies."""
 
+DRAWING = ("COORDINATES", "VERTICES", "LABELS", "BACKDROP")
+"""EPANET writes these last, so a file that is cut within them has lost nothing but its map."""
+
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
@@ -66,7 +69,9 @@ class _Line(NamedTuple):
         return InputError(f"{self.where}: {problem}")
 
 
-Sections = defaultdict[str, list[_Line]]
+class Sections(defaultdict[str, list[_Line]]):
+    last = ""
+    """The heading under which the file ends."""
 
 
 def read_epanet(path: Path, hints: Hints) -> Network:
@@ -106,12 +111,13 @@ def read_epanet(path: Path, hints: Hints) -> Network:
 
 
 def _sections(path: Path) -> Sections:
-    sections: Sections = defaultdict(list)
+    sections = Sections(list)
     current: list[_Line] = []
     for number, text in enumerate(read_text(path).split("\n"), 1):
         words = [quoted or bare for quoted, bare in _WORD.findall(text.partition(";")[0])]
         if words and (heading := re.fullmatch(r"\[(\w+)\]", words[0])):
-            current = sections[heading[1].upper()]
+            sections.last = heading[1].upper()
+            current = sections[sections.last]
             if "END" in sections:
                 break
         elif words:
@@ -132,8 +138,8 @@ def _option(sections: Sections, *name: str) -> _Line | None:
 def _flow_unit(path: Path, sections: Sections) -> str:
     line = _option(sections, "UNIT")
     if "END" not in sections:
-        if line is None:  # the default unit would turn metres into feet
-            raise InputError(f"{path}: it has neither Units nor [END], so it seems to be cut off")
+        if line is None or sections.last not in DRAWING:
+            raise InputError(f"{path}: it seems to be cut off; if it is whole, end it with [END]")
         warn(f"{path}: there is no [END]; check that the file is not cut off")
     if line is None:
         warn(f"{path}: no Units are given, so EPANET's default holds: GPM, and lengths in feet")

@@ -13,6 +13,9 @@ from spanloc.network import Network
 
 CRS_HINT = "give the coordinate system with crs= or --crs, such as EPSG:25832"
 
+FARTHEST = 3
+"""Points that all lie this many times the network's width away are in another place or system."""
+
 
 def system(crs: str) -> Any:
     pyproj = require("pyproj", "geo")
@@ -33,6 +36,14 @@ def transformed(xy: Floats, source: str, target: str) -> Floats:
             f"{quote(system(source).name)} has no place on Earth; {CRS_HINT}"
         ) from None
     return np.c_[move.transform(xy[:, 0].tolist(), xy[:, 1].tolist())]
+
+
+def plainest_name(crs: str | None) -> str | None:
+    """LON_LAT for the degrees of GPS, to within a few metres, whatever their name."""
+    if crs is None or not system(crs).is_geographic:
+        return crs
+    probe = np.array([[10.0, 50.0], [-120.0, 40.0]])
+    return LON_LAT if np.allclose(transformed(probe, crs, LON_LAT), probe, 0, 3e-5) else crs
 
 
 def in_metres(xy: Floats, crs: str | None, around: Floats) -> Floats:
@@ -58,15 +69,17 @@ def snapped(points: Points, net: Network) -> tuple[Ints, str]:
     shapely, xy, crs = require("shapely", "geo"), net._context.xy, net._context.crs
     if xy is None or not len(placed := np.flatnonzero(np.isfinite(xy).all(axis=1))):
         raise InputError(f"{points.source}: the network has no coordinates to snap its points to")
-    vertices, others = xy[placed], np.array(points.xy)
-    if crs is None and points.crs == LON_LAT and looks_like_degrees(others):
+    vertices, others, own = xy[placed], np.array(points.xy), plainest_name(points.crs)
+    if own == LON_LAT and not looks_like_degrees(others):
+        own = None  # GeoJSON that is saved in the network's own system
+    if crs is None and own == LON_LAT:
         if not looks_like_degrees(vertices):
             raise InputError(
                 f"{points.source}: it is in degrees, but the network is not; {CRS_HINT}"
             )
         crs = LON_LAT
-    if crs and points.crs:
-        others = transformed(others, points.crs, crs)
+    if crs and own:
+        others = transformed(others, own, crs)
     vertices, others = in_metres(vertices, crs, vertices), in_metres(others, crs, vertices)
     if not np.isfinite(others).all():
         raise InputError(f"{points.source}: its points do not fit its coordinate system")
@@ -74,9 +87,15 @@ def snapped(points: Points, net: Network) -> tuple[Ints, str]:
     found, gaps = tree.query_nearest(
         shapely.points(others), return_distance=True, all_matches=False
     )
+    unit = "m" if crs else "units"
+    if gaps.min() > FARTHEST * np.hypot(*np.ptp(vertices, axis=0)) > 0:
+        raise InputError(
+            f"{points.source}: its points are {gaps.min():,.0f} {unit} or more from the network; "
+            "check the coordinate systems of both"
+        )
     note = (
         f"{points.source}: {len(others):,} points are moved to their nearest vertices, "
-        f"by at most {gaps.max():,.1f} {'m' if crs else 'units'}"
+        f"by at most {gaps.max():,.1f} {unit}"
     )
     warn(note)
     return placed[found[1]], note

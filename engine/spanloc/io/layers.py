@@ -86,8 +86,9 @@ def _through_gdal(
         ]
         if name not in layers and (name is not None or len(fitting) != 1):
             wish = f"one layer of {kind}s" if name is None else f"the layer {quote(name)}"
-            hint = "; choose with layer= or --layer" * (kind != "Point")
-            raise InputError(f"{path}: expected {wish} among {name_some(list(layers), 12)}{hint}")
+            hint = f"{path.name}:LAYER" if kind == "Point" else "layer= or --layer"
+            listed = name_some(list(layers), 12)
+            raise InputError(f"{path}: expected {wish} among {listed}; choose with {hint}")
         about, _, geometry, values = pyogrio.raw.read(
             path.resolve(), layer=name or fitting[0], force_2d=True
         )

@@ -1,4 +1,4 @@
-"""A network from a layer of lines, with vertices at their ends; demand from a layer of points."""
+"""A network from a layer of lines, with vertices at their ends."""
 
 from pathlib import Path
 
@@ -6,12 +6,18 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.arrays import Floats, Ints
-from spanloc.column_names import LON_LAT, find_column, require_column
-from spanloc.errors import InputError, name_some, quote, warn
+from spanloc.column_names import LON_LAT, require_column
+from spanloc.errors import InputError, quote, warn
 from spanloc.extras import require
 from spanloc.io.cells import in_order_of_appearance
-from spanloc.io.edge_tables import EVEN_WEIGHTS, reweighted
-from spanloc.io.geography import CRS_HINT, Points, in_metres, snapped, system, transformed
+from spanloc.io.edge_tables import EVEN_WEIGHTS
+from spanloc.io.geography import (
+    CRS_HINT,
+    in_metres,
+    plainest_name,
+    system,
+    transformed,
+)
 from spanloc.io.hints import Hints
 from spanloc.io.layers import Layer, read_layer
 from spanloc.io.shapes import looks_like_degrees, shapes_of
@@ -48,18 +54,10 @@ def read_lines(path: Path, hints: Hints) -> Network:
     xy = ends[np.unique(vertex, return_index=True)[1]]
     u, v = vertex[::2].copy(), vertex[1::2].copy()
     notes = note, f"vertices are line ends; ends joined by snapping within {snap:g} m: {joined:,}"
-    crs = LON_LAT if layer.crs and _is_lon_lat(layer.crs) else layer.crs
+    crs = plainest_name(layer.crs)
     shapes = shapes_of(u.tolist(), v.tolist(), lengths, np.split(points, first[1:-1]))
-    context = Context(xy=xy, crs=crs, shapes=shapes, notes=(*notes, EVEN_WEIGHTS))
+    context = Context(xy=xy, crs=crs, shapes=shapes, numbered=True, notes=(*notes, EVEN_WEIGHTS))
     return Network(range(len(xy)), u, v, lengths, None, context)
-
-
-def _is_lon_lat(crs: str) -> bool:
-    """Whether these are the degrees of GPS to within a few metres, whatever their name."""
-    probe = np.array([[10.0, 50.0], [-120.0, 40.0]])
-    return system(crs).is_geographic and np.allclose(
-        transformed(probe, crs, LON_LAT), probe, 0, 3e-5
-    )
 
 
 def _measured(layer: Layer, points: Floats, line: Ints, needed: bool) -> tuple[Floats, str]:
@@ -107,32 +105,3 @@ def _vertices(path: Path, ends: Floats, snap: float) -> tuple[Ints, int]:
         group[list(members)] = k
     kept, vertex = in_order_of_appearance(group[which.ravel()])
     return vertex, len(distinct) - len(kept)
-
-
-def points_of(layer: Layer) -> Points:
-    xy = require("shapely", "geo").get_coordinates(layer.parts)
-    return Points(layer.source, xy.tolist(), layer.crs)
-
-
-def with_demand_points(net: Network, path: Path, hints: Hints) -> Network:
-    """The network with the weight of each point at its nearest vertex, and no other weight."""
-    layer = read_layer(path, "Point")
-    points = points_of(layer)
-    if points.crs == LON_LAT and not looks_like_degrees(np.array(points.xy)):
-        points = points._replace(crs=net._context.crs)  # GeoJSON saved in the network's own system
-    names = list(layer.fields)
-    column = find_column(str(path), names, "weight", hints.weight)
-    weights = np.ones(len(layer.parts)) if column is None else layer.amounts(names[column])
-    weights /= np.bincount(layer.feature)[layer.feature]
-    how = "1 for each point" if column is None else f"the points' column {quote(names[column])}"
-    if column is None and names:
-        warn(
-            f"{path}: each point weighs 1; to use one of {name_some(names)}, "
-            "give weight= or --weight-column"
-        )
-    vertex, note = snapped(points, net)
-    return reweighted(
-        net,
-        np.bincount(vertex, weights, len(net._weights)).astype(np.float64),
-        [f"weights are {how}", note],
-    )

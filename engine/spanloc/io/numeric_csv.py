@@ -36,7 +36,7 @@ def read_numeric_csv(path: Path, hints: Hints) -> Network | None:
             return None
         labels, vertex = in_order_of_appearance(ends.view(np.int64))
         ends_of = vertex[::2].copy(), vertex[1::2].copy()
-        context = Context(notes=edge_notes(header[length]))
+        context = Context(notes=edge_notes(header[u], header[v], header[length]))
         return Network(labels.tolist(), *ends_of, rows[f"c{length}"], None, context)
     except (ValueError, InputError):
         return None

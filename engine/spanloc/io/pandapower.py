@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.arrays import Floats
+from spanloc.arrays import Floats, Ints
 from spanloc.checks import amount
 from spanloc.column_names import LON_LAT
 from spanloc.errors import InputError
@@ -30,6 +30,8 @@ BRANCHES = {
     "tcsc": ("", "from_bus", "to_bus"),
 }
 """Each table of branches: what switches call it, and its buses. Only lines have a length."""
+
+METRES_PER_DEGREE = 111e3
 
 LOADS = {"load": ("p_mw",), "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw")}
 
@@ -75,10 +77,16 @@ def from_pandapower(tables: Mapping[str, Any], hints: Hints) -> Network:
             else []
         ),
     )
-    crs = LON_LAT if looks_like_degrees(xy) else None
-    context = Context(xy=xy, crs=crs, shapes=shapes_of(u, v, lengths, lines), notes=notes)
     ends = np.array(u, np.int64), np.array(v, np.int64)
+    crs = LON_LAT if _are_degrees(xy, *ends, np.array(lengths)) else None
+    context = Context(xy=xy, crs=crs, shapes=shapes_of(u, v, lengths, lines), notes=notes)
     return Network(tuple(buses), *ends, lengths, demand.clip(0), context)
+
+
+def _are_degrees(xy: Floats, u: Ints, v: Ints, lengths: Floats) -> bool:
+    """A schematic has small coordinates too, but as degrees they would outspan its lines."""
+    spans = METRES_PER_DEGREE * np.hypot(*(xy[u] - xy[v]).T)[lengths > 0]
+    return looks_like_degrees(xy) and bool(np.nansum(spans) < 4 * lengths.sum())
 
 
 def _rows(tables: Mapping[str, Any], name: str) -> Rows:

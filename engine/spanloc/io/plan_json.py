@@ -14,8 +14,10 @@ def as_json(net: Network, plan: Plan) -> bytes:
     return (json.dumps(plan.to_dict(), indent=1, allow_nan=False, default=str) + "\n").encode()
 
 
-def facilities_in(path: Path, content: str, label_of: dict[str, Any]) -> list[Facility]:
-    """All the facilities of a stored plan, new and existing. Labels are matched as text."""
+def stored_plan(
+    path: Path, content: str, label_of: dict[str, Any]
+) -> tuple[list[Facility], list[Facility]]:
+    """The new and the existing facilities. Labels are matched as text."""
 
     def label(entry: Any) -> Any:
         name = str(_as_tuples(entry))
@@ -32,7 +34,9 @@ def facilities_in(path: Path, content: str, label_of: dict[str, Any]) -> list[Fa
         plan = parse_json(path, content)
         if plan.get("format", FORMAT) > FORMAT:
             raise InputError(f"{path}: format {plan['format']} needs a newer spanloc")
-        return [facility(entry) for entry in [*plan["facilities"], *plan.get("existing", [])]]
+        return list(map(facility, plan["facilities"])), list(
+            map(facility, plan.get("existing", []))
+        )
 
 
 def _as_tuples(entry: Any) -> Any:

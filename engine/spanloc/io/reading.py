@@ -14,11 +14,17 @@ from spanloc.io.examples import PREFIX, example_folder, is_geographic
 from spanloc.io.formats import FORMATS, LAYERS, format_of
 from spanloc.io.geography import system
 from spanloc.io.hints import Hints
-from spanloc.io.layers import sidecars
-from spanloc.io.lines import with_demand_points
+from spanloc.io.layers import read_layer, sidecars
 from spanloc.io.pandapower import from_pandapower, is_live_net
+from spanloc.io.points import (
+    COORDINATES,
+    file_and_layer,
+    goes_by_position,
+    with_layer_demand,
+    with_table_demand,
+)
 from spanloc.io.text import blamed_on
-from spanloc.io.workbook import read_node_sheet
+from spanloc.io.workbook import read_sheet
 from spanloc.network import Network
 
 Pathlike = str | os.PathLike[str]
@@ -49,8 +55,8 @@ def read(
     path
         The file or folder, "example:NAME" for a bundled network, or a live pandapower net.
     nodes
-        The demand, in place of any that the file has: a table of `id,weight[,x,y]`, or a layer of
-        points.
+        The demand, in place of any that the file has: a table of `id,weight[,x,y]`, a table of
+        `x,y,weight`, or a layer of points ("town.gpkg:homes" names one).
     format
         "csv", "xlsx", "epanet", "pandapower", "graphml", "gml", "geojson", "geopackage",
         "shapefile" or "orlib". By default it is told from the file.
@@ -112,15 +118,16 @@ def _for_edges(hints: Hints) -> Hints:
 
 
 def _with_demand(net: Network, source: Path, nodes: Path, hints: Hints) -> Network:
+    nodes, layer = file_and_layer(nodes)
     kind = format_of(nodes)
     with blamed_on(nodes, kind):
         if kind in LAYERS:
-            return with_demand_points(net, nodes, hints)
-        table = (
-            read_node_sheet(nodes, hints)
-            if kind == "xlsx"
-            else read_delimited(nodes, node_roles(hints))
-        )
+            return with_layer_demand(net, read_layer(nodes, "Point", layer), hints)
+        read_table = read_sheet if kind == "xlsx" else read_delimited
+        table = read_table(nodes, node_roles(hints))
+        if goes_by_position(table.header, net, hints.id):
+            table = read_table(nodes, {**COORDINATES, "weight": hints.weight})
+            return with_table_demand(net, table, hints)
         return with_nodes(net, table, str(source), hints)
 
 

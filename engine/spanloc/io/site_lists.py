@@ -1,6 +1,7 @@
 """Lists of sites: typed out, in a file or a layer of points, or marked in a column."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,18 @@ from spanloc.io.delimited import SEPARATORS, split_rows
 from spanloc.io.formats import LAYERS, format_of
 from spanloc.io.geography import Points, snapped
 from spanloc.io.layers import read_layer
-from spanloc.io.lines import points_of
-from spanloc.io.plan_json import facilities_in
+from spanloc.io.plan_json import stored_plan
+from spanloc.io.points import (
+    COORDINATES,
+    file_and_layer,
+    goes_by_position,
+    layer_points,
+    table_points,
+)
+from spanloc.io.table import from_rows
 from spanloc.io.text import blamed_on, read_text
+from spanloc.io.workbook import sheet_as_csv
+from spanloc.io.writing import CSV_HEADER
 from spanloc.network import Network
 from spanloc.solution import Facility
 
@@ -41,36 +51,60 @@ class SiteList:
 
     def on(self, net: Network) -> list[Facility]:
         """The sites, by this network's labels."""
-        if isinstance(self.content, Points):
-            return [net._labels[i] for i in dict.fromkeys(snapped(self.content, net)[0].tolist())]
+        new, existing = self.plan_on(net)
+        return [*new, *existing]
+
+    def plan_on(self, net: Network) -> tuple[list[Facility], list[Facility]]:
+        """The new sites and the existing ones, which only a stored plan has."""
         label_of = {str(label): label for label in net._labels}
-        if self.content is not None:
-            path = Path(self.argument[1:])
-            read = facilities_in if self.content.lstrip().startswith("{") else _listed
-            return read(path, self.content, label_of)
-        if self.argument in label_of:
-            return [label_of[self.argument]]
-        if self.argument.startswith(COLUMN):
-            return _marked(net, self.argument.removeprefix(COLUMN))
-        return [label_of.get(name, name) for x in self.argument.split(",") if (name := x.strip())]
+        if self.content is None:
+            return _typed(net, self.argument, label_of), []
+        path = Path(self.argument[1:])
+        net._note_input(os.path.abspath(os.path.expanduser(path)))
+        if isinstance(self.content, Points):
+            return _nearest(net, self.content), []
+        if self.content.lstrip().startswith("{"):
+            return stored_plan(path, self.content, label_of)
+        return _listed(net, path, self.content, label_of), []
 
 
 def site_list(argument: str) -> SiteList:
     if not argument.startswith("@"):
         return SiteList(argument)
-    path = Path(os.path.expanduser(argument[1:]))
+    path, name = file_and_layer(Path(os.path.expanduser(argument[1:])))
     kind = format_of(path)
-    if kind not in LAYERS or kind == "geojson":
-        text = read_text(path)
-        if kind != "geojson" or '"Feature' not in text:  # a plan's suffix is .json too
-            return SiteList(argument, text)
     with blamed_on(path, kind):
-        return SiteList(argument, points_of(read_layer(path, "Point")))
+        if kind not in LAYERS or kind == "geojson":
+            text = sheet_as_csv(path) if kind == "xlsx" else read_text(path)
+            if kind != "geojson" or '"Feature' not in text:  # a plan's suffix is .json too
+                return SiteList(argument, text)
+            if re.search(r'"role":\s*"demand"', text) and '"facility"' in text:
+                raise _whole_plan(path)
+        return SiteList(argument, layer_points(read_layer(path, "Point", name)))
 
 
 def with_sites(net: Network, options: dict[str, Any]) -> dict[str, Any]:
     """The options, with each SiteList turned into this network's sites."""
     return {name: x.on(net) if isinstance(x, SiteList) else x for name, x in options.items()}
+
+
+def _whole_plan(path: Path) -> InputError:
+    return InputError(
+        f"{path}: this shows all of a plan's demand, and is no list of sites; "
+        "write the plan as .json to read it back"
+    )
+
+
+def _typed(net: Network, argument: str, label_of: dict[str, Any]) -> list[Facility]:
+    if argument in label_of:
+        return [label_of[argument]]
+    if argument.startswith(COLUMN):
+        return _marked(net, argument.removeprefix(COLUMN))
+    return [label_of.get(name, name) for x in argument.split(",") if (name := x.strip())]
+
+
+def _nearest(net: Network, points: Points) -> list[Facility]:
+    return [net._labels[i] for i in dict.fromkeys(snapped(points, net)[0].tolist())]
 
 
 def _marked(net: Network, name: str) -> list[Facility]:
@@ -84,13 +118,20 @@ def _marked(net: Network, name: str) -> list[Facility]:
     return sites
 
 
-def _listed(path: Path, content: str, label_of: dict[str, Any]) -> list[Facility]:
-    """Every cell of the file or, under a header, those of its id column."""
+def _listed(net: Network, path: Path, content: str, label_of: dict[str, Any]) -> list[Facility]:
+    """Every cell of the file or, under a header, those of its id column or its points."""
     separator = max(SEPARATORS, key=content.lstrip().partition("\n")[0].count)
     rows = [(line, row) for line, row in split_rows(path, content, separator) if any(row)]
-    header = rows[0][1] if rows else []
-    if (column := matches(header, "id", None)) and header[column[0]].strip() not in label_of:
-        rows = [(line, row[column[0] : column[0] + 1]) for line, row in rows[1:]]
+    header = [cell.strip() for cell in rows[0][1]] if rows else []
+    if header == CSV_HEADER:
+        raise _whole_plan(path)
+    if not all(cell in label_of for cell in header if cell):
+        if goes_by_position(header, net):
+            return _nearest(net, table_points(from_rows(str(path), rows, COORDINATES, separator)))
+        if matches(header, "id", None):
+            table = from_rows(str(path), rows, {"id": None}, separator)
+            cells = table.columns[table.key(None, label_of) or 0]
+            rows = [(line, [cell]) for line, cell in zip(table.lines, cells)]
     names = [(line, cell.strip()) for line, row in rows for cell in row if cell.strip()]
     for line, name in names:
         if name not in label_of:

@@ -1,9 +1,9 @@
 """A table of text cells: finding its header and its columns, and naming a cell in an error."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 
-from spanloc.column_names import matches, require_column
+from spanloc.column_names import id_column, matches, require_column
 from spanloc.errors import InputError, quote
 
 TITLE_ROWS = 50
@@ -11,6 +11,10 @@ TITLE_ROWS = 50
 
 Wanted = Mapping[str, str | None]
 """The roles that a table must have, each with the column name that the caller gave, if any."""
+
+
+class Numeral(str):
+    """A cell that its file stores as a number, so that its decimal mark is in no doubt."""
 
 
 def header_score(row: Sequence[str], wanted: Wanted) -> int:
@@ -29,6 +33,14 @@ class Table:
 
     def require(self, role: str, name: str | None = None) -> int:
         return require_column(self.source, self.header, role, name)
+
+    def key(self, name: str | None, vertices: Container[str]) -> int | None:
+        """The column that says which vertex each row is about."""
+
+        def cells(column: int) -> list[str]:
+            return [cell.strip() for cell in self.columns[column]]
+
+        return id_column(self.source, self.header, name, cells, vertices)
 
     def fault(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.source}, {self.row_word} {self.lines[row]}: {problem}")

@@ -59,7 +59,10 @@ def parse_json(source: object, text: str) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
-        raise InputError(f"{source}, line {error.lineno}: broken JSON: {error.msg}") from None
+        cause = error.msg.removesuffix(" at").removesuffix(" starting")
+        raise InputError(
+            f"{source}, line {error.lineno}: broken or cut-off JSON: {cause}"
+        ) from None
     except (RecursionError, ValueError):
         raise InputError(
             f"{source}: the JSON is nested too deeply, or a number is too long"

@@ -1,16 +1,17 @@
 """Excel workbooks: a sheet of edges, and perhaps one of nodes."""
 
+import csv
 import io
 import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
 
-from spanloc.errors import InputError, name_some, quote
+from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.extras import require
 from spanloc.io.edge_tables import edge_roles, network_of, node_roles, with_nodes
 from spanloc.io.hints import Hints
-from spanloc.io.table import TITLE_ROWS, Table, Wanted, from_rows, header_score
+from spanloc.io.table import TITLE_ROWS, Numeral, Table, Wanted, from_rows, header_score
 from spanloc.io.text import read_bytes
 from spanloc.io.xml_limits import check_xml
 from spanloc.network import Network
@@ -26,19 +27,48 @@ def read_workbook(path: Path, hints: Hints) -> Network:
     title = _only(path, sheets, edge_roles(hints), hints.layer) or next(iter(sheets))
     net = network_of(_table(path, sheets, title, edge_roles(hints)), hints)
     others = {name: rows for name, rows in sheets.items() if name != title}
-    named = next((name for name in others if name.lower() in ("nodes", "vertices")), None)
-    if hints.nodes is None and (nodes := named or _only(path, others, node_roles(hints), None)):
-        return with_nodes(
-            net, _table(path, sheets, nodes, node_roles(hints)), f"sheet {quote(title)}", hints
-        )
-    if others and hints.nodes is None:
+    if hints.nodes is not None:
+        return net
+    if nodes := _sheet_of_nodes(path, others, hints):
+        table = _table(path, sheets, nodes, node_roles(hints))
+        return with_nodes(net, table, f"sheet {quote(title)}", hints)
+    if others:
         net._note(f"sheets that were not read: {name_some(list(others))}")
     return net
 
 
-def read_node_sheet(path: Path, hints: Hints) -> Table:
-    sheets, wanted = _sheets(path), node_roles(hints)
+def _sheet_of_nodes(path: Path, sheets: Sheets, hints: Hints) -> str | None:
+    """Demand is not left behind in silence, nor is a column that the caller named."""
+    named = next((name for name in sheets if name.lower() in ("nodes", "vertices")), None)
+    if found := named or _only(path, sheets, node_roles(hints), None):
+        return found
+    weighed = _fitting(sheets, {"weight": hints.weight})
+    if asked := [name for name in (hints.id, hints.weight) if name is not None]:
+        if weighed:
+            return weighed[0]  # reading it names the column that it lacks
+        raise InputError(f"{path}: no sheet beside the edges has {name_some(asked)} and weights")
+    if weighed:
+        warn(
+            f"{path}: sheet {quote(weighed[0])} has weights but no id column, and is not read; "
+            "name that with id= or --id-column"
+        )
+    return None
+
+
+def read_sheet(path: Path, wanted: Wanted) -> Table:
+    sheets = _sheets(path)
     return _table(path, sheets, _only(path, sheets, wanted, None) or next(iter(sheets)), wanted)
+
+
+def sheet_as_csv(path: Path) -> str:
+    """The workbook's only sheet, each row on the line of its number."""
+    sheets, text = _sheets(path), io.StringIO()
+    if len(sheets) > 1:
+        raise InputError(f"{path}: expected one sheet, not {name_some(list(sheets))}")
+    rows = dict(next(iter(sheets.values())))
+    lines = (rows.get(number, []) for number in range(1, max(rows) + 1))
+    csv.writer(text, lineterminator="\n").writerows(lines)
+    return text.getvalue()
 
 
 def _table(path: Path, sheets: Sheets, title: str, wanted: Wanted) -> Table:
@@ -51,11 +81,7 @@ def _only(path: Path, sheets: Sheets, wanted: Wanted, title: str | None) -> str 
         if title not in sheets:
             raise InputError(f"{path}: no sheet {quote(title)} among {name_some(list(sheets))}")
         return title
-    fitting = [
-        name
-        for name, rows in sheets.items()
-        if any(header_score(row, wanted) == len(wanted) for _, row in rows[:TITLE_ROWS])
-    ]
+    fitting = _fitting(sheets, wanted)
     if len(fitting) > 1:
         fix = "choose with layer= or --layer" if "u" in wanted else "call the right one 'nodes'"
         raise InputError(
@@ -64,11 +90,21 @@ def _only(path: Path, sheets: Sheets, wanted: Wanted, title: str | None) -> str 
     return fitting[0] if fitting else None
 
 
+def _fitting(sheets: Sheets, wanted: Wanted) -> list[str]:
+    return [
+        name
+        for name, rows in sheets.items()
+        if any(header_score(row, wanted) == len(wanted) for _, row in rows[:TITLE_ROWS])
+    ]
+
+
 def _sheets(path: Path) -> Sheets:
     openpyxl, data = require("openpyxl", "xlsx"), read_bytes(path)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MOST_EXPANSION * len(data):
             raise InputError(f"{path}: it unpacks to over {MOST_EXPANSION} times its size")
+        if "[Content_Types].xml" not in archive.namelist():
+            raise InputError(f"{path}: this is a zip archive and not a workbook; unpack it first")
         for name in archive.namelist():
             if name.endswith((".xml", ".rels")):
                 check_xml(f"{path} ({name})", archive.read(name))
@@ -90,6 +126,6 @@ def _sheets(path: Path) -> Sheets:
 
 
 def _text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
+    if isinstance(cell, float):
+        return Numeral(int(cell) if cell.is_integer() else cell)
     return "" if cell is None else str(cell)

@@ -16,6 +16,8 @@ from spanloc.io.plan_json import as_json
 from spanloc.network import Network, as_network
 from spanloc.solution import Plan
 
+CSV_HEADER = ["vertex", "weight", "facility", "distance"]
+
 
 def write(net: Any, plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write a Solution or an Evaluation as .csv, .geojson or .json.
@@ -31,7 +33,7 @@ def write(net: Any, plan: Plan, path: str | os.PathLike[str]) -> None:
 def as_csv(net: Network, plan: Plan) -> bytes:
     text = io.StringIO()
     table = csv.writer(text)
-    table.writerow(["vertex", "weight", "facility", "distance"])
+    table.writerow(CSV_HEADER)
     columns = net._labels, net._weights.tolist(), plan.assignment, plan.distances.tolist()
     for label, weight, site, distance in zip(*columns):
         table.writerow([_cell(label), weight, _cell(site), distance if distance < math.inf else ""])
