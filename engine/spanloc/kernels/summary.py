@@ -213,7 +213,7 @@ def join(arena: Arena, a: int, b: int, radius: float) -> int:
         a, b = b, a
     if plain_a or plain_b:
         joined = writable(arena, a)
-        _absorb(arena, arena.summaries[joined], arena.summaries[b], made)
+        _absorb(arena, arena.summaries[joined], arena.summaries[b], radius, made)
     else:
         joined = _combine(arena, x, y, radius, made)
         discard(arena, a)
@@ -240,7 +240,8 @@ def _serve(arena: Arena, inside: Record, other: Record, k: int, head: int, end: 
             d = lines[j].slope + inside.D
             best = lowest(lines, g.head, g.end, d + other.D)
             cost = value(lines, j, inside.A) + inside.BF
-            cost += value(lines, best, d + other.D) + other.A * d + other.BG
+            # Adding the slopes first lets them cancel exactly, however far away the site is.
+            cost += (lines[best].slope + other.A) * d + value(lines, best, other.D) + other.BG
             end = append(lines, middle, end, d, cost, lines[j].sites, lines[best].sites)
         end = merge(lines, head, middle, end)
     return end
@@ -279,18 +280,21 @@ def keep(arena: Arena, end: int, high: float) -> None:
 
 
 @inline
-def _absorb(arena: Arena, a: Record, b: Record, made: int) -> None:
+def _absorb(arena: Arena, a: Record, b: Record, radius: float, made: int) -> None:
     """Join a plain b into a in place. Adding b's one G line to all of a only moves a's frame."""
     book, lines = arena.ledger[0], arena.lines
     row = hull_of(arena, b, 0, G).head
     weight, cost = lines[row].slope + b.A, value(lines, row, b.D) + b.BG
-    if (a.A + weight) * a.D > FRAME_LIMIT * book.scale:
+    if (a.A + weight) * a.D + a.A * _farthest_site(arena, b) > FRAME_LIMIT * book.scale:
         flatten(arena, a)
     A, BF = a.A + weight, a.BF + weight * a.D + cost
     for k in range(_counts_of_both(arena, a, b)):
         insist(arena, made)
         end = _serve(arena, b, a, k, book.line, book.line)
-        head, end = trim(lines, book.line, end, 0.0, book.total_weight)
+        head = book.line
+        while head < end and lines[head].slope > 2 * radius:
+            head += 1  # too far to be the nearest site, and in a frame it would lose its digits
+        head, end = trim(lines, head, end, 0.0, book.total_weight)
         if head < end:
             book.line = end
             pair_up(arena, head, end)
@@ -304,6 +308,17 @@ def _absorb(arena: Arena, a: Record, b: Record, made: int) -> None:
             f = hull_of(arena, a, k, F)
             f.head, f.end = trim(lines, f.head, f.end, A, A + book.total_weight)
     a.A, a.BG, a.BF = A, a.BG + cost, BF
+
+
+@inline
+def _farthest_site(arena: Arena, summary: Record) -> float:
+    """The greatest slope of any F line."""
+    farthest = 0.0
+    for k in range(summary.counts):
+        f = hull_of(arena, summary, k, F)
+        if f.head < f.end:
+            farthest = max(farthest, arena.lines[f.head].slope + summary.D)
+    return farthest
 
 
 @helper
