@@ -47,9 +47,12 @@ def test_meshes_against_the_textbook_program(seed):
         assert checked_costs(case, plan, p).sum() == close(naive.assignment_program(case, p))
 
 
+@pytest.mark.parametrize("by_program", [False, True])
 @pytest.mark.parametrize("seed", range(12))
-def test_branching_alone_finds_the_optimum(monkeypatch, seed):
+def test_branching_alone_finds_the_optimum(monkeypatch, seed, by_program):
     """With no plan from trees or swaps, a wrong bound cannot hide behind a lucky guess."""
+    monkeypatch.setattr(branching, "climbs_worth", lambda _: -1 if by_program else np.inf)
+    monkeypatch.setattr(branching, "STALLED", np.inf)
     monkeypatch.setattr(median.Incumbent, "solve_its_trees", lambda self: None)
     monkeypatch.setattr(median.Incumbent, "swap_from", lambda self, *_: self.value)
     monkeypatch.setattr(median, "ITERATIONS", 2)
@@ -57,6 +60,10 @@ def test_branching_alone_finds_the_optimum(monkeypatch, seed):
     case = varied(generate.near_tree(26, 12, seed=seed), seed)
     plan = spanloc.p_median(network(case), 3, method="bounds", **case.limits)
     assert checked_costs(case, plan, 3).sum() == close(naive.best_of(case, 3, sum))
+    monkeypatch.setattr(median, "SPARE_COLUMNS", 50)
+    plan = spanloc.fixed_charge(network(case), 60, method="bounds", **case.limits)
+    want = naive.assignment_program(case, opening=dict.fromkeys(range(26), 60))
+    assert (plan.status, plan.objective) == ("optimal", close(want))
 
 
 def test_the_integer_program_alone_decides_covers(monkeypatch):
@@ -76,6 +83,15 @@ def test_zero_lengths_do_not_stall_the_proof():
     lengths = base.lengths * (rng.random(len(base.lengths)) < 0.4)
     net = Network.from_arrays(*np.array(base.edges).T, lengths)
     assert spanloc.p_median(net, 30, time_limit=60).status == "optimal"
+
+
+@pytest.mark.parametrize("seed", [4, 58])
+def test_lengths_over_nine_decades_do_not_stall_the_proof(seed):
+    base, rng = generate.near_tree(150, 6, seed=seed), np.random.default_rng(seed)
+    net = Network.from_arrays(*np.array(base.edges).T, 10 ** rng.uniform(0, 9, len(base.edges)))
+    want = spanloc.p_median(net, 40, method="blocks").objective
+    plan = spanloc.p_median(net, 40, method="bounds", time_limit=60)
+    assert (plan.status, plan.objective) == ("optimal", close(want))
 
 
 def test_the_same_facilities_on_any_number_of_cores(monkeypatch):

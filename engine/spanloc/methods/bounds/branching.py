@@ -14,6 +14,7 @@ import numpy as np
 from spanloc.arrays import Floats, Ints
 from spanloc.kernels.bounds.ascent import UNGROUPED
 from spanloc.methods.bounds.ascent import Node, Relaxation, Summit
+from spanloc.methods.bounds.linear import climbs_worth, summit_by_program
 from spanloc.methods.control import TimeUp
 from spanloc.methods.instance import Sites, serve
 
@@ -23,6 +24,9 @@ ITERATIONS, GOOD_PROGRESS = 100, 0.7
 SEEDS, WHOLE_SITE = 6, 0.9
 """Regions are grown around this many sites, out to where their usage adds up to this."""
 
+STALLED = 0.5
+"""If the root's linear program leaves under this share of the gap, programs bound every node."""
+
 MOST_BYTES = 400e6
 """For the open nodes. A search that needs more stops with its gap."""
 
@@ -31,6 +35,7 @@ class TreeSearch:
     def __init__(self, relaxation: Relaxation) -> None:
         self._relaxation, self._best = relaxation, relaxation.best
         self._distances = lru_cache(int(2e6 // len(relaxation.sites)) + 1)(self._distances_from)
+        self._climbs_left, self._by_program = climbs_worth(relaxation), False
 
     def bound(self, root: Node, bound: float) -> float:
         """The least bound of any node left open, which is inf if the search ends."""
@@ -42,7 +47,10 @@ class TreeSearch:
                 bound, number, node = nodes[0]
                 best.control.show_gap(best.value, bound)
                 best.control.check()
-                summit = self._climb(node, bound)
+                if self._climbs_left < 0 and (summit := self._try_program(root, bound)):
+                    nodes = [(summit.bound, next(order), summit.node)]
+                else:
+                    summit = self._climb(node, bound)
                 if summit.bound < best.cutoff:
                     self._seek_plan(summit, thorough=number % 2 == 0, near=root_gap / 2)
                 children = list(self._children(summit)) if summit.bound < best.cutoff else []
@@ -53,9 +61,21 @@ class TreeSearch:
             pass
         return nodes[0][0] if nodes else np.inf
 
+    def _try_program(self, root: Node, bound: float) -> Summit | None:
+        """Tried once, when it would at most double the time. A summit means: start afresh there."""
+        self._climbs_left, value = np.inf, self._best.value
+        summit = summit_by_program(self._relaxation, root)
+        if summit is not None and value - summit.bound < STALLED * (value - bound):
+            self._by_program = True
+            return summit
+        return None
+
     def _climb(self, node: Node, bound: float) -> Summit:
         best, step = self._best, 1.0
+        if self._by_program and (summit := summit_by_program(self._relaxation, node)):
+            return summit._replace(bound=max(bound, summit.bound))
         while True:
+            self._climbs_left -= 1
             gap, summit = best.value - bound, self._relaxation.climb(node, ITERATIONS, step)
             bound, node, step = max(bound, summit.bound), summit.node, summit.step
             stalled = best.value - bound > GOOD_PROGRESS * gap or len(node.live) <= best.p
