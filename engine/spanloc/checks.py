@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -41,6 +42,23 @@ def amounts(values: Any, what: Callable[[int], str]) -> Floats:
         i = int(good.argmin())
         amount(list(values)[i], what(i))
     return array
+
+
+def by_label(given: Any, what: str) -> dict[Any, Any]:
+    """A mapping or a pandas Series as a dict. A Series can repeat a label, which is refused."""
+    pairs = list(given.items())
+    values = dict(pairs)
+    if len(values) < len(pairs):
+        repeated = Counter(label for label, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"{what} is given more than once for {quote(repeated)}")
+    return values
+
+
+def is_blank(value: Any) -> bool:
+    """Whether a table's cell holds nothing: None, empty text, NaN, or pandas's NA."""
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return value is None or (isinstance(value, str) and not value) or repr(value) == "<NA>"
 
 
 def whole_number(value: Any, what: str, least: int = 0) -> int:

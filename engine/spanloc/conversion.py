@@ -8,6 +8,7 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.arrays import Floats, Ints
+from spanloc.checks import by_label
 from spanloc.column_names import id_column, require_column
 from spanloc.errors import InputError, name_some, quote
 
@@ -74,7 +75,7 @@ def direction_note(u: Ints, v: Ints, lengths: Floats) -> str:
 def weights_by_vertex(weights: Mapping[Any, float], index: Mapping[Hashable, int]) -> list[Any]:
     if not hasattr(weights, "items"):
         raise InputError(f"weights must map labels to numbers, not be a {type(weights).__name__}")
-    given = dict(weights.items())
+    given = by_label(weights, "a weight")
     if unknown := [label for label in given if label not in index]:
         raise InputError(f"weights are given for vertices on no edge: {name_some(unknown)}")
     return [given.get(label, 0.0) for label in index]

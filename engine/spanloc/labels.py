@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from spanloc.arrays import Floats, Ints
-from spanloc.checks import amount, amounts, refuse_absolute_candidates
+from spanloc.checks import amount, amounts, by_label, is_blank, refuse_absolute_candidates
 from spanloc.errors import InputError, name_some, quote
 from spanloc.methods.instance import NO_SITES, Instance, Sites
 from spanloc.network import Label, Network
@@ -55,15 +55,15 @@ def costs_of(net: Network, instance: Instance, cost: Any) -> Floats:
     if isinstance(cost, str):
         given: Sequence[Any] = net._column(cost, numbers=True)
     elif hasattr(cost, "items"):
-        by_label = dict(cost.items())
-        if unknown := [label for label in by_label if label not in net._index]:
+        priced = by_label(cost, "a cost")
+        if unknown := [label for label in priced if label not in net._index]:
             raise InputError(f"costs are given for what is not a vertex: {name_some(unknown)}")
-        given = [by_label.get(label) for label in net._labels]
+        given = [priced.get(label) for label in net._labels]
     else:
         return np.full(len(instance.weight), amount(cost, "the cost"))
     sites = instance.topology.original[instance.candidate].tolist()
     values = [given[i] for i in sites]
-    if missing := [i for i, x in zip(sites, values) if x is None or x != x or x == ""]:
+    if missing := [i for i, x in zip(sites, values) if is_blank(x)]:
         raise InputError(
             f"there is no cost for {name_some([net._labels[i] for i in sorted(missing)])}; give "
             "each a cost, or leave it out of the candidates"

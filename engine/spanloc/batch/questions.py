@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 
 from spanloc.batch.instances import digest_of
 from spanloc.batch.results import COLUMNS, FORMAT, Row
-from spanloc.checks import amount, refuse_absolute_candidates, seconds_allowed, whole_number
+from spanloc.checks import (
+    amount,
+    by_label,
+    refuse_absolute_candidates,
+    seconds_allowed,
+    whole_number,
+)
 from spanloc.errors import InputError, quote
 from spanloc.io.site_lists import SiteList
 from spanloc.methods.choice import check_method
@@ -80,7 +86,7 @@ def _values(name: str, given: Any) -> list[Any]:
     for value in _several(given):
         if kind in (int, float) or isinstance(value, numbers.Real):
             value = (whole_number if kind is int else amount)(value, name)
-        values.append(dict(value.items()) if hasattr(value, "items") else value)
+        values.append(by_label(value, f"a {name}") if hasattr(value, "items") else value)
     return list({repr(value): value for value in values}.values())
 
 
