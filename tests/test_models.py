@@ -3,8 +3,10 @@
 import itertools
 import json
 import math
+from unittest.mock import Mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,6 +17,7 @@ from cases import checked_costs, close, grid, methods, network, path, tiny, vari
 from spanloc import InputError, generate
 from spanloc.methods.bounds import max_cover
 from spanloc.methods.choice import METHODS
+from spanloc.methods.control import TimeUp
 
 SHAPES = [
     lambda seed: generate.tree(100, seed=seed, deep=True),
@@ -86,6 +89,21 @@ def test_fixed_charge_methods_agree_where_sites_are_priced(seed):
     assert (plans[1].status, plans[1].objective) == ("optimal", close(plans[0].objective))
 
 
+@methods("fixed-charge")
+def test_a_far_free_site_costs_the_optimum_no_digits(method):
+    def optimum(edges, weights, costs):
+        net = spanloc.Network.from_edges(edges, weights)
+        plan = spanloc.fixed_charge(net, dict(enumerate(costs)), method=method)
+        return plan.status, plan.objective
+
+    edges = [(0, 1, 0.42), (0, 2, 4e7), (1, 3, 7e4)]
+    assert optimum(edges, {1: 0.54, 3: 0.13}, [7, 0, 0, 1.3]) == ("optimal", 1.3)
+    edges = [(0, 1, 5e4), (0, 2, 0), (1, 3, 0), (1, 4, 15e3), (2, 4, 0), (3, 5, 0), (4, 6, 0)]
+    edges += [(5, 8, 0.14), (6, 7, 0), (6, 8, 0.8)]
+    costs = [0, 2.7e-8, 5.6e-8, 4.6e-8, 0, 0, 0, 1.4e-7, 6.2e-8]
+    assert optimum(edges, {2: 0.22, 3: 220, 6: 5800, 8: 200}, costs) == ("optimal", 6.2e-8)
+
+
 def test_the_summary_tells_demand_from_vertices():
     plan = spanloc.max_cover(path(5, 5, 5, weights={0: 9, 1: 1}), 1, 1)
     assert "90.0% of the demand, and 25.0% of the vertices" in str(plan)
@@ -102,6 +120,24 @@ def test_both_are_honest_when_cut_short(monkeypatch):
         assert plan.objective <= best.objective <= plan.bound and plan.gap > 0
 
 
+@given(case=tiny(), p=st.integers(1, 3))
+def test_a_max_cover_stopped_before_its_greedy_plan_has_a_median(case, p):
+    net, p, radius = network(case), min(p, len(case.free)), case.edges[-1][2]
+    best = spanloc.max_cover(net, p, radius, **case.limits)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(max_cover, "SLOW_GREEDY", 0)
+        assert spanloc.max_cover(net, p, radius, **case.limits).objective == close(best.objective)
+        patch.setattr(max_cover._Search, "greedy", Mock(side_effect=TimeUp))
+        plan = spanloc.max_cover(net, p, radius, **case.limits)
+    assert len(plan.facilities) == p
+    assert plan.objective * (1 - 1e-9) <= best.objective <= plan.bound * (1 + 1e-9)
+
+
+def test_an_early_max_cover_spreads_its_sites(monkeypatch):
+    monkeypatch.setattr(max_cover._Search, "greedy", Mock(side_effect=TimeUp))
+    assert spanloc.max_cover(path(*[1] * 3002), 3, 500).objective == 3003
+
+
 @pytest.mark.parametrize(
     ("cost", "message"),
     [
@@ -110,6 +146,9 @@ def test_both_are_honest_when_cut_short(monkeypatch):
         ({0: 1, 1: -2}, "the cost at 1 is -2"),
         ({0: 1}, "no cost for 1"),
         ({0: 1, 1: math.nan}, "no cost for 1"),
+        (pd.Series([1, None], dtype="Float64"), "no cost for 1"),
+        ({0: 1, 1: np.ones(2)}, "the cost at 1 is"),
+        (pd.Series([1, 2, 3], [0, 1, 1]), "a cost is given more than once for 1"),
         ({0: 1, 1: 1, "mill": 1}, "not a vertex: 'mill'"),
         ("price", "no column 'price'"),
     ],
@@ -117,6 +156,14 @@ def test_both_are_honest_when_cut_short(monkeypatch):
 def test_a_bad_cost_names_its_cause(cost, message):
     with pytest.raises(InputError, match=message):
         spanloc.fixed_charge(path(1), cost)
+
+
+def test_a_repeated_label_is_refused_in_weights_and_sweeps():
+    twice = pd.Series([1, 2, 3], [0, 1, 1])
+    with pytest.raises(InputError, match="a weight is given more than once for 1"):
+        path(1, weights=twice)
+    with pytest.raises(InputError, match="a cost is given more than once for 1"):
+        spanloc.sweep({"line": path(1)}, "fixed-charge", cost=twice)
 
 
 def test_costs_from_a_column(command, write):

@@ -12,13 +12,18 @@ from spanloc.kernels.bounds.cover_search import Incidence
 from spanloc.kernels.paths import new_search, within
 from spanloc.methods.bounds import highs
 from spanloc.methods.bounds.columns import Columns, maximal, no_bits, vertex_columns
-from spanloc.methods.bounds.paths import MOST_ENTRIES, balls_around
+from spanloc.methods.bounds.paths import MOST_ENTRIES, balls_around, forest_of
 from spanloc.methods.control import Control, OutOfRoom, TimeUp
-from spanloc.methods.instance import Instance, Outcome, Sites
+from spanloc.methods.instance import NO_SITES, Instance, Outcome, Sites
+from spanloc.methods.median_passes import Passes
+from spanloc.methods.prices import PriceSearch
 from spanloc.tolerances import PROOF, ROUNDING, USER
 
 MOST_MODEL_ENTRIES = 4_000_000
 """HiGHS needs about 400 bytes for each."""
+
+SLOW_GREEDY = 3000
+"""With this many vertices the greedy plan may take seconds, so a quicker one comes before it."""
 
 SCALE = 1e6
 """The best plan's weight in HiGHS's units, far above its tolerances, which are absolute."""
@@ -27,6 +32,8 @@ SCALE = 1e6
 def max_cover(instance: Instance, p: int, radius: float, control: Control) -> Outcome:
     search = _Search(instance, p, radius, control)
     with contextlib.suppress(TimeUp):
+        if instance.topology.n >= SLOW_GREEDY and search.is_open():
+            search.start_from_median()
         search.greedy()
         if search.is_open():
             search.prove()
@@ -75,6 +82,15 @@ class _Search:
         for _, some, balls in self._balls(demands):
             np.add.at(gain, balls.vertex, np.repeat(self._weight[some], np.diff(balls.first)))
         return gain
+
+    def start_from_median(self) -> None:
+        """Offer the p-median of a spanning forest, over the p heaviest pieces."""
+        instance, topology = self._instance, self._instance.topology
+        heaviest = np.argsort(-np.bincount(topology.piece, self._weight), kind="stable")[: self._p]
+        weight = self._weight * np.isin(topology.piece, heaviest)
+        wanted = Instance(topology, weight, instance.candidate, instance.existing, False)
+        passes = Passes(wanted, self._control, forest_of(wanted, NO_SITES))
+        self._offer(PriceSearch(passes).outcome(self._p).sites.vertex)
 
     def greedy(self) -> None:
         """Take the best site p times. No p sites can add more than the p best would singly."""
