@@ -1,7 +1,6 @@
 """Slow, obvious answers that share no code with spanloc. Vertices are 0..n-1."""
 
 import itertools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -64,13 +63,13 @@ def one_center(case, d, group):
     """The least radius at which one point of the network serves a group of demands."""
     w, group = np.array(case.weights, float)[list(group)], list(group)
     best = (w * d[:, group]).max(axis=1).min()
-    for u, v, length in case.edges:
-        for (a, b), i, j in itertools.product([(u, v), (v, u)], *[range(len(w))] * 2):
-            if math.isfinite(span := d[a, group[i]] + length + d[b, group[j]]):
-                t = np.clip(w[j] * span / (w[i] + w[j]) - d[a, group[i]], 0, length)
-                best = min(
-                    best, (w * np.minimum(d[a, group] + t, d[b, group] + (length - t))).max()
-                )
+    for u, v, length in case.edges + [(v, u, x) for u, v, x in case.edges]:
+        near, far = d[u, group], d[v, group]
+        if np.isfinite(near + far).all():
+            # Each t is where a demand served through u costs as much as one served through v.
+            span = near[:, None] + length + far
+            t = np.clip(w * span / (w[:, None] + w) - near[:, None], 0, length).reshape(-1, 1)
+            best = min(best, (w * np.minimum(near + t, far + (length - t))).max(axis=1).min())
     return best
 
 
