@@ -46,10 +46,9 @@ def amounts(values: Any, what: Callable[[int], str]) -> Floats:
 
 def by_label(given: Any, what: str) -> dict[Any, Any]:
     """A mapping or a pandas Series as a dict. A Series can repeat a label, which is refused."""
-    pairs = list(given.items())
-    values = dict(pairs)
-    if len(values) < len(pairs):
-        repeated = Counter(label for label, _ in pairs).most_common(1)[0][0]
+    values = dict(given.items())
+    if len(values) < len(given):
+        repeated = Counter(label for label, _ in given.items()).most_common(1)[0][0]
         raise InputError(f"{what} is given more than once for {quote(repeated)}")
     return values
 
@@ -58,7 +57,9 @@ def is_blank(value: Any) -> bool:
     """Whether a table's cell holds nothing: None, empty text, NaN, or pandas's NA."""
     if isinstance(value, float | np.floating):
         return math.isnan(value)
-    return value is None or (isinstance(value, str) and not value) or repr(value) == "<NA>"
+    if isinstance(value, str):
+        return not value
+    return value is None or type(value).__name__ == "NAType"  # pandas may not be installed
 
 
 def whole_number(value: Any, what: str, least: int = 0) -> int:

@@ -120,9 +120,9 @@ class _Reorder:
             waiting[item.position] = item.size, result
             while self._due in waiting:
                 size, result = waiting.pop(self._due)
-                self._due = self._due + 1
-                self._count = self._count - 1
-                self._size = self._size - size
+                self._due += 1
+                self._count -= 1
+                self._size -= size
                 yield result
 
     def _drawn(self, item: Item) -> Item:

@@ -34,9 +34,8 @@ def stored_plan(
         plan = parse_json(path, content)
         if plan.get("format", FORMAT) > FORMAT:
             raise InputError(f"{path}: format {plan['format']} needs a newer spanloc")
-        return list(map(facility, plan["facilities"])), list(
-            map(facility, plan.get("existing", []))
-        )
+        new, existing = plan["facilities"], plan.get("existing", [])
+        return list(map(facility, new)), list(map(facility, existing))
 
 
 def _as_tuples(entry: Any) -> Any:

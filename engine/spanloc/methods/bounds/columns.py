@@ -83,7 +83,7 @@ def _inside_edges(
     instance: Instance, balls: Balls, rows: Ints, reach: Floats, bits: Bits
 ) -> tuple[Sites, Bits]:
     topology = instance.topology
-    count = 4 * len(instance.topology.u) + 1024
+    count = 4 * len(topology.u) + 1024
     events = np.empty(0, EVENT)
     while count > len(events):
         if count > MOST_ENTRIES:

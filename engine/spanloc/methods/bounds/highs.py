@@ -11,6 +11,9 @@ from spanloc.methods.control import Control
 EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 """By default HiGHS calls a plan optimal within 0.01%."""
 
+PLAN_VALUE = 1e6
+"""Models are scaled to give the best plan this value, far above HiGHS's absolute tolerances."""
+
 _POLL_SECONDS, _GRACE_SECONDS = 0.05, 0.5
 _QUICK_ENTRIES = 5000  # a linear program this small ends before anyone could interrupt it
 

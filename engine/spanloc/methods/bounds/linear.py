@@ -11,9 +11,6 @@ from spanloc.kernels.bounds.ascent import ANY_NUMBER, UNGROUPED
 from spanloc.methods.bounds import highs
 from spanloc.methods.bounds.ascent import Node, Relaxation, Summit
 
-PLAN_COST = 1e6
-"""Costs are scaled so that the best plan's is this, far above HiGHS's absolute tolerances."""
-
 MOST_ENTRIES = 300_000
 """HiGHS needs about 2 kB for each."""
 
@@ -28,7 +25,7 @@ def climbs_worth(relaxation: Relaxation) -> float:
 def summit_by_program(relaxation: Relaxation, node: Node) -> Summit | None:
     """None if HiGHS gives no solution."""
     best, weight = relaxation.best, relaxation.best.instance.weight
-    scale = PLAN_COST / best.value
+    scale = highs.PLAN_VALUE / best.value
     answer = highs.run(_program(relaxation, node, scale), best.control)
     if answer.x is None or answer.row_duals is None:
         return None

@@ -25,9 +25,6 @@ MOST_MODEL_ENTRIES = 4_000_000
 SLOW_GREEDY = 3000
 """With this many vertices the greedy plan may take seconds, so a quicker one comes before it."""
 
-SCALE = 1e6
-"""The best plan's weight in HiGHS's units, far above its tolerances, which are absolute."""
-
 
 def max_cover(instance: Instance, p: int, radius: float, control: Control) -> Outcome:
     search = _Search(instance, p, radius, control)
@@ -114,7 +111,7 @@ class _Search:
 
     def prove(self) -> None:
         columns, weight = self._reduced()
-        matrix, unit = columns.incidence(), self.value / SCALE
+        matrix, unit = columns.incidence(), self.value / highs.PLAN_VALUE
         answer = highs.run(_model(matrix, weight / unit, self._p, False), self._control)
         if answer.x is not None:
             rounded = np.argsort(-answer.x[: len(columns.bits)], kind="stable")[: self._p]
@@ -138,7 +135,8 @@ class _Search:
         return _merged(columns, self._weight[demands])
 
     def _branch(self, columns: Columns, weight: Floats) -> None:
-        unit, options = self.value / SCALE, {**highs.EXACT, "mip_feasibility_tolerance": 1e-9}
+        unit = self.value / highs.PLAN_VALUE
+        options = {**highs.EXACT, "mip_feasibility_tolerance": 1e-9}
         answer = highs.run(
             _model(columns.incidence(), weight / unit, self._p, True), self._control, **options
         )
