@@ -6,6 +6,7 @@ from pathlib import Path
 
 import spanloc
 from spanloc import generate
+from spanloc.model.network import graph_of
 
 from .measure import Slow, in_units, seconds
 
@@ -13,7 +14,7 @@ from .measure import Slow, in_units, seconds
 def small_cacti(count):
     """The arrays of `count` cacti with two short cycles, ready for `Network.from_arrays`."""
     nets = (generate.cactus(100, 2, (3, 6), seed=seed) for seed in range(count))
-    return [(net._u, net._v, net.lengths, net.weights) for net in nets]
+    return [(graph_of(net).u, graph_of(net).v, net.lengths, net.weights) for net in nets]
 
 
 def solve_all(arrays, cores):

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 import spanloc
 from spanloc import generate
+from spanloc.model.network import graph_of
 
 SOLVERS = {
     "median": spanloc.p_median,
@@ -42,7 +43,7 @@ def in_units(unit):
 
 def afresh(net):
     """The network without what earlier solves worked out, so that timings include that work."""
-    net._derived.clear()
+    vars(graph_of(net)).pop("_derived", None)
     return net
 
 
@@ -54,7 +55,10 @@ def warm_up(problem, **options):
 
 def sparse_matrix(net):
     n = len(net.weights)
-    ends = np.r_[net._u, net._v].astype(np.int32), np.r_[net._v, net._u].astype(np.int32)
+    ends = (
+        np.r_[graph_of(net).u, graph_of(net).v].astype(np.int32),
+        np.r_[graph_of(net).v, graph_of(net).u].astype(np.int32),
+    )
     return csr_array((np.r_[net.lengths, net.lengths], ends), shape=(n, n))
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import naive
 from naive import Case
 from spanloc import EdgePoint, Network
-from spanloc.methods.choice import METHODS
+from spanloc.solve.choice import METHODS
 
 TIED = st.sampled_from([0.0, 1.0, 1.0, 2.0, 3.0])
 EVEN = st.integers(1, 10**6).map(lambda k: k / 99_991)

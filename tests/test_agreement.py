@@ -7,9 +7,9 @@ import naive
 import spanloc
 from cases import checked_costs, close, methods, network, path, varied
 from spanloc import generate
-from spanloc.kernels import arena
-from spanloc.methods import median_passes
-from spanloc.methods.choice import METHODS
+from spanloc.solve.choice import METHODS
+from spanloc.trees.median import arena
+from spanloc.trees.median import passes as median_passes
 
 SHAPES = {
     "tree": lambda seed: generate.tree(70, seed=seed),

@@ -11,7 +11,8 @@ import naive
 import spanloc
 from cases import checked_costs, close, grid, network, tiny, varied
 from spanloc import Network, generate
-from spanloc.methods import cover_sweeps, median_passes
+from spanloc.trees.cover import cover_sweeps
+from spanloc.trees.median import passes as median_passes
 
 
 @pytest.mark.parametrize("seed", range(40))

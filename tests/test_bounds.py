@@ -11,8 +11,12 @@ import naive
 import spanloc
 from cases import checked_costs, close, grid, network, varied
 from spanloc import EdgePoint, Network, generate
-from spanloc.methods import control
-from spanloc.methods.bounds import branching, highs, median, paths, pricing, set_cover
+from spanloc.distances import graphs as paths
+from spanloc.methods import mip as highs
+from spanloc.methods.covering import set_cover
+from spanloc.methods.lagrangian import branching, pricing
+from spanloc.methods.lagrangian import root as median
+from spanloc.runtime import control
 
 
 def in_pieces(case):
@@ -123,7 +127,7 @@ def test_ctrl_c_at_the_command_line_prints_the_best_plan(write):
     script = f"""
 import os, signal
 from spanloc.cli import main
-from spanloc.methods.control import Control
+from spanloc.runtime.control import Control
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def press_once(*_):
     Control.show_gap = lambda *_: None

@@ -10,7 +10,7 @@ import pytest
 import spanloc
 from cases import close, methods
 from spanloc import Network, generate
-from spanloc.methods import control, parallel
+from spanloc.runtime import control, parallel
 
 SOLVERS = {"median": spanloc.p_median, "center": spanloc.p_center}
 each_solver = pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)

@@ -11,7 +11,7 @@ import spanloc
 from cases import path
 from hazards import fatal
 from spanloc import generate
-from spanloc.methods import parallel
+from spanloc.runtime import parallel
 
 
 @pytest.fixture(scope="module")

@@ -13,6 +13,7 @@ import pytest
 import spanloc
 from spanloc import InputError, InputWarning, Network, generate
 from spanloc.io import numeric_csv
+from spanloc.model.network import context_of
 
 INP = """[TITLE]
 Two streets; and a pump
@@ -167,13 +168,13 @@ def test_sites_come_from_a_workbook(write):
 @pytest.mark.parametrize(("step", "crs"), [(0.002, "EPSG:4326"), (1, None)])
 def test_a_schematic_is_not_taken_for_degrees(step, crs):
     places = pd.DataFrame({"x": 8 + step * np.arange(5), "y": 50}, GRID["bus"].index)
-    assert spanloc.read({**GRID, "bus_geodata": places})._context.crs == crs
+    assert context_of(spanloc.read({**GRID, "bus_geodata": places})).crs == crs
 
 
 def test_a_few_positions_do_not_erase_the_networks_own(write):
     placed = INP.replace("[END]", "[COORDINATES]\nA 1 1\nB 2 2\nC 3 3\nR 4 4\n[END]")
     net = spanloc.read(write("t.inp", placed), write("n.csv", "id,demand,x,y\nC,4,9,9\n"))
-    assert net._context.xy[:, 0].tolist() == [1, 2, 3, 4]
+    assert context_of(net).xy[:, 0].tolist() == [1, 2, 3, 4]
 
 
 def test_a_nodes_table_replaces_the_weights_of_any_format(write):
@@ -204,7 +205,7 @@ def test_the_short_cut_for_numbers_changes_nothing(write, monkeypatch, last):
             net = spanloc.read(file)
         except InputError as error:
             return str(error)
-        return net.labels, net.edges, net.lengths.tolist(), net._context.notes
+        return net.labels, net.edges, net.lengths.tolist(), context_of(net).notes
 
     quick = outcome()
     monkeypatch.setattr(numeric_csv, "LEAST_BYTES", np.inf)

@@ -15,9 +15,9 @@ import naive
 import spanloc
 from cases import checked_costs, close, grid, methods, network, path, tiny, varied
 from spanloc import InputError, generate
-from spanloc.methods.bounds import max_cover
-from spanloc.methods.choice import METHODS
-from spanloc.methods.control import TimeUp
+from spanloc.methods.covering import max_cover
+from spanloc.runtime.control import TimeUp
+from spanloc.solve.choice import METHODS
 
 SHAPES = [
     lambda seed: generate.tree(100, seed=seed, deep=True),

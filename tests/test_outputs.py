@@ -11,7 +11,7 @@ import pytest
 import spanloc
 from cases import grid, path
 from spanloc import EdgePoint, InputError, Network, generate
-from spanloc.drawing.layout import positions
+from spanloc.report.layout import positions
 
 
 @pytest.fixture

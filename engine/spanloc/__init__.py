@@ -8,14 +8,22 @@ if TYPE_CHECKING:
     from spanloc.batch.many import solve_many
     from spanloc.batch.results import read_results
     from spanloc.batch.sweeps import sweep
-    from spanloc.drawing.pictures import plot
     from spanloc.errors import InfeasibleError, InputError, InputWarning, SpanlocError
     from spanloc.io.reading import example, read
     from spanloc.io.site_lists import read_sites
     from spanloc.io.writing import write
-    from spanloc.network import Network
-    from spanloc.solution import EdgePoint, Evaluation, Solution
-    from spanloc.solve import cover, curve, evaluate, fixed_charge, max_cover, p_center, p_median
+    from spanloc.model.network import Network
+    from spanloc.model.solution import EdgePoint, Evaluation, Solution
+    from spanloc.report.pictures import plot
+    from spanloc.solve.solvers import (
+        cover,
+        curve,
+        evaluate,
+        fixed_charge,
+        max_cover,
+        p_center,
+        p_median,
+    )
     from spanloc.structure.topology import count_spanning_trees, spanning_trees
 
 __version__ = "0.1.0"
@@ -54,14 +62,14 @@ _HOMES = {
     "batch.many": "solve_many",
     "batch.results": "read_results",
     "batch.sweeps": "sweep",
-    "drawing.pictures": "plot",
+    "report.pictures": "plot",
     "errors": "InfeasibleError InputError InputWarning SpanlocError",
     "io.reading": "example read",
     "io.site_lists": "read_sites",
     "io.writing": "write",
-    "network": "Network",
-    "solution": "EdgePoint Evaluation Solution",
-    "solve": "cover curve evaluate fixed_charge max_cover p_center p_median",
+    "model.network": "Network",
+    "model.solution": "EdgePoint Evaluation Solution",
+    "solve.solvers": "cover curve evaluate fixed_charge max_cover p_center p_median",
     "structure.topology": "count_spanning_trees spanning_trees",
 }
 

@@ -5,10 +5,10 @@ The same arguments always give the same network.
 
 import numpy as np
 
-from spanloc.arrays import Ints
-from spanloc.checks import whole_number
 from spanloc.errors import InputError
-from spanloc.network import Network
+from spanloc.model.checks import whole_number
+from spanloc.model.network import Network, graph_of
+from spanloc.runtime.arrays import Ints
 
 __all__ = ["cactus", "near_tree", "tree", "unicyclic"]
 
@@ -62,7 +62,7 @@ def near_tree(n: int, cycles: int, *, seed: int = 0, deep: bool = False) -> Netw
     if cycles > (room := (n - 1) * (n - 2) // 2):
         raise InputError(f"{n:,} vertices have room for {room:,} cycles, not {cycles:,}")
     rng = np.random.default_rng([seed, 1])
-    pairs = dict.fromkeys(zip(base._u.tolist(), base._v.tolist()))
+    pairs = dict.fromkeys(zip(graph_of(base).u.tolist(), graph_of(base).v.tolist()))
     while len(pairs) < n - 1 + cycles:
         u, v = sorted(rng.integers(n, size=2).tolist())
         if u != v:

@@ -17,7 +17,7 @@ from spanloc.io.examples import PREFIX
 from spanloc.io.formats import SUFFIXES, format_of
 from spanloc.io.reading import files_of, is_network_folder, read, unread_nodes
 from spanloc.io.text import read_bytes
-from spanloc.network import Network, as_network
+from spanloc.model.network import Network, as_network, context_of, graph_of
 
 
 def find_instances(instances: Any) -> dict[str, Any]:
@@ -132,11 +132,11 @@ class Parcel(NamedTuple):
 def pack(source: Any) -> Parcel:
     if not isinstance(source, str | os.PathLike):
         net = as_network(source)
-        arrays = (net._u, net._v, net._lengths, net._weights)
-        parts = [repr(tuple(net._labels)).encode(), *(array.tobytes() for array in arrays)]
-        if net._context.columns:
-            parts.append(repr(net._context.columns).encode())
-        return Parcel(digest_of(parts), len(net._weights), net)
+        arrays = (graph_of(net).u, graph_of(net).v, graph_of(net).lengths, net.weights)
+        parts = [repr(tuple(graph_of(net).labels)).encode(), *(array.tobytes() for array in arrays)]
+        if context_of(net).columns:
+            parts.append(repr(context_of(net).columns).encode())
+        return Parcel(digest_of(parts), len(net.weights), net)
     paths, is_folder = files_of(source)
     contents = [read_bytes(path) for path in paths]
     files = tuple((path.name, content) for path, content in zip(paths, contents))

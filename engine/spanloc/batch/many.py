@@ -11,10 +11,10 @@ from spanloc.batch.dispatch import BATCH_ITEMS, BATCH_SIZE, Dispatcher, Item, at
 from spanloc.batch.pools import is_warm
 from spanloc.batch.progress import solve_counter
 from spanloc.errors import InputError, SpanlocError, quote
-from spanloc.jit import working_time
-from spanloc.job import checked_jobs
-from spanloc.methods.parallel import worker_count
-from spanloc.network import Network
+from spanloc.model.network import Network
+from spanloc.runtime.jit import working_time
+from spanloc.runtime.parallel import worker_count
+from spanloc.solve.job import checked_jobs
 
 SOLO_SECONDS, SOLO_SIZE = 0.5, 2000
 """Small networks are solved in the caller for this long, so a small job never starts a pool."""
@@ -82,7 +82,7 @@ def _items(nets: Iterator[Any]) -> Iterator[Item]:
 
 def _size(net: Any) -> int:
     if isinstance(net, Network):
-        return len(net._weights)
+        return len(net.weights)
     return len(net) if hasattr(net, "nodes") and hasattr(net, "__len__") else 1
 
 

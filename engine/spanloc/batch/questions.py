@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 
 from spanloc.batch.instances import digest_of
 from spanloc.batch.results import COLUMNS, FORMAT, Row
-from spanloc.checks import (
+from spanloc.errors import InputError, quote
+from spanloc.io.site_lists import SiteList
+from spanloc.model.checks import (
     amount,
     by_label,
     refuse_absolute_candidates,
     seconds_allowed,
     whole_number,
 )
-from spanloc.errors import InputError, quote
-from spanloc.io.site_lists import SiteList
-from spanloc.methods.choice import check_method
-from spanloc.problems import PARAMETERS, PROBLEMS, SHARED
-from spanloc.solution import facility_as_json
+from spanloc.model.problems import PARAMETERS, PROBLEMS, SHARED
+from spanloc.model.solution import facility_as_json
+from spanloc.solve.choice import check_method
 
 _LONGEST_OPTION = 80
 

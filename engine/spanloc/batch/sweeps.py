@@ -15,9 +15,9 @@ from spanloc.batch.results import ResultsFile, Row, slot_of
 from spanloc.batch.tasks import Task, answer, failed
 from spanloc.errors import InputError, SpanlocError
 from spanloc.io.reading import READING_OPTIONS
-from spanloc.job import checked_jobs
-from spanloc.methods.parallel import worker_count
-from spanloc.problems import PARAMETERS
+from spanloc.model.problems import PARAMETERS
+from spanloc.runtime.parallel import worker_count
+from spanloc.solve.job import checked_jobs
 
 
 def sweep(

@@ -9,11 +9,11 @@ from spanloc.batch.questions import Question
 from spanloc.batch.results import Row
 from spanloc.errors import SpanlocError
 from spanloc.io.site_lists import with_sites
-from spanloc.jit import working_time
-from spanloc.job import Job
-from spanloc.network import Network
-from spanloc.problems import CURVES, PROBLEMS
-from spanloc.solution import Solution
+from spanloc.model.network import Network
+from spanloc.model.problems import CURVES, PROBLEMS
+from spanloc.model.solution import Solution
+from spanloc.runtime.jit import working_time
+from spanloc.solve.job import Job
 
 REPORT_SECONDS = 0.5
 """A task that has run this long hands in its rows, so that a crash cannot take them."""

@@ -17,7 +17,7 @@ from spanloc.cli.inspect import evaluate, info
 from spanloc.cli.solving import curve, solver_command
 from spanloc.cli.terminal import INTERRUPTED, MISTAKE, say
 from spanloc.errors import SpanlocError
-from spanloc.problems import PROBLEMS
+from spanloc.model.problems import PROBLEMS
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

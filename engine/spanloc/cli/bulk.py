@@ -11,7 +11,7 @@ import click
 from spanloc.cli.options import READING, SHARED, SOLVING, flag, given, with_options
 from spanloc.cli.terminal import say, show
 from spanloc.errors import InputError
-from spanloc.problems import PARAMETERS, PROBLEMS
+from spanloc.model.problems import PARAMETERS, PROBLEMS
 
 MOST_VALUES = 100_000
 _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in problem.options)
@@ -90,7 +90,7 @@ def _cluster(address: str | None) -> Iterator[None]:
         return
     from joblib import parallel_config
 
-    from spanloc.extras import require
+    from spanloc.runtime.extras import require
 
     distributed = require("distributed", "dask")
     try:

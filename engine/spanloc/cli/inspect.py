@@ -39,8 +39,8 @@ _FACILITIES = click.option(
     *READING.values(),
 )
 def evaluate(network: str, **options: Any) -> None:
-    from spanloc import solve
     from spanloc.io.site_lists import site_list
+    from spanloc.solve import solvers as solve
 
     net = load(network, options)
     options["facilities"], existing = site_list(options["facilities"]).plan_on(net)
@@ -53,7 +53,7 @@ def evaluate(network: str, **options: Any) -> None:
 @with_options(NETWORK, JSON, PLOT, *READING.values())
 def info(network: str, **options: Any) -> None:
     from spanloc.cli.report import facts_report
-    from spanloc.facts import facts_of
+    from spanloc.solve.facts import facts_of
 
     net = load(network, options)
     outputs, facts = Outputs(net, options), facts_of(net)

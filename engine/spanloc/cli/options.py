@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from spanloc import problems
 from spanloc.cli.terminal import announce_compilation
+from spanloc.model import problems
 
 if TYPE_CHECKING:
-    from spanloc.network import Network
+    from spanloc.model.network import Network
 
 Decorator = Callable[[Any], Any]
 

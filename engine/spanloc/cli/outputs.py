@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 from spanloc.cli.terminal import show, show_json
 
 if TYPE_CHECKING:
-    from spanloc.network import Network
-    from spanloc.solution import Plan
+    from spanloc.model.network import Network
+    from spanloc.model.solution import Plan
 
 
 class Outputs:
@@ -20,7 +20,7 @@ class Outputs:
 
             checked_output(net, self._out)
         if self._plot is not None:
-            from spanloc.drawing.pictures import checked_picture
+            from spanloc.report.pictures import checked_picture
 
             checked_picture(net, self._plot)
 
@@ -41,6 +41,6 @@ class Outputs:
 
     def draw(self, result: Any) -> None:
         if self._plot is not None:
-            from spanloc.drawing.pictures import plot
+            from spanloc.report.pictures import plot
 
             plot(self._net, result, self._plot)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from spanloc.cli.terminal import printable, table
-from spanloc.network import Network
-from spanloc.solution import Plan, Solution, figure
+from spanloc.model.network import Network
+from spanloc.model.solution import Plan, Solution, figure
 
 
 def plan_report(net: Network, plan: Plan) -> str:

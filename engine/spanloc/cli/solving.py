@@ -25,13 +25,13 @@ from spanloc.cli.options import (
 )
 from spanloc.cli.outputs import Outputs
 from spanloc.cli.terminal import INTERRUPTED, show, show_json
-from spanloc.problems import CURVES, PROBLEMS
+from spanloc.model.problems import CURVES, PROBLEMS
 
 
 @contextmanager
 def _ctrl_c_ends_the_search() -> Iterator[list[int]]:
     """The first Ctrl-C acts as a time limit, and is noted in the list. The second quits."""
-    from spanloc.methods.control import stop_requested
+    from spanloc.runtime.control import stop_requested
 
     caught: list[int] = []
 
@@ -83,8 +83,8 @@ def solver_command(name: str) -> click.Command:
     *READING.values(),
 )
 def curve(network: str, **options: Any) -> int:
-    from spanloc import solve
     from spanloc.cli.report import curve_report
+    from spanloc.solve import solvers as solve
 
     net = load(network, options)
     outputs = Outputs(net, options)

@@ -40,6 +40,6 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 
 def announce_compilation() -> None:
-    from spanloc.jit import on_first_compile
+    from spanloc.runtime.jit import on_first_compile
 
     on_first_compile(lambda: say("compiling for this kind of job; this happens only once"))

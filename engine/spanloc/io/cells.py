@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints
-from spanloc.checks import amounts
 from spanloc.errors import InputError, quote
 from spanloc.io.table import Numeral, Table
-from spanloc.network import Label
+from spanloc.model.checks import amounts
+from spanloc.model.network import Label
+from spanloc.runtime.arrays import Floats, Ints
 
 _GAPS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints
-from spanloc.column_names import position_columns
 from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.io.cells import (
     checked_amounts,
@@ -18,7 +16,9 @@ from spanloc.io.cells import (
 )
 from spanloc.io.hints import Hints
 from spanloc.io.table import Table, Wanted
-from spanloc.network import Context, Network
+from spanloc.model.column_names import position_columns
+from spanloc.model.network import Context, Network, amended, context_of, graph_of
+from spanloc.runtime.arrays import Floats, Ints
 
 EVEN_WEIGHTS = "weights are not given, so every vertex weighs 1"
 
@@ -53,12 +53,12 @@ def edge_notes(u: str, v: str, length: str) -> tuple[str, ...]:
 
 def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network:
     """The network with the weights and further columns of a table, and its positions if any."""
-    index = {str(label): i for i, label in enumerate(net._labels)}
+    index = {str(label): i for i, label in enumerate(graph_of(net).labels)}
     notes: list[str] = []
     weights, found = _read_nodes(nodes, index, source, hints, notes)
-    net = net._with(columns=found.columns, not_numbers=found.not_numbers)
-    if found.xy is not None and _placed(found.xy) >= _placed(net._context.xy):
-        net = net._with(xy=found.xy, crs=found.crs, shapes={})
+    net = amended(net, columns=found.columns, not_numbers=found.not_numbers)
+    if found.xy is not None and _placed(found.xy) >= _placed(context_of(net).xy):
+        net = amended(net, xy=found.xy, crs=found.crs, shapes={})
     return net if weights is None else reweighted(net, weights, notes)
 
 
@@ -68,8 +68,8 @@ def _placed(xy: Floats | None) -> int:
 
 
 def reweighted(net: Network, weights: Floats, notes: list[str]) -> Network:
-    kept = [note for note in net._context.notes if not note.startswith("weights")]
-    return net._with(weights, notes=(*kept, *notes))
+    kept = [note for note in context_of(net).notes if not note.startswith("weights")]
+    return amended(net, weights, notes=(*kept, *notes))
 
 
 def _read_nodes(

@@ -14,7 +14,7 @@ from spanloc.io.cells import as_labels
 from spanloc.io.hints import Hints
 from spanloc.io.shapes import shapes_of
 from spanloc.io.text import read_text
-from spanloc.network import Context, Network
+from spanloc.model.network import Context, Network
 
 FOOT, GALLON, DAY = 0.3048, 3.785411784, 86_400
 

@@ -13,7 +13,7 @@ from spanloc.io.hints import Hints
 from spanloc.io.layers import GEOPACKAGE, SHAPEFILE
 from spanloc.io.numeric_csv import read_numeric_csv
 from spanloc.io.text import decode, read_bytes
-from spanloc.network import Network
+from spanloc.model.network import Network
 
 
 class Format(NamedTuple):

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints
-from spanloc.column_names import LON_LAT
 from spanloc.errors import InputError, quote, warn
-from spanloc.extras import require
 from spanloc.io.shapes import looks_like_degrees
-from spanloc.network import Network
+from spanloc.model.column_names import LON_LAT
+from spanloc.model.network import Network, context_of
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.extras import require
 
 CRS_HINT = "give the coordinate system with crs= or --crs, such as EPSG:25832"
 
@@ -66,7 +66,7 @@ class Points(NamedTuple):
 
 def snapped(points: Points, net: Network) -> tuple[Ints, str]:
     """The nearest vertex to each point, and a note of the worst distance (also a warning)."""
-    shapely, xy, crs = require("shapely", "geo"), net._context.xy, net._context.crs
+    shapely, xy, crs = require("shapely", "geo"), context_of(net).xy, context_of(net).crs
     if xy is None or not len(placed := np.flatnonzero(np.isfinite(xy).all(axis=1))):
         raise InputError(f"{points.source}: the network has no coordinates to snap its points to")
     vertices, others, own = xy[placed], np.array(points.xy), plainest_name(points.crs)

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.arrays import Floats
-from spanloc.column_names import LON_LAT, find_column, plain_name
 from spanloc.errors import InputError, name_some, quote, warn
-from spanloc.extras import require
 from spanloc.io.cells import as_labels
 from spanloc.io.edge_tables import EVEN_WEIGHTS
 from spanloc.io.hints import Hints
 from spanloc.io.shapes import looks_like_degrees, shapes_of
 from spanloc.io.text import read_bytes, read_text
 from spanloc.io.xml_limits import DEEPEST, check_xml
-from spanloc.network import Context, Network
+from spanloc.model.column_names import LON_LAT, find_column, plain_name
+from spanloc.model.network import Context, Network, amended, read_as_undirected
+from spanloc.runtime.arrays import Floats
+from spanloc.runtime.extras import require
 
 EARTH_RADIUS = 6_371_009.0
 
@@ -95,8 +95,8 @@ def _network(path: Path, graph: Any, hints: Hints, label: str | None) -> Network
     net = Network(as_labels(names), u, v, lengths, weights, context)
     numbers = np.array(lengths, np.float64)
     if graph.is_directed():
-        net._note_directions(u, v, numbers)
-    return net._with(shapes=shapes_of(u.tolist(), v.tolist(), numbers, map(_line, edges)))
+        net = read_as_undirected(net, u, v, numbers)
+    return amended(net, shapes=shapes_of(u.tolist(), v.tolist(), numbers, map(_line, edges)))
 
 
 def _keys(items: Attributes) -> list[str]:

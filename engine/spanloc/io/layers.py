@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints
-from spanloc.checks import amounts
-from spanloc.column_names import LON_LAT
 from spanloc.errors import InputError, name_some, quote, warn
-from spanloc.extras import require
 from spanloc.io.text import parse_json, read_bytes, read_text
+from spanloc.model.checks import amounts
+from spanloc.model.column_names import LON_LAT
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.extras import require
 
 GEOPACKAGE, SHAPEFILE = b"SQLite format 3\0", b"\0\0\x27\x0a"
 """How these files begin. GDAL is given no other kind, since some make it open further sources."""

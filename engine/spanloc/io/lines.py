@@ -5,10 +5,7 @@ from pathlib import Path
 import numpy as np
 import rustworkx as rx
 
-from spanloc.arrays import Floats, Ints
-from spanloc.column_names import LON_LAT, require_column
 from spanloc.errors import InputError, quote, warn
-from spanloc.extras import require
 from spanloc.io.cells import in_order_of_appearance
 from spanloc.io.edge_tables import EVEN_WEIGHTS
 from spanloc.io.geography import (
@@ -21,7 +18,10 @@ from spanloc.io.geography import (
 from spanloc.io.hints import Hints
 from spanloc.io.layers import Layer, read_layer
 from spanloc.io.shapes import looks_like_degrees, shapes_of
-from spanloc.network import Context, Network
+from spanloc.model.column_names import LON_LAT, require_column
+from spanloc.model.network import Context, Network
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.extras import require
 
 SNAP = 0.01
 """Metres within which line ends are one vertex, unless told otherwise."""

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from spanloc.errors import InputError
-from spanloc.network import Network
+from spanloc.model.network import Network
 
 
 def write_folder(net: Network, folder: Path) -> None:

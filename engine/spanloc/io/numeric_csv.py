@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from spanloc.column_names import matches
 from spanloc.errors import InputError
 from spanloc.io.cells import in_order_of_appearance
 from spanloc.io.edge_tables import edge_notes, edge_roles
 from spanloc.io.hints import Hints
 from spanloc.io.text import read_bytes
-from spanloc.network import Context, Network
+from spanloc.model.column_names import matches
+from spanloc.model.network import Context, Network
 
 LEAST_BYTES = 1 << 16
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from spanloc.checks import amount
 from spanloc.errors import InputError, quote
 from spanloc.io.edge_tables import EVEN_WEIGHTS
 from spanloc.io.hints import Hints
 from spanloc.io.text import read_text
-from spanloc.network import Context, Network
+from spanloc.model.checks import amount
+from spanloc.model.network import Context, Network
 
 HEADER = re.compile(r"\s*([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]*(?:[\r\n]|$)")
 

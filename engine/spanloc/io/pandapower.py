@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints
-from spanloc.checks import amount
-from spanloc.column_names import LON_LAT
 from spanloc.errors import InputError
 from spanloc.io.hints import Hints
 from spanloc.io.shapes import looks_like_degrees, shapes_of
 from spanloc.io.text import parse_json, read_text
-from spanloc.network import Context, Network
+from spanloc.model.checks import amount
+from spanloc.model.column_names import LON_LAT
+from spanloc.model.network import Context, Network
+from spanloc.runtime.arrays import Floats, Ints
 
 Rows = dict[Any, dict[str, Any]]
 

@@ -6,45 +6,53 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.arrays import Floats
-from spanloc.column_names import LON_LAT
 from spanloc.errors import InputError, name_some, warn
 from spanloc.io.geography import CRS_HINT, transformed
 from spanloc.io.shapes import aspect_of, line_between, looks_like_degrees, place_of
-from spanloc.network import Network
-from spanloc.solution import Plan
+from spanloc.model.column_names import LON_LAT
+from spanloc.model.network import Network, context_of, graph_of
+from spanloc.model.solution import Plan
+from spanloc.runtime.arrays import Floats
 
 
 def require_positions(net: Network) -> Floats:
-    xy = net._context.xy
+    xy = context_of(net).xy
     if xy is None or not np.isfinite(xy).any():
         raise InputError(
             "GeoJSON needs coordinates, and the network has none; give x and y for its nodes"
         )
-    if unplaced := [net._labels[i] for i in np.flatnonzero(~np.isfinite(xy).all(axis=1)).tolist()]:
+    if unplaced := [
+        graph_of(net).labels[i] for i in np.flatnonzero(~np.isfinite(xy).all(axis=1)).tolist()
+    ]:
         raise InputError(f"GeoJSON needs coordinates, and there are none for {name_some(unplaced)}")
-    if not looks_like_degrees(transformed(xy, net._context.crs or LON_LAT, LON_LAT)):
+    if not looks_like_degrees(transformed(xy, context_of(net).crs or LON_LAT, LON_LAT)):
         raise InputError(f"GeoJSON needs longitude and latitude; {CRS_HINT}")
     return xy
 
 
 def as_geojson(net: Network, plan: Plan) -> bytes:
     xy, aspect, nearest = require_positions(net), aspect_of(net), plan._nearest
-    if net._context.crs is None:
+    if context_of(net).crs is None:
         warn(f"the coordinates are taken for longitude and latitude; if they are not, {CRS_HINT}")
     sites = [*plan.facilities, *plan.existing]
     names = [*map(str, sites), None]
-    served = np.bincount(nearest + 1, net._weights, len(sites) + 1)[1:].tolist()
+    served = np.bincount(nearest + 1, net.weights, len(sites) + 1)[1:].tolist()
     shapes: list[tuple[Floats, dict[str, Any]]] = []
-    for a, b, length in zip(net._u.tolist(), net._v.tolist(), net._lengths.tolist()):
+    for a, b, length in zip(
+        graph_of(net).u.tolist(), graph_of(net).v.tolist(), graph_of(net).lengths.tolist()
+    ):
         nearer = min(a, b, key=plan._distances.__getitem__)
         about = {"role": "edge", "facility": names[nearest[nearer]], "length": length}
         shapes.append((line_between(net, xy, a, b), about))
-    for i in np.flatnonzero(net._weights).tolist():
+    for i in np.flatnonzero(net.weights).tolist():
         distance = float(plan._distances[i])
-        about = {"role": "demand", "facility": names[nearest[i]], "vertex": str(net._labels[i])}
+        about = {
+            "role": "demand",
+            "facility": names[nearest[i]],
+            "vertex": str(graph_of(net).labels[i]),
+        }
         about |= {
-            "weight": net._weights[i],
+            "weight": net.weights[i],
             "distance": distance if math.isfinite(distance) else None,
         }
         shapes.append((xy[[i]], about))
@@ -53,7 +61,7 @@ def as_geojson(net: Network, plan: Plan) -> bytes:
         about = {"role": role, "facility": names[s], "weight": served[s]}
         shapes.append((place_of(net, xy, site, aspect)[None], about))
     points = np.concatenate([shape for shape, _ in shapes])
-    points = transformed(points, net._context.crs or LON_LAT, LON_LAT).round(8)
+    points = transformed(points, context_of(net).crs or LON_LAT, LON_LAT).round(8)
     parts = np.split(points, np.cumsum([len(shape) for shape, _ in shapes])[:-1])
     features = (json.dumps(_feature(part.tolist(), x)) for part, (_, x) in zip(parts, shapes))
     return (

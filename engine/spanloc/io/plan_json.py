@@ -6,8 +6,8 @@ from typing import Any
 
 from spanloc.errors import InputError, quote
 from spanloc.io.text import blamed_on, parse_json
-from spanloc.network import Network
-from spanloc.solution import FORMAT, EdgePoint, Facility, Plan
+from spanloc.model.network import Network
+from spanloc.model.solution import FORMAT, EdgePoint, Facility, Plan
 
 
 def as_json(net: Network, plan: Plan) -> bytes:

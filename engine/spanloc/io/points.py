@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from spanloc.arrays import Floats
-from spanloc.column_names import find_column, matches, position_columns
 from spanloc.errors import InputError, name_some, quote, warn
-from spanloc.extras import require
 from spanloc.io.cells import numbers
 from spanloc.io.edge_tables import reweighted, weights_in
 from spanloc.io.geography import Points, snapped
 from spanloc.io.hints import Hints
 from spanloc.io.layers import Layer
 from spanloc.io.table import Table, Wanted
-from spanloc.network import Network
+from spanloc.model.column_names import find_column, matches, position_columns
+from spanloc.model.network import Network, context_of
+from spanloc.runtime.arrays import Floats
+from spanloc.runtime.extras import require
 
 COORDINATES: Wanted = {"x": None, "y": None}
 
@@ -29,9 +29,9 @@ def file_and_layer(path: Path) -> tuple[Path, str | None]:
 
 def goes_by_position(header: list[str], net: Network, id: str | None = None) -> bool:
     """Whether a table's rows are points. Its ids cannot mean vertices that a reader numbered."""
-    if id is not None or net._context.xy is None or position_columns(header) is None:
+    if id is not None or context_of(net).xy is None or position_columns(header) is None:
         return False
-    return net._context.numbered or not matches(header, "id", None)
+    return context_of(net).numbered or not matches(header, "id", None)
 
 
 def layer_points(layer: Layer) -> Points:
@@ -72,5 +72,5 @@ def with_table_demand(net: Network, table: Table, hints: Hints) -> Network:
 def _with_demand(net: Network, points: Points, weights: Floats, notes: list[str]) -> Network:
     """The network with the weight of each point at its nearest vertex, and no other weight."""
     vertex, note = snapped(points, net)
-    summed = np.bincount(vertex, weights, len(net._weights)).astype(np.float64)
+    summed = np.bincount(vertex, weights, len(net.weights)).astype(np.float64)
     return reweighted(net, summed, [*notes, note])

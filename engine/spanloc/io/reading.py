@@ -5,8 +5,6 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from spanloc.checks import amount
-from spanloc.column_names import LON_LAT
 from spanloc.errors import InputError, quote, warn
 from spanloc.io.delimited import read_delimited
 from spanloc.io.edge_tables import node_roles, with_nodes
@@ -25,7 +23,9 @@ from spanloc.io.points import (
 )
 from spanloc.io.text import blamed_on
 from spanloc.io.workbook import read_sheet
-from spanloc.network import Network
+from spanloc.model.checks import amount
+from spanloc.model.column_names import LON_LAT
+from spanloc.model.network import Network, amended, context_of
 
 Pathlike = str | os.PathLike[str]
 
@@ -91,16 +91,17 @@ def read(
             else FORMATS[kind].reader(source, _for_edges(hints))
         )
     if crs is not None and kind not in LAYERS:
-        net = net._with(crs=crs)
+        net = amended(net, crs=crs)
     if hints.nodes is not None:
         net = _with_demand(net, source, hints.nodes, hints)
     elif unread := unread_nodes(source):
         warn(unread)
     files = [x for main in (source, hints.nodes) if main for x in (main, *sidecars(main))]
-    return net._with(
-        crs=LON_LAT if is_geographic(source) else net._context.crs or crs,
+    return amended(
+        net,
+        crs=LON_LAT if is_geographic(source) else context_of(net).crs or crs,
         files=tuple(map(os.path.abspath, files)),
-        notes=(f"read as {kind}", *net._context.notes),
+        notes=(f"read as {kind}", *context_of(net).notes),
     )
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.arrays import Floats
-from spanloc.column_names import LON_LAT
-from spanloc.network import Network
-from spanloc.solution import EdgePoint
+from spanloc.model.column_names import LON_LAT
+from spanloc.model.network import Network, context_of, graph_of
+from spanloc.model.solution import EdgePoint
+from spanloc.runtime.arrays import Floats
 
 
 def shapes_of(
@@ -28,7 +28,7 @@ def shapes_of(
 
 def line_between(net: Network, xy: Floats, a: int, b: int) -> Floats:
     """The points from vertex a to vertex b. Sources do not all agree on a line's direction."""
-    shapes = net._context.shapes
+    shapes = context_of(net).shapes
     line = shapes.get((a, b), shapes.get((b, a)))
     if line is None:
         return xy[[a, b]]
@@ -48,9 +48,12 @@ def split_line(line: Floats, share: float, aspect: float = 1.0) -> tuple[Floats,
 def place_of(net: Network, xy: Floats, site: Any, aspect: float) -> Floats:
     """Where a vertex or an EdgePoint is."""
     if not isinstance(site, EdgePoint):
-        return xy[net._index[site]]
-    a, b = net._index[site.u], net._index[site.v]
-    length = net._lengths[((net._u == a) & (net._v == b)) | ((net._u == b) & (net._v == a))][0]
+        return xy[graph_of(net).index[site]]
+    a, b = graph_of(net).index[site.u], graph_of(net).index[site.v]
+    length = graph_of(net).lengths[
+        ((graph_of(net).u == a) & (graph_of(net).v == b))
+        | ((graph_of(net).u == b) & (graph_of(net).v == a))
+    ][0]
     return split_line(line_between(net, xy, a, b), site.offset / length, aspect)[1][0]
 
 
@@ -60,7 +63,7 @@ def looks_like_degrees(xy: Floats) -> bool:
 
 def aspect_of(net: Network) -> float:
     """How long a unit of x is beside a unit of y: the cosine of the latitude, for degrees."""
-    xy = net._context.xy
-    if xy is None or net._context.crs != LON_LAT or not np.isfinite(xy).any():
+    xy = context_of(net).xy
+    if xy is None or context_of(net).crs != LON_LAT or not np.isfinite(xy).any():
         return 1.0
     return float(np.cos(np.radians(np.nanmean(xy[:, 1]))))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spanloc.column_names import matches
 from spanloc.errors import InputError, quote
 from spanloc.io.delimited import SEPARATORS, split_rows
 from spanloc.io.formats import LAYERS, format_of
@@ -24,8 +23,9 @@ from spanloc.io.table import from_rows
 from spanloc.io.text import blamed_on, read_text
 from spanloc.io.workbook import sheet_as_csv
 from spanloc.io.writing import CSV_HEADER
-from spanloc.network import Network
-from spanloc.solution import Facility
+from spanloc.model.column_names import matches
+from spanloc.model.network import Network, column_of, graph_of, protect_input
+from spanloc.model.solution import Facility
 
 COLUMN = "column:"
 YES, NO = {"1", "1.0", "true", "yes", "y", "x"}, {"", "0", "0.0", "false", "no", "n", "none", "nan"}
@@ -56,11 +56,11 @@ class SiteList:
 
     def plan_on(self, net: Network) -> tuple[list[Facility], list[Facility]]:
         """The new sites and the existing ones, which only a stored plan has."""
-        label_of = {str(label): label for label in net._labels}
+        label_of = {str(label): label for label in graph_of(net).labels}
         if self.content is None:
             return _typed(net, self.argument, label_of), []
         path = Path(self.argument[1:])
-        net._note_input(os.path.abspath(os.path.expanduser(path)))
+        protect_input(net, os.path.abspath(os.path.expanduser(path)))
         if isinstance(self.content, Points):
             return _nearest(net, self.content), []
         if self.content.lstrip().startswith("{"):
@@ -104,12 +104,12 @@ def _typed(net: Network, argument: str, label_of: dict[str, Any]) -> list[Facili
 
 
 def _nearest(net: Network, points: Points) -> list[Facility]:
-    return [net._labels[i] for i in dict.fromkeys(snapped(points, net)[0].tolist())]
+    return [graph_of(net).labels[i] for i in dict.fromkeys(snapped(points, net)[0].tolist())]
 
 
 def _marked(net: Network, name: str) -> list[Facility]:
     sites = []
-    for label, cell in zip(net._labels, net._column(name)):
+    for label, cell in zip(graph_of(net).labels, column_of(net, name)):
         mark = str(cell).strip().casefold()
         if mark in YES:
             sites.append(label)

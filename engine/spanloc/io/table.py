@@ -3,8 +3,8 @@
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 
-from spanloc.column_names import id_column, matches, require_column
 from spanloc.errors import InputError, quote
+from spanloc.model.column_names import id_column, matches, require_column
 
 TITLE_ROWS = 50
 """How far down the header is looked for."""

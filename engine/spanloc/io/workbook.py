@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError, name_some, quote, warn
-from spanloc.extras import require
 from spanloc.io.edge_tables import edge_roles, network_of, node_roles, with_nodes
 from spanloc.io.hints import Hints
 from spanloc.io.table import TITLE_ROWS, Numeral, Table, Wanted, from_rows, header_score
 from spanloc.io.text import read_bytes
 from spanloc.io.xml_limits import check_xml
-from spanloc.network import Network
+from spanloc.model.network import Network, noted
+from spanloc.runtime.extras import require
 
 MOST_EXPANSION = 200
 """How many times its own size a workbook may unpack to, and how many cells it may have per byte."""
@@ -33,7 +33,7 @@ def read_workbook(path: Path, hints: Hints) -> Network:
         table = _table(path, sheets, nodes, node_roles(hints))
         return with_nodes(net, table, f"sheet {quote(title)}", hints)
     if others:
-        net._note(f"sheets that were not read: {name_some(list(others))}")
+        net = noted(net, f"sheets that were not read: {name_some(list(others))}")
     return net
 
 

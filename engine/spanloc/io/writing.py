@@ -13,8 +13,8 @@ from spanloc.errors import InputError
 from spanloc.io.output import as_text_cell, write_whole
 from spanloc.io.plan_geojson import as_geojson, require_positions
 from spanloc.io.plan_json import as_json
-from spanloc.network import Network, as_network
-from spanloc.solution import Plan
+from spanloc.model.network import Network, as_network, context_of, graph_of
+from spanloc.model.solution import Plan
 
 CSV_HEADER = ["vertex", "weight", "facility", "distance"]
 
@@ -34,7 +34,7 @@ def as_csv(net: Network, plan: Plan) -> bytes:
     text = io.StringIO()
     table = csv.writer(text)
     table.writerow(CSV_HEADER)
-    columns = net._labels, net._weights.tolist(), plan.assignment, plan.distances.tolist()
+    columns = graph_of(net).labels, net.weights.tolist(), plan.assignment, plan.distances.tolist()
     for label, weight, site, distance in zip(*columns):
         table.writerow([_cell(label), weight, _cell(site), distance if distance < math.inf else ""])
     # Without the mark, Excel misreads letters beyond ASCII.
@@ -51,12 +51,12 @@ WRITERS = {".csv": as_csv, ".geojson": as_geojson, ".json": as_json}
 def require_match(net: Network, plan: Any) -> None:
     if not isinstance(plan, Plan):
         raise InputError(f"expected a Solution or an Evaluation, not {type(plan).__name__}")
-    if len(plan._distances) != len(net._weights):
+    if len(plan._distances) != len(net.weights):
         raise InputError("the plan is for another network")
 
 
 def checked_output(net: Network, path: str | os.PathLike[str]) -> Path:
-    target = checked_target(path, WRITERS, net._context.files)
+    target = checked_target(path, WRITERS, context_of(net).files)
     if target.suffix.lower() == ".geojson":
         require_positions(net)
     return target

@@ -5,20 +5,20 @@ Blocks meet only at cut vertices, so the work is the sum of their tree counts, n
 
 import numpy as np
 
-from spanloc.arrays import Floats, Records
 from spanloc.errors import SpanlocError
-from spanloc.kernels.tree_center import tree_radius
-from spanloc.kernels.tree_cover import midway, new_cover
-from spanloc.methods.control import Control, TimeUp
-from spanloc.methods.cover_sweeps import CoverSweeps
-from spanloc.methods.instance import Instance, Outcome, Sites
-from spanloc.methods.median_passes import Passes
-from spanloc.methods.parallel import COVER_SECONDS, MEDIAN_SECONDS
+from spanloc.methods.paper.spanning_trees import LONGEST_SECONDS
 from spanloc.methods.plans import ample_radius, centre_on_edges, sites_on_tree
-from spanloc.methods.prices import PriceSearch, best_at_cost
-from spanloc.methods.spanning_trees import LONGEST_SECONDS
+from spanloc.model.instance import Instance, Outcome, Sites
+from spanloc.runtime.arrays import Floats, Records
+from spanloc.runtime.control import Control, TimeUp
+from spanloc.runtime.parallel import COVER_SECONDS, MEDIAN_SECONDS
+from spanloc.runtime.tolerances import PROOF
 from spanloc.structure.topology import Topology
-from spanloc.tolerances import PROOF
+from spanloc.trees.cover.center import tree_radius
+from spanloc.trees.cover.cover_sweeps import CoverSweeps
+from spanloc.trees.cover.recurrence import midway, new_cover
+from spanloc.trees.median.passes import Passes
+from spanloc.trees.median.prices import PriceSearch, best_at_cost
 
 NEARLY_THERE = 0.9999
 """Once the bound is this share of the best radius, the best tree may well be an optimal one."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints, Records
-from spanloc.kernels.tree_cover import new_cover, tree_cover
-from spanloc.methods.instance import Instance, Sites
-from spanloc.tolerances import ROUNDING
+from spanloc.model.instance import Instance, Sites
+from spanloc.runtime.arrays import Floats, Ints, Records
+from spanloc.runtime.tolerances import ROUNDING
+from spanloc.trees.cover.recurrence import new_cover, tree_cover
 
 
 def worst_of_each(group: Ints, cost: Floats, above: float) -> Ints:

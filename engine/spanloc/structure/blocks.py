@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints, Records, record_type
-from spanloc.jit import helper, kernel
+from spanloc.runtime.arrays import Floats, Ints, Records, record_type
+from spanloc.runtime.jit import helper, kernel
 from spanloc.structure.graph import Graph
 
 STEP = record_type(short_ints="child parent edge", floats="length")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.arrays import Flags, Ints, Record, Records, record_type
-from spanloc.jit import helper, inline, kernel
+from spanloc.runtime.arrays import Flags, Ints, Record, Records, record_type
+from spanloc.runtime.jit import helper, inline, kernel
 from spanloc.structure.blocks import BLOCK
 from spanloc.structure.graph import Graph
 

@@ -10,8 +10,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from spanloc.arrays import Floats, Record, Records
-from spanloc.jit import helper, kernel
+from spanloc.runtime.arrays import Floats, Record, Records
+from spanloc.runtime.jit import helper, kernel
 from spanloc.structure.chains import Loops, is_cycle
 
 MOST_INDEXED = 10**11

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.arrays import Floats, Ints, Record, Records, record_type
-from spanloc.jit import helper, inline, keep_out_of_line, kernel
+from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
+from spanloc.runtime.jit import helper, inline, keep_out_of_line, kernel
 from spanloc.structure.chains import Loops, is_cycle
 from spanloc.structure.counting import clear_mesh, conduct, eliminate, mesh_for
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spanloc.arrays import Floats, Ints
-from spanloc.jit import kernel
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.jit import kernel
 
 
 class Graph(NamedTuple):

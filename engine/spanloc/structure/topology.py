@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import rustworkx as rx
 
-from spanloc.arrays import Floats, Ints
-from spanloc.network import Network, as_network
+from spanloc.model.graph import LabelledGraph
+from spanloc.model.network import Network, as_network, graph_of
+from spanloc.runtime.arrays import Floats, Ints
 from spanloc.structure.blocks import decompose
 from spanloc.structure.chains import NO_LOOPS, Loops, trace_chains
 from spanloc.structure.counting import MOST_INDEXED, count_blocks, exact_count, extra_steps
@@ -85,9 +86,11 @@ class Topology:
 
 
 def topology_of(net: Network) -> Topology:
-    if "topology" not in net._derived:
-        net._derived["topology"] = Topology(len(net._labels), net._u, net._v, net._lengths)
-    return net._derived["topology"]
+    return graph_of(net).derived(_topology)
+
+
+def _topology(graph: LabelledGraph) -> Topology:
+    return Topology(len(graph.labels), graph.u, graph.v, graph.lengths)
 
 
 def count_spanning_trees(net: Any) -> int:

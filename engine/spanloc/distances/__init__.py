@@ -1,0 +1,1 @@
+"""Shortest paths from sites to demands, behind the protocol `Distances`."""

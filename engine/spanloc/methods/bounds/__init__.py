@@ -1,1 +1,0 @@
-"""The method "bounds": a plan and a proved bound, driven together until they meet."""

@@ -1,0 +1,70 @@
+"""What each swap of a site would change, from the distances to the nearest two."""
+
+from typing import NamedTuple
+
+from spanloc.distances.balls import Balls
+from spanloc.runtime.arrays import Flags, Floats, Ints
+from spanloc.runtime.jit import kernel
+
+
+class Cells(NamedTuple):
+    """By vertex: its weight, its nearest site, and the distances to that and to the next."""
+
+    weight: Floats
+    site: Ints
+    first: Floats
+    second: Floats
+
+
+@kernel
+def rate_swaps(
+    balls: Balls,
+    columns: Ints,
+    cells: Cells,
+    loss: Floats,
+    relief: Floats,
+    out: Ints,
+    change: Floats,
+) -> None:
+    """For each column, the best site to close for it and the change in cost.
+
+    `loss` is what closing each site costs by itself, and `relief` is scratch of all zeros.
+    A column that stops short of some demands only makes its swaps look worse than they are.
+    """
+    cheapest = 0
+    for s in range(len(loss)):
+        cheapest = s if loss[s] < loss[cheapest] else cheapest
+    for k in range(len(columns)):
+        entries, gain = range(balls.first[columns[k]], balls.first[columns[k] + 1]), 0.0
+        out[k], least = cheapest, loss[cheapest]
+        for entry in entries:
+            i, d = balls.vertex[entry], balls.distance[entry]
+            if d < cells.second[i]:
+                s = cells.site[i]
+                gain += cells.weight[i] * max(cells.first[i] - d, 0.0)
+                relief[s] += cells.weight[i] * (cells.second[i] - max(d, cells.first[i]))
+                if loss[s] - relief[s] < least:
+                    out[k], least = s, loss[s] - relief[s]
+        for entry in entries:
+            relief[cells.site[balls.vertex[entry]]] = 0.0
+        change[k] = least - gain
+
+
+@kernel
+def pick_apart(
+    balls: Balls, columns: Ints, out: Ints, cells: Cells, busy: Flags, taken: Flags
+) -> None:
+    """Take the swaps, in this order, that draw on no cell that an earlier one has changed."""
+    for k in range(len(columns)):
+        entries = range(balls.first[columns[k]], balls.first[columns[k] + 1])
+        taken[k] = not busy[out[k]]
+        for entry in entries:
+            if not taken[k]:
+                break
+            i = balls.vertex[entry]
+            taken[k] = not (busy[cells.site[i]] and balls.distance[entry] < cells.first[i])
+        if taken[k]:
+            busy[out[k]] = True
+            for entry in entries:
+                i = balls.vertex[entry]
+                busy[cells.site[i]] |= balls.distance[entry] < cells.first[i]

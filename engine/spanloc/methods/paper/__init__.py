@@ -1,0 +1,1 @@
+"""Hassan's four algorithms: as the paper gives them, and compiled."""

@@ -1,0 +1,180 @@
+"""Hassan's Algorithms 2.1, 3.2 and 4.1: solve every spanning tree, and keep the best.
+
+Some spanning tree attains the network's optimum and none beats it, since the shortest paths to
+an optimal plan extend to a spanning tree. Each algorithm here has the same three steps:
+
+1. solve the first tree, for a plan to beat;
+2. give ranges of the other trees to joblib's workers, each returning its best (value, index);
+3. min-reduce, and solve the winning tree again for its sites.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from spanloc.errors import SpanlocError
+from spanloc.methods.plans import ample_radius, sites_on_tree
+from spanloc.model.instance import Instance, Outcome, Sites
+from spanloc.runtime.arrays import Records
+from spanloc.runtime.control import Control, TimeUp
+from spanloc.runtime.parallel import COVER_SECONDS, MEDIAN_SECONDS, Best, Ranges, min_reduce
+from spanloc.runtime.tolerances import PROOF
+from spanloc.structure.chains import Loops
+from spanloc.structure.enumeration import new_cursor
+from spanloc.structure.topology import Topology
+from spanloc.trees.cover.recurrence import (
+    Demands,
+    fewest_in_range,
+    least_radius_in_range,
+    new_cover,
+)
+from spanloc.trees.median.arena import ArenaFull
+from spanloc.trees.median.passes import Passes, arena_for, larger
+from spanloc.trees.median.prices import Point, PriceSearch
+from spanloc.trees.median.tree_median import SAFE_PRICE, least_sum_in_range
+
+LONGEST_SECONDS = 24 * 3600
+"""An enumeration expected to take longer is refused, unless it has a time limit."""
+
+
+def cover(instance: Instance, radius: float, control: Control) -> Outcome:
+    """Algorithm 2.1: the fewest facilities that cover within `radius`."""
+    floor = len(instance.unserved_pieces)
+    others = _other_trees(instance.topology, COVER_SECONDS, control)
+    sites = sites_on_tree(instance, _tree(instance, 0), radius)
+    best = _fewest(instance, others, radius, sites.size, floor)
+    if best.tree >= 0:
+        sites = sites_on_tree(instance, _tree(instance, best.tree), radius)
+    return Outcome(sites, best.value if best.proved else floor)
+
+
+def center(instance: Instance, p: int, control: Control) -> Outcome:
+    """Algorithm 3.2: the p-center of every spanning tree; keep the least radius."""
+    topology, floor = instance.topology, float(instance.least_costs.max())
+    others = _other_trees(topology, COVER_SECONDS, control)
+    task = partial(_least_radius, instance.demands, topology.loops, topology.forest, p, floor)
+    radius = task(ample_radius(instance), 0, 1)[0]
+    sites = sites_on_tree(instance, _tree(instance, 0), radius)
+    if topology.cycles:
+        radius = min(radius, instance.radius(sites))
+    best = min_reduce(others, partial(task, radius), radius, floor / (1 - PROOF))
+    if best.tree >= 0:
+        sites = sites_on_tree(instance, _tree(instance, best.tree), best.value)
+    return Outcome(sites, best.value * (1 - PROOF) if best.proved else floor)
+
+
+def median(instance: Instance, p: int, control: Control) -> Outcome:
+    """Algorithm 4.1: the p-median of every spanning tree; keep the least sum."""
+    others = _other_trees(instance.topology, MEDIAN_SECONDS, control)
+    search = _search_tree(instance, 0, control)
+    if not instance.topology.cycles:
+        return search.outcome(p)
+    floor = float(instance.least_costs.sum())
+    try:
+        first = search.solve(p)
+    except TimeUp:
+        return Outcome(search.outcome(p).sites, floor)
+    sites = Sites.on(first.sites)
+    first = first._replace(cost=instance.total(sites))
+    best = min_reduce(others, partial(_least_sum, instance, p, first), first.cost, floor)
+    if best.tree >= 0:
+        sites = Sites.on(_search_tree(instance, best.tree, Control()).solve(p).sites)
+    return Outcome(sites, best.value * (1 - PROOF) if best.proved else floor)
+
+
+def covering_tree(instance: Instance, p: int, radius: float, control: Control) -> Records | None:
+    """Algorithm 2.1 as a test: the first tree that p facilities cover within `radius`, if any."""
+    topology = instance.topology
+    trees = Ranges(
+        range(_count(topology, COVER_SECONDS, control)), topology.n * COVER_SECONDS, control
+    )
+    best = _fewest(instance, trees, radius, p + 1, p)
+    if not best.proved:
+        raise TimeUp
+    return _tree(instance, best.tree) if best.tree >= 0 else None
+
+
+def _count(topology: Topology, seconds_per_vertex: float, control: Control) -> int:
+    trees = topology.trees
+    if trees is None or (
+        trees * topology.n * seconds_per_vertex > LONGEST_SECONDS and not control.limited
+    ):
+        raise SpanlocError(
+            f"the network has about 10^{topology.log_trees:,.1f} spanning trees, too many to "
+            'enumerate; use method="auto", which does not need to'
+        )
+    return trees
+
+
+def _other_trees(topology: Topology, seconds_per_vertex: float, control: Control) -> Ranges:
+    trees = _count(topology, seconds_per_vertex, control)
+    return Ranges(range(1, trees), topology.n * seconds_per_vertex, control)
+
+
+def _tree(instance: Instance, index: int) -> Records:
+    return instance.topology.cursor(index).forest
+
+
+def _search_tree(instance: Instance, index: int, control: Control) -> PriceSearch:
+    return PriceSearch(Passes(instance, control, _tree(instance, index)))
+
+
+def _fewest(instance: Instance, trees: Ranges, radius: float, to_beat: int, enough: int) -> Best:
+    topology = instance.topology
+    graph = instance.demands, topology.loops, topology.forest
+    return min_reduce(
+        trees, partial(_fewest_sites, *graph, radius, to_beat, enough), to_beat, enough
+    )
+
+
+# The tasks below are plain functions, so that a worker process finds the kernels in its own cache.
+
+
+def _fewest_sites(
+    demands: Demands,
+    loops: Loops,
+    forest: Records,
+    radius: float,
+    to_beat: int,
+    enough: int,
+    start: int,
+    stop: int,
+) -> tuple[float, int]:
+    room, cursor = new_cover(len(forest)), new_cursor(loops, forest)
+    return fewest_in_range(
+        demands, room, loops, cursor, start, stop, radius, float(to_beat), enough
+    )
+
+
+def _least_radius(
+    demands: Demands,
+    loops: Loops,
+    forest: Records,
+    p: int,
+    floor: float,
+    to_beat: float,
+    start: int,
+    stop: int,
+) -> tuple[float, int]:
+    room, cursor = new_cover(len(forest)), new_cursor(loops, forest)
+    return least_radius_in_range(demands, room, loops, cursor, start, stop, p, floor, to_beat)
+
+
+def _least_sum(
+    instance: Instance, p: int, first: Point, start: int, stop: int
+) -> tuple[float, int]:
+    topology, arena = instance.topology, arena_for(instance)
+    cursor = new_cursor(topology.loops, topology.forest)
+    (cost, _, price), winner = first, -1
+    while start < stop and cost > 0:
+        price, best = min(price, cost), np.array([cost])
+        try:
+            index = least_sum_in_range(arena, topology.loops, cursor, start, stop, p, price, best)
+        except ArenaFull:
+            arena = larger(arena)
+            continue
+        if index < 0 or price <= SAFE_PRICE * best[0]:
+            return float(best[0]), max(index, winner)
+        cost, _, price = _search_tree(instance, index, Control()).solve(p)
+        winner, start = index, index + 1
+    return cost, winner

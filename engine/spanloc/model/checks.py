@@ -1,0 +1,99 @@
+"""Turning a caller's numbers into clean ones, or into an error that names the bad one."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+
+from spanloc.errors import InputError, quote
+from spanloc.runtime.arrays import Floats, Ints
+
+SMALLEST, LARGEST = 1e-60, 1e60
+"""The range of positive amounts. Kernels multiply up to four, which must stay within float64."""
+
+
+def amount(value: Any, what: str) -> float:
+    """A finite number that is not negative."""
+    try:
+        number = math.nan if isinstance(value, complex) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    shown = quote(value.item() if isinstance(value, np.generic) else value)
+    if not 0 <= number < math.inf:
+        raise InputError(f"{what} is {shown}; it must be a finite number, 0 or more")
+    if number and not SMALLEST <= number <= LARGEST:
+        raise InputError(f"{what} is {shown}; it must be 0 or between {SMALLEST} and {LARGEST}")
+    return number
+
+
+def amounts(values: Any, what: Callable[[int], str]) -> Floats:
+    """A fresh flat array of amounts. `what(i)` describes entry i for the error."""
+    try:
+        array = np.array(values, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        array = None
+    if array is None or array.ndim != 1:
+        return np.array([amount(value, what(i)) for i, value in enumerate(values)])
+    good = (array <= LARGEST) & ((array >= SMALLEST) | (array == 0))
+    if np.count_nonzero(good) < len(good):
+        i = int(good.argmin())
+        amount(list(values)[i], what(i))
+    return array
+
+
+def by_label(given: Any, what: str) -> dict[Any, Any]:
+    """A mapping or a pandas Series as a dict. A Series can repeat a label, which is refused."""
+    values = dict(given.items())
+    if len(values) < len(given):
+        repeated = Counter(label for label, _ in given.items()).most_common(1)[0][0]
+        raise InputError(f"{what} is given more than once for {quote(repeated)}")
+    return values
+
+
+def is_blank(value: Any) -> bool:
+    """Whether a table's cell holds nothing: None, empty text, NaN, or pandas's NA."""
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    if isinstance(value, str):
+        return not value
+    return value is None or type(value).__name__ == "NAType"  # pandas may not be installed
+
+
+def whole_number(value: Any, what: str, least: int = 0) -> int:
+    """An int of at least `least`. A float will do if it is whole."""
+    whole = (
+        isinstance(value, numbers.Real)
+        and -(2**63) < cast(float, value) < 2**63
+        and value == math.floor(value)
+    )
+    if not whole or isinstance(value, bool) or value < least:
+        raise InputError(f"{what} is {quote(value)}; it must be a whole number, {least} or more")
+    return int(value)
+
+
+def seconds_allowed(time_limit: Any) -> float | None:
+    """A time limit, or None for no limit."""
+    unlimited = time_limit is None or time_limit == math.inf
+    return None if unlimited else amount(time_limit, "the time limit")
+
+
+def refuse_absolute_candidates(absolute: Any, candidates: Any) -> None:
+    if absolute and candidates is not None:
+        raise InputError("candidates cannot go with absolute, which allows every point of an edge")
+
+
+def vertex_numbers(values: Any, what: str) -> Ints:
+    """A fresh flat array of whole numbers that are not negative."""
+    array = np.asarray(values)
+    if array.ndim != 1 or array.dtype.kind not in "iuf":
+        raise InputError(f"{what} must be a flat array of vertex numbers")
+    bad = array < 0
+    if array.dtype.kind != "i":
+        bad |= ~(array < 2**62) | (array != np.floor(array))
+    if np.count_nonzero(bad):
+        i = int(bad.argmax())
+        raise InputError(f"{what}[{i}] is {array[i]}; vertices must be numbered 0..n-1")
+    return array.astype(np.int64)

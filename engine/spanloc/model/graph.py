@@ -1,0 +1,83 @@
+"""A network without its weights: a rustworkx PyGraph, and the arrays that kernels read."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+import rustworkx as rx
+
+from spanloc.runtime.arrays import Floats, Ints
+
+Label = Hashable
+Result = TypeVar("Result")
+
+_EDGES_AT_ONCE = 4096  # so that the Python ints made on the way stay in the cache
+
+
+class Remembers:
+    """An object that never changes, so higher layers may keep on it what they work out from it."""
+
+    def derived(self, make: Callable[[Self], Result]) -> Result:
+        """`make(self)`, called the first time only."""
+        known = self.__dict__.setdefault("_derived", {})
+        if make not in known:
+            known[make] = make(self)
+        return known[make]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Only the fields travel: a PyGraph pickles hundreds of times more slowly than its arrays.
+        return {name: self.__dict__[name] for name in self.__dataclass_fields__}  # type: ignore[attr-defined]
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledGraph(Remembers):
+    """A simple graph on the vertices 0..n-1. Edge e joins `u[e]` and `v[e]`."""
+
+    labels: Sequence[Label]
+    u: Ints
+    v: Ints
+    lengths: Floats
+
+    @cached_property
+    def pygraph(self) -> rx.PyGraph:
+        """Node i holds its label and edge e its length. It is shared, so copy it to change it."""
+        graph = rx.PyGraph(node_count_hint=len(self.labels), edge_count_hint=len(self.u))
+        graph.add_nodes_from(self.labels)
+        for start in range(0, len(self.u), _EDGES_AT_ONCE):
+            part = slice(start, start + _EDGES_AT_ONCE)
+            u, v, lengths = self.u[part], self.v[part], self.lengths[part]
+            graph.extend_from_weighted_edge_list(zip(u.tolist(), v.tolist(), lengths.tolist()))
+        return graph
+
+    @cached_property
+    def index(self) -> dict[Label, int]:
+        """The vertex of each label."""
+        return {label: i for i, label in enumerate(self.labels)}
+
+    @cached_property
+    def label_tuple(self) -> tuple[Label, ...]:
+        return tuple(self.labels)
+
+    @cached_property
+    def labelled_edges(self) -> tuple[tuple[Label, Label], ...]:
+        label = self.labels.__getitem__
+        return tuple(zip(map(label, self.u.tolist()), map(label, self.v.tolist())))
+
+
+def simple_graph(
+    labels: Sequence[Label], u: Ints, v: Ints, lengths: Floats
+) -> tuple[LabelledGraph, list[str]]:
+    """Drop self-loops and all but the shortest of parallel edges. Returns notes of that too."""
+    pair = np.minimum(u, v) * len(labels) + np.maximum(u, v)
+    ranked, is_self_loop = np.sort(pair), u == v
+    self_loops = np.count_nonzero(is_self_loop)
+    if not self_loops + np.count_nonzero(ranked[1:] == ranked[:-1]):
+        return LabelledGraph(labels, u, v, lengths), []
+    order = np.lexsort((lengths, pair))
+    keep = np.sort(order[np.r_[True, ranked[1:] != ranked[:-1]] & ~is_self_loop[order]])
+    notes = [f"self-loops dropped: {self_loops:,}"] if self_loops else []
+    if merged := len(u) - self_loops - len(keep):
+        notes.append(f"parallel edges merged, keeping the shortest: {merged:,}")
+    return LabelledGraph(labels, u[keep], v[keep], lengths[keep]), notes

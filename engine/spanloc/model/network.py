@@ -1,0 +1,260 @@
+"""The network: labelled vertices with weights, joined by edges with lengths.
+
+Every attribute of a `Network` is a promise to users, so the rest of spanloc reaches its inside
+through the functions at the end of this module.
+"""
+
+import contextlib
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import rustworkx as rx
+from numpy.typing import ArrayLike
+
+from spanloc.errors import InputError, name_some, quote, warn
+from spanloc.model.checks import amounts, vertex_numbers
+from spanloc.model.column_names import position_columns
+from spanloc.model.conversion import direction_note, frame_parts, graph_parts, weights_by_vertex
+from spanloc.model.graph import Label, LabelledGraph, simple_graph
+from spanloc.runtime.arrays import Floats, Ints, read_only
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a source said beyond the graph. No solver looks at it."""
+
+    xy: Floats | None = None
+    """A position for each vertex, NaN where it is unknown."""
+    crs: str | None = None
+    """What the positions are in, as PROJ knows it."""
+    shapes: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
+    """The points of a bent edge (u, v), from u to v."""
+    numbered: bool = False
+    """Whether the labels are a reader's own numbers, as the source has none."""
+    files: tuple[str, ...] = ()
+    """What was read, so that no output overwrites it."""
+    notes: tuple[str, ...] = ()
+    """What was assumed or changed in reading."""
+    columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """Further values by vertex, such as the other columns of `nodes.csv`."""
+    not_numbers: Mapping[str, str] = field(default_factory=dict)
+    """For each of those columns that could not be read as numbers, why not."""
+
+
+_NO_CONTEXT = Context()
+
+
+class Network:
+    """An undirected network, held as a `rustworkx.PyGraph`. It never changes once made.
+
+    Make one with `from_edges`, `from_arrays`, `from_graph` or `spanloc.read`. Lengths and weights
+    are finite and not negative. Of parallel edges the shortest counts; self-loops are dropped.
+    """
+
+    def __init__(
+        self,
+        labels: Sequence[Label],
+        u: Ints,
+        v: Ints,
+        lengths: Any,
+        weights: Any = None,
+        context: Context | None = None,
+    ) -> None:
+        n = len(labels)
+        if n == 0:
+            raise InputError("the network has no vertices")
+        lengths = amounts(
+            lengths, lambda e: f"the length of edge {quote(labels[u[e]])}-{quote(labels[v[e]])}"
+        )
+        self._weights = (
+            np.ones(n)
+            if weights is None
+            else amounts(weights, lambda i: f"the weight of vertex {quote(labels[i])}")
+        )
+        self._graph, notes = simple_graph(labels, u, v, lengths)
+        self._context = context or _NO_CONTEXT
+        if notes:
+            self._context = replace(self._context, notes=(*self._context.notes, *notes))
+
+    @classmethod
+    def from_edges(
+        cls, edges: Iterable[Sequence[Any]], weights: Mapping[Any, float] | None = None
+    ) -> "Network":
+        """Make a network from `(u, v, length)` triples, with any hashable labels.
+
+        Without `weights` every vertex weighs 1. With them, an unlisted vertex weighs 0.
+
+        >>> Network.from_edges([("a", "b", 2.5), ("b", "c", 1)], weights={"a": 40})
+        <Network: 3 vertices, 2 edges, total weight 40>
+        """
+        index: dict[Label, int] = {}
+        u, v, lengths = [], [], []
+        for edge in edges:
+            try:
+                a, b, length = edge
+                u.append(index.setdefault(a, len(index)))
+                v.append(index.setdefault(b, len(index)))
+            except (TypeError, ValueError):
+                raise InputError(f"an edge must be (u, v, length), not {quote(edge)}") from None
+            lengths.append(length)
+        if any(label is None or label != label for label in index):
+            raise InputError("an edge has None or NaN for an end")
+        by_vertex = None if weights is None else weights_by_vertex(weights, index)
+        return cls(tuple(index), np.array(u, np.int64), np.array(v, np.int64), lengths, by_vertex)
+
+    @classmethod
+    def from_arrays(
+        cls, u: ArrayLike, v: ArrayLike, length: ArrayLike, weights: ArrayLike | None = None
+    ) -> "Network":
+        """Make a network on the vertices 0..n-1. This is the fastest way in.
+
+        n is the number of weights or, without them, the highest vertex plus one.
+        """
+        tails, heads = vertex_numbers(u, "u"), vertex_numbers(v, "v")
+        if np.shape(length) != tails.shape or heads.shape != tails.shape:
+            raise InputError(
+                "u, v and length must have one entry per edge, but their shapes are "
+                f"{tails.shape}, {heads.shape} and {np.shape(length)}"
+            )
+        n = int(np.maximum(tails, heads).max(initial=-1)) + 1
+        if weights is not None:
+            if np.ndim(weights) != 1:
+                raise InputError("weights must be a flat array with one entry per vertex")
+            if n > np.size(weights):
+                raise InputError(f"vertex {n - 1} has no weight: there are {np.size(weights)}")
+            n = np.size(weights)
+        elif n > 2 * len(tails) + 1_000_000:
+            raise InputError(
+                f"vertices must be numbered 0..n-1; for ids like {n - 1} use from_edges"
+            )
+        return cls(range(n), tails, heads, length, weights)
+
+    @classmethod
+    def from_graph(cls, g: Any, length: str = "length", weight: str | None = "weight") -> "Network":
+        """Make a network from a rustworkx or networkx graph. A directed one is read as undirected.
+
+        An edge's payload is its length, or a dict that has `length`. A vertex's weight comes only
+        from a dict that has `weight`. A rustworkx graph's labels are its node indices.
+        """
+        labels, u, v, lengths, weights, directed = graph_parts(g, length, weight)
+        net = cls(labels, u, v, lengths, weights)
+        return read_as_undirected(net, u, v, np.array(lengths, float)) if directed else net
+
+    @classmethod
+    def from_frame(
+        cls,
+        edges: Any,
+        nodes: Any = None,
+        *,
+        u: str | None = None,
+        v: str | None = None,
+        length: str | None = None,
+        id: str | None = None,
+        weight: str | None = None,
+    ) -> "Network":
+        """Make a network from pandas tables of `u, v, length` and of `id, weight[, x, y]`.
+
+        Columns are known by the same names as in files. With no id column, the index serves.
+        """
+        triples, weights, columns = frame_parts(edges, nodes, (u, v, length), id, weight)
+        net = cls.from_edges(triples, weights)
+        by_vertex = {name: [cells.get(x) for x in net.labels] for name, cells in columns.items()}
+        if found := position_columns(names := list(by_vertex)):
+            with contextlib.suppress(TypeError, ValueError):  # no answer rests on positions
+                xy = np.array([by_vertex[names[i]] for i in found[:2]], np.float64).T
+                net = amended(net, xy=xy, crs=found[2])
+        return amended(net, columns=by_vertex)
+
+    @property
+    def graph(self) -> rx.PyGraph:
+        """A copy of the PyGraph. Node i holds `{"label", "weight"}`, and an edge its length."""
+        graph = self._graph.pygraph.copy()
+        for i, (label, weight) in enumerate(zip(self._graph.labels, self._weights.tolist())):
+            graph[i] = {"label": label, "weight": weight}
+        return graph
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        """The label of each vertex."""
+        return self._graph.label_tuple
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each vertex, in the order of `labels`."""
+        return read_only(self._weights)
+
+    @property
+    def edges(self) -> tuple[tuple[Label, Label], ...]:
+        """The labels at the two ends of each edge."""
+        return self._graph.labelled_edges
+
+    @property
+    def lengths(self) -> Floats:
+        """The length of each edge, in the order of `edges`."""
+        return read_only(self._graph.lengths)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Network: {len(self._weights):,} vertices, {len(self._graph.u):,} edges, "
+            f"total weight {self._weights.sum():,.6g}>"
+        )
+
+
+def as_network(net: Any) -> Network:
+    """Accept a Network, or a graph with the usual attribute names."""
+    if isinstance(net, Network):
+        return net
+    if isinstance(net, rx.PyGraph | rx.PyDiGraph) or hasattr(net, "adj"):
+        return Network.from_graph(net)
+    raise InputError(
+        f"expected a Network or a rustworkx.PyGraph, not {type(net).__name__}; "
+        "see spanloc.read and Network.from_edges"
+    )
+
+
+def graph_of(net: Network) -> LabelledGraph:
+    return net._graph
+
+
+def context_of(net: Network) -> Context:
+    return net._context
+
+
+def amended(net: Network, weights: Floats | None = None, **context: Any) -> Network:
+    """The same graph with other weights, which are already checked, or another context."""
+    other = copy.copy(net)
+    other._context = replace(net._context, **context)
+    other._weights = net._weights if weights is None else weights
+    return other
+
+
+def noted(net: Network, *notes: str) -> Network:
+    return amended(net, notes=(*net._context.notes, *notes))
+
+
+def read_as_undirected(net: Network, u: Ints, v: Ints, lengths: Floats) -> Network:
+    """Note, and warn of, what is lost by reading these arcs as edges."""
+    note = direction_note(u, v, lengths)
+    warn(note)
+    return noted(net, note)
+
+
+def protect_input(net: Network, file: str) -> None:
+    """Remember a further file that was read for this network, so that no output overwrites it."""
+    if file not in net._context.files:
+        net._context = replace(net._context, files=(*net._context.files, file))
+
+
+def column_of(net: Network, name: str, numbers: bool = False) -> Sequence[Any]:
+    """A column of the nodes table, by vertex. With `numbers`, one of text is refused."""
+    columns, name = net._context.columns, name.removeprefix("column:")
+    found = [name] if name in columns else [x for x in columns if x.lower() == name.lower()]
+    if len(found) != 1:
+        known = name_some(list(columns), 12) or "none"
+        raise InputError(f"the nodes have no column {quote(name)}; their columns are: {known}")
+    if numbers and found[0] in net._context.not_numbers:
+        raise InputError(net._context.not_numbers[found[0]])
+    return columns[found[0]]

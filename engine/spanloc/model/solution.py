@@ -1,0 +1,158 @@
+"""What the solvers and `evaluate` give back."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from spanloc.runtime.arrays import Floats, Ints
+
+FORMAT = 1
+"""The version of what `to_dict` gives, which users store as JSON."""
+
+
+@dataclass(frozen=True)
+class EdgePoint:
+    """A point inside the edge from `u` to `v`, at distance `offset` from `u`.
+
+    In a solver's answer `u` is the nearer end.
+    """
+
+    u: Hashable
+    v: Hashable
+    offset: float
+
+    def __str__(self) -> str:
+        return f"{self.offset:.6g} from {self.u} towards {self.v}"
+
+
+Facility = Hashable
+"""A vertex label or an EdgePoint."""
+
+
+def facility_as_json(facility: Facility) -> Any:
+    """A label as it is, an EdgePoint as an object."""
+    if isinstance(facility, EdgePoint):
+        u, v = facility_as_json(facility.u), facility_as_json(facility.v)
+        return {"u": u, "v": v, "offset": facility.offset}
+    return facility.item() if isinstance(facility, np.generic) else facility
+
+
+def figure(value: float) -> str:
+    """A number for people: six digits, and no exponent at everyday sizes."""
+    return f"{value:,.0f}" if 999_999 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan:
+    """New and existing facilities, and how they serve each vertex in the order of `net.labels`."""
+
+    _SCALARS: ClassVar[str] = "weighted"
+
+    facilities: tuple[Facility, ...]
+    existing: tuple[Facility, ...]
+    weighted: bool
+    _distances: Floats
+    _nearest: Ints
+    """A position in `facilities + existing`, or -1."""
+    _reach: float = np.inf
+    """A facility serves no vertex farther away than this."""
+
+    @property
+    def _serving(self) -> Ints:
+        return np.where(self._distances <= self._reach, self._nearest, -1)
+
+    @property
+    def distances(self) -> Floats:
+        """How far each vertex is from its nearest facility; `inf` if none reaches it."""
+        view = self._distances.view()
+        view.flags.writeable = False
+        return view
+
+    @cached_property
+    def assignment(self) -> tuple[Facility | None, ...]:
+        """The nearest facility of each vertex, new or existing; `None` if none reaches it."""
+        choices = (*self.facilities, *self.existing, None)
+        return tuple(choices[i] for i in self._nearest.tolist())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scalar fields and the facilities, ready for `json.dumps`. Infinity becomes None."""
+        scalars = {name: getattr(self, name) for name in self._SCALARS.split()}
+        return {
+            "format": FORMAT,
+            **{name: None if value == np.inf else value for name, value in scalars.items()},
+            "facilities": [facility_as_json(site) for site in self.facilities],
+            "existing": [facility_as_json(site) for site in self.existing],
+        }
+
+    def _headline(self) -> str:
+        return f"{len(self.facilities) + len(self.existing):,} facilities"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Evaluation(Plan):
+    """The measures of a given plan: `total` is the sum of the distances, `radius` the worst."""
+
+    _SCALARS = "total radius weighted"
+
+    total: float
+    radius: float
+
+    def _headline(self) -> str:
+        rule = "weighted" if self.weighted else "plain"
+        return f"total {rule} distance: {figure(self.total)}; worst: {figure(self.radius)}"
+
+    def __repr__(self) -> str:
+        return f"Evaluation(total={self.total!r}, radius={self.radius!r}, weighted={self.weighted})"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Solution(Plan):
+    """A solver's answer. `status` is "optimal" only if `bound` proves it, else "feasible"."""
+
+    _SCALARS = "problem objective bound gap status p radius absolute weighted method seconds"
+
+    problem: str
+    objective: float
+    bound: float
+    status: str
+    p: int | None = None
+    radius: float | None = None
+    absolute: bool = False
+    method: str
+    seconds: float
+    _measure: str = field(default="objective")
+    """What the objective is, in words."""
+    _detail: str = ""
+    """A second line for the summary."""
+
+    @property
+    def gap(self) -> float:
+        """The distance from objective to bound, as a share of the larger. 0 when optimal."""
+        larger = max(self.objective, self.bound)
+        return abs(self.objective - self.bound) / larger if larger else 0.0
+
+    def _headline(self) -> str:
+        proof = (
+            "proved optimal"
+            if self.status == "optimal"
+            else f"feasible, not proved: bound {figure(self.bound)}, gap {self.gap:.2%}"
+        )
+        return f"{self._measure}: {figure(self.objective)} ({proof})\n{self._detail}".rstrip()
+
+    def __str__(self) -> str:
+        shown = ", ".join(map(str, self.facilities[:20])) or "none"
+        more = f" and {len(self.facilities) - 20:,} more" if len(self.facilities) > 20 else ""
+        return (
+            f"{self._headline()}\nfacilities: {shown}{more}\n"
+            f"method: {self.method}, {self.seconds:.3g} s"
+        )
+
+    def __repr__(self) -> str:
+        shown = repr(self.facilities) if len(self.facilities) <= 20 else f"<{len(self.facilities)}>"
+        return (
+            f"Solution(problem={self.problem!r}, objective={self.objective!r}, "
+            f"status={self.status!r}, facilities={shown})"
+        )

@@ -1,0 +1,1 @@
+"""What every layer runs on: compilation, array types, limits, cores and tolerances."""

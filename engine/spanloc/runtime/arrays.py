@@ -1,0 +1,28 @@
+"""Names for the array types that pass between layers."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+Records = NDArray[Any]
+"""A structured array. Kernels write `rows[i].field`, Python writes `rows["field"]`."""
+
+Record = Any
+"""One row of a structured array. In a kernel it is a reference, so writes reach the array."""
+
+
+def record_type(ints: str = "", floats: str = "", short_ints: str = "") -> np.dtype[Any]:
+    """A structured dtype from lists of field names. Short ints keep long arrays in the cache."""
+    kinds = {"i8": ints, "i4": short_ints, "f8": floats}
+    return np.dtype([(x, kind) for kind, names in kinds.items() for x in names.split()], align=True)
+
+
+def read_only(values: Floats) -> Floats:
+    view = values.view()
+    view.flags.writeable = False
+    return view

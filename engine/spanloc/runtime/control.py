@@ -1,0 +1,79 @@
+"""The limits on one solve: its time, its cores, and whether it shows progress."""
+
+import math
+import sys
+import threading
+from typing import Any
+
+from spanloc.runtime.jit import working_time
+
+stop_requested = threading.Event()
+"""While set, every solve in this process acts as if its time had run out."""
+
+_QUIET_SECONDS = 1.0
+
+
+class TimeUp(Exception):
+    """Raised by `Control.check`. A method catches it and returns its best plan so far."""
+
+
+class OutOfRoom(TimeUp):
+    """The search would outgrow its memory limit, so it stops as if its time had run out."""
+
+
+class Control:
+    def __init__(
+        self,
+        n_jobs: int | None = 1,
+        time_limit: float | None = None,
+        progress: bool = False,
+        started: float = 0.0,
+    ) -> None:
+        self.n_jobs = n_jobs
+        self.limited = time_limit is not None
+        self.started = started
+        self._deadline = math.inf if time_limit is None else self.started + time_limit
+        self._progress = progress
+        self._bar: Any = None
+
+    def seconds_left(self) -> float:
+        return 0.0 if stop_requested.is_set() else max(self._deadline - working_time(), 0.0)
+
+    def expired(self) -> bool:
+        return self.seconds_left() == 0
+
+    def expire(self) -> None:
+        self._deadline = -math.inf
+
+    def check(self) -> None:
+        if self.expired():
+            raise TimeUp
+
+    def show_trees(self, done: int, total: int) -> None:
+        if self._visible(total=total, initial=done, unit=" trees", unit_scale=True):
+            if done < self._bar.n or total != self._bar.total:
+                self._bar.reset(total)
+            self._bar.update(done - self._bar.n)
+
+    def show_gap(self, best: float, bound: float) -> None:
+        if self._visible(bar_format="[{elapsed}] {desc}"):
+            gap = abs(best - bound) / max(best, bound) if 0 < best < math.inf else 1.0
+            self._bar.set_description_str(
+                f"best {best:.7g}, bound {bound:.7g}, gap {gap:.3%}", False
+            )
+            self._bar.update(0)
+
+    def _visible(self, **style: Any) -> bool:
+        """Whether there is a bar. Only work that has proved long gets one."""
+        if self._bar is None and self._progress and working_time() > self.started + _QUIET_SECONDS:
+            from tqdm import tqdm
+
+            self._bar = tqdm(file=sys.stderr, leave=False, miniters=0, **style)
+        return self._bar is not None
+
+    def __enter__(self) -> "Control":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()

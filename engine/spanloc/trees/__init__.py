@@ -1,0 +1,1 @@
+"""The recurrences on trees, which the paper's algorithms and the method "blocks" share."""

@@ -1,0 +1,68 @@
+"""The p-center of one large forest: bisect, and drop the subtrees that can no longer matter."""
+
+import numpy as np
+
+from spanloc.runtime.arrays import Flags, Records
+from spanloc.runtime.jit import kernel
+from spanloc.runtime.tolerances import ROUNDING
+from spanloc.trees.cover.recurrence import FINEST, Cover, Demands, bracket_radius
+
+COARSE = 0.02
+"""The forest is thinned once the radius is known to within this share."""
+
+
+def tree_radius(
+    demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float
+) -> float:
+    """The forest's p-radius, from above. It is at least `low`, and p facilities meet `high`."""
+    low, high = _bracket(demands, cover, forest, p, low, high, COARSE)
+    if low < high:
+        kept = np.ones(len(forest), np.bool_)
+        _thin(demands, cover.states, forest, low, high, np.ones(len(forest), np.bool_), kept)
+        high = _bracket(
+            demands, cover, forest.compress(kept[forest["child"]]), p, low, high, FINEST
+        )[1]
+    return high
+
+
+@kernel
+def _bracket(
+    demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float, width: float
+) -> tuple[float, float]:
+    return bracket_radius(demands, cover, forest, p, low, high, width)
+
+
+@kernel
+def _thin(
+    demands: Demands,
+    needs: Records,
+    forest: Records,
+    low: float,
+    high: float,
+    idle: Flags,
+    kept: Flags,
+) -> None:
+    """Clear `kept` for the vertices that change no cover with a radius from `low` to `high`.
+
+    A subtree is `idle` if it opens nothing even at `low`, so it only hands up a need. It does not
+    matter if that need, at its least, exceeds one that its parent has anyway, at its greatest.
+    In `needs`, `need` is that least and `have` that greatest, over a vertex and its idle subtrees.
+    """
+    n, high = len(forest), high * (1 + ROUNDING)
+    for v in range(n):
+        needs[v].need = low / demands.weight[v] if demands.met_at[v] > low else np.inf
+        needs[v].have = high / demands.weight[v] if demands.met_at[v] > high else np.inf
+    for step in forest:
+        below = needs[step.child]
+        if step.parent < n:
+            above = needs[step.parent]
+            idle[step.child] &= below.need - step.length >= demands.to_site[step.parent]
+            idle[step.parent] &= idle[step.child]
+            if idle[step.child]:
+                above.need = min(above.need, below.need - step.length)
+                above.have = min(above.have, below.have - step.length)
+    for i in range(n - 1, -1, -1):
+        step = forest[i]
+        if step.parent < n:
+            outdone = needs[step.child].need - step.length > needs[step.parent].have
+            kept[step.child] = kept[step.parent] and not (idle[step.child] and outdone)

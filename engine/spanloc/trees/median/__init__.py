@@ -1,0 +1,1 @@
+"""The p-median of a tree, and of a network block by block."""

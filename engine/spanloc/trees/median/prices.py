@@ -1,0 +1,158 @@
+"""The p-median from passes that charge a price per site.
+
+A priced pass finds a plan that is the best of its own size, so the search is for a price at which
+that size is p. Where no price gives p, band passes look among the plans that nearly won.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spanloc.model.instance import NO_SITES, Outcome, Sites
+from spanloc.runtime.arrays import Ints
+from spanloc.runtime.control import TimeUp
+from spanloc.runtime.tolerances import ROUNDING
+from spanloc.trees.median.passes import Passes
+from spanloc.trees.median.tree_median import (
+    PRICED,
+    SAFE_PRICE,
+    cost_from_roots,
+)
+
+MANY_TIES, JITTER = 32, 1e-6
+
+_DECAY = 1.5  # on a typical network the price falls as this power of the number of sites
+
+
+def best_at_cost(passes: Passes) -> tuple[float, Ints]:
+    """The best plan of any size, each site at its own cost: one priced pass.
+
+    The pass is repeated in the rare case that the plan costs far less than a typical site.
+    """
+    cost = passes.arena.vertices["cost"][:-1]
+    scale = float(cost[cost < np.inf].mean()) if (cost < np.inf).any() else 0.0
+    value, sites = passes.run(1.0, 0.0, PRICED, scale)
+    while scale > SAFE_PRICE * value:
+        scale = max(value, 0.0)
+        value, sites = passes.run(1.0, 0.0, PRICED, scale)
+    return value, sites
+
+
+class Point(NamedTuple):
+    """A best plan of its size, and a price at which nothing of another size beats it by much."""
+
+    cost: float
+    sites: Ints
+    price: float
+
+
+class PriceSearch:
+    """Finds the p-median for one p after another, keeping all that the passes have shown."""
+
+    def __init__(self, passes: Passes, first_price: float | None = None) -> None:
+        self.passes, self._first_price = passes, first_price
+        self._hull: dict[int, Point] = {}
+
+    def outcome(self, p: int) -> Outcome:
+        """The p-median or, when time runs out, the best plan and bound so far."""
+        try:
+            point = self.solve(p)
+            return Outcome(Sites.on(point.sites), point.cost)
+        except TimeUp:
+            fits = [k for k in self._hull if k <= p]
+            return Outcome(
+                Sites.on(self._hull[max(fits)].sites) if fits else NO_SITES, self._bound(p)
+            )
+
+    def solve(self, p: int) -> Point:
+        """A best plan of at most p sites."""
+        hull = self._hull
+        self._bracket(p)
+        while p not in hull:
+            low = max(k for k in hull if k < p)
+            if hull[low].price == 0 or hull[low].cost == 0:
+                return hull[low]
+            high = min(k for k in hull if k > p)
+            price = (hull[low].cost - hull[high].cost) / (high - low)
+            if price * (high - low) <= ROUNDING * hull[low].cost:
+                return hull[low]._replace(price=0.0)
+            self.passes.control.show_gap(hull[low].cost, self._bound(p))
+            if not low < self._probe(price) < high:
+                optimum = hull[low].cost + price * low
+                tied = self._break_ties(p, price, optimum) if high - low > MANY_TIES else None
+                return tied or self._search_band(p, price, optimum)
+        return hull[p]
+
+    def _bound(self, p: int) -> float:
+        return max((at.cost + at.price * (k - p) for k, at in self._hull.items()), default=0.0)
+
+    def _bracket(self, p: int) -> None:
+        """Probe until p lies between two known sizes, or more sites are known not to help."""
+        hull, passes, boost = self._hull, self.passes, 1.0
+        if not hull and self._first_price is not None:
+            self._probe(self._first_price)
+        elif not hull:
+            depth = np.zeros(len(passes.forest) + 1)
+            whole = cost_from_roots(passes.forest, passes.instance.weight, depth)
+            self._probe(whole / (2 * p**_DECAY))
+        while not min(hull) <= p <= max(hull):
+            k = min(hull) if min(hull) > p else max(hull)
+            cost, _, price = hull[k]
+            if k < p and (price == 0 or cost == 0):
+                return
+            price *= (max(k, 0.5) / p) ** _DECAY
+            if k > p:
+                price = price * 1.1 * boost or passes.instance.weight.max() * _span(passes)
+            else:
+                price = price / (1.1 * boost) if boost < 8 else 0.0
+            boost *= 2.0 if self._probe(price) == k else 1.1
+
+    def _probe(self, price: float) -> int:
+        """Run a priced pass, keep its plan, and return the plan's size."""
+        value, sites = self.passes.run(price, 0.0, PRICED, price)
+        cost, used = value - price * len(sites), price
+        while used > SAFE_PRICE * cost:
+            # Any price above the cost gives the same size, so take one that leaves it its digits.
+            cost = self.passes.instance.total(Sites.on(sites)) if cost < ROUNDING * value else cost
+            if cost == 0:
+                break
+            used = 2 * max(cost, ROUNDING * value)
+            value, sites = self.passes.run(used, 0.0, PRICED, used)
+            cost = value - used * len(sites)
+        self._hull[len(sites)] = Point(cost, sites, price)
+        return len(sites)
+
+    def _break_ties(self, p: int, price: float, optimum: float) -> Point | None:
+        """Where very many sizes tie, a band would hold them all. So jitter the sites' prices and
+        bisect for p sites. That is only a guess, kept if it meets the priced optimum."""
+        costs = self.passes.arena.vertices["cost"]
+        even, (low, high) = costs.copy(), (price * (1 - 2 * JITTER), price * (1 + JITTER))
+        try:
+            costs *= 1 + JITTER * np.random.default_rng(0).random(len(costs))
+            while high - low > price * JITTER**2:
+                middle = (low + high) / 2
+                value, sites = self.passes.run(middle, 0.0, PRICED, middle)
+                if len(sites) == p:
+                    cost = value - middle * float(costs[sites].sum())
+                    proved = cost + price * p <= optimum + 10 * ROUNDING * optimum
+                    return Point(cost, sites, price) if proved else None
+                low, high = (middle, high) if len(sites) > p else (low, middle)
+            return None
+        finally:
+            self.passes.arena.vertices["cost"] = even
+
+    def _search_band(self, p: int, price: float, optimum: float) -> Point:
+        """Widen the band until it holds a plan of p sites, and so every better one."""
+        band, slack = price / 64, 10 * ROUNDING * (optimum + price)
+        while True:
+            value, sites = self.passes.run(price, band + slack, p, price + band)
+            if value - optimum <= band + slack:
+                return Point(value - price * p, sites, price)
+            band = min(4 * band, value - optimum)
+            if not math.isfinite(band):
+                raise ArithmeticError("no band holds a plan of p sites")
+
+
+def _span(passes: Passes) -> float:
+    return float(passes.instance.topology.length.sum()) or 1.0

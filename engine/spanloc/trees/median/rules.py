@@ -1,0 +1,115 @@
+"""What a pass of the median may leave out, and why no plan within the band is lost by it."""
+
+import numpy as np
+
+from spanloc.runtime.arrays import Record, Records
+from spanloc.runtime.jit import helper, inline
+from spanloc.runtime.tolerances import ROUNDING, USER
+from spanloc.trees.median.arena import NONE, Arena
+
+
+@helper
+def bound_radii(arena: Arena, forest: Records) -> None:
+    """Give each vertex a `radius`: a bound on its distance to the nearest site.
+
+    Take any demands around a candidate, of weight m and of cost c from it. Were the candidate x
+    from a site, opening it would gain m*x - 2*c, which cannot exceed its price by more than the
+    band. Where that gives nothing, the radius is `span`. The bounds hold in every graph that has
+    this forest.
+    """
+    book, vertices, n = arena.ledger[0], arena.vertices, len(forest)
+    length = farthest = total_weight = 0.0
+    least_cost = np.inf
+    for v in range(n):
+        vertex = vertices[v]
+        vertex.radius, vertex.mass, vertex.moment = vertex.anchor, vertex.weight, 0.0
+        length, total_weight = length + forest[v].length, total_weight + vertex.weight
+        farthest = max(farthest, vertex.anchor if vertex.anchor < np.inf else 0.0)
+        least_cost = min(least_cost, vertex.cost)
+    book.span, book.total_weight = length + farthest, total_weight
+    book.cheapest = book.price * least_cost if least_cost < np.inf else 0.0
+    for step in forest:
+        vertex, above, worth = vertices[step.child], vertices[step.parent], book.scale
+        if vertex.cost < np.inf and vertex.mass > 0:
+            worth = book.price * vertex.cost + book.band
+            vertex.radius = min(vertex.radius, (worth + 2 * vertex.moment) / vertex.mass)
+        above.radius = min(above.radius, vertex.radius + step.length)
+        if 2 * (vertex.moment + vertex.mass * step.length) <= worth:
+            fold(vertex, above, step.length)
+    vertices[n].radius = book.span
+    for i in range(n - 1, -1, -1):
+        vertex, above = vertices[forest[i].child], vertices[forest[i].parent]
+        radius = min(vertex.radius * (1 + USER) + ROUNDING * book.span, book.span)
+        vertex.radius = min(radius, above.radius + forest[i].length)
+        vertex.mass, vertex.moment, vertex.pending, vertex.held = vertex.weight, 0.0, NONE, NONE
+    vertices[n].radius, vertices[n].pending = 0.0, NONE
+
+
+@inline
+def fold(vertex: Record, above: Record, distance: float) -> None:
+    above.mass += vertex.mass
+    above.moment += vertex.moment + vertex.mass * distance
+
+
+@inline
+def is_idle(arena: Arena, vertex: Record, above: Record, weight: float) -> bool:
+    """Whether a vertex needs no site, in a part of this `weight` that hangs from `above`.
+
+    A site there serves at most twice that weight, or it would do as well at `above`. Closing it
+    then costs at most 2 * weight * radius, since the demands that bound the radius weigh more and
+    would pay for a site of their own. If that is less than any price, no good plan has the site.
+    """
+    book = arena.ledger[0]
+    if vertex.pending != NONE or vertex.anchor < np.inf:
+        return False
+    return vertex.cost == np.inf or (
+        above.cost <= vertex.cost
+        and vertex.radius < book.span
+        and 2 * weight * vertex.radius + book.band < book.cheapest
+    )
+
+
+@helper
+def fold_cycle(arena: Arena, links: Records, chain: Record) -> bool:
+    """Fold a cycle into its top if every member is idle, and say whether that was so."""
+    vertices, first, last = arena.vertices, chain.first, chain.first + chain.size - 1
+    top, weight = vertices[links[first].tail], 0.0
+    for i in range(first, last):
+        weight += vertices[links[i].head].mass
+    for i in range(first, last):
+        if not is_idle(arena, vertices[links[i].head], top, weight):
+            return False
+    forward, backward = links[first].length, links[last].length
+    while first < last:  # each member is reached first by the shorter way round
+        if forward <= backward:
+            fold(vertices[links[first].head], top, forward)
+            first += 1
+            forward += links[first].length
+        else:
+            fold(vertices[links[last].tail], top, backward)
+            last -= 1
+            backward += links[last].length
+    return True
+
+
+@helper
+def window(arena: Arena, links: Records, chain: Record) -> tuple[int, int]:
+    """The fewest consecutive edges among which one goes unused, in any plan within the band.
+
+    If every edge of an arc were used, one end would be served through the other or both from
+    inside it, so the arc would be no longer than the radii of its two ends together.
+    """
+    first, stop, j, length = 0, chain.size, 0, 0.0
+    for i in range(chain.size):
+        start = arena.vertices[links[chain.first + i].tail].radius
+        if j <= i:
+            j, length = i + 1, links[chain.first + i].length
+        while length <= start + arena.vertices[links[chain.first + j - 1].head].radius:
+            if j == chain.size:
+                return first, stop
+            length += links[chain.first + j].length
+            j += 1
+        if j - i < stop - first:
+            first, stop = i, j
+        length -= links[chain.first + i].length
+    return first, stop
