@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         p_center,
         p_median,
     )
-    from spanloc.structure.topology import count_spanning_trees, spanning_trees
+    from spanloc.structure.spanning import count_spanning_trees, spanning_trees
 
 __version__ = "0.1.0"
 
@@ -70,7 +70,7 @@ _HOMES = {
     "model.network": "Network",
     "model.solution": "EdgePoint Evaluation Solution",
     "solve.solvers": "cover curve evaluate fixed_charge max_cover p_center p_median",
-    "structure.topology": "count_spanning_trees spanning_trees",
+    "structure.spanning": "count_spanning_trees spanning_trees",
 }
 
 if not TYPE_CHECKING:

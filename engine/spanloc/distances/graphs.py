@@ -4,13 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from spanloc.distances.balls import Balls, greedy_forest, store_balls
+from spanloc.distances.balls import Balls, store_balls
 from spanloc.distances.dijkstra import new_search, spread
 from spanloc.model.instance import Instance, Sites
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records
 from spanloc.runtime.control import Control, OutOfRoom
 from spanloc.runtime.parallel import on_threads
 from spanloc.structure.blocks import STEP
+from spanloc.structure.forests import greedy_forest
 from spanloc.structure.topology import Topology
 
 MOST_ENTRIES = 25_000_000

@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from spanloc.runtime.control import Control
-from spanloc.structure.chains import Loops
 
 Result = TypeVar("Result")
 
@@ -99,12 +98,6 @@ class Ranges:
             if not self._wanted or self._control.expired():
                 return
             yield partial(task, start, min(start + self._size, self._indices.stop))
-
-
-def block_ranges(loops: Loops, b: int, trees: range, seconds: float, control: Control) -> Ranges:
-    """Ranges over some trees of block b, at `seconds` a step."""
-    members = int(loops.blocks["stop"][b] - loops.blocks["start"][b])
-    return Ranges(trees, members * seconds, control)
 
 
 class Best(NamedTuple):

@@ -1,20 +1,20 @@
 """All that the methods need to know of a network's graph, worked out once."""
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import rustworkx as rx
 
 from spanloc.model.graph import LabelledGraph
-from spanloc.model.network import Network, as_network, graph_of
+from spanloc.model.network import Network, graph_of
 from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.control import Control
+from spanloc.runtime.parallel import Ranges
 from spanloc.structure.blocks import decompose
 from spanloc.structure.chains import NO_LOOPS, Loops, trace_chains
-from spanloc.structure.counting import MOST_INDEXED, count_blocks, exact_count, extra_steps
-from spanloc.structure.enumeration import KEPT, Cursor, go_on, go_to, new_cursor
+from spanloc.structure.counting import MOST_INDEXED, count_blocks, extra_steps
+from spanloc.structure.enumeration import Cursor, go_to, new_cursor
 from spanloc.structure.graph import adjacency
 
 
@@ -85,40 +85,15 @@ class Topology:
         return cursor
 
 
+def block_ranges(loops: Loops, b: int, trees: range, seconds: float, control: Control) -> Ranges:
+    """Ranges over some trees of block b, at `seconds` a step."""
+    members = int(loops.blocks["stop"][b] - loops.blocks["start"][b])
+    return Ranges(trees, members * seconds, control)
+
+
 def topology_of(net: Network) -> Topology:
     return graph_of(net).derived(_topology)
 
 
 def _topology(graph: LabelledGraph) -> Topology:
     return Topology(len(graph.labels), graph.u, graph.v, graph.lengths)
-
-
-def count_spanning_trees(net: Any) -> int:
-    """The exact number of spanning trees; for a disconnected network, of spanning forests.
-
-    Linear on a cactus. A block with thousands of cycles takes seconds or more.
-
-    >>> count_spanning_trees(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 0, 1)]))
-    3
-    """
-    return exact_count(topology_of(as_network(net)).loops)
-
-
-def spanning_trees(net: Any) -> Iterator[rx.PyGraph]:
-    """Yield every spanning tree once, lazily, as `net.graph` with one edge per cycle deleted.
-
-    A disconnected network yields its spanning forests.
-    """
-    net = as_network(net)
-    return _delete_cycle_edges(net, topology_of(net))
-
-
-def _delete_cycle_edges(net: Network, topology: Topology) -> Iterator[rx.PyGraph]:
-    loops, cursor = topology.loops, topology.cursor()
-    while True:
-        tree, cut = net.graph, cursor.cut != KEPT
-        for edge in loops.links["edge"][loops.chains["first"][cut] + cursor.cut[cut]].tolist():
-            tree.remove_edge_from_index(edge)
-        yield tree
-        if not topology.cycles or not go_on(loops, cursor):
-            return

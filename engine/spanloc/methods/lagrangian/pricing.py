@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from spanloc.distances.balls import add_up
 from spanloc.distances.dijkstra import new_search
 from spanloc.distances.graphs import PARTS, VISITS_FOR_THREADS, envelope
 from spanloc.methods.lagrangian.incumbent import Incumbent
@@ -13,6 +12,7 @@ from spanloc.methods.lagrangian.relaxation import Node, demands_with
 from spanloc.methods.lagrangian.subgradient import bound_and_fix
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.parallel import on_threads
+from spanloc.structure.forests import add_up
 
 LIFT = 0.15
 """How far one search bounds its neighbours, as a share of the mean distance to a site."""

@@ -6,8 +6,9 @@ from spanloc.methods.plans import sites_opened
 from spanloc.model.instance import Instance, Sites
 from spanloc.runtime.arrays import Records
 from spanloc.runtime.control import Control, TimeUp
-from spanloc.runtime.parallel import COVER_SECONDS, block_ranges
+from spanloc.runtime.parallel import COVER_SECONDS
 from spanloc.structure.chains import Loops
+from spanloc.structure.topology import block_ranges
 from spanloc.trees.cover import block_cover
 from spanloc.trees.cover.block_cover import UNDECIDED, best_tree_in_range, new_sweep
 from spanloc.trees.cover.recurrence import Demands

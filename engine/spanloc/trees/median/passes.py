@@ -7,9 +7,10 @@ import numpy as np
 from spanloc.model.instance import Instance, entries
 from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.control import Control, OutOfRoom, TimeUp
-from spanloc.runtime.parallel import MEDIAN_SECONDS, block_ranges
+from spanloc.runtime.parallel import MEDIAN_SECONDS
 from spanloc.structure.chains import NO_LOOPS, Loops
 from spanloc.structure.enumeration import new_cursor
+from spanloc.structure.topology import block_ranges
 from spanloc.trees.median import block_median
 from spanloc.trees.median.arena import Arena, ArenaFull, enlarged, new_arena, restore, used_part
 from spanloc.trees.median.block_median import ONWARD, RANGE, RESUME, adopt, pack_low
