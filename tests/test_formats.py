@@ -12,7 +12,7 @@ import pytest
 
 import spanloc
 from spanloc import InputError, InputWarning, Network, generate
-from spanloc.io import numeric_csv
+from spanloc.io.tables import numeric_csv
 from spanloc.model.network import context_of
 
 INP = """[TITLE]

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from spanloc.errors import InfeasibleError, InputError, InputWarning, SpanlocError
     from spanloc.io.reading import example, read
     from spanloc.io.site_lists import read_sites
-    from spanloc.io.writing import write
     from spanloc.model.network import Network
     from spanloc.model.solution import EdgePoint, Evaluation, Solution
     from spanloc.report.pictures import plot
+    from spanloc.report.writing import write
     from spanloc.solve.solvers import (
         cover,
         curve,
@@ -66,7 +66,7 @@ _HOMES = {
     "errors": "InfeasibleError InputError InputWarning SpanlocError",
     "io.reading": "example read",
     "io.site_lists": "read_sites",
-    "io.writing": "write",
+    "report.writing": "write",
     "model.network": "Network",
     "model.solution": "EdgePoint Evaluation Solution",
     "solve.solvers": "cover curve evaluate fixed_charge max_cover p_center p_median",

@@ -16,9 +16,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from spanloc.errors import InputError, SpanlocError
-from spanloc.io.delimited import allow_long_cells
-from spanloc.io.output import as_text_cell, from_text_cell, write_whole
+from spanloc.io.tables.delimited import allow_long_cells
 from spanloc.io.text import read_bytes
+from spanloc.runtime.files import as_text_cell, from_text_cell, write_whole
 
 FORMAT = 1
 Row = dict[str, Any]

@@ -52,7 +52,7 @@ def evaluate(network: str, **options: Any) -> None:
 @click.command(help=f"Say what was read, and what shape the network has.\n\n{NETWORK_HELP}")
 @with_options(NETWORK, JSON, PLOT, *READING.values())
 def info(network: str, **options: Any) -> None:
-    from spanloc.cli.report import facts_report
+    from spanloc.report.text import facts_report
     from spanloc.solve.facts import facts_of
 
     net = load(network, options)

@@ -16,7 +16,7 @@ class Outputs:
         self._net, self.as_json = net, options.pop("as_json")
         self._out, self._plot = options.pop("out", None), options.pop("plot")
         if self._out is not None:
-            from spanloc.io.writing import checked_output
+            from spanloc.report.writing import checked_output
 
             checked_output(net, self._out)
         if self._plot is not None:
@@ -25,11 +25,11 @@ class Outputs:
             checked_picture(net, self._plot)
 
     def deliver(self, plan: "Plan") -> None:
-        from spanloc.cli.report import plan_report
+        from spanloc.report.text import plan_report
 
         try:
             if self._out is not None:
-                from spanloc.io.writing import write
+                from spanloc.report.writing import write
 
                 write(self._net, plan, self._out)
             self.draw(plan)

@@ -83,7 +83,7 @@ def solver_command(name: str) -> click.Command:
     *READING.values(),
 )
 def curve(network: str, **options: Any) -> int:
-    from spanloc.cli.report import curve_report
+    from spanloc.report.text import curve_report
     from spanloc.solve import solvers as solve
 
     net = load(network, options)

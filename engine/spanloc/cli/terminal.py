@@ -2,18 +2,14 @@
 
 import json
 import sys
-from collections.abc import Sequence
 from typing import Any
 
 import click
 
+from spanloc.report.plain_text import printable
+
 MISTAKE, INTERRUPTED = 2, 130
 """Exit statuses."""
-
-
-def printable(text: object) -> str:
-    """Text with its control characters spelt out, so that a label cannot drive the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def say(message: str) -> None:
@@ -27,16 +23,6 @@ def show(text: str) -> None:
 
 def show_json(value: Any) -> None:
     show(json.dumps(value, allow_nan=False))
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    """Aligned columns: the first to the left, the others to the right."""
-    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in cells
-    )
 
 
 def announce_compilation() -> None:

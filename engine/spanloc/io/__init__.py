@@ -1,1 +1,1 @@
-"""Networks in from files, and plans out to them. One module per format."""
+"""Files in: tables, GIS layers, and one module for each other format."""

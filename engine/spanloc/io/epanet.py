@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.errors import InputError, quote, warn
-from spanloc.io.cells import as_labels
 from spanloc.io.hints import Hints
-from spanloc.io.shapes import shapes_of
+from spanloc.io.tables.cells import as_labels
 from spanloc.io.text import read_text
+from spanloc.model.geometry import shapes_of
 from spanloc.model.network import Context, Network
 
 FOOT, GALLON, DAY = 0.3048, 3.785411784, 86_400

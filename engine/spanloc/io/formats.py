@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from spanloc.errors import InputError, quote
-from spanloc.io import epanet, graph_files, lines, orlib, pandapower, workbook
-from spanloc.io.delimited import read_delimited
-from spanloc.io.edge_tables import edge_roles, network_of
+from spanloc.io import epanet, graph_files, orlib, pandapower
+from spanloc.io.gis import lines
+from spanloc.io.gis.layers import GEOPACKAGE, SHAPEFILE
 from spanloc.io.hints import Hints
-from spanloc.io.layers import GEOPACKAGE, SHAPEFILE
-from spanloc.io.numeric_csv import read_numeric_csv
+from spanloc.io.tables import workbook
+from spanloc.io.tables.delimited import read_delimited
+from spanloc.io.tables.edge_tables import edge_roles, network_of
+from spanloc.io.tables.numeric_csv import read_numeric_csv
 from spanloc.io.text import decode, read_bytes
 from spanloc.model.network import Network
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, name_some, quote, warn
-from spanloc.io.cells import as_labels
-from spanloc.io.edge_tables import EVEN_WEIGHTS
 from spanloc.io.hints import Hints
-from spanloc.io.shapes import looks_like_degrees, shapes_of
+from spanloc.io.tables.cells import as_labels
+from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.io.text import read_bytes, read_text
 from spanloc.io.xml_limits import DEEPEST, check_xml
 from spanloc.model.column_names import LON_LAT, find_column, plain_name
+from spanloc.model.geometry import looks_like_degrees, shapes_of
 from spanloc.model.network import Context, Network, amended, read_as_undirected
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.extras import require

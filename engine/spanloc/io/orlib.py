@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from spanloc.errors import InputError, quote
-from spanloc.io.edge_tables import EVEN_WEIGHTS
 from spanloc.io.hints import Hints
+from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.io.text import read_text
 from spanloc.model.checks import amount
 from spanloc.model.network import Context, Network

@@ -1,17 +1,11 @@
-"""A plan as JSON, format 1 (see docs/files.md)."""
+"""Reading the sites of a plan stored as JSON, format 1 (see docs/files.md)."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError, quote
 from spanloc.io.text import blamed_on, parse_json
-from spanloc.model.network import Network
-from spanloc.model.solution import FORMAT, EdgePoint, Facility, Plan
-
-
-def as_json(net: Network, plan: Plan) -> bytes:
-    return (json.dumps(plan.to_dict(), indent=1, allow_nan=False, default=str) + "\n").encode()
+from spanloc.model.solution import FORMAT, EdgePoint, Facility
 
 
 def stored_plan(

@@ -6,25 +6,25 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError, quote, warn
-from spanloc.io.delimited import read_delimited
-from spanloc.io.edge_tables import node_roles, with_nodes
 from spanloc.io.examples import PREFIX, example_folder, is_geographic
 from spanloc.io.formats import FORMATS, LAYERS, format_of
-from spanloc.io.geography import system
-from spanloc.io.hints import Hints
-from spanloc.io.layers import read_layer, sidecars
-from spanloc.io.pandapower import from_pandapower, is_live_net
-from spanloc.io.points import (
+from spanloc.io.gis.layers import read_layer, sidecars
+from spanloc.io.gis.points import (
     COORDINATES,
     file_and_layer,
     goes_by_position,
     with_layer_demand,
     with_table_demand,
 )
+from spanloc.io.hints import Hints
+from spanloc.io.pandapower import from_pandapower, is_live_net
+from spanloc.io.tables.delimited import read_delimited
+from spanloc.io.tables.edge_tables import node_roles, with_nodes
+from spanloc.io.tables.workbook import read_sheet
 from spanloc.io.text import blamed_on
-from spanloc.io.workbook import read_sheet
 from spanloc.model.checks import amount
 from spanloc.model.column_names import LON_LAT
+from spanloc.model.geometry import system
 from spanloc.model.network import Network, amended, context_of
 
 Pathlike = str | os.PathLike[str]

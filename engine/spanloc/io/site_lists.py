@@ -7,25 +7,24 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError, quote
-from spanloc.io.delimited import SEPARATORS, split_rows
 from spanloc.io.formats import LAYERS, format_of
-from spanloc.io.geography import Points, snapped
-from spanloc.io.layers import read_layer
-from spanloc.io.plan_json import stored_plan
-from spanloc.io.points import (
+from spanloc.io.gis.layers import read_layer
+from spanloc.io.gis.points import (
     COORDINATES,
     file_and_layer,
     goes_by_position,
     layer_points,
     table_points,
 )
-from spanloc.io.table import from_rows
+from spanloc.io.gis.snapping import Points, snapped
+from spanloc.io.plan_json import stored_plan
+from spanloc.io.tables.delimited import SEPARATORS, split_rows
+from spanloc.io.tables.table import from_rows
+from spanloc.io.tables.workbook import sheet_as_csv
 from spanloc.io.text import blamed_on, read_text
-from spanloc.io.workbook import sheet_as_csv
-from spanloc.io.writing import CSV_HEADER
 from spanloc.model.column_names import matches
 from spanloc.model.network import Network, column_of, graph_of, protect_input
-from spanloc.model.solution import Facility
+from spanloc.model.solution import CSV_HEADER, Facility
 
 COLUMN = "column:"
 YES, NO = {"1", "1.0", "true", "yes", "y", "x"}, {"", "0", "0.0", "false", "no", "n", "none", "nan"}

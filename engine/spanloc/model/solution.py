@@ -12,6 +12,9 @@ from spanloc.runtime.arrays import Floats, Ints
 FORMAT = 1
 """The version of what `to_dict` gives, which users store as JSON."""
 
+CSV_HEADER = ["vertex", "weight", "facility", "distance"]
+"""The columns of a plan that is written as CSV."""
+
 
 @dataclass(frozen=True)
 class EdgePoint:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.io.shapes import aspect_of, line_between, place_of, split_line
+from spanloc.model.geometry import aspect_of, line_between, place_of, split_line
 from spanloc.model.network import Network, graph_of
 from spanloc.model.solution import EdgePoint, Plan, figure
 from spanloc.report.layout import positions

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError
-from spanloc.io.writing import checked_target, require_match, save
 from spanloc.model.network import Network, as_network, context_of
 from spanloc.model.solution import Plan, Solution, figure
 from spanloc.report.maps import COLOURS, draw_map
+from spanloc.report.writing import checked_target, require_match, save
 from spanloc.runtime.extras import require
 
 SUFFIXES = (".png", ".svg", ".pdf")

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from spanloc.errors import InputError
-from spanloc.io.cells import in_order_of_appearance
-from spanloc.io.edge_tables import edge_notes, edge_roles
 from spanloc.io.hints import Hints
+from spanloc.io.tables.cells import in_order_of_appearance
+from spanloc.io.tables.edge_tables import edge_notes, edge_roles
 from spanloc.io.text import read_bytes
 from spanloc.model.column_names import matches
 from spanloc.model.network import Context, Network

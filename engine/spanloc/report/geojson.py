@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, name_some, warn
-from spanloc.io.geography import CRS_HINT, transformed
-from spanloc.io.shapes import aspect_of, line_between, looks_like_degrees, place_of
 from spanloc.model.column_names import LON_LAT
+from spanloc.model.geometry import (
+    CRS_HINT,
+    aspect_of,
+    line_between,
+    looks_like_degrees,
+    place_of,
+    transformed,
+)
 from spanloc.model.network import Network, context_of, graph_of
 from spanloc.model.solution import Plan
 from spanloc.runtime.arrays import Floats

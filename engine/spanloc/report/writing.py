@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import math
 import numbers
 import os
@@ -10,13 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError
-from spanloc.io.output import as_text_cell, write_whole
-from spanloc.io.plan_geojson import as_geojson, require_positions
-from spanloc.io.plan_json import as_json
 from spanloc.model.network import Network, as_network, context_of, graph_of
-from spanloc.model.solution import Plan
-
-CSV_HEADER = ["vertex", "weight", "facility", "distance"]
+from spanloc.model.solution import CSV_HEADER, Plan
+from spanloc.report.geojson import as_geojson, require_positions
+from spanloc.runtime.files import as_text_cell, write_whole
 
 
 def write(net: Any, plan: Plan, path: str | os.PathLike[str]) -> None:
@@ -39,6 +37,10 @@ def as_csv(net: Network, plan: Plan) -> bytes:
         table.writerow([_cell(label), weight, _cell(site), distance if distance < math.inf else ""])
     # Without the mark, Excel misreads letters beyond ASCII.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def as_json(net: Network, plan: Plan) -> bytes:
+    return (json.dumps(plan.to_dict(), indent=1, allow_nan=False, default=str) + "\n").encode()
 
 
 def _cell(label: Any) -> Any:

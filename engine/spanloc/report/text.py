@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.cli.terminal import printable, table
 from spanloc.model.network import Network
 from spanloc.model.solution import Plan, Solution, figure
+from spanloc.report.plain_text import printable, table
 
 
 def plan_report(net: Network, plan: Plan) -> str:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError, name_some, quote, warn
-from spanloc.io.edge_tables import edge_roles, network_of, node_roles, with_nodes
 from spanloc.io.hints import Hints
-from spanloc.io.table import TITLE_ROWS, Numeral, Table, Wanted, from_rows, header_score
+from spanloc.io.tables.edge_tables import edge_roles, network_of, node_roles, with_nodes
+from spanloc.io.tables.table import TITLE_ROWS, Numeral, Table, Wanted, from_rows, header_score
 from spanloc.io.text import read_bytes
 from spanloc.io.xml_limits import check_xml
 from spanloc.model.network import Network, noted

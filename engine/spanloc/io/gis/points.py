@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from spanloc.errors import InputError, name_some, quote, warn
-from spanloc.io.cells import numbers
-from spanloc.io.edge_tables import reweighted, weights_in
-from spanloc.io.geography import Points, snapped
+from spanloc.io.gis.layers import Layer
+from spanloc.io.gis.snapping import Points, snapped
 from spanloc.io.hints import Hints
-from spanloc.io.layers import Layer
-from spanloc.io.table import Table, Wanted
+from spanloc.io.tables.cells import numbers
+from spanloc.io.tables.edge_tables import reweighted, weights_in
+from spanloc.io.tables.table import Table, Wanted
 from spanloc.model.column_names import find_column, matches, position_columns
 from spanloc.model.network import Network, context_of
 from spanloc.runtime.arrays import Floats

@@ -1,14 +1,18 @@
-"""The lines that edges follow on a map."""
+"""Where a network lies: the lines that its edges follow, and its coordinate system."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from spanloc.errors import InputError, quote
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.network import Network, context_of, graph_of
 from spanloc.model.solution import EdgePoint
 from spanloc.runtime.arrays import Floats
+from spanloc.runtime.extras import require
+
+CRS_HINT = "give the coordinate system with crs= or --crs, such as EPSG:25832"
 
 
 def shapes_of(
@@ -47,13 +51,11 @@ def split_line(line: Floats, share: float, aspect: float = 1.0) -> tuple[Floats,
 
 def place_of(net: Network, xy: Floats, site: Any, aspect: float) -> Floats:
     """Where a vertex or an EdgePoint is."""
+    graph = graph_of(net)
     if not isinstance(site, EdgePoint):
-        return xy[graph_of(net).index[site]]
-    a, b = graph_of(net).index[site.u], graph_of(net).index[site.v]
-    length = graph_of(net).lengths[
-        ((graph_of(net).u == a) & (graph_of(net).v == b))
-        | ((graph_of(net).u == b) & (graph_of(net).v == a))
-    ][0]
+        return xy[graph.index[site]]
+    a, b = graph.index[site.u], graph.index[site.v]
+    length = graph.pygraph.get_edge_data(a, b)
     return split_line(line_between(net, xy, a, b), site.offset / length, aspect)[1][0]
 
 
@@ -67,3 +69,24 @@ def aspect_of(net: Network) -> float:
     if xy is None or context_of(net).crs != LON_LAT or not np.isfinite(xy).any():
         return 1.0
     return float(np.cos(np.radians(np.nanmean(xy[:, 1]))))
+
+
+def system(crs: str) -> Any:
+    pyproj = require("pyproj", "geo")
+    try:
+        return pyproj.CRS(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"the coordinate system {quote(crs)} is not known; {CRS_HINT}") from None
+
+
+def transformed(xy: Floats, source: str, target: str) -> Floats:
+    if source == target:
+        return xy
+    pyproj = require("pyproj", "geo")
+    try:
+        move = pyproj.Transformer.from_crs(system(source), system(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"{quote(system(source).name)} has no place on Earth; {CRS_HINT}"
+        ) from None
+    return np.c_[move.transform(xy[:, 0].tolist(), xy[:, 1].tolist())]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spanloc.errors import InputError, quote
-from spanloc.io.table import Numeral, Table
+from spanloc.io.tables.table import Numeral, Table
 from spanloc.model.checks import amounts
 from spanloc.model.network import Label
 from spanloc.runtime.arrays import Floats, Ints

@@ -6,19 +6,13 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.errors import InputError, quote, warn
-from spanloc.io.cells import in_order_of_appearance
-from spanloc.io.edge_tables import EVEN_WEIGHTS
-from spanloc.io.geography import (
-    CRS_HINT,
-    in_metres,
-    plainest_name,
-    system,
-    transformed,
-)
+from spanloc.io.gis.layers import Layer, read_layer
+from spanloc.io.gis.snapping import in_metres, plainest_name
 from spanloc.io.hints import Hints
-from spanloc.io.layers import Layer, read_layer
-from spanloc.io.shapes import looks_like_degrees, shapes_of
+from spanloc.io.tables.cells import in_order_of_appearance
+from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.model.column_names import LON_LAT, require_column
+from spanloc.model.geometry import CRS_HINT, looks_like_degrees, shapes_of, system, transformed
 from spanloc.model.network import Context, Network
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.extras import require

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, name_some, quote, warn
-from spanloc.io.cells import (
+from spanloc.io.hints import Hints
+from spanloc.io.tables.cells import (
     checked_amounts,
     coordinates,
     names,
     number_vertices,
     numbers,
 )
-from spanloc.io.hints import Hints
-from spanloc.io.table import Table, Wanted
+from spanloc.io.tables.table import Table, Wanted
 from spanloc.model.column_names import position_columns
 from spanloc.model.network import Context, Network, amended, context_of, graph_of
 from spanloc.runtime.arrays import Floats, Ints

@@ -5,7 +5,7 @@ import io
 from pathlib import Path
 
 from spanloc.errors import InputError
-from spanloc.io.table import TITLE_ROWS, Table, Wanted, from_rows, header_score
+from spanloc.io.tables.table import TITLE_ROWS, Table, Wanted, from_rows, header_score
 from spanloc.io.text import decode, read_bytes, read_text
 
 SEPARATORS = ",;\t|"

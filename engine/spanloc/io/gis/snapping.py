@@ -1,41 +1,18 @@
-"""Coordinate systems: lengths on the ground, and snapping points to vertices."""
+"""Measuring in metres on the ground, and snapping points to vertices."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from spanloc.errors import InputError, quote, warn
-from spanloc.io.shapes import looks_like_degrees
 from spanloc.model.column_names import LON_LAT
+from spanloc.model.geometry import CRS_HINT, looks_like_degrees, system, transformed
 from spanloc.model.network import Network, context_of
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.extras import require
 
-CRS_HINT = "give the coordinate system with crs= or --crs, such as EPSG:25832"
-
 FARTHEST = 3
 """Points that all lie this many times the network's width away are in another place or system."""
-
-
-def system(crs: str) -> Any:
-    pyproj = require("pyproj", "geo")
-    try:
-        return pyproj.CRS(crs)
-    except pyproj.exceptions.CRSError:
-        raise InputError(f"the coordinate system {quote(crs)} is not known; {CRS_HINT}") from None
-
-
-def transformed(xy: Floats, source: str, target: str) -> Floats:
-    if source == target:
-        return xy
-    pyproj = require("pyproj", "geo")
-    try:
-        move = pyproj.Transformer.from_crs(system(source), system(target), always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise InputError(
-            f"{quote(system(source).name)} has no place on Earth; {CRS_HINT}"
-        ) from None
-    return np.c_[move.transform(xy[:, 0].tolist(), xy[:, 1].tolist())]
 
 
 def plainest_name(crs: str | None) -> str | None:

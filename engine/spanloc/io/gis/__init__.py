@@ -1,0 +1,1 @@
+"""Networks, demand and sites from GIS layers of lines and points."""

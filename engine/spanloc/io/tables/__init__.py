@@ -1,0 +1,1 @@
+"""Networks from tables of edges and nodes: CSV and Excel."""
