@@ -19,7 +19,10 @@ Record = Any
 def record_type(ints: str = "", floats: str = "", short_ints: str = "") -> np.dtype[Any]:
     """A structured dtype from lists of field names. Short ints keep long arrays in the cache."""
     kinds = {"i8": ints, "i4": short_ints, "f8": floats}
-    return np.dtype([(x, kind) for kind, names in kinds.items() for x in names.split()], align=True)
+    fields = [(name, kind) for kind, names in kinds.items() for name in names.split()]
+    if shadowed := [name for name, _ in fields if hasattr(np.record, name)]:
+        raise ValueError(f"uncompiled, numpy's own attributes would hide the fields {shadowed}")
+    return np.dtype((np.record, np.dtype(fields, align=True)))
 
 
 def read_only(values: Floats) -> Floats:

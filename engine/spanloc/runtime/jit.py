@@ -1,71 +1,87 @@
-"""How kernels are compiled and cached.
+"""How kernels are compiled and cached. Under NUMBA_DISABLE_JIT=1 they run as plain Python.
 
 `kernel` marks a function that Python calls; the other decorators mark ones that kernels call.
 None of them may allocate, which frees them of reference counting: the caller passes every array.
 Results go into those arrays too, since Ctrl-C garbles an array on its way back from a kernel.
 """
 
-import hashlib
-import re
 import time
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit, types
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, is_jitted
+
+from spanloc.runtime.digest import digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_COMPILING = is_jitted(njit(lambda: None))  # not under NUMBA_DISABLE_JIT
-_IMPORT = re.compile(r"^from (spanloc[\w.]*) import", re.MULTILINE)
-
-
-@cache
-def _digest(module: str) -> str:
-    """Hash a module's source and that of every spanloc module below it."""
-    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8") if path.is_file() else ""
-    below = "".join(_digest(name) for name in _IMPORT.findall(source))
-    return hashlib.sha256((source + below).encode()).hexdigest()[:12]
+COMPILING = is_jitted(njit(lambda: None))
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, release the GIL, and keep the machine code on disk if possible."""
-    # numba names its cache files after the function and ignores edits to callees in other files.
-    function.__qualname__ += "_" + _digest(function.__module__)
-    try:
-        return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # no writable folder for the cache
-        return cast(Function, njit(nogil=True, **_OPTIONS)(function))
+    """Compile on first use, release the GIL, and keep the machine code on disk if possible.
+
+    numba names its cache files by `__qualname__` and overlooks edits to other files, so a digest
+    joins that name. It is taken on first use, when all that the kernel calls has been defined.
+    """
+    if not COMPILING:
+        return cast(Function, _interpreted(function))
+    compiled: Any = njit(nogil=True, **_OPTIONS)(function)
+    load_or_compile = compiled.compile
+
+    @global_compiler_lock
+    def compile_with_cache(signature: Any) -> Any:
+        function.__qualname__ = f"{function.__name__}_{digest(compiled, signature, _general)}"
+        with suppress(RuntimeError):  # There is no writable folder for the cache.
+            compiled.enable_caching()
+        return load_or_compile(signature)
+
+    compiled.compile = compile_with_cache
+    return cast(Function, compiled)
 
 
-def _for_kernels(function: Any, forceinline: bool) -> Any:
-    """Compile once for all ints. Left alone, numba does so again for each constant and width."""
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Act as compiled code does: x / 0.0 is inf, nothing warns, and results are Python numbers."""
+
+    @wraps(function)
+    def run(*arguments: Any, **named: Any) -> Any:
+        with np.errstate(all="ignore"):
+            result = function(
+                *(np.float64(x) if type(x) is float else x for x in arguments), **named
+            )
+        return tuple(map(_plain, result)) if type(result) is tuple else _plain(result)
+
+    return run
+
+
+def _plain(number: Any) -> Any:
+    return number.item() if isinstance(number, np.generic) else number
+
+
+def helper(function: Function, forceinline: bool = False) -> Function:
+    """Compile into the kernels that call it, once for all kinds of int. Python cannot call it."""
     options = {**_OPTIONS, "forceinline": forceinline, "no_cpython_wrapper": True}
     compiled: Any = njit(**options)(function)
-    if _COMPILING:
+    if COMPILING:
         template = compiled.get_call_template
         compiled.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
-    return compiled
+    return cast(Function, compiled)
 
 
 def _general(kind: Any) -> Any:
     return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
 
 
-def helper(function: Function) -> Function:
-    """Compile into the kernels that call it. Python cannot call it."""
-    return cast(Function, _for_kernels(function, forceinline=False))
-
-
 def inline(function: Function) -> Function:
     """A helper that is too small, or too hot, to be worth a call."""
-    return cast(Function, _for_kernels(function, forceinline=True))
+    return helper(function, forceinline=True)
 
 
 def spliced(function: Function) -> Function:
@@ -85,19 +101,16 @@ def _forbid_inlining(typing: Any) -> Any:
     return types.none(), emit
 
 
-keep_out_of_line: Any = _forbid_inlining if _COMPILING else lambda: None
+keep_out_of_line: Any = _forbid_inlining if COMPILING else lambda: None
 """Call this in a large helper with several callers, or LLVM compiles a copy into each."""
 
 
 @intrinsic
 def _population_count(typing: Any, word: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(types.int64), emit
+    return types.int64(types.int64), lambda context, builder, _, words: builder.ctpop(words[0])
 
 
-count_bits: Any = _population_count if _COMPILING else np.bitwise_count
+count_bits: Any = _population_count if COMPILING else lambda word: (int(word) % 2**64).bit_count()
 
 
 class _CompileClock(event.Listener):

@@ -22,7 +22,7 @@ BLOCK = record_type(
 )
 """A block with a cycle. Its members, and their steps in any forest, are `start:stop`."""
 
-_VISIT = record_type(short_ints="vertex parent edge low arc opener size position")
+_VISIT = record_type(short_ints="vertex parent edge low arc opener members position")
 
 
 class Decomposition(NamedTuple):
@@ -108,17 +108,17 @@ def _number(visits: Records, blocks: Records) -> int:
     for i in range(len(visits)):
         visit = visits[i]
         visit.opener = i if visit.low >= visit.parent else visits[visit.parent].opener
-        visit.size = 0
-        visits[visit.opener].size += 1
+        visit.members = 0
+        visits[visit.opener].members += 1
     stop = found = 0
     for i in range(len(visits) - 1, -1, -1):
-        size = visits[i].size
+        size = visits[i].members
         if size > 1:
             blocks[found].start, blocks[found].stop = stop, stop + size
             found += 1
         stop += size
-        visits[i].size = stop  # from here on: one past the block's next free number
+        visits[i].members = stop  # from here on: one past the block's next free number
     for visit in visits:
-        visits[visit.opener].size -= 1
-        visit.position = visits[visit.opener].size
+        visits[visit.opener].members -= 1
+        visit.position = visits[visit.opener].members
     return found

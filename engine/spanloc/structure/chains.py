@@ -14,8 +14,8 @@ from spanloc.runtime.jit import helper, inline, kernel
 from spanloc.structure.blocks import BLOCK
 from spanloc.structure.graph import Graph
 
-CHAIN = record_type(ints="first size tail head")
-"""The links `first:first + size`, between two junctions. In each block the top is junction 0."""
+CHAIN = record_type(ints="first edges tail head")
+"""The links `first:first + edges`, between two junctions. In each block the top is junction 0."""
 
 LINK = record_type(short_ints="tail head edge", floats="length")
 
@@ -67,7 +67,7 @@ def _trace(graph: Graph, loops: Loops, junction: Ints, walked: Flags) -> tuple[i
                     chain = loops.chains[chains]
                     chain.first, chain.tail = links, junction[tail]
                     _walk(graph, block, chain, loops.links, junction, walked, tail, head, arc)
-                    chains, links = chains + 1, links + chain.size
+                    chains, links = chains + 1, links + chain.edges
         block.stop_chain, most_junctions = chains, max(most_junctions, block.junctions)
     return chains, most_junctions
 
@@ -96,15 +96,15 @@ def _walk(
     arc: int,
 ) -> None:
     """Follow a chain from its first edge to the next junction."""
-    chain.size = 0
+    chain.edges = 0
     while True:
-        link = links[chain.first + chain.size]
+        link = links[chain.first + chain.edges]
         link.tail = tail
         link.head = head
         link.edge = graph.edge[arc]
         link.length = graph.length[arc]
         walked[link.edge] = True
-        chain.size += 1
+        chain.edges += 1
         if junction[head] >= 0:
             chain.head = junction[head]
             return

@@ -74,7 +74,7 @@ def clear_mesh(mesh: Floats, junctions: int) -> None:
 @helper
 def conduct(mesh: Floats, a: int, b: int, chain: Record) -> None:
     """Add a chain between junctions a and b. Only the lower triangle is read."""
-    mesh[max(a, b), min(a, b)] += 1.0 / chain.size
+    mesh[max(a, b), min(a, b)] += 1.0 / chain.edges
 
 
 @helper
@@ -100,8 +100,8 @@ def _count_small(loops: Loops, mesh: Floats) -> None:
         for c in range(block.first_chain, block.stop_chain):
             chain = loops.chains[c]
             conduct(mesh, chain.tail, chain.head, chain)
-            count *= chain.size
-            block.log_trees += math.log10(chain.size)
+            count *= chain.edges
+            block.log_trees += math.log10(chain.edges)
         for v in range(block.junctions - 1, 0, -1):
             pivot = eliminate(mesh, v)
             count *= pivot
@@ -115,11 +115,11 @@ def _estimate(chains: Records, junctions: int) -> float:
     The log determinant is the sum of log degrees less a series over closed walks. The walks of
     two steps are summed here, and the longer ones are allowed for by a factor.
     """
-    a, b, conductance = chains["tail"], chains["head"], 1 / chains["size"]
+    a, b, conductance = chains["tail"], chains["head"], 1 / chains["edges"]
     degree = np.bincount(a, conductance, junctions) + np.bincount(b, conductance, junctions)
     returns = -np.log10(1 - conductance**2 / (degree[a] * degree[b])).sum()
     return float(
-        np.log10(chains["size"]).sum() + np.log10(degree[1:]).sum() - _LONGER_WALKS * returns
+        np.log10(chains["edges"]).sum() + np.log10(degree[1:]).sum() - _LONGER_WALKS * returns
     )
 
 
@@ -130,7 +130,7 @@ def _exact(chains: Records, junctions: int) -> int:
     def add(a: int, b: int, conductance: Fraction) -> None:
         around[a][b] = around[b][a] = around[a].get(b, 0) + conductance
 
-    count = Fraction(math.prod(chains["size"].tolist()))
+    count = Fraction(math.prod(chains["edges"].tolist()))
     for _, size, tail, head in chains.tolist():
         add(tail, head, Fraction(1, size))
     queue = sorted((len(star), v) for v, star in around.items())

@@ -89,7 +89,7 @@ def _seek_chains(loops: Loops, cursor: Cursor, block: Record, index: int) -> Non
     _complete(loops, cursor, block, undecided)
     for c in range(block.first_chain, block.stop_chain):
         if cursor.cut[c] != KEPT:
-            index, cursor.cut[c] = divmod(index, loops.chains[c].size)
+            index, cursor.cut[c] = divmod(index, loops.chains[c].edges)
     _write_steps(loops, cursor, block)
 
 
@@ -106,7 +106,7 @@ def _next_edges(loops: Loops, cursor: Cursor, block: Record) -> bool:
     for c in range(block.first_chain, block.stop_chain):
         if cursor.cut[c] != KEPT:
             cursor.cut[c] += 1
-            if cursor.cut[c] < loops.chains[c].size:
+            if cursor.cut[c] < loops.chains[c].edges:
                 return True
             cursor.cut[c] = 0
     return False
@@ -183,7 +183,7 @@ def _count_completions(loops: Loops, cursor: Cursor, block: Record, undecided: i
             a, b = _leader(junctions, chain.tail), _leader(junctions, chain.head)
             conduct(cursor.mesh, a, b, chain)
         if c >= undecided or cursor.cut[c] != KEPT:
-            count *= chain.size
+            count *= chain.edges
     for j in range(block.junctions - 1, 0, -1):
         if junctions[j].leader == j:
             count *= eliminate(cursor.mesh, j)
@@ -204,7 +204,7 @@ def _hang(forest: Records, at: int, links: Records, first: int, stop: int, on_he
 def _hang_stubs(forest: Records, at: int, links: Records, chain: Record, cut: int) -> int:
     """Delete one edge of a chain, and hang what is left from the chain's two ends."""
     at = _hang(forest, at, links, chain.first, chain.first + cut, False)
-    return _hang(forest, at, links, chain.first + cut + 1, chain.first + chain.size, True)
+    return _hang(forest, at, links, chain.first + cut + 1, chain.first + chain.edges, True)
 
 
 @helper
@@ -227,7 +227,7 @@ def _write_steps(loops: Loops, cursor: Cursor, block: Record) -> None:
             c = junctions[leaf].chains
             chain = loops.chains[c]
             on_head = chain.tail == leaf
-            at = _hang(forest, at, loops.links, chain.first, chain.first + chain.size, on_head)
+            at = _hang(forest, at, loops.links, chain.first, chain.first + chain.edges, on_head)
             junctions[leaf].degree = 0
             leaf = chain.head if on_head else chain.tail
             junctions[leaf].degree -= 1

@@ -34,7 +34,7 @@ class Sweep(NamedTuple):
 
 
 def new_sweep(loops: Loops, forest: Records) -> Sweep:
-    n, longest = len(forest), int(loops.chains["size"].max(initial=0))
+    n, longest = len(forest), int(loops.chains["edges"].max(initial=0))
     return Sweep(new_cover(n), new_cursor(loops, forest), np.empty(n, STATE), new_arms(longest))
 
 

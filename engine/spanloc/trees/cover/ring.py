@@ -40,7 +40,7 @@ def beats(
 @helper
 def best_cut(demands: Demands, states: Records, links: Records, chain: Record, arms: Arms) -> int:
     """The position in the cycle's chain of the edge whose deletion gives the best state."""
-    m = chain.size
+    m = chain.edges
     _share_facilities(states, links, chain)
     for backward in (False, True):
         arm = arms.backward if backward else arms.forward
@@ -61,12 +61,12 @@ def best_cut(demands: Demands, states: Records, links: Records, chain: Record, a
 def _share_facilities(states: Records, links: Records, chain: Record) -> None:
     """Tell every vertex of the cycle of the facilities already open, both ways round."""
     for _ in range(2):
-        for i in range(chain.size):
+        for i in range(chain.edges):
             link = links[chain.first + i]
             states[link.head].have = min(
                 states[link.head].have, states[link.tail].have + link.length
             )
-            link = links[chain.first + chain.size - 1 - i]
+            link = links[chain.first + chain.edges - 1 - i]
             states[link.tail].have = min(
                 states[link.tail].have, states[link.head].have + link.length
             )
@@ -76,8 +76,8 @@ def _share_facilities(states: Records, links: Records, chain: Record) -> None:
 def _lay_out(arm: Records, states: Records, links: Records, chain: Record, backward: bool) -> None:
     """List the cycle from the top. Each sum carries its error, so short gaps keep their digits."""
     arm[0].vertex, arm[0].at, arm[0].error = links[chain.first].tail, 0.0, 0.0
-    for j in range(1, chain.size):
-        link = links[chain.first + (chain.size - j if backward else j - 1)]
+    for j in range(1, chain.edges):
+        link = links[chain.first + (chain.edges - j if backward else j - 1)]
         stop, last = arm[j], arm[j - 1]
         stop.vertex, stop.at = link.tail if backward else link.head, last.at + link.length
         added = stop.at - last.at

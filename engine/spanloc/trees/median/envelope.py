@@ -4,12 +4,10 @@ A line is `cost + slope * t`. It stands for a partial plan, whose new sites are 
 sets `sites` and `more` (see `arena`). No comparison here has a tolerance.
 """
 
-import numpy as np
-
-from spanloc.runtime.arrays import Records
+from spanloc.runtime.arrays import Records, record_type
 from spanloc.runtime.jit import helper, inline, keep_out_of_line
 
-LINE = np.dtype([("slope", "f8"), ("cost", "f8"), ("sites", "i4"), ("more", "i4")], align=True)
+LINE = record_type(floats="slope cost", short_ints="sites more")
 
 NO_SITES = -1
 

@@ -72,7 +72,7 @@ def is_idle(arena: Arena, vertex: Record, above: Record, weight: float) -> bool:
 @helper
 def fold_cycle(arena: Arena, links: Records, chain: Record) -> bool:
     """Fold a cycle into its top if every member is idle, and say whether that was so."""
-    vertices, first, last = arena.vertices, chain.first, chain.first + chain.size - 1
+    vertices, first, last = arena.vertices, chain.first, chain.first + chain.edges - 1
     top, weight = vertices[links[first].tail], 0.0
     for i in range(first, last):
         weight += vertices[links[i].head].mass
@@ -99,13 +99,13 @@ def window(arena: Arena, links: Records, chain: Record) -> tuple[int, int]:
     If every edge of an arc were used, one end would be served through the other or both from
     inside it, so the arc would be no longer than the radii of its two ends together.
     """
-    first, stop, j, length = 0, chain.size, 0, 0.0
-    for i in range(chain.size):
+    first, stop, j, length = 0, chain.edges, 0, 0.0
+    for i in range(chain.edges):
         start = arena.vertices[links[chain.first + i].tail].radius
         if j <= i:
             j, length = i + 1, links[chain.first + i].length
         while length <= start + arena.vertices[links[chain.first + j - 1].head].radius:
-            if j == chain.size:
+            if j == chain.edges:
                 return first, stop
             length += links[chain.first + j].length
             j += 1
