@@ -9,6 +9,8 @@ import naive
 import spanloc
 from cases import complete, grid, network, tiny
 from spanloc import generate
+from spanloc.runtime.jit import kernel
+from spanloc.structure.enumeration import advance
 from spanloc.structure.topology import topology_of
 
 
@@ -24,12 +26,22 @@ def test_every_spanning_forest_comes_exactly_once(case):
     assert set(trees) == want
 
 
+@kernel
+def step(loops, cursor):
+    return advance(loops, cursor)
+
+
 @given(tiny())
-def test_jumping_to_an_index_gives_the_tree_that_stepping_does(case):
+def test_the_cursor_jumps_and_steps_to_the_same_trees_and_misses_none(case):
     net = network(case)
-    for index, tree in enumerate(spanloc.spanning_trees(net)):
-        forest = topology_of(net).cursor(index).forest
-        assert set(forest["edge"]) - {-1} == set(tree.edge_indices())
+    topology = topology_of(net)
+    stepping = topology.cursor()
+    unseen = {frozenset(tree.edge_indices()) for tree in spanloc.spanning_trees(net)}
+    for index in range(len(unseen)):
+        forest = topology.cursor(index).forest
+        assert set(forest["edge"]) == set(stepping.forest["edge"])
+        unseen.remove(frozenset(forest["edge"]) - {-1})
+        assert step(topology.loops, stepping) == bool(unseen)
         done = {child: i for i, child in enumerate(forest["child"])}
         assert len(done) == len(forest)
         assert all(done.get(parent, math.inf) > i for i, parent in enumerate(forest["parent"]))
@@ -76,6 +88,20 @@ def test_enumeration_is_lazy_and_its_trees_can_be_solved():
     trees = list(itertools.islice(spanloc.spanning_trees(grid(20)), 3))
     assert len({edge_set(tree) for tree in trees}) == 3
     assert all(spanloc.count_spanning_trees(tree) == 1 for tree in trees)
+
+
+def test_more_cycles_than_the_recursion_limit_are_listed_lazily():
+    trees = itertools.islice(spanloc.spanning_trees(generate.cactus(8000, 1500, (3, 4))), 5)
+    edges = {edge_set(tree) for tree in trees}
+    assert [len(tree) for tree in edges] == [7999] * 5
+
+
+def test_each_tree_is_the_callers_own_to_change():
+    trees = spanloc.spanning_trees(complete(3))
+    first = next(trees)
+    first[0]["weight"] = 7
+    first.clear_edges()
+    assert [(tree[0], tree.num_edges()) for tree in trees] == [({"label": 0, "weight": 1}, 2)] * 2
 
 
 def test_the_best_tree_attains_the_networks_optimum():

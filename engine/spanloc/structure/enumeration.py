@@ -1,4 +1,4 @@
-"""The one enumerator of spanning trees: a cursor that can jump to any index and step to the next.
+"""The kernels' enumerator of spanning trees: a cursor that jumps to any index and steps on.
 
 A tree of a block is a choice of chains to cut, such that the others span the junctions, and of
 one edge to delete in each cut chain. In a cycle that is just the edge to delete. The choices of
@@ -57,11 +57,6 @@ def advance(loops: Loops, cursor: Cursor) -> bool:
 @kernel
 def go_to(loops: Loops, cursor: Cursor, index: int) -> None:
     seek(loops, cursor, index)
-
-
-@kernel
-def go_on(loops: Loops, cursor: Cursor) -> bool:
-    return advance(loops, cursor)
 
 
 @inline
