@@ -1,4 +1,4 @@
-"""How far "auto" falls behind the best method. `methods/choice.py` is fitted to these cases."""
+"""How far "auto" falls behind the best method. The methods' estimates are fitted to these cases."""
 
 import contextlib
 

@@ -6,15 +6,14 @@ from pathlib import Path
 
 import spanloc
 from spanloc import generate
-from spanloc.model.network import graph_of
 
-from .measure import Slow, in_units, seconds
+from .measure import Slow, edge_ends, in_units, seconds
 
 
 def small_cacti(count):
     """The arrays of `count` cacti with two short cycles, ready for `Network.from_arrays`."""
     nets = (generate.cactus(100, 2, (3, 6), seed=seed) for seed in range(count))
-    return [(graph_of(net).u, graph_of(net).v, net.lengths, net.weights) for net in nets]
+    return [(*edge_ends(net), net.lengths, net.weights) for net in nets]
 
 
 def solve_all(arrays, cores):

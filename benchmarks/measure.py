@@ -1,5 +1,10 @@
-"""What the benchmarks share: a stopwatch, and the unit that their ratios are in."""
+"""What the benchmarks share: a stopwatch, and the unit that their ratios are in.
 
+They use only spanloc's public interface, so that `asv continuous` can run them on older commits.
+"""
+
+import functools
+import pickle
 import time
 
 import numpy as np
@@ -8,7 +13,6 @@ from scipy.sparse.csgraph import dijkstra
 
 import spanloc
 from spanloc import generate
-from spanloc.model.network import graph_of
 
 SOLVERS = {
     "median": spanloc.p_median,
@@ -42,9 +46,16 @@ def in_units(unit):
 
 
 def afresh(net):
-    """The network without what earlier solves worked out, so that timings include that work."""
-    vars(graph_of(net)).pop("_derived", None)
-    return net
+    """A copy without what earlier solves worked out, so that timings include that work."""
+    return pickle.loads(pickle.dumps(net, pickle.HIGHEST_PROTOCOL))
+
+
+def require_method(method):
+    """From a `setup`, make asv skip the benchmark if this commit has no such p-center method."""
+    try:
+        spanloc.p_center(generate.tree(5), 2, method=method)
+    except spanloc.InputError as error:
+        raise NotImplementedError(f"no method {method}") from error
 
 
 def warm_up(problem, **options):
@@ -53,12 +64,15 @@ def warm_up(problem, **options):
         SOLVERS[problem](net, 3, **options)
 
 
+def edge_ends(net):
+    """The arrays u and v that `Network.from_arrays` takes."""
+    return np.asarray(net.graph.edge_list()).T.astype(np.int64, order="C")
+
+
+@functools.lru_cache(maxsize=1)  # so that a peer's time does not include leaving spanloc's format
 def sparse_matrix(net):
-    n = len(net.weights)
-    ends = (
-        np.r_[graph_of(net).u, graph_of(net).v].astype(np.int32),
-        np.r_[graph_of(net).v, graph_of(net).u].astype(np.int32),
-    )
+    n, (u, v) = len(net.weights), edge_ends(net).astype(np.int32)
+    ends = np.r_[u, v], np.r_[v, u]
     return csr_array((np.r_[net.lengths, net.lengths], ends), shape=(n, n))
 
 

@@ -1,14 +1,33 @@
-"""The paper's algorithms: 2.1, 3.1, 3.2 and 4.1, with p = 5."""
+"""The paper's algorithms: 2.1, 3.1, 3.2 and 4.1, with p = 5, compiled and as in the textbook."""
 
 import spanloc
 from spanloc import generate
 
-from .measure import SOLVERS, Slow, afresh, dijkstra_seconds, in_units, seconds, warm_up
+from .measure import (
+    SOLVERS,
+    Slow,
+    afresh,
+    dijkstra_seconds,
+    in_units,
+    require_method,
+    seconds,
+    warm_up,
+)
 
 METHOD = "spanning-trees"
 CYCLES = {"3.2": 8, "4.1": 7}
 """The fewest cycles at which one core takes over 3 s on the machine in docs/performance.md."""
 PROBLEM = {"3.2": "center", "4.1": "median"}
+COMPILED = {"2.1": METHOD, "3.1": "radius-search", "3.2": METHOD, "4.1": METHOD}
+TEXTBOOK = {**dict.fromkeys(COMPILED, "textbook"), "3.1": "textbook-radius-search"}
+
+
+def run(algorithm, net, method, cores):
+    if algorithm == "2.1":
+        spanloc.cover(afresh(net), 40, weighted=False, method=method, n_jobs=cores)
+    else:
+        solve = spanloc.p_median if algorithm == "4.1" else spanloc.p_center
+        solve(afresh(net), 5, method=method, n_jobs=cores)
 
 
 def cactus(cycles):
@@ -60,7 +79,7 @@ class EnumerationMemory:
 
 
 class Algorithms(Slow):
-    params = [["2.1", "3.1", "3.2", "4.1"], ["unicyclic", "cactus"], [1, 2]]
+    params = [list(COMPILED), ["unicyclic", "cactus"], [1, 2]]
     param_names = ["algorithm", "shape", "cores"]
 
     def setup(self, algorithm, shape, cores):
@@ -69,10 +88,28 @@ class Algorithms(Slow):
         self.net = generate.unicyclic(3000, 500) if shape == "unicyclic" else cactus(5)
 
     def time_solve(self, algorithm, shape, cores):
-        net = afresh(self.net)
-        if algorithm == "2.1":
-            spanloc.cover(net, 40, weighted=False, method=METHOD, n_jobs=cores)
-        elif algorithm == "3.1":
-            spanloc.p_center(net, 5, method="radius-search", n_jobs=cores)
-        else:
-            SOLVERS[PROBLEM[algorithm]](net, 5, method=METHOD, n_jobs=cores)
+        run(algorithm, self.net, COMPILED[algorithm], cores)
+
+
+class Textbook(Slow):
+    """The baseline, on one core and on networks small enough for it."""
+
+    params = [list(TEXTBOOK), ["unicyclic", "cactus"]]
+    param_names = ["algorithm", "shape"]
+
+    def setup(self, algorithm, shape):
+        require_method(TEXTBOOK[algorithm])
+        unicyclic = shape == "unicyclic"
+        self.net = generate.unicyclic(200, 40) if unicyclic else generate.cactus(100, 3, (5, 5))
+        self.time_compiled(algorithm, shape)
+
+    def time_textbook(self, algorithm, shape):
+        run(algorithm, self.net, TEXTBOOK[algorithm], 1)
+
+    def time_compiled(self, algorithm, shape):
+        run(algorithm, self.net, COMPILED[algorithm], 1)
+
+    @in_units("times as fast as the textbook")
+    def track_compiled(self, algorithm, shape):
+        textbook = seconds(lambda: self.time_textbook(algorithm, shape), 2)
+        return textbook / seconds(lambda: self.time_compiled(algorithm, shape), 5)
