@@ -1,12 +1,16 @@
 """Networks for the tests, and the check that every plan goes through."""
 
 import itertools
+import math
+from functools import partial
 
 import numpy as np
 import pytest
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import naive
+import spanloc
 from naive import Case
 from spanloc import EdgePoint, Network
 from spanloc.solve.choice import METHODS
@@ -15,9 +19,72 @@ TIED = st.sampled_from([0.0, 1.0, 1.0, 2.0, 3.0])
 EVEN = st.integers(1, 10**6).map(lambda k: k / 99_991)
 WIDE = st.tuples(EVEN, st.integers(-4, 4)).map(lambda pair: (1 + pair[0]) * 10.0 ** pair[1])
 
+SOLVERS = {
+    "median": spanloc.p_median,
+    "center": spanloc.p_center,
+    "cover": spanloc.cover,
+    "max-cover": spanloc.max_cover,
+    "fixed-charge": spanloc.fixed_charge,
+}
+TEXTBOOK = ("textbook", "textbook-radius-search")
+"""The methods in plain Python. They refuse candidates and existing sites, and are slow."""
 
-def methods(problem):
-    return pytest.mark.parametrize("method", ["auto", *METHODS[problem]])
+KINDS = [
+    # Two cycles that share an edge, with ties, a zero length and a vertex without demand.
+    Case([(0, 1, 1), (1, 2, 1), (2, 0, 2), (2, 3, 0), (3, 1, 1), (3, 4, 3)], [1, 2, 0, 1, 1]),
+    # Three pieces, with a parallel edge and a loop.
+    Case([(0, 1, 2.5), (1, 0, 1.5), (2, 3, 4), (3, 4, 1.2), (4, 2, 3.1), (4, 4, 1)], [2, 1] * 3),
+    # A ring whose lengths and weights span many decades.
+    Case([(0, 1, 3e-4), (1, 2, 2e4), (2, 3, 1.7), (3, 0, 5e3)], [1e-3, 7e3, 1.1, 40]),
+    # A cactus with existing sites on a vertex and inside an edge.
+    Case(
+        [(0, 1, 4), (1, 2, 3), (2, 0, 2), (2, 3, 5), (3, 4, 1.5), (4, 2, 6)],
+        [3, 1, 2, 5, 4],
+        existing=(3, EdgePoint(0, 1, 1)),
+    ),
+    # A tree with candidates.
+    Case([(0, 1, 2), (1, 2, 7), (1, 3, 3), (3, 4, 1), (3, 5, 4)], [1, 0, 2, 1, 5, 3], [0, 3, 5]),
+]
+"""One network of each kind, so that a search with few examples misses none."""
+
+
+def method_names(problem, textbook=True):
+    return ["auto", *(name for name in METHODS[problem] if textbook or name not in TEXTBOOK)]
+
+
+def methods(problem, textbook=True):
+    return pytest.mark.parametrize("method", method_names(problem, textbook))
+
+
+def refuses(method, case):
+    return method in TEXTBOOK and bool(case.existing or len(case.free) < len(case.weights))
+
+
+def slow(*values):
+    """Parameters that only `pytest -m slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def seeds(count, quick):
+    """Run a test for `count` seeds, all of them slow but those in `quick`."""
+    return pytest.mark.parametrize("seed", [x if x in quick else slow(x) for x in range(count)])
+
+
+def with_each_kind(kinds=KINDS, **arguments):
+    """Give a Hypothesis test a `case` of each kind, beside its other arguments."""
+
+    def decorate(test):
+        for case in kinds:
+            test = example(case=case, **arguments)(test)
+        return test
+
+    return decorate
+
+
+def each_tiny(most=8, absolute=False):
+    """Run a test on a `case` of each kind, and then on drawn ones."""
+    kinds = [case for case in KINDS if not absolute or case.candidates is None]
+    return lambda test: given(case=tiny(most, absolute))(with_each_kind(kinds)(test))
 
 
 @st.composite
@@ -77,6 +144,27 @@ def grid(side):
 
 def close(value, rel=1e-9):
     return pytest.approx(value, rel=rel, abs=0)
+
+
+def optimal_plans(problem, net, case, optimum, *question, textbook=True, **options):
+    """Every method's plan, each held to one optimum, which is infinite if there is no plan."""
+    plans = []
+    for method in method_names(problem, textbook):
+        solve = partial(SOLVERS[problem], net, *question, method=method, **case.limits, **options)
+        if refuses(method, case):
+            with pytest.raises(spanloc.InputError, match=r"candidates|existing"):
+                solve()
+        elif math.isinf(optimum):
+            with pytest.raises(spanloc.InfeasibleError):
+                solve()
+        else:
+            plans.append(solve())
+            check_optimal(plans[-1], optimum)
+    return plans
+
+
+def check_optimal(plan, optimum):
+    assert (plan.status, plan.objective) == ("optimal", close(optimum)), plan.method
 
 
 def checked_costs(case, plan, count):

@@ -11,7 +11,7 @@ settings.register_profile(
     database=None,
     deadline=None,
     phases=[Phase.explicit, Phase.generate],  # the networks are tiny already, and shrinking is slow
-    max_examples=int(os.environ.get("SPANLOC_TEST_EXAMPLES", "100")),
+    max_examples=int(os.environ.get("SPANLOC_TEST_EXAMPLES", "12")),
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("spanloc")

@@ -1,5 +1,6 @@
 """Slow, obvious answers that share no code with spanloc. Vertices are 0..n-1."""
 
+import bisect
 import itertools
 from typing import NamedTuple
 
@@ -115,6 +116,58 @@ def assignment_program(case, p=None, opening=None):
     )
     sites = [free[j] for j in np.flatnonzero(found.x[:m] > 0.5)]
     return costs(case, d, sites).sum() + sum(opening[v] for v in sites if opening)
+
+
+def sites_for_radius(case, d, radius, absolute):
+    """A row of distances for each site that a smallest cover may need.
+
+    Along edges these are the points at which some demand costs exactly the radius (Church and
+    Meadows, 1979): a site can slide to one, or to a vertex, and lose none of its demands.
+    """
+    if not absolute:
+        return d[case.free]
+    w, rows = np.array(case.weights, float), [d]
+    for u, v, length in case.edges + [(v, u, x) for u, v, x in case.edges]:
+        t = radius / w[w > 0] - d[u, w > 0]
+        t = t[(t > 0) & (t < length), None]
+        rows.append(np.minimum(d[u] + t, d[v] + (length - t)))
+    return np.vstack(rows)
+
+
+def set_cover_program(case, d, radius, absolute=False):
+    """The fewest sites for a weighted radius, by the integer program of Toregas et al. (1971)."""
+    w, limit = np.array(case.weights, float), radius * (1 + 1e-11)
+    unserved = costs(case, d, []) > limit
+    if not unserved.any():
+        return 0
+    covers = w[unserved] * sites_for_radius(case, d, radius, absolute)[:, unserved] <= limit
+    if not covers.any(axis=0).all():
+        return np.inf
+    found = milp(
+        np.ones(len(covers)),
+        constraints=LinearConstraint(covers.T * 1.0, lb=1),
+        integrality=1,
+        bounds=Bounds(0, 1),
+        options={"mip_rel_gap": 0},
+    )
+    return round(found.fun)
+
+
+def center_program(case, p, absolute=False):
+    """The p-radius: the least critical radius that p sites can meet (Minieka, 1970)."""
+    d, w = matrix(case), np.array(case.weights, float)
+    w, to_demands = w[w > 0], d[:, w > 0]
+    radii = [[0, np.inf], costs(case, d, []), w * to_demands]
+    if absolute:  # where a demand served through u costs as much as one served through v
+        for u, v, length in case.edges:
+            span = to_demands[u, :, None] + length + to_demands[v]
+            radii.append(span * w[:, None] * w / (w[:, None] + w))
+    radii = np.unique(np.concatenate(radii, axis=None))
+
+    def enough(radius):
+        return set_cover_program(case, d, radius, absolute) <= p
+
+    return radii[bisect.bisect_left(radii, True, hi=len(radii) - 1, key=enough)]
 
 
 def spanning_forests(case):

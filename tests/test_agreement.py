@@ -1,13 +1,23 @@
-"""The methods against each other, and against an integer program, beyond exhaustive search."""
+"""The compiled methods against integer programs and closed forms, beyond exhaustive search."""
 
 import numpy as np
 import pytest
 
 import naive
 import spanloc
-from cases import checked_costs, close, methods, network, path, varied
+from cases import (
+    checked_costs,
+    close,
+    each_tiny,
+    methods,
+    network,
+    optimal_plans,
+    path,
+    seeds,
+    slow,
+    varied,
+)
 from spanloc import generate
-from spanloc.solve.choice import METHODS
 from spanloc.trees.median import arena
 from spanloc.trees.median import passes as median_passes
 
@@ -18,41 +28,51 @@ SHAPES = {
     "cactus": lambda seed: generate.cactus(70, 4, (3, 7), seed=seed),
     "near-tree": lambda seed: generate.near_tree(60, 3, seed=seed),
 }
-each_shape = pytest.mark.parametrize("shape", SHAPES)
-each_seed = pytest.mark.parametrize("seed", range(6))
+QUICK = {"tree": 0, "deep tree": 4, "ring": 3, "cactus": 2, "near-tree": 1}
+"""A seed for each shape. Between them they have ties, zero weights, candidates and old sites."""
+each_network = pytest.mark.parametrize(
+    ("shape", "seed"),
+    [(x, seed) if seed == QUICK[x] else slow(x, seed) for x in SHAPES for seed in range(6)],
+)
 
 
-@each_shape
-@each_seed
-def test_medians_match_the_textbook_program(shape, seed):
+@each_network
+def test_medians_match_the_integer_program(shape, seed):
     case = varied(SHAPES[shape](seed), seed)
     for p in (2 + seed, 17):
         want = naive.assignment_program(case, p)
-        for method in METHODS["median"]:
-            plan = spanloc.p_median(network(case), p, method=method, **case.limits)
-            assert checked_costs(case, plan, p).sum() == close(want), method
+        for plan in optimal_plans("median", network(case), case, want, p, textbook=False):
+            assert checked_costs(case, plan, p).sum() == close(want)
 
 
-@each_shape
-@each_seed
+@each_network
 @pytest.mark.parametrize("absolute", [False, True])
-def test_centers_agree_and_covers_confirm_them(shape, seed, absolute):
+def test_centers_and_covers_match_the_integer_programs(shape, seed, absolute):
     case = varied(SHAPES[shape](seed), seed)
     case = case._replace(candidates=None) if absolute else case
-    net, options = network(case), {"absolute": absolute, "weighted": True, **case.limits}
+    net, d = network(case), naive.matrix(case)
+    options = {"absolute": absolute, "weighted": True, "textbook": False}
     for p in (1 + seed, 12):
-        plans = [spanloc.p_center(net, p, method=method, **options) for method in METHODS["center"]]
-        radius = plans[0].objective
-        assert [checked_costs(case, plan, p).max() for plan in plans] == close(
-            [radius] * len(plans)
-        )
-        for method in METHODS["cover"]:
-            assert spanloc.cover(net, radius, method=method, **options).objective <= p
-            if radius > 0 and case.candidates is None:
-                assert spanloc.cover(net, radius * 0.999999, method=method, **options).objective > p
+        want = naive.center_program(case, p, absolute)
+        for plan in optimal_plans("center", net, case, want, p, **options):
+            assert checked_costs(case, plan, p).max() == close(want)
+        for radius in (want, want * 0.999999):
+            fewest = naive.set_cover_program(case, d, radius, absolute)
+            for plan in optimal_plans("cover", net, case, fewest, radius, **options):
+                assert checked_costs(case, plan, fewest).max() <= radius * (1 + 2e-9)
 
 
-@methods("median")
+@pytest.mark.slow
+@each_tiny(6)
+def test_the_centers_two_oracles_agree(case):
+    for p in range(len(case.free) + 1):
+        assert naive.center_program(case, p) == close(naive.best_of(case, p, max))
+    case = case._replace(candidates=None)
+    for p, radius in enumerate(naive.absolute_radii(case)):
+        assert naive.center_program(case, p, absolute=True) == close(radius)
+
+
+@methods("median", textbook=False)
 @pytest.mark.parametrize("p", [1, 7, 64, 333])
 def test_median_of_an_even_path_where_most_prices_tie(p, method):
     n = 1000
@@ -62,7 +82,7 @@ def test_median_of_an_even_path_where_most_prices_tie(p, method):
     )
 
 
-@methods("median")
+@methods("median", textbook=False)
 def test_median_of_a_star(method):
     star = generate.tree(3000)
     net = spanloc.Network.from_arrays([0] * 2999, range(1, 3000), star.lengths, star.weights)
@@ -91,7 +111,7 @@ def test_an_arena_that_starts_too_small_grows(monkeypatch, method):
     assert spanloc.p_median(net, 9, method=method).objective == close(want)
 
 
-@methods("median")
+@methods("median", textbook=False)
 def test_median_where_thousands_of_sizes_tie(method):
     leaves = np.arange(1, 6000)
     star = spanloc.Network.from_arrays(leaves * 0, leaves, np.ones(5999))
@@ -114,7 +134,7 @@ def test_a_band_stays_small_on_a_long_even_path(monkeypatch):
     assert (plan.status, plan.objective) == ("optimal", 401 * 2500 + 100 * 2450)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@seeds(30, quick=(2, 3, 19))
 def test_thinning_a_tree_keeps_its_center(seed):
     case = varied(generate.tree(600, seed=seed, deep=seed % 3 > 0), seed)
     options = {**case.limits, "absolute": case.candidates is None and seed > 14}

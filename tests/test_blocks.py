@@ -5,17 +5,16 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given
 
 import naive
 import spanloc
-from cases import checked_costs, close, grid, network, tiny, varied
+from cases import checked_costs, close, each_tiny, grid, network, seeds, varied
 from spanloc import Network, generate
 from spanloc.trees.cover import cover_sweeps
 from spanloc.trees.median import passes as median_passes
 
 
-@pytest.mark.parametrize("seed", range(40))
+@seeds(40, quick=(2, 3, 20, 23))
 def test_the_scan_of_a_long_cycle_finds_the_best_cut(seed):
     case = varied(generate.cactus(90, 2, (20, 40), seed=seed), seed)
     options = {**case.limits, "weighted": True, "absolute": case.candidates is None and seed > 19}
@@ -25,8 +24,8 @@ def test_the_scan_of_a_long_cycle_finds_the_best_cut(seed):
         assert checked_costs(case, plan, p).max() == close(want)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_many_cycles_against_the_textbook_program(seed):
+@seeds(6, quick=(3,))
+def test_many_cycles_against_the_integer_program(seed):
     case = varied(generate.cactus(100, 22, seed=seed, deep=seed > 2), seed)
     for p in (2, 9):
         plan = spanloc.p_median(network(case), p, method="blocks", **case.limits)
@@ -76,7 +75,7 @@ def test_a_block_with_too_many_trees_is_refused():
 
 
 @pytest.mark.parametrize(("problem", "measure"), [("median", sum), ("center", max)])
-@given(case=tiny())
+@each_tiny()
 def test_curve_against_exhaustive_search(case, problem, measure):
     want = {p: naive.best_of(case, p, measure) for p in range(1, len(case.free) + 1)}
     if want := {p: value for p, value in want.items() if value < np.inf}:
@@ -84,7 +83,7 @@ def test_curve_against_exhaustive_search(case, problem, measure):
         assert {x.p: measure(checked_costs(case, x, x.p)) for x in plans} == close(want)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@seeds(4, quick=(3,))
 def test_curves_and_sweeps_match_single_solves(seed):
     net = network(varied(generate.cactus(400, 30 * (seed % 2), seed=seed), seed))
     for problem, solver in (("median", spanloc.p_median), ("center", spanloc.p_center)):

@@ -3,80 +3,59 @@
 import math
 
 import numpy as np
-import pytest
-from hypothesis import given
 
 import naive
 import spanloc
-from cases import checked_costs, close, methods, network, tiny
+from cases import check_optimal, checked_costs, close, each_tiny, network, optimal_plans
+
+
+def optima(case, measure):
+    """The optimum for each p from 0 up."""
+    return [naive.best_of(case, p, measure) for p in range(len(case.free) + 1)]
 
 
 def counts(case):
     return range(0 if case.existing else 1, len(case.free) + 1)
 
 
-def check_each_p(case, optimum, measure, solver, **options):
+def check_each_p(problem, case, optimum, measure, **options):
     net = network(case)
     for p in counts(case):
-        if math.isinf(want := optimum(p)):
-            with pytest.raises(spanloc.InfeasibleError):
-                solver(net, p, **case.limits, **options)
-        else:
-            plan = solver(net, p, **case.limits, **options)
-            assert plan.objective == close(want)
-            assert measure(checked_costs(case, plan, p)) == close(want)
+        for plan in optimal_plans(problem, net, case, optimum[p], p, **options):
+            assert measure(checked_costs(case, plan, p)) == close(optimum[p])
 
 
 def check_covers(case, radii, **options):
     """`radii[p]` is the p-radius, so it and a little less are the radii at which counts change."""
     net = network(case)
     for radius in {r * shrink for r in radii if math.isfinite(r) for shrink in (1, 0.9999)} | {0.0}:
-        enough = [p for p, r in enumerate(radii) if r <= radius * (1 + 1e-9)]
-        if not enough:
-            with pytest.raises(spanloc.InfeasibleError):
-                spanloc.cover(net, radius, weighted=True, **case.limits, **options)
-        else:
-            plan = spanloc.cover(net, radius, weighted=True, **case.limits, **options)
-            assert plan.objective == enough[0]
-            assert checked_costs(case, plan, enough[0]).max() <= radius * (1 + 2e-9)
+        fewest = next((p for p, r in enumerate(radii) if r <= radius * (1 + 1e-9)), math.inf)
+        for plan in optimal_plans("cover", net, case, fewest, radius, weighted=True, **options):
+            assert checked_costs(case, plan, fewest).max() <= radius * (1 + 2e-9)
 
 
-@methods("median")
-@given(case=tiny())
-def test_median(case, method):
-    check_each_p(case, lambda p: naive.best_of(case, p, sum), sum, spanloc.p_median, method=method)
+@each_tiny()
+def test_median(case):
+    check_each_p("median", case, optima(case, sum), sum)
 
 
-@methods("center")
-@given(case=tiny())
-def test_vertex_center(case, method):
-    check_each_p(case, lambda p: naive.best_of(case, p, max), max, spanloc.p_center, method=method)
+@each_tiny()
+def test_vertex_center_and_cover(case):
+    radii = optima(case, max)
+    check_each_p("center", case, radii, max)
+    check_covers(case, radii)
 
 
-@methods("center")
-@given(case=tiny(6, absolute=True))
-def test_absolute_center(case, method):
+@each_tiny(6, absolute=True)
+def test_absolute_center_and_cover(case):
     radii = naive.absolute_radii(case)
-    check_each_p(case, radii.__getitem__, max, spanloc.p_center, absolute=True, method=method)
+    check_each_p("center", case, radii, max, absolute=True)
+    check_covers(case, radii, absolute=True)
 
 
-@given(case=tiny())
+@each_tiny()
 def test_unweighted_center_ignores_the_size_of_weights(case):
-    even = case._replace(weights=np.sign(case.weights).tolist())
-    net = network(case)
+    net, radii = network(case), optima(case._replace(weights=np.sign(case.weights).tolist()), max)
     for p in counts(case):
-        if math.isfinite(want := naive.best_of(even, p, max)):
-            assert spanloc.p_center(net, p, weighted=False, **case.limits).objective == close(want)
-
-
-@methods("cover")
-@given(case=tiny())
-def test_vertex_cover(case, method):
-    radii = [naive.best_of(case, p, max) for p in range(len(case.free) + 1)]
-    check_covers(case, radii, method=method)
-
-
-@methods("cover")
-@given(case=tiny(6, absolute=True))
-def test_absolute_cover(case, method):
-    check_covers(case, naive.absolute_radii(case), absolute=True, method=method)
+        if math.isfinite(radii[p]):
+            check_optimal(spanloc.p_center(net, p, weighted=False, **case.limits), radii[p])

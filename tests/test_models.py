@@ -13,11 +13,24 @@ from hypothesis import strategies as st
 
 import naive
 import spanloc
-from cases import checked_costs, close, grid, methods, network, path, tiny, varied
+from cases import (
+    check_optimal,
+    checked_costs,
+    close,
+    grid,
+    method_names,
+    methods,
+    network,
+    optimal_plans,
+    path,
+    seeds,
+    tiny,
+    varied,
+    with_each_kind,
+)
 from spanloc import InputError, generate
 from spanloc.methods.covering import max_cover
 from spanloc.runtime.control import TimeUp
-from spanloc.solve.choice import METHODS
 
 SHAPES = [
     lambda seed: generate.tree(100, seed=seed, deep=True),
@@ -28,65 +41,53 @@ SHAPES = [
 
 
 @given(case=tiny(), share=st.sampled_from([0, 1, 1.5, 3]))
+@with_each_kind(share=1)
 def test_max_cover_against_exhaustive_search(case, share):
-    d, radius = naive.matrix(case), case.edges[-1][2] * share
+    net, d, radius = network(case), naive.matrix(case), case.edges[-1][2] * share
     for p in range(0 if case.existing else 1, len(case.free) + 1):
         choices = itertools.combinations(case.free, p)
         want = max(naive.covered_weight(case, d, sites, radius) for sites in choices)
-        plan = spanloc.max_cover(network(case), p, radius, **case.limits)
-        checked_costs(case, plan, p)
-        assert (
-            plan.objective == close(want) == naive.covered_weight(case, d, plan.facilities, radius)
-        )
+        for plan in optimal_plans("max-cover", net, case, want, p, radius):
+            checked_costs(case, plan, p)
+            assert naive.covered_weight(case, d, plan.facilities, radius) == close(want)
 
 
-@methods("fixed-charge")
 @given(case=tiny(), prices=st.lists(st.sampled_from([0, 1e-6, 0.5, 1, 1, 3, 1e6]), min_size=8))
-def test_fixed_charge_against_exhaustive_search(case, prices, method):
+@with_each_kind(prices=[1, 0.5, 1e6, 3, 0, 1e-6])
+def test_fixed_charge_against_exhaustive_search(case, prices):
     d, unit = naive.matrix(case), np.mean(case.weights) * np.mean([x for *_, x in case.edges]) or 1
+    choices = (x for k in range(len(case.free) + 1) for x in itertools.combinations(case.free, k))
+    travel = {sites: naive.costs(case, d, sites).sum() for sites in choices}
     for cost in (prices[0] * unit, {v: prices[v] * unit for v in case.free}):
         opening = cost if isinstance(cost, dict) else dict.fromkeys(case.free, cost)
-        choices = (
-            x for k in range(len(case.free) + 1) for x in itertools.combinations(case.free, k)
-        )
-        want = min(sum(map(opening.get, x)) + naive.costs(case, d, x).sum() for x in choices)
-        if math.isinf(want):
-            with pytest.raises(spanloc.InfeasibleError):
-                spanloc.fixed_charge(network(case), cost, method=method, **case.limits)
-        else:
-            plan = spanloc.fixed_charge(network(case), cost, method=method, **case.limits)
-            travel = checked_costs(case, plan, len(plan.facilities)).sum()
-            assert [plan.objective, travel + sum(map(opening.get, plan.facilities))] == close(
-                [want] * 2
-            )
+        want = min(sum(map(opening.get, sites)) + travel[sites] for sites in travel)
+        for plan in optimal_plans("fixed-charge", network(case), case, want, cost):
+            costs = checked_costs(case, plan, len(plan.facilities))
+            assert costs.sum() + sum(map(opening.get, plan.facilities)) == close(want)
 
 
-@pytest.mark.parametrize("seed", range(16))
-def test_both_against_their_textbook_programs(seed):
+@seeds(16, quick=(3, 6, 9, 12))
+def test_both_against_their_integer_programs(seed):
     case = varied(SHAPES[seed // 4](seed), seed)
     net, radius = network(case), 2.5 * np.mean([x for *_, x in case.edges])
     for p in (3, 9):
         plan = spanloc.max_cover(net, p, radius, **case.limits)
-        assert (plan.status, plan.objective) == (
-            "optimal",
-            close(naive.covering_program(case, p, radius)),
-        )
+        check_optimal(plan, naive.covering_program(case, p, radius))
     cost = dict(enumerate(np.random.default_rng(seed).uniform(5, 30, 100) * radius))
     want = naive.assignment_program(case, opening=cost)
-    for method in METHODS["fixed-charge"] if seed < 12 else ["auto"]:
-        plan = spanloc.fixed_charge(net, cost, method=method, **case.limits)
-        assert (plan.status, plan.objective) == ("optimal", close(want)), method
+    for method in method_names("fixed-charge") if seed < 12 else ["auto"]:
+        check_optimal(spanloc.fixed_charge(net, cost, method=method, **case.limits), want)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@seeds(8, quick=(2, 4))
 def test_fixed_charge_methods_agree_where_sites_are_priced(seed):
     case = varied(generate.cactus(900, 60, seed=seed), seed)
     cost = 3000 if seed < 4 else dict(enumerate(np.random.default_rng(seed).uniform(1e3, 9e3, 900)))
-    plans = [
+    by_blocks, by_bounds = (
         spanloc.fixed_charge(network(case), cost, method=m, **case.limits)
         for m in ("blocks", "bounds")
-    ]
-    assert (plans[1].status, plans[1].objective) == ("optimal", close(plans[0].objective))
+    )
+    check_optimal(by_bounds, by_blocks.objective)
 
 
 @methods("fixed-charge")

@@ -68,7 +68,7 @@ def test_cover_asks_which_radius_is_meant():
     assert "plain distance" in str(plain) and "weighted distance" in str(weighted)
 
 
-@methods("cover")
+@methods("cover", textbook=False)
 def test_a_radius_that_is_met_up_to_rounding(method):
     assert spanloc.cover(path(0.1, 0.2), 0.3, candidates=[0], method=method).objective == 1
 
@@ -129,7 +129,7 @@ def test_a_solution_is_frozen_pickles_and_goes_into_json():
     assert json.loads(json.dumps(plan.to_dict()))["facilities"][0]["offset"] == 1.5
 
 
-@methods("median")
+@methods("median", textbook=False)
 def test_a_new_site_beside_an_existing_point_on_an_edge(method):
     plan = spanloc.p_median(path(4, 4), 2, existing=[EdgePoint(0, 1, 1)], method=method)
     assert (plan.objective, plan.facilities) == (1, (1, 2))

@@ -3,11 +3,10 @@ import math
 
 import networkx as nx
 import pytest
-from hypothesis import given
 
 import naive
 import spanloc
-from cases import complete, grid, network, tiny
+from cases import complete, each_tiny, grid, network
 from spanloc import generate
 from spanloc.runtime.jit import kernel
 from spanloc.structure.enumeration import advance
@@ -18,7 +17,7 @@ def edge_set(tree):
     return frozenset((min(edge), max(edge)) for edge in tree.edge_list())
 
 
-@given(tiny())
+@each_tiny()
 def test_every_spanning_forest_comes_exactly_once(case):
     net, want = network(case), naive.spanning_forests(case)
     trees = [edge_set(tree) for tree in spanloc.spanning_trees(net)]
@@ -31,7 +30,7 @@ def step(loops, cursor):
     return advance(loops, cursor)
 
 
-@given(tiny())
+@each_tiny()
 def test_the_cursor_jumps_and_steps_to_the_same_trees_and_misses_none(case):
     net = network(case)
     topology = topology_of(net)
