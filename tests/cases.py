@@ -151,11 +151,11 @@ def optimal_plans(problem, net, case, optimum, *question, textbook=True, **optio
     plans = []
     for method in method_names(problem, textbook):
         solve = partial(SOLVERS[problem], net, *question, method=method, **case.limits, **options)
-        if refuses(method, case):
-            with pytest.raises(spanloc.InputError, match=r"candidates|existing"):
-                solve()
-        elif math.isinf(optimum):
+        if math.isinf(optimum):
             with pytest.raises(spanloc.InfeasibleError):
+                solve()
+        elif refuses(method, case):
+            with pytest.raises(spanloc.InputError, match="candidates or existing sites"):
                 solve()
         else:
             plans.append(solve())

@@ -13,6 +13,8 @@ from hazards import fatal
 from spanloc import generate
 from spanloc.runtime import parallel
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):

@@ -10,19 +10,25 @@ from pathlib import Path
 import pytest
 
 import spanloc
+from cases import slow
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(spanloc.__path__, "spanloc.")]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@each_page
+def starts_a_cluster(page):
+    return any("LocalCluster" in block for block in blocks(page, "pycon"))
+
+
+@pytest.mark.parametrize(
+    "page", [slow(x) if starts_a_cluster(x) else x for x in PAGES], ids=lambda page: page.name
+)
 def test_examples(page, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for block in blocks(page, "console"):
@@ -36,7 +42,7 @@ def test_examples(page, command, tmp_path, monkeypatch):
     assert doctest.DocTestRunner(optionflags=FLAGS).run(session).failed == 0
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target

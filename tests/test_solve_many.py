@@ -6,7 +6,7 @@ import joblib
 import pytest
 
 import spanloc
-from cases import path
+from cases import path, slow
 from hazards import fatal
 from spanloc import generate, solve_many
 from spanloc.batch import many
@@ -18,6 +18,10 @@ def jobs(request, monkeypatch):
     return request.param
 
 
+# An idle pool is kept for the next test, but one that is stopped at work takes seconds to replace.
+stops_its_workers = pytest.mark.parametrize("jobs", [1, slow(2)], indirect=True)
+
+
 def test_results_come_in_order_and_match_single_solves(jobs):
     nets = [generate.cactus(20 + seed % 30, 2, seed=seed) for seed in range(150)]
     plans = solve_many(nets, spanloc.p_median, p=3, n_jobs=jobs, candidates=iter(range(15)))
@@ -27,6 +31,7 @@ def test_results_come_in_order_and_match_single_solves(jobs):
     ]
 
 
+@stops_its_workers
 def test_an_endless_stream_is_drawn_only_a_bounded_way_ahead(jobs):
     drawn = itertools.count()
     plans = solve_many((path(1, k) for k in drawn), spanloc.p_median, p=1, n_jobs=jobs)
@@ -35,6 +40,7 @@ def test_an_endless_stream_is_drawn_only_a_bounded_way_ahead(jobs):
     assert next(drawn) <= 300 + many.BATCHES_AHEAD * jobs * many.BATCH_ITEMS
 
 
+@stops_its_workers
 def test_a_failure_raises_with_its_position_after_the_earlier_results(jobs):
     plans = solve_many([path(1, 1), path(1, 1), path(1)], spanloc.p_median, p=3, n_jobs=jobs)
     assert [next(plans).objective, next(plans).objective] == [0, 0]
@@ -50,6 +56,7 @@ def test_failures_can_be_yielded_in_place_even_those_of_making_a_network(jobs):
     assert [results[i].objective for i in (0, 2, 3)] == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_only_the_network_that_kills_its_worker_fails(monkeypatch):
     monkeypatch.setattr(many, "SOLO_SECONDS", 0)
     nets = [*map(path, range(9)), fatal(), *map(path, range(9))]

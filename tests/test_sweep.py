@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import spanloc
-from cases import path
+from cases import path, slow
 from hazards import fatal
 from spanloc import InputError, read_results
 from spanloc.batch import tasks
@@ -77,12 +77,13 @@ def test_a_rerun_solves_only_what_changed_or_failed(folder, write):
     assert len(table(out)) == 16
 
 
-def test_a_file_torn_at_any_byte_loses_only_its_torn_row(out):
+@pytest.mark.parametrize("stride", [13, slow(1)])
+def test_a_file_torn_at_any_byte_loses_only_its_torn_row(out, stride):
     instances = {'é "x"\ny': path(1, 2), "z": path(3, 4)}
     want = sweep(instances, p=1, out=out)
     whole = out.read_bytes()
     first_end = whole.index(b",1\r\n") + 2
-    for size in range(len(whole)):
+    for size in range(0, len(whole), stride):
         out.write_bytes(whole[:size] + b"\0" * (size % 2))
         rows = sweep(instances, p=1, out=out)
         assert [row["key"] for row in table(out)] == [row["key"] for row in want]
@@ -138,6 +139,7 @@ def test_an_instance_is_read_once_even_when_its_rows_come_back_in_parts(folder, 
     assert len(reads) == 3
 
 
+@pytest.mark.slow
 @posix_only
 def test_an_instance_that_kills_its_worker_gets_an_error_row():
     rows = sweep({"a": path(1), "fatal": fatal(), "b": path(2)}, p=1, n_jobs=2)
@@ -184,6 +186,7 @@ def test_generate_writes_what_the_library_makes_and_overwrites_nothing(command, 
     assert command(*arguments)[0] == 2
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("mishap", ["kill", "ctrl-c", "full disk"])
 def test_a_sweep_that_is_cut_off_resumes(command, tmp_path, out, mishap):
