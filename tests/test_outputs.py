@@ -3,10 +3,13 @@
 import csv
 import json
 import os
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 import spanloc
 from cases import grid, path
@@ -75,6 +78,34 @@ def test_what_a_maximal_cover_misses_shows_as_unserved(write, command):
     assert axes.get_legend().get_texts()[-1].get_text() == "out of reach"
 
 
+def test_every_output_of_a_maximal_cover_serves_only_what_is_covered(write, tmp_path, command):
+    write("t/nodes.csv", "id,weight,lon,lat\na,5,8,50\nb,2,8,51\nc,1,8,52\nd,3,8,53\n")
+    folder = write("t/edges.csv", "u,v,length\na,b,2\nb,c,9\nc,d,9\n").parent
+    table, layer = tmp_path / "p.csv", tmp_path / "p.geojson"
+    question = "max-cover", folder, "-p", 1, "--radius", 2, "--candidates", "a"
+    printed = [x.split() for x in command(*question, "--out", table, "--out", layer)[1].split("\n")]
+    assert ["a", "2", "7", "0.571429", "2"] in printed and ["(none)", "2", "4", "-", "-"] in printed
+    rows = ["a,5.0,a,0.0", "b,2.0,a,2.0", "c,1.0,,11.0", "d,3.0,,20.0"]
+    assert table.read_text().split()[1:] == rows
+    features = [x["properties"] for x in json.loads(layer.read_text())["features"]]
+    for role, served_by in (("demand", ["a", "a", None, None]), ("edge", ["a", "a", None])):
+        assert [x["facility"] for x in features if x["role"] == role] == served_by
+    assert features[-1] == {"role": "new", "facility": "a", "weight": 7}
+
+
+@pytest.mark.parametrize("question", [("median", "-p", 1), ("curve", "-p", 2), ("info",)])
+def test_a_repeated_plot_writes_each(town, tmp_path, command, question):
+    first, second = tmp_path / "a.svg", tmp_path / "b.svg"
+    assert command(*question, town, "--plot", first, "--plot", second)[0] == 0
+    assert "<svg" in first.read_text() and "<svg" in second.read_text()
+
+
+def test_one_bad_target_among_several_stops_them_all(town, tmp_path, command):
+    good, bad = tmp_path / "p.csv", tmp_path / "p.xyz"
+    assert command("median", town, "-p", 1, "--out", good, "--out", bad)[0] == 2
+    assert not good.exists()
+
+
 def test_format_1_still_opens():
     """The file is as the first release wrote it. It must never be regenerated."""
     file = Path(__file__).with_name("plan-format-1.json")
@@ -132,6 +163,28 @@ def test_a_map_names_its_parts_and_keeps_labels_as_text(tmp_path):
 def test_a_layout_keeps_vertices_apart(net):
     xy, own = positions(net)
     assert not own and len(np.unique(xy.round(6), axis=0)) > 0.9 * len(xy)
+
+
+def test_a_vertex_with_no_position_is_drawn_at_the_nearest_that_has_one(write):
+    write("t/nodes.csv", "id,x,y\na,1,5\nd,7,2\n")
+    net = spanloc.read(write("t/edges.csv", "u,v,length\na,b,9\nb,c,1\nc,d,1\ne,f,1\n").parent)
+    assert positions(net)[0].tolist() == [[1, 5], [7, 2], [7, 2], [7, 2], [1, 2], [1, 2]]
+
+
+@pytest.mark.parametrize("p", [8, 30])
+def test_neighboring_service_areas_differ_in_color(p):
+    net = path(*[1] * (p - 1))
+    (axes,) = spanloc.plot(net, spanloc.evaluate(net, net.labels)).axes
+    halves = axes.collections[0].get_colors()  # every edge is cut in two
+    assert (halves[::2] != halves[1::2]).any(axis=1).all() and len(np.unique(halves, axis=0)) == 8
+
+
+def test_the_extras_ask_for_releases_that_work_beside_numpy_2():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    extras = [Requirement(x) for group in project["optional-dependencies"].values() for x in group]
+    least = {x.name: Version(s.version) for x in extras for s in x.specifier if s.operator == ">="}
+    for name, floor in {"networkx": "3.2.1", "shapely": "2.0.4", "matplotlib": "3.8.4"}.items():
+        assert least[name] >= Version(floor), name
 
 
 def test_the_curve_plots_cost_against_p(command, tmp_path):

@@ -79,8 +79,15 @@ SHARED = tuple(name for name in problems.SHARED if name in SOLVING)
 NETWORK = click.argument("network")
 JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
-OUT = click.option("--out", metavar="FILE", help="Write the plan as .csv, .geojson or .json.")
-PLOT = click.option("--plot", metavar="FILE", help="Draw it as .png, .svg or .pdf.")
+OUT = click.option(
+    "--out",
+    metavar="FILE",
+    multiple=True,
+    help="Write the plan as .csv, .geojson or .json. May be repeated.",
+)
+PLOT = click.option(
+    "--plot", metavar="FILE", multiple=True, help="Draw it as .png, .svg or .pdf. May be repeated."
+)
 
 NETWORK_HELP = (
     "NETWORK is a file (CSV or Excel with u,v,length; EPANET; pandapower; GraphML; GML; GeoJSON; "

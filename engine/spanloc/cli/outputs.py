@@ -13,25 +13,20 @@ class Outputs:
     """Takes its options out of `options`, and checks the files before any time is spent solving."""
 
     def __init__(self, net: "Network", options: dict[str, Any]) -> None:
+        from spanloc.report.pictures import checked_picture
+        from spanloc.report.writing import checked_output
+
         self._net, self.as_json = net, options.pop("as_json")
-        self._out, self._plot = options.pop("out", None), options.pop("plot")
-        if self._out is not None:
-            from spanloc.report.writing import checked_output
-
-            checked_output(net, self._out)
-        if self._plot is not None:
-            from spanloc.report.pictures import checked_picture
-
-            checked_picture(net, self._plot)
+        self._files = [checked_output(net, path) for path in options.pop("out", ())]
+        self._pictures = [checked_picture(net, path) for path in options.pop("plot")]
 
     def deliver(self, plan: "Plan") -> None:
         from spanloc.report.text import plan_report
+        from spanloc.report.writing import write
 
         try:
-            if self._out is not None:
-                from spanloc.report.writing import write
-
-                write(self._net, plan, self._out)
+            for path in self._files:
+                write(self._net, plan, path)
             self.draw(plan)
         finally:  # a file that cannot be written must not cost the answer
             if self.as_json:
@@ -40,7 +35,7 @@ class Outputs:
                 show(plan_report(self._net, plan))
 
     def draw(self, result: Any) -> None:
-        if self._plot is not None:
-            from spanloc.report.pictures import plot
+        from spanloc.report.pictures import plot
 
-            plot(self._net, result, self._plot)
+        for path in self._pictures:
+            plot(self._net, result, path)

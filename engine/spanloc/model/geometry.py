@@ -9,7 +9,7 @@ from spanloc.errors import InputError, quote
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.network import Network, context_of, graph_of
 from spanloc.model.solution import EdgePoint
-from spanloc.runtime.arrays import Floats
+from spanloc.runtime.arrays import Flags, Floats
 from spanloc.runtime.extras import require
 
 CRS_HINT = "give the coordinate system with crs= or --crs, such as EPSG:25832"
@@ -65,8 +65,8 @@ def looks_like_degrees(xy: Floats) -> bool:
 
 def aspect_of(net: Network) -> float:
     """How long a unit of x is beside a unit of y: the cosine of the latitude, for degrees."""
-    xy = context_of(net).xy
-    if xy is None or context_of(net).crs != LON_LAT or not np.isfinite(xy).any():
+    xy, crs = context_of(net).xy, context_of(net).crs
+    if xy is None or crs != LON_LAT or not is_placed(xy).any():
         return 1.0
     return float(np.cos(np.radians(np.nanmean(xy[:, 1]))))
 
@@ -90,3 +90,8 @@ def transformed(xy: Floats, source: str, target: str) -> Floats:
             f"{quote(system(source).name)} has no place on Earth; {CRS_HINT}"
         ) from None
     return np.c_[move.transform(xy[:, 0].tolist(), xy[:, 1].tolist())]
+
+
+def is_placed(xy: Floats) -> Flags:
+    """Which vertices have both of their coordinates."""
+    return np.isfinite(xy).all(axis=1)

@@ -1,4 +1,8 @@
-"""What the solvers and `evaluate` give back."""
+"""What the solvers and `evaluate` give back.
+
+Stored pickles hold these fields, so they keep their names. The rest of spanloc reads the private
+ones through the functions at the end of this module.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -7,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.arrays import Floats, Ints, read_only
 
 FORMAT = 1
 """The version of what `to_dict` gives, which users store as JSON."""
@@ -64,15 +68,9 @@ class Plan:
     """A facility serves no vertex farther away than this."""
 
     @property
-    def _serving(self) -> Ints:
-        return np.where(self._distances <= self._reach, self._nearest, -1)
-
-    @property
     def distances(self) -> Floats:
         """How far each vertex is from its nearest facility; `inf` if none reaches it."""
-        view = self._distances.view()
-        view.flags.writeable = False
-        return view
+        return read_only(self._distances)
 
     @cached_property
     def assignment(self) -> tuple[Facility | None, ...]:
@@ -159,3 +157,28 @@ class Solution(Plan):
             f"Solution(problem={self.problem!r}, objective={self.objective!r}, "
             f"status={self.status!r}, facilities={shown})"
         )
+
+
+def empty_plan(vertices: int) -> Plan:
+    """A plan with no facilities, which serves nobody."""
+    far, nobody = np.full(vertices, np.inf), np.full(vertices, -1)
+    return Plan(facilities=(), existing=(), weighted=False, _distances=far, _nearest=nobody)
+
+
+def serving_sites(plan: Plan) -> Ints:
+    """For each vertex, a position in `facilities + existing`, or -1 if none is near enough."""
+    return np.where(plan._distances <= plan._reach, plan._nearest, -1)
+
+
+def service_radius(plan: Plan) -> float:
+    """How far a facility serves: without limit, except in a maximal cover."""
+    return plan._reach
+
+
+def headline(plan: Plan) -> str:
+    """What the plan achieves, in a line or two."""
+    return plan._headline()
+
+
+def objective_name(solution: Solution) -> str:
+    return solution._measure

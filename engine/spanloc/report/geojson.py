@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import (
     CRS_HINT,
     aspect_of,
+    is_placed,
     line_between,
     looks_like_degrees,
     place_of,
@@ -18,6 +20,7 @@ from spanloc.model.geometry import (
 )
 from spanloc.model.network import Network, context_of, graph_of
 from spanloc.model.solution import Plan
+from spanloc.report.tables import plan_tables
 from spanloc.runtime.arrays import Floats
 
 
@@ -27,9 +30,7 @@ def require_positions(net: Network) -> Floats:
         raise InputError(
             "GeoJSON needs coordinates, and the network has none; give x and y for its nodes"
         )
-    if unplaced := [
-        graph_of(net).labels[i] for i in np.flatnonzero(~np.isfinite(xy).all(axis=1)).tolist()
-    ]:
+    if unplaced := [net.labels[i] for i in np.flatnonzero(~is_placed(xy))]:
         raise InputError(f"GeoJSON needs coordinates, and there are none for {name_some(unplaced)}")
     if not looks_like_degrees(transformed(xy, context_of(net).crs or LON_LAT, LON_LAT)):
         raise InputError(f"GeoJSON needs longitude and latitude; {CRS_HINT}")
@@ -37,42 +38,31 @@ def require_positions(net: Network) -> Floats:
 
 
 def as_geojson(net: Network, plan: Plan) -> bytes:
-    xy, aspect, nearest = require_positions(net), aspect_of(net), plan._nearest
-    if context_of(net).crs is None:
+    xy, crs = require_positions(net), context_of(net).crs
+    if crs is None:
         warn(f"the coordinates are taken for longitude and latitude; if they are not, {CRS_HINT}")
-    sites = [*plan.facilities, *plan.existing]
-    names = [*map(str, sites), None]
-    served = np.bincount(nearest + 1, net.weights, len(sites) + 1)[1:].tolist()
-    shapes: list[tuple[Floats, dict[str, Any]]] = []
-    for a, b, length in zip(
-        graph_of(net).u.tolist(), graph_of(net).v.tolist(), graph_of(net).lengths.tolist()
-    ):
-        nearer = min(a, b, key=plan._distances.__getitem__)
-        about = {"role": "edge", "facility": names[nearest[nearer]], "length": length}
-        shapes.append((line_between(net, xy, a, b), about))
-    for i in np.flatnonzero(net.weights).tolist():
-        distance = float(plan._distances[i])
-        about = {
-            "role": "demand",
-            "facility": names[nearest[i]],
-            "vertex": str(graph_of(net).labels[i]),
-        }
-        about |= {
-            "weight": net.weights[i],
-            "distance": distance if math.isfinite(distance) else None,
-        }
-        shapes.append((xy[[i]], about))
-    for s, site in enumerate(sites):
-        role = "new" if s < len(plan.facilities) else "existing"
-        about = {"role": role, "facility": names[s], "weight": served[s]}
-        shapes.append((place_of(net, xy, site, aspect)[None], about))
-    points = np.concatenate([shape for shape, _ in shapes])
-    points = transformed(points, context_of(net).crs or LON_LAT, LON_LAT).round(8)
-    parts = np.split(points, np.cumsum([len(shape) for shape, _ in shapes])[:-1])
-    features = (json.dumps(_feature(part.tolist(), x)) for part, (_, x) in zip(parts, shapes))
-    return (
-        '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"
-    ).encode()
+    shapes, properties = zip(*_shapes(net, plan, xy))
+    points = transformed(np.concatenate(shapes), crs or LON_LAT, LON_LAT).round(8)
+    parts = np.split(points, np.cumsum([len(shape) for shape in shapes])[:-1])
+    features = ",\n".join(json.dumps(_feature(x.tolist(), y)) for x, y in zip(parts, properties))
+    return f'{{"type": "FeatureCollection", "features": [\n{features}\n]}}\n'.encode()
+
+
+def _shapes(net: Network, plan: Plan, xy: Floats) -> Iterator[tuple[Floats, dict[str, Any]]]:
+    """The points and properties of each feature. An edge goes with its nearer end."""
+    facilities, demand = plan_tables(net, plan)
+    names, aspect = [*map(str, facilities.facility), None], aspect_of(net)
+    for a, b, length in graph_of(net).pygraph.weighted_edge_list():
+        name = names[demand.served_by[a if demand.distance[a] <= demand.distance[b] else b]]
+        yield line_between(net, xy, a, b), {"role": "edge", "facility": name, "length": length}
+    for point, label, weight, row, distance in zip(xy, *demand):
+        if weight > 0:
+            about = {"role": "demand", "facility": names[row], "vertex": str(label)}
+            about |= {"weight": weight, "distance": distance if distance < math.inf else None}
+            yield point[None], about
+    for site, role, weight in zip(facilities.facility, facilities.role, facilities.weight):
+        about = {"role": role, "facility": str(site), "weight": weight}
+        yield place_of(net, xy, site, aspect)[None], about
 
 
 def _feature(points: list[list[float]], properties: dict[str, Any]) -> dict[str, Any]:

@@ -1,103 +1,124 @@
 """Where to draw the vertices of a network that has no coordinates, or lacks some."""
 
+from collections import Counter
+
 import numpy as np
 import rustworkx as rx
 
-from spanloc.distances.dijkstra import spread
+from spanloc.model.geometry import is_placed
 from spanloc.model.network import Network, context_of, graph_of
 from spanloc.runtime.arrays import Floats
-from spanloc.structure.topology import Topology, topology_of
 
-STRESS_VERTICES, STRESS_ROUNDS = 700, 200
-PIVOTS = 30
+SMALL = 700  # up to this many vertices, a layout may use the distances between all pairs
+PIVOTS = 30  # a larger one uses the distances from this many vertices
+STRESS_ROUNDS = 200
+LINK_LENGTH = 4.0  # the drawn distance between pieces, in typical edges
 
 
 def positions(net: Network) -> tuple[Floats, bool]:
     """A position for every vertex, and whether they are the network's own."""
     xy = context_of(net).xy
-    if xy is not None and len(placed := np.flatnonzero(np.isfinite(xy).all(axis=1))):
-        topology = topology_of(net)
-        distance, nearest = np.full(topology.n, np.inf), topology.original.copy()
-        distance[topology.position[placed]] = 0.0
-        spread(topology.graph, topology.forest, distance, nearest)
-        return np.nan_to_num(xy[nearest[topology.position]], nan=np.nanmin(xy, axis=0)), True
-    return _invented(net), False
+    if xy is None or not is_placed(xy).any():
+        return _schematic(_evened_out(net)), False
+    return xy if is_placed(xy).all() else _filled_in(net, xy), True
 
 
-def _invented(net: Network) -> Floats:
-    """Lengths are evened out, so that no part is too small to see, and the pieces are linked up."""
-    own = topology_of(net)
-    positive = graph_of(net).lengths[graph_of(net).lengths > 0]
-    lengths = np.sqrt(graph_of(net).lengths / (np.median(positive) if len(positive) else 1)).clip(
-        0.4, 3
-    )
-    roots = own.original[own.forest["parent"] == own.n]
-    u, v = (
-        np.r_[graph_of(net).u, roots[1:]],
-        np.r_[graph_of(net).v, np.full(len(roots) - 1, roots[0])],
-    )
-    linked = Topology(own.n, u, v, np.r_[lengths, np.full(len(roots) - 1, 4.0)])
-    if linked.n < 3:
-        return np.c_[np.arange(linked.n), np.zeros(linked.n)]
-    if linked.n <= STRESS_VERTICES:
-        xy = _least_stress(np.array([_distances(linked, v) for v in range(linked.n)]))
-    elif (linked.blocks["stop"] - linked.blocks["start"]).max(initial=0) < linked.n / 4:
-        xy = _radial(linked)
-    else:
-        xy = _projected(_from_pivots(linked))
-    return xy[linked.position]
+class _ShortestPathTree(rx.visit.DijkstraVisitor):
+    """The parent of each vertex that the root reaches. In `order`, parents precede children."""
+
+    def __init__(self, graph: rx.PyGraph, root: int) -> None:
+        self.parent: dict[int, int] = {}
+        self.order: list[int] = []
+        rx.dijkstra_search(graph, [root], float, self)
+
+    def edge_relaxed(self, edge: tuple[int, int, float]) -> None:
+        self.parent[edge[1]] = edge[0]
+
+    def discover_vertex(self, v: int, score: float) -> None:
+        if v in self.parent:  # the root is left out
+            self.order.append(v)
 
 
-def _distances(topology: Topology, source: int) -> Floats:
-    distance = np.full(topology.n, np.inf)
-    distance[source] = 0.0
-    spread(topology.graph, topology.forest, distance, np.empty(topology.n, np.int64))
-    return distance
+def _filled_in(net: Network, xy: Floats) -> Floats:
+    """Put a vertex with no position at the nearest that has one, or else in a corner."""
+    graph, placed, xy = graph_of(net).pygraph.copy(), is_placed(xy), xy.copy()
+    root = graph.add_node(None)
+    graph.add_edges_from([(root, v, 0.0) for v in np.flatnonzero(placed).tolist()])
+    xy[~placed] = xy[placed].min(axis=0)
+    tree = _ShortestPathTree(graph, root)
+    for v in tree.order:
+        if not placed[v]:
+            xy[v] = xy[tree.parent[v]]
+    return xy
 
 
-def _from_pivots(topology: Topology) -> Floats:
-    rows = [_distances(topology, 0)]
+def _evened_out(net: Network) -> rx.PyGraph:
+    """The graph with its pieces linked up, and no edge too short to see."""
+    graph, lengths = graph_of(net).pygraph.copy(), net.lengths
+    typical = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
+    for edge, length in enumerate(np.sqrt(lengths / typical).clip(0.4, 3).tolist()):
+        graph.update_edge_by_index(edge, length)
+    first, *others = sorted(map(min, rx.connected_components(graph)))
+    graph.add_edges_from([(first, other, LINK_LENGTH) for other in others])
+    return graph
+
+
+def _schematic(graph: rx.PyGraph) -> Floats:
+    n = len(graph)
+    if n < 3:
+        return np.c_[np.arange(n), np.zeros(n)]
+    if n <= SMALL:
+        return _least_stress(np.array([_distances(graph, v) for v in range(n)]))
+    distances = _from_pivots(graph)
+    members = {(block, v) for ends, block in rx.biconnected_components(graph).items() for v in ends}
+    if max(Counter(block for block, _ in members).values()) < n / 4:  # nearly a tree
+        return _radial(graph, center=int(distances.max(axis=0).argmin()))
+    return _pivot_mds(distances)
+
+
+def _distances(graph: rx.PyGraph, source: int) -> Floats:
+    found, distances = rx.dijkstra_shortest_path_lengths(graph, source, float), np.zeros(len(graph))
+    distances[list(found.keys())] = list(found.values())
+    return distances
+
+
+def _from_pivots(graph: rx.PyGraph) -> Floats:
+    """A row of distances for each pivot, which is the vertex farthest from the earlier ones."""
+    rows = [_distances(graph, 0)]
     while len(rows) < PIVOTS:
-        rows.append(_distances(topology, int(np.minimum.reduce(rows).argmax())))
+        rows.append(_distances(graph, int(np.minimum.reduce(rows).argmax())))
     return np.array(rows)
 
 
-def _projected(rows: Floats) -> Floats:
-    """Classical scaling, from each vertex's distances to a few."""
-    squares = rows.T**2
-    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
-    directions, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+def _pivot_mds(distances: Floats) -> Floats:
+    """Classical scaling from the distances to a few pivots (Brandes and Pich, 2006)."""
+    squares = distances.T**2
+    centered = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    directions, sizes, _ = np.linalg.svd(centered, full_matrices=False)
     return directions[:, :2] * np.sqrt(sizes[:2])
 
 
-def _least_stress(distance: Floats) -> Floats:
-    """Majorise the error between drawn and true distances, near pairs counting most."""
-    pull = 1 / np.where(distance > 0, distance, np.inf) ** 2
+def _least_stress(distances: Floats) -> Floats:
+    """Stress majorization (Gansner, Koren and North, 2004). `rx.kamada_kawai_layout` tangles."""
+    pull = 1 / np.where(distances > 0, distances, np.inf) ** 2
     inverse = np.linalg.pinv(np.diag(pull.sum(axis=1)) - pull, hermitian=True)
-    xy = _projected(distance) + np.random.default_rng(0).normal(0, 0.05, (len(distance), 2))
+    xy = _pivot_mds(distances) + np.random.default_rng(0).normal(0, 0.05, (len(distances), 2))
     for _ in range(STRESS_ROUNDS):
         drawn = np.hypot(xy[:, :1] - xy[:, 0], xy[:, 1:] - xy[:, 1])
-        push = pull * distance / np.maximum(drawn, 1e-9)
+        push = pull * distances / np.maximum(drawn, 1e-9)
         xy = inverse @ (push.sum(axis=1)[:, None] * xy - push @ xy)
     return xy
 
 
-def _radial(topology: Topology) -> Floats:
-    """Rings about the centre. Each breadth-first subtree has a sector as wide as its size."""
-    graph = rx.PyGraph()
-    graph.extend_from_edge_list(list(zip(topology.u.tolist(), topology.v.tolist())))
-    centre = int(_from_pivots(topology).max(axis=0).argmin())
-    parent, order = np.full(topology.n, -1), [centre]
-    for v in order:
-        for x in sorted(graph.neighbors(v)):
-            if parent[x] < 0 and x != centre:
-                parent[x] = v
-                order.append(x)
-    size, start, taken = np.ones(topology.n), np.zeros(topology.n), np.full(topology.n, 0.5)
-    for v in order[:0:-1]:
-        size[parent[v]] += size[v]
-    for v in order[1:]:
-        start[v] = start[parent[v]] + taken[parent[v]]
-        taken[parent[v]] += size[v]
-    angle = 2 * np.pi * (start + size / 2) / topology.n
-    return _distances(topology, centre)[:, None] * np.c_[np.cos(angle), np.sin(angle)]
+def _radial(graph: rx.PyGraph, center: int) -> Floats:
+    """Each vertex at its distance from the center. A subtree's sector is as wide as its size."""
+    n, tree = len(graph), _ShortestPathTree(graph, center)
+    size, start, taken = np.ones(n), np.zeros(n), np.full(n, 0.5)
+    for v in reversed(tree.order):
+        size[tree.parent[v]] += size[v]
+    for v in tree.order:
+        parent = tree.parent[v]
+        start[v] = start[parent] + taken[parent]
+        taken[parent] += size[v]
+    angle = 2 * np.pi * (start + size / 2) / n
+    return _distances(graph, center)[:, None] * np.c_[np.cos(angle), np.sin(angle)]

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError
-from spanloc.model.network import Network, as_network, context_of
-from spanloc.model.solution import Plan, Solution, figure
-from spanloc.report.maps import COLOURS, draw_map
-from spanloc.report.writing import checked_target, require_match, save
+from spanloc.model.network import Network, as_network
+from spanloc.model.solution import Plan, Solution, figure, objective_name
+from spanloc.report.maps import COLORS, draw_map
+from spanloc.report.writing import checked_target, save
 from spanloc.runtime.extras import require
 
 SUFFIXES = (".png", ".svg", ".pdf")
@@ -28,19 +28,15 @@ def plot(
     Returns the matplotlib Figure, and saves it if `path` ends in .png, .svg or .pdf.
     It draws into `ax` if that is given. Needs the extra `plot`.
     """
-    net, plan = (
-        (None, subject) if isinstance(subject, list | tuple) else (as_network(subject), plan)
-    )
+    net = None if isinstance(subject, list | tuple) else as_network(subject)
+    plan = subject if net is None else plan
     target = None if path is None else checked_picture(net, path)
-    is_curve = isinstance(plan, Sequence)
     if ax is None:
-        size = (7, 4) if is_curve else (8, 8)
+        size = (7, 4) if isinstance(plan, Sequence) else (8, 8)
         ax = require("matplotlib.figure", "plot").Figure(size, layout="constrained").subplots()
     if isinstance(plan, Sequence):
         _draw_curve(ax, plan)
     elif net is not None:
-        if plan is not None:
-            require_match(net, plan)
         draw_map(ax, net, plan)
     if target is not None:
         picture = io.BytesIO()
@@ -51,7 +47,7 @@ def plot(
 
 def checked_picture(net: Network | None, path: str | os.PathLike[str]) -> Path:
     require("matplotlib", "plot")
-    return checked_target(path, SUFFIXES, context_of(net).files if net else ())
+    return checked_target(path, SUFFIXES, net)
 
 
 def _draw_curve(axes: Any, solutions: Sequence[Solution]) -> None:
@@ -60,11 +56,11 @@ def _draw_curve(axes: Any, solutions: Sequence[Solution]) -> None:
     if not solutions or not all(isinstance(x, Solution) and x.p is not None for x in solutions):
         raise InputError("a curve is a list of Solutions, one for each p")
     p, cost, bound = ([getattr(x, name) for x in solutions] for name in ("p", "objective", "bound"))
-    axes.plot(p, cost, "o-", color=COLOURS[0], markersize=5 if len(p) <= 40 else 2)
+    axes.plot(p, cost, "o-", color=COLORS[0], markersize=5 if len(p) <= 40 else 2)
     if cost != bound:
-        axes.fill_between(p, bound, cost, color=COLOURS[0], alpha=0.2, label="not yet ruled out")
+        axes.fill_between(p, bound, cost, color=COLORS[0], alpha=0.2, label="not yet ruled out")
         axes.legend(frameon=False)
-    axes.set(xlabel="new facilities", ylabel=solutions[0]._measure, ylim=(0, None))
+    axes.set(xlabel="new facilities", ylabel=objective_name(solutions[0]), ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(lambda value, _: figure(value))
     axes.grid(axis="y", color="#e3e3e3")

@@ -2,16 +2,15 @@
 
 from typing import Any
 
-import numpy as np
-
 from spanloc.model.network import Network
-from spanloc.model.solution import Plan, Solution, figure
+from spanloc.model.solution import Plan, Solution, figure, headline, objective_name
 from spanloc.report.plain_text import printable, table
+from spanloc.report.tables import plan_tables
 
 
 def plan_report(net: Network, plan: Plan) -> str:
     footer = [f"method: {plan.method}, {plan.seconds:.3g} s"] if isinstance(plan, Solution) else []
-    return "\n\n".join([plan._headline(), service_table(net, plan), *footer])
+    return "\n\n".join([headline(plan), service_table(net, plan), *footer])
 
 
 def curve_report(solutions: list[Solution]) -> str:
@@ -22,26 +21,19 @@ def curve_report(solutions: list[Solution]) -> str:
         )
         status = plan.status if plan.status == "optimal" else f"gap {plan.gap:.2%}"
         rows.append([plan.p, figure(plan.objective), saving, status])
-    return table(["p", solutions[0]._measure, "saving", "status"], rows)
+    return table(["p", objective_name(solutions[0]), "saving", "status"], rows)
 
 
 def service_table(net: Network, plan: Plan) -> str:
-    """A row per facility. Distances are plain; the mean is by demand."""
-    names = [*map(str, plan.facilities), *(f"{site} (existing)" for site in plan.existing)]
-    served = (net.weights > 0) & (plan._serving >= 0)
-    site, weight, distance = plan._nearest[served], net.weights[served], plan.distances[served]
-    count = np.bincount(site, minlength=len(names))
-    demand = np.bincount(site, weight, len(names))
-    cost = np.bincount(site, weight * distance, len(names))
-    worst = np.zeros(len(names))
-    np.maximum.at(worst, site, distance)
-    rows = [
-        [name, f"{count[i]:,}", figure(demand[i])]
-        + ([figure(cost[i] / demand[i]), figure(worst[i])] if count[i] else ["-", "-"])
-        for i, name in enumerate(names)
-    ]
-    if (missed := (net.weights > 0) & ~served).any():
-        rows.append(["(none)", f"{missed.sum():,}", figure(net.weights[missed].sum()), "-", "-"])
+    """A row for each facility, and one for the demand that none serves."""
+    facilities, demand = plan_tables(net, plan)
+    rows = []
+    for site, role, count, weight, mean, worst in zip(*facilities):
+        name = str(site) if role == "new" else f"{site} (existing)"
+        distances = [figure(mean), figure(worst)] if count else ["-", "-"]
+        rows.append([name, f"{count:,}", figure(weight), *distances])
+    if len(missed := demand.weight[(demand.weight > 0) & (demand.served_by < 0)]):
+        rows.append(["(none)", f"{len(missed):,}", figure(missed.sum()), "-", "-"])
     return table(["facility", "vertices", "demand", "mean distance", "worst distance"], rows)
 
 

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError
-from spanloc.model.network import Network, as_network, context_of, graph_of
+from spanloc.model.network import Network, as_network, context_of
 from spanloc.model.solution import CSV_HEADER, Plan
 from spanloc.report.geojson import as_geojson, require_positions
+from spanloc.report.tables import plan_tables, require_match
 from spanloc.runtime.files import as_text_cell, write_whole
 
 
@@ -32,10 +33,11 @@ def as_csv(net: Network, plan: Plan) -> bytes:
     text = io.StringIO()
     table = csv.writer(text)
     table.writerow(CSV_HEADER)
-    columns = graph_of(net).labels, net.weights.tolist(), plan.assignment, plan.distances.tolist()
-    for label, weight, site, distance in zip(*columns):
-        table.writerow([_cell(label), weight, _cell(site), distance if distance < math.inf else ""])
-    # Without the mark, Excel misreads letters beyond ASCII.
+    facilities, demand = plan_tables(net, plan)
+    names = [*map(_cell, facilities.facility), ""]  # the last is for the unserved
+    for label, weight, site, distance in zip(*demand):
+        table.writerow([_cell(label), weight, names[site], distance if distance < math.inf else ""])
+    # Without a byte order mark, Excel misreads letters beyond ASCII.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
@@ -50,25 +52,18 @@ def _cell(label: Any) -> Any:
 WRITERS = {".csv": as_csv, ".geojson": as_geojson, ".json": as_json}
 
 
-def require_match(net: Network, plan: Any) -> None:
-    if not isinstance(plan, Plan):
-        raise InputError(f"expected a Solution or an Evaluation, not {type(plan).__name__}")
-    if len(plan._distances) != len(net.weights):
-        raise InputError("the plan is for another network")
-
-
 def checked_output(net: Network, path: str | os.PathLike[str]) -> Path:
-    target = checked_target(path, WRITERS, context_of(net).files)
+    target = checked_target(path, WRITERS, net)
     if target.suffix.lower() == ".geojson":
         require_positions(net)
     return target
 
 
 def checked_target(
-    path: str | os.PathLike[str], suffixes: Iterable[str], inputs: Iterable[str]
+    path: str | os.PathLike[str], suffixes: Iterable[str], net: Network | None
 ) -> Path:
     """The path, if a file of that kind may go there. Cheap, so it can be asked before a solve."""
-    target = Path(os.path.expanduser(path))
+    target, inputs = Path(os.path.expanduser(path)), context_of(net).files if net else ()
     if target.suffix.lower() not in suffixes:
         raise InputError(f"{target}: the name must end in one of: {', '.join(suffixes)}")
     if not target.parent.is_dir():
