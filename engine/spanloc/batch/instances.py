@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 
 from spanloc.batch.results import is_results_file
 from spanloc.errors import InputError, quote
-from spanloc.io.examples import PREFIX
 from spanloc.io.formats import SUFFIXES, format_of
-from spanloc.io.reading import files_of, is_network_folder, read, unread_nodes
+from spanloc.io.reading import PREFIX, files_of, is_network_folder, read, unread_nodes
 from spanloc.io.tables.delimited import has_edge_header
 from spanloc.io.text import read_bytes
 from spanloc.model.network import Network, as_network, context_of, graph_of

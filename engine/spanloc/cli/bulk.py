@@ -121,7 +121,7 @@ def generate(
     from pathlib import Path
 
     from spanloc import generate as makers
-    from spanloc.report.network_folder import write_folder
+    from spanloc.report.writing import write_folder
 
     if (cycles is None) == (shape in ("cactus", "near-tree")):
         raise InputError(f"a {shape} network {'needs' if cycles is None else 'takes no'} --cycles")

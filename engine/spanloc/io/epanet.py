@@ -55,9 +55,8 @@ class _Line(NamedTuple):
         except ValueError:
             value = math.nan
         if not math.isfinite(value) or value < least:
-            raise self.fault(
-                f"{what} is {quote(text)}, not a number" + ", 0 or more" * (least == 0)
-            )
+            wanted = "a number, 0 or more" if least == 0 else "a number"
+            raise self.fault(f"{what} is {quote(text)}, not {wanted}")
         return value
 
     def lookup(self, i: int, what: str, known: dict[str, int]) -> int:
@@ -105,9 +104,8 @@ def read_epanet(path: Path, hints: Hints) -> Network:
         bends[line.words[0]].append((line.number(1, "x"), line.number(2, "y")))
     lines = ([xy[a], *bends[link.words[0]], xy[b]] for link, a, b in zip(links, u, v))
     context = Context(xy=xy, shapes=shapes_of(u, v, lengths, lines), notes=tuple(notes))
-    return Network(
-        as_labels(list(index)), np.array(u), np.array(v), lengths, demand.clip(0), context
-    )
+    labels = as_labels(list(index))
+    return Network(labels, np.array(u), np.array(v), lengths, demand.clip(0), context)
 
 
 def _sections(path: Path) -> Sections:
@@ -128,9 +126,8 @@ def _sections(path: Path) -> Sections:
 def _option(sections: Sections, *name: str) -> _Line | None:
     """The last line of [OPTIONS] whose words start with these."""
     for line in reversed(sections["OPTIONS"]):
-        if len(line.words) >= len(name) and all(
-            map(str.startswith, map(str.upper, line.words), name)
-        ):
+        words = [word.upper() for word in line.words]
+        if len(words) >= len(name) and all(map(str.startswith, words, name)):
             return line
     return None
 

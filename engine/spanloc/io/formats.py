@@ -23,7 +23,7 @@ class Format(NamedTuple):
     suffixes: str
     options: str
     """The hints that mean something to it, besides those about a nodes file."""
-    sign: bytes | str | None = None
+    signature: bytes | str | None = None
     """Its first bytes, or a pattern for the start of its text."""
 
 
@@ -66,9 +66,9 @@ def format_of(path: Path, stated: str | None = None) -> str:
         raise InputError(f"{path}: this is an old or encrypted Excel file; save it as .xlsx or CSV")
     text, flags = decode(head, "replace"), re.DOTALL | re.MULTILINE | re.IGNORECASE
     for name, (*_, sign) in FORMATS.items():
-        if sign and (
-            head.startswith(sign) if isinstance(sign, bytes) else re.match(sign, text, flags)
-        ):
+        if isinstance(sign, bytes) and head.startswith(sign):
+            return name
+        if isinstance(sign, str) and re.match(sign, text, flags):
             return name
     suffix = path.suffix.lower()
     return next((name for name, x in FORMATS.items() if suffix in x.suffixes.split()), "csv")

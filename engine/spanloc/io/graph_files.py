@@ -48,23 +48,23 @@ def read_gml(path: Path, hints: Hints) -> Network:
         raise InputError(f"{path}: lists are nested over {DEEPEST} deep")
 
     def as_multigraph(token: re.Match[str]) -> str:  # files often have parallel edges unannounced
-        return {"g": token[0] + " multigraph 1 ", "m": ""}.get(token[0][0], token[0])
+        if token[0].startswith("graph"):
+            return token[0] + " multigraph 1 "
+        return "" if token[0].startswith("multigraph") else token[0]
 
     text = _GML_TOKEN.sub(as_multigraph, text).encode("ascii", "xmlcharrefreplace").decode()
     graph = networkx.parse_gml(text, label="id")
     labels = {str(label) for _, label in graph.nodes(data="label") if label is not None}
-    return _network(
-        path, graph, hints, hints.id or ("label" if len(labels) == len(graph) else None)
-    )
+    label = "label" if len(labels) == len(graph) else None
+    return _network(path, graph, hints, hints.id or label)
 
 
 def _network(path: Path, graph: Any, hints: Hints, label: str | None) -> Network:
     index = {node: i for i, node in enumerate(graph)}
     nodes = [{**graph.graph.get("node_default", {}), **data} for _, data in graph.nodes(data=True)]
     edges = [{**graph.graph.get("edge_default", {}), **data} for *_, data in graph.edges(data=True)]
-    u, v = (
-        np.array([(index[a], index[b]) for a, b in graph.edges()], np.int64).reshape(-1, 2).T.copy()
-    )
+    ends = np.array([(index[a], index[b]) for a, b in graph.edges()], np.int64)
+    u, v = ends.reshape(-1, 2).T.copy()
     names = [str(node) for node in graph] if label is None else _names(path, nodes, label)
     notes = [] if label is None else [f"labels are the attribute {quote(label)}"]
     xy, crs, degrees = _positions(nodes, hints.crs or graph.graph.get("crs"))
@@ -126,20 +126,14 @@ def _positions(nodes: Attributes, crs: str | None) -> tuple[Floats, str | None, 
 
     def pairs(*spellings: tuple[str, str]) -> Floats:
         x, y = next(((keys[x], keys[y]) for x, y in spellings if {x, y} <= keys.keys()), ("", ""))
-        return np.array([[_float(node.get(x)), _float(node.get(y))] for node in nodes]).reshape(
-            -1, 2
-        )
+        return np.column_stack([[_float(node.get(key)) for node in nodes] for key in (x, y)])
 
     plane = pairs(("x", "y"))
     degrees = pairs(("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"))
-    if (
-        crs
-        and re.search(r"epsg:4326|proj=longlat", crs, re.IGNORECASE)
-        and np.isfinite(plane).any()
-    ):
+    if crs and np.isfinite(plane).any():
+        if not re.search(r"epsg:4326|proj=longlat", crs, re.IGNORECASE):
+            return plane, crs, degrees
         degrees = plane
-    elif crs and np.isfinite(plane).any():
-        return plane, crs, degrees
     if np.isfinite(degrees).any() and looks_like_degrees(degrees):
         return degrees, LON_LAT, degrees
     return plane, None, np.full_like(plane, np.nan)

@@ -20,6 +20,7 @@ from spanloc.model.geometry import looks_like_degrees, shapes_of
 from spanloc.model.network import Context, Network
 from spanloc.runtime.arrays import Floats, Ints
 
+Tables = Mapping[str, Any]
 Rows = dict[Any, dict[str, Any]]
 
 BRANCHES = {
@@ -46,7 +47,7 @@ def is_live_net(source: Any) -> bool:
     return isinstance(source, Mapping) and "bus" in source and "line" in source
 
 
-def from_pandapower(tables: Mapping[str, Any], hints: Hints) -> Network:
+def from_pandapower(tables: Tables, hints: Hints) -> Network:
     every_bus = _rows(tables, "bus")
     buses = {bus: row for bus, row in every_bus.items() if row.get("in_service", True)}
     if not buses:
@@ -65,31 +66,28 @@ def from_pandapower(tables: Mapping[str, Any], hints: Hints) -> Network:
     u, v, lengths, lines = zip(*edges) if edges else ((),) * 4
     xy = _positions(tables, buses)
     opened = sum(not row["closed"] for row in _rows(tables, "switch").values())
-    notes = (
+    notes = [
         "lengths are in metres; transformers and closed bus switches have length 0",
         "weights are scaled loads in kW; generation is not demand",
         f"ties are closed: {opened:,} open switches, and any line out of service"
         if hints.close_ties
         else f"switches are as operated: {opened:,} are open",
-        *(
-            [f"buses out of service, left out: {off:,}"]
-            if (off := len(every_bus) - len(buses))
-            else []
-        ),
-    )
+    ]
+    if off := len(every_bus) - len(buses):
+        notes.append(f"buses out of service, left out: {off:,}")
     ends = np.array(u, np.int64), np.array(v, np.int64)
     crs = LON_LAT if _are_degrees(xy, *ends, np.array(lengths)) else None
-    context = Context(xy=xy, crs=crs, shapes=shapes_of(u, v, lengths, lines), notes=notes)
+    context = Context(xy=xy, crs=crs, shapes=shapes_of(u, v, lengths, lines), notes=tuple(notes))
     return Network(tuple(buses), *ends, lengths, demand.clip(0), context)
 
 
 def _are_degrees(xy: Floats, u: Ints, v: Ints, lengths: Floats) -> bool:
-    """A schematic has small coordinates too, but as degrees they would outspan its lines."""
+    """A schematic has small coordinates too, but as degrees they would make lines far too long."""
     spans = METRES_PER_DEGREE * np.hypot(*(xy[u] - xy[v]).T)[lengths > 0]
     return looks_like_degrees(xy) and bool(np.nansum(spans) < 4 * lengths.sum())
 
 
-def _rows(tables: Mapping[str, Any], name: str) -> Rows:
+def _rows(tables: Tables, name: str) -> Rows:
     table = tables.get(name)
     if table is None:
         return {}
@@ -107,9 +105,7 @@ def _require(bus: Any, element: str, buses: Rows) -> None:
         raise InputError(f"{element} is on bus {bus}, which does not exist")
 
 
-def _branches(
-    tables: Mapping[str, Any], close_ties: bool
-) -> Iterator[tuple[str, Any, Any, float, Any]]:
+def _branches(tables: Tables, close_ties: bool) -> Iterator[tuple[str, Any, Any, float, Any]]:
     """(name, bus, bus, length, line on the map) for every path that current can take."""
     opened = set()
     for key, switch in _rows(tables, "switch").items():
@@ -126,7 +122,7 @@ def _branches(
                 yield from ((name, live[0], bus, 1000 * km, _coordinates(row)) for bus in live[1:])
 
 
-def _loads(tables: Mapping[str, Any]) -> Iterator[tuple[str, Any, float]]:
+def _loads(tables: Tables) -> Iterator[tuple[str, Any, float]]:
     for table, columns in LOADS.items():
         for key, row in _rows(tables, table).items():
             if row.get("in_service", True):
@@ -138,13 +134,12 @@ def _loads(tables: Mapping[str, Any]) -> Iterator[tuple[str, Any, float]]:
 
 def _coordinates(row: Mapping[str, Any]) -> Any:
     with contextlib.suppress(KeyError, TypeError, ValueError):  # no answer rests on positions
-        return (json.loads(row["geo"]) if isinstance(row["geo"], str) else row["geo"])[
-            "coordinates"
-        ]
+        geometry = json.loads(row["geo"]) if isinstance(row["geo"], str) else row["geo"]
+        return geometry["coordinates"]
     return None
 
 
-def _positions(tables: Mapping[str, Any], buses: Rows) -> Floats:
+def _positions(tables: Tables, buses: Rows) -> Floats:
     """From the column `geo` or, before pandapower 3, from a table of their own."""
     older = {bus: (row["x"], row["y"]) for bus, row in _rows(tables, "bus_geodata").items()}
     points = [_coordinates(row) or older.get(bus, (None, None)) for bus, row in buses.items()]

@@ -6,16 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError, quote, warn
-from spanloc.io.examples import PREFIX, example_folder, is_geographic
 from spanloc.io.formats import FORMATS, LAYERS, format_of
+from spanloc.io.gis import points
 from spanloc.io.gis.layers import read_layer, sidecars
-from spanloc.io.gis.points import (
-    COORDINATES,
-    file_and_layer,
-    goes_by_position,
-    with_layer_demand,
-    with_table_demand,
-)
 from spanloc.io.hints import Hints
 from spanloc.io.pandapower import from_pandapower, is_live_net
 from spanloc.io.tables.delimited import read_delimited
@@ -26,10 +19,14 @@ from spanloc.model.checks import amount
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import system
 from spanloc.model.network import Network, amended, context_of
-
-Pathlike = str | os.PathLike[str]
+from spanloc.runtime.files import Pathlike
 
 READING_OPTIONS = tuple(field.name for field in fields(Hints) if field.name != "nodes")
+
+PREFIX = "example:"
+EXAMPLES = Path(__file__).parent.parent / "examples"  # its README has their credits and licenses
+NAMES = ("schutterwald", "net2", "forthnet")
+IN_DEGREES = (EXAMPLES / "schutterwald", EXAMPLES / "forthnet")
 
 
 def read(
@@ -84,12 +81,9 @@ def read(
     hints = Hints(beside, u, v, length, id, weight, decimal, format, layer, crs, snap, close_ties)
     kind = "pandapower" if live else format_of(source, format)
     _refuse_idle_hints(source, kind, hints)
+    for_edges = replace(hints, id=None, weight=None) if hints.nodes else hints
     with blamed_on(source, kind):
-        net = (
-            from_pandapower(path, hints)
-            if live
-            else FORMATS[kind].reader(source, _for_edges(hints))
-        )
+        net = from_pandapower(path, hints) if live else FORMATS[kind].reader(source, for_edges)
     if crs is not None and kind not in LAYERS:
         net = amended(net, crs=crs)
     if hints.nodes is not None:
@@ -99,14 +93,14 @@ def read(
     files = [x for main in (source, hints.nodes) if main for x in (main, *sidecars(main))]
     return amended(
         net,
-        crs=LON_LAT if is_geographic(source) else context_of(net).crs or crs,
+        crs=LON_LAT if source.parent in IN_DEGREES else context_of(net).crs or crs,
         files=tuple(map(os.path.abspath, files)),
         notes=(f"read as {kind}", *context_of(net).notes),
     )
 
 
 def _refuse_idle_hints(source: Path, kind: str, hints: Hints) -> None:
-    """An option that would change nothing is more likely a mistake than a wish."""
+    """Refuse an option that does not apply to this format, as it is probably a mistake."""
     usable = ["format", "crs", *FORMATS[kind].options.split()]
     usable += ["id", "weight", "decimal"] if hints.nodes else []
     for name in READING_OPTIONS:
@@ -114,21 +108,17 @@ def _refuse_idle_hints(source: Path, kind: str, hints: Hints) -> None:
             raise InputError(f"{source}: the option {name} does not apply to this {kind} input")
 
 
-def _for_edges(hints: Hints) -> Hints:
-    return replace(hints, id=None, weight=None) if hints.nodes else hints
-
-
 def _with_demand(net: Network, source: Path, nodes: Path, hints: Hints) -> Network:
-    nodes, layer = file_and_layer(nodes)
+    nodes, layer = points.file_and_layer(nodes)
     kind = format_of(nodes)
     with blamed_on(nodes, kind):
         if kind in LAYERS:
-            return with_layer_demand(net, read_layer(nodes, "Point", layer), hints)
+            return points.with_layer_demand(net, read_layer(nodes, "Point", layer), hints)
         read_table = read_sheet if kind == "xlsx" else read_delimited
         table = read_table(nodes, node_roles(hints))
-        if goes_by_position(table.header, net, hints.id):
-            table = read_table(nodes, {**COORDINATES, "weight": hints.weight})
-            return with_table_demand(net, table, hints)
+        if points.goes_by_position(table.header, net, hints.id):
+            table = read_table(nodes, {**points.COORDINATES, "weight": hints.weight})
+            return points.with_table_demand(net, table, hints)
         return with_nodes(net, table, str(source), hints)
 
 
@@ -138,13 +128,19 @@ def example(name: str) -> Network:
     >>> example("forthnet")
     <Network: 60 vertices, 59 edges, total weight 60>
     """
-    return read(example_folder(name))
+    return read(_example_folder(name))
+
+
+def _example_folder(name: str) -> Path:
+    if name not in NAMES:
+        raise InputError(f"there is no example {quote(name)}; there are: {', '.join(NAMES)}")
+    return EXAMPLES / name
 
 
 def locate(path: Pathlike, nodes: Pathlike | None = None) -> tuple[Path, Path | None]:
     """The main file and the nodes file that these arguments mean."""
     if isinstance(path, str) and path.startswith(PREFIX):
-        path = example_folder(path.removeprefix(PREFIX))
+        path = _example_folder(path.removeprefix(PREFIX))
     source, beside = _as_path(path), None if nodes is None else _as_path(nodes)
     if not os.path.isdir(source):
         return source, beside
@@ -163,9 +159,8 @@ def files_of(path: Pathlike) -> tuple[list[Path], bool]:
 def unread_nodes(source: Path) -> str | None:
     """A warning, if reading this file alone leaves its demand behind."""
     if source.name.lower() == "edges.csv" and _inside(source.parent, "nodes.csv"):
-        return (
-            f"{source}: the nodes.csv beside it is not read; give the folder, or nodes= (--nodes)"
-        )
+        fix = "give the folder, or nodes= (--nodes)"
+        return f"{source}: the nodes.csv beside it is not read; {fix}"
     return None
 
 

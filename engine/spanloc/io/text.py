@@ -10,7 +10,7 @@ from typing import Any
 
 from spanloc.errors import InputError, SpanlocError
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -43,7 +43,7 @@ def read_text(path: Path) -> str:
 
 
 def decode(data: bytes, errors: str = "strict") -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors).lstrip("\ufeff")
     if data[:4].count(0) == 2 and data[0:1] != data[1:2]:  # UTF-16 without its mark
@@ -60,13 +60,10 @@ def parse_json(source: object, text: str) -> Any:
         return json.loads(text)
     except json.JSONDecodeError as error:
         cause = error.msg.removesuffix(" at").removesuffix(" starting")
-        raise InputError(
-            f"{source}, line {error.lineno}: broken or cut-off JSON: {cause}"
-        ) from None
+        problem = f"{source}, line {error.lineno}: broken or cut-off JSON: {cause}"
     except (RecursionError, ValueError):
-        raise InputError(
-            f"{source}: the JSON is nested too deeply, or a number is too long"
-        ) from None
+        problem = f"{source}: the JSON is nested too deeply, or a number is too long"
+    raise InputError(problem)
 
 
 @contextmanager

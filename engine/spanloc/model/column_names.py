@@ -28,7 +28,7 @@ def plain_name(name: str) -> str:
 
 
 def matches(header: Sequence[str], role: str, name: str | None) -> list[int]:
-    """The columns that could have this role. An amount or a position goes by its first name."""
+    """The columns that could have this role. For a number, the first usual name wins."""
     if name is not None and name in header:
         return [i for i, cell in enumerate(header) if cell == name]
     usual = USUAL_NAMES[role].split() if name is None else [plain_name(name)]

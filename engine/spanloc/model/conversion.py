@@ -36,7 +36,7 @@ def frame_parts(
     edges: Any, nodes: Any, names: Sequence[str | None], id: str | None, weight: str | None
 ) -> tuple[Iterable[Sequence[Any]], dict[Any, Any] | None, dict[str, dict[Any, Any]]]:
     """The edges as triples, the weights by label, and every column of the nodes by label."""
-    for frame in (edges, nodes)[: 1 + (nodes is not None)]:
+    for frame in [edges] if nodes is None else [edges, nodes]:
         if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
             raise InputError(f"expected a pandas DataFrame, not {type(frame).__name__}")
     header = list(map(str, edges.columns))
@@ -57,6 +57,7 @@ def frame_parts(
 
 
 def direction_note(u: Ints, v: Ints, lengths: Floats) -> str:
+    """Say what is lost by reading these arcs as edges."""
     shortest: dict[tuple[int, int], float] = {}
     for a, b, length in zip(u.tolist(), v.tolist(), lengths.tolist()):
         if a != b:
@@ -95,8 +96,6 @@ def _weights_of(payloads: Sequence[Any], name: str | None) -> list[Any] | None:
     if any(name in found for found in attributes):
         return [found.get(name, 0.0) for found in attributes]
     if name not in ("weight", None):
-        names = list(dict.fromkeys(key for found in attributes for key in found))
-        raise InputError(
-            f"no vertex has {name!r}; the attributes are: {name_some(names) or 'none'}"
-        )
+        listed = name_some(list(dict.fromkeys(key for x in attributes for key in x))) or "none"
+        raise InputError(f"no vertex has {name!r}; the attributes are: {listed}")
     return None

@@ -86,9 +86,8 @@ def transformed(xy: Floats, source: str, target: str) -> Floats:
     try:
         move = pyproj.Transformer.from_crs(system(source), system(target), always_xy=True)
     except pyproj.exceptions.ProjError:
-        raise InputError(
-            f"{quote(system(source).name)} has no place on Earth; {CRS_HINT}"
-        ) from None
+        name = quote(system(source).name)
+        raise InputError(f"{name} has no place on Earth; {CRS_HINT}") from None
     return np.c_[move.transform(xy[:, 0].tolist(), xy[:, 1].tolist())]
 
 

@@ -27,9 +27,8 @@ from spanloc.runtime.arrays import Floats
 def require_positions(net: Network) -> Floats:
     xy = context_of(net).xy
     if xy is None or not np.isfinite(xy).any():
-        raise InputError(
-            "GeoJSON needs coordinates, and the network has none; give x and y for its nodes"
-        )
+        fix = "give x and y for its nodes"
+        raise InputError(f"GeoJSON needs coordinates, and the network has none; {fix}")
     if unplaced := [net.labels[i] for i in np.flatnonzero(~is_placed(xy))]:
         raise InputError(f"GeoJSON needs coordinates, and there are none for {name_some(unplaced)}")
     if not looks_like_degrees(transformed(xy, context_of(net).crs or LON_LAT, LON_LAT)):

@@ -1,7 +1,6 @@
 """`plot`: a map or a cost curve, as a matplotlib Figure and perhaps a file."""
 
 import io
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from spanloc.model.solution import Plan, Solution, figure, objective_name
 from spanloc.report.maps import COLORS, draw_map
 from spanloc.report.writing import checked_target, save
 from spanloc.runtime.extras import require
+from spanloc.runtime.files import Pathlike
 
 SUFFIXES = (".png", ".svg", ".pdf")
 
@@ -19,7 +19,7 @@ SUFFIXES = (".png", ".svg", ".pdf")
 def plot(
     subject: Any,
     plan: Plan | Sequence[Solution] | None = None,
-    path: str | os.PathLike[str] | None = None,
+    path: Pathlike | None = None,
     *,
     ax: Any = None,
 ) -> Any:
@@ -45,7 +45,7 @@ def plot(
     return ax.figure
 
 
-def checked_picture(net: Network | None, path: str | os.PathLike[str]) -> Path:
+def checked_picture(net: Network | None, path: Pathlike) -> Path:
     require("matplotlib", "plot")
     return checked_target(path, SUFFIXES, net)
 

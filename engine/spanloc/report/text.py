@@ -16,9 +16,8 @@ def plan_report(net: Network, plan: Plan) -> str:
 def curve_report(solutions: list[Solution]) -> str:
     rows = []
     for before, plan in zip([None, *solutions], solutions):
-        saving = (
-            f"{1 - plan.objective / before.objective:.1%}" if before and before.objective else "-"
-        )
+        earlier = before.objective if before else 0
+        saving = f"{1 - plan.objective / earlier:.1%}" if earlier else "-"
         status = plan.status if plan.status == "optimal" else f"gap {plan.gap:.2%}"
         rows.append([plan.p, figure(plan.objective), saving, status])
     return table(["p", objective_name(solutions[0]), "saving", "status"], rows)

@@ -1,4 +1,4 @@
-"""`write`: a plan to a file, in the format of its suffix."""
+"""Files out: a plan in the format of its suffix, or a generated network as a folder."""
 
 import csv
 import io
@@ -6,6 +6,7 @@ import json
 import math
 import numbers
 import os
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from spanloc.model.network import Network, as_network, context_of
 from spanloc.model.solution import CSV_HEADER, Plan
 from spanloc.report.geojson import as_geojson, require_positions
 from spanloc.report.tables import plan_tables, require_match
-from spanloc.runtime.files import as_text_cell, write_whole
+from spanloc.runtime.files import Pathlike, as_text_cell, write_whole
 
 
 def write(net: Any, plan: Plan, path: str | os.PathLike[str]) -> None:
@@ -52,16 +53,14 @@ def _cell(label: Any) -> Any:
 WRITERS = {".csv": as_csv, ".geojson": as_geojson, ".json": as_json}
 
 
-def checked_output(net: Network, path: str | os.PathLike[str]) -> Path:
+def checked_output(net: Network, path: Pathlike) -> Path:
     target = checked_target(path, WRITERS, net)
     if target.suffix.lower() == ".geojson":
         require_positions(net)
     return target
 
 
-def checked_target(
-    path: str | os.PathLike[str], suffixes: Iterable[str], net: Network | None
-) -> Path:
+def checked_target(path: Pathlike, suffixes: Iterable[str], net: Network | None) -> Path:
     """The path, if a file of that kind may go there. Cheap, so it can be asked before a solve."""
     target, inputs = Path(os.path.expanduser(path)), context_of(net).files if net else ()
     if target.suffix.lower() not in suffixes:
@@ -80,3 +79,19 @@ def save(target: Path, data: bytes) -> None:
         write_whole(Path(os.path.realpath(target)), data)
     except OSError as error:
         raise InputError(f"{target}: {error.strerror}") from None
+
+
+def write_folder(net: Network, folder: Path) -> None:
+    """Write a network whose labels are ints. The folder appears whole or not at all."""
+    edges = (f"{u},{v},{length!r}\n" for (u, v), length in zip(net.edges, net.lengths.tolist()))
+    nodes = (f"{label},{weight!r}\n" for label, weight in zip(net.labels, net.weights.tolist()))
+    draft = folder.with_name(f".{folder.name}.{os.getpid()}.part")
+    try:
+        draft.mkdir(parents=True)
+        (draft / "edges.csv").write_text("u,v,length\n" + "".join(edges))
+        (draft / "nodes.csv").write_text("id,weight\n" + "".join(nodes))
+        draft.rename(folder)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}") from None
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)

@@ -5,6 +5,8 @@ import secrets
 import shutil
 from pathlib import Path
 
+Pathlike = str | os.PathLike[str]
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 

@@ -19,7 +19,8 @@ GEOPACKAGE, SHAPEFILE = b"SQLite format 3\0", b"\0\0\x27\x0a"
 
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 
-_KINDS = {"Point": 0, "LineString": 1}
+_KINDS = {"Point": 0, "LineString": 1}  # shapely's type ids
+_Content = tuple[Any, dict[str, Any], str | None]  # geometries, fields and coordinate system
 
 
 class Layer(NamedTuple):
@@ -61,7 +62,7 @@ def read_layer(path: Path, kind: str, name: str | None = None, crs: str | None =
     return Layer(str(path), parts[wanted], feature[wanted], fields, crs or own_crs)
 
 
-def _geojson(path: Path) -> tuple[Any, dict[str, Any], str]:
+def _geojson(path: Path) -> _Content:
     shapely, content = require("shapely", "geo"), parse_json(path, read_text(path))
     features = [content] if content.get("type") == "Feature" else content["features"]
     shapes = [x.get("geometry") and shapely.geometry.shape(x["geometry"]) for x in features]
@@ -74,24 +75,18 @@ def _geojson(path: Path) -> tuple[Any, dict[str, Any], str]:
     return np.array([shape or None for shape in shapes], object), fields, crs
 
 
-def _through_gdal(
-    path: Path, kind: str, name: str | None
-) -> tuple[Any, dict[str, Any], str | None]:
+def _through_gdal(path: Path, kind: str, name: str | None) -> _Content:
     pyogrio, shapely = require("pyogrio", "geo"), require("shapely", "geo")
     _require_whole(path)
     with warnings.catch_warnings(action="ignore"):  # about heights and measures, which are unused
-        layers = dict(pyogrio.list_layers(path.resolve()).tolist())
-        fitting = [
-            x for x, shape in layers.items() if shape and (kind in shape or shape == "Unknown")
-        ]
+        layers = dict(pyogrio.list_layers(file := path.resolve()).tolist())
+        fitting = [x for x, shape in layers.items() if kind in (shape or "") or shape == "Unknown"]
         if name not in layers and (name is not None or len(fitting) != 1):
             wish = f"one layer of {kind}s" if name is None else f"the layer {quote(name)}"
             hint = f"{path.name}:LAYER" if kind == "Point" else "layer= or --layer"
             listed = name_some(list(layers), 12)
             raise InputError(f"{path}: expected {wish} among {listed}; choose with {hint}")
-        about, _, geometry, values = pyogrio.raw.read(
-            path.resolve(), layer=name or fitting[0], force_2d=True
-        )
+        about, _, geometry, values = pyogrio.raw.read(file, layer=name or fitting[0], force_2d=True)
     return shapely.from_wkb(geometry), dict(zip(about["fields"], values)), about["crs"]
 
 

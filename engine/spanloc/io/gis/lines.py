@@ -23,7 +23,7 @@ SNAP = 0.01
 DISTORTION = 0.01
 """A projection that stretches lengths by more than this, as Web Mercator does, is not used."""
 
-MOST_NEIGHBOURS = 50
+MOST_NEIGHBORS = 50  # snapping that finds more than this for the average line end is refused
 
 
 def read_lines(path: Path, hints: Hints) -> Network:
@@ -33,13 +33,11 @@ def read_lines(path: Path, hints: Hints) -> Network:
     first = np.searchsorted(line, np.arange(len(layer.parts) + 1))
     lengths, note = _measured(layer, points, line, hints.length is None)
     if hints.length is not None:
-        field = list(layer.fields)[
-            require_column(str(path), list(layer.fields), "length", hints.length)
-        ]
+        fields = list(layer.fields)
+        field = fields[require_column(str(path), fields, "length", hints.length)]
         extent = lengths + np.finfo(float).tiny  # a feature's length is shared among its parts
-        lengths = layer.amounts(field) * (
-            extent / np.bincount(layer.feature, extent)[layer.feature]
-        )
+        share = extent / np.bincount(layer.feature, extent)[layer.feature]
+        lengths = layer.amounts(field) * share
         note = f"lengths are the column {quote(field)}, in its own unit"
     ends = points[np.c_[first[:-1], first[1:] - 1].ravel()]
     snap = SNAP if hints.snap is None else hints.snap
@@ -92,7 +90,7 @@ def _vertices(path: Path, ends: Floats, snap: float) -> tuple[Ints, int]:
     for start in range(0, len(points) if snap else 0, 256):
         a, b = tree.query(points[start : start + 256], "dwithin", snap)
         near.extend_from_edge_list(list(zip((a + start).tolist(), b.tolist())))
-        if near.num_edges() > MOST_NEIGHBOURS * len(points):
+        if near.num_edges() > MOST_NEIGHBORS * len(points):
             raise InputError(f"{path}: snapping within {snap:g} m would merge most line ends")
     group = np.empty(len(distinct), np.int64)
     for k, members in enumerate(rx.connected_components(near)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from spanloc.errors import InputError, quote, warn
 from spanloc.model.column_names import LON_LAT
-from spanloc.model.geometry import CRS_HINT, looks_like_degrees, system, transformed
+from spanloc.model.geometry import CRS_HINT, is_placed, looks_like_degrees, system, transformed
 from spanloc.model.network import Network, context_of
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.extras import require
@@ -43,36 +43,30 @@ class Points(NamedTuple):
 
 def snapped(points: Points, net: Network) -> tuple[Ints, str]:
     """The nearest vertex to each point, and a note of the worst distance (also a warning)."""
-    shapely, xy, crs = require("shapely", "geo"), context_of(net).xy, context_of(net).crs
-    if xy is None or not len(placed := np.flatnonzero(np.isfinite(xy).all(axis=1))):
-        raise InputError(f"{points.source}: the network has no coordinates to snap its points to")
+    shapely, source = require("shapely", "geo"), points.source
+    xy, crs = context_of(net).xy, context_of(net).crs
+    if xy is None or not len(placed := np.flatnonzero(is_placed(xy))):
+        raise InputError(f"{source}: the network has no coordinates to snap its points to")
     vertices, others, own = xy[placed], np.array(points.xy), plainest_name(points.crs)
     if own == LON_LAT and not looks_like_degrees(others):
         own = None  # GeoJSON that is saved in the network's own system
     if crs is None and own == LON_LAT:
         if not looks_like_degrees(vertices):
-            raise InputError(
-                f"{points.source}: it is in degrees, but the network is not; {CRS_HINT}"
-            )
+            raise InputError(f"{source}: it is in degrees, but the network is not; {CRS_HINT}")
         crs = LON_LAT
     if crs and own:
         others = transformed(others, own, crs)
     vertices, others = in_metres(vertices, crs, vertices), in_metres(others, crs, vertices)
     if not np.isfinite(others).all():
-        raise InputError(f"{points.source}: its points do not fit its coordinate system")
-    tree = shapely.STRtree(shapely.points(vertices))
-    found, gaps = tree.query_nearest(
-        shapely.points(others), return_distance=True, all_matches=False
-    )
+        raise InputError(f"{source}: its points do not fit its coordinate system")
+    nearest = shapely.STRtree(shapely.points(vertices)).query_nearest
+    found, gaps = nearest(shapely.points(others), return_distance=True, all_matches=False)
     unit = "m" if crs else "units"
     if gaps.min() > FARTHEST * np.hypot(*np.ptp(vertices, axis=0)) > 0:
         raise InputError(
-            f"{points.source}: its points are {gaps.min():,.0f} {unit} or more from the network; "
+            f"{source}: its points are {gaps.min():,.0f} {unit} or more from the network; "
             "check the coordinate systems of both"
         )
-    note = (
-        f"{points.source}: {len(others):,} points are moved to their nearest vertices, "
-        f"by at most {gaps.max():,.1f} {unit}"
-    )
-    warn(note)
+    moved = f"{len(others):,} points are moved to their nearest vertices"
+    warn(note := f"{source}: {moved}, by at most {gaps.max():,.1f} {unit}")
     return placed[found[1]], note

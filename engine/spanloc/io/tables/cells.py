@@ -13,13 +13,13 @@ from spanloc.model.checks import amounts
 from spanloc.model.network import Label
 from spanloc.runtime.arrays import Floats, Ints
 
-_GAPS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_EITHER_WAY = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
-_TELLING = re.compile(rf"^(?!{_EITHER_WAY}$)[^.,\n]*[.,].*", re.MULTILINE)
-_FRACTION = re.compile(rf"(?!{_EITHER_WAY}$)[+-]?\d+([.,])\d+")
+_AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+_UNAMBIGUOUS = re.compile(rf"^(?!{_AMBIGUOUS}$)[^.,\n]*[.,].*", re.MULTILINE)
+_FRACTION = re.compile(rf"(?!{_AMBIGUOUS}$)[+-]?\d+([.,])\d+")
 _ROWS_FOR_EVIDENCE = 200
-_OTHER = {".": ",", ",": "."}
+_OTHER_MARK = {".": ",", ",": "."}
 _PLAIN_INT = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -47,7 +47,7 @@ def checked_amounts(table: Table, column: int, values: Floats) -> Floats:
 
 
 def coordinates(table: Table, column: int, decimal: str | None) -> Floats:
-    """A column of positions. No answer rests on them, so one that cannot be read is NaN."""
+    """A column of positions. No answer depends on them, so one that cannot be read is NaN."""
     try:
         return numbers(table, column, decimal, math.nan)
     except InputError:
@@ -56,10 +56,10 @@ def coordinates(table: Table, column: int, decimal: str | None) -> Floats:
 
 
 def _number(cell: str, mark: str) -> float | None:
-    whole, _, fraction = _GAPS.sub("", cell).replace("\u2212", "-").partition(mark)
-    if _GROUPED[_OTHER[mark]].fullmatch(whole):
-        whole = whole.replace(_OTHER[mark], "")
-    if "_" in cell or _OTHER[mark] in whole + fraction:
+    whole, _, fraction = _GROUP_SPACE.sub("", cell).replace("\u2212", "-").partition(mark)
+    if _GROUPED[_OTHER_MARK[mark]].fullmatch(whole):
+        whole = whole.replace(_OTHER_MARK[mark], "")
+    if "_" in cell or _OTHER_MARK[mark] in whole + fraction:
         return None
     try:
         return float(f"{whole}.{fraction}" if mark in cell else whole)
@@ -70,17 +70,18 @@ def _number(cell: str, mark: str) -> float | None:
 def _decimal_mark(table: Table, column: int, text: str) -> str:
     """The mark that a column's cells, one to a line, show to be the decimal one.
 
-    1,234 and 1.234 show nothing. Then the separator decides, unless anything speaks against it.
+    1,234 and 1.234 are ambiguous. Then the separator decides, unless other cells contradict it.
     """
     usual = "," if table.separator == ";" else "."
     if "." not in text and "," not in text:
         return "."
-    for found in _TELLING.finditer(text):
+    for found in _UNAMBIGUOUS.finditer(text):
         if len(readings := [mark for mark in ".," if _number(found[0], mark) is not None]) == 1:
             return readings[0]
-    if _OTHER[usual] in text or _marks_shown(table) == {_OTHER[usual]} or _uneven(table, text):
+    other = _OTHER_MARK[usual]
+    if other in text or _marks_shown(table) == {other} or _looks_grouped(table, text):
         for row, cell in enumerate(table.columns[column]):
-            if re.fullmatch(_EITHER_WAY, cell.strip()) and not isinstance(cell, Numeral):
+            if re.fullmatch(_AMBIGUOUS, cell.strip()) and not isinstance(cell, Numeral):
                 raise table.fault(
                     row,
                     f"{table.header[column]} {quote(cell.strip())} may have a decimal mark or a "
@@ -96,7 +97,7 @@ def _marks_shown(table: Table) -> set[str]:
     return {found[1] for found in fractions if found}
 
 
-def _uneven(table: Table, text: str) -> bool:
+def _looks_grouped(table: Table, text: str) -> bool:
     """Whether 980 stands beside 1.250, which no format for fractions writes.
 
     Commas between the cells are evidence enough for a decimal point.
@@ -107,8 +108,7 @@ def _uneven(table: Table, text: str) -> bool:
 
 def names(table: Table, column: int) -> list[str]:
     """A column's labels, as text."""
-    cells = list(map(str.strip, table.columns[column]))
-    if not all(cells):
+    if not all(cells := table.cells(column)):
         raise table.fault(cells.index(""), f"{table.header[column]} is empty")
     return cells
 
@@ -129,10 +129,10 @@ def number_vertices(table: Table, u: int, v: int) -> tuple[tuple[Label, ...], In
 
 def in_order_of_appearance(values: Ints) -> tuple[Ints, Ints]:
     """The distinct values, none negative, and each value's position among them."""
-    dense = values.max() < 4 * len(values)  # then a table by value is quicker than sorting
-    known, codes = (
-        (np.arange(values.max() + 1), values) if dense else np.unique(values, return_inverse=True)
-    )
+    if values.max() < 4 * len(values):  # a table by value is then quicker than sorting
+        known, codes = np.arange(values.max() + 1), values
+    else:
+        known, codes = np.unique(values, return_inverse=True)
     first, places = np.full(len(known), len(values)), np.arange(len(values))
     np.minimum.at(first, codes, places)
     is_first = np.zeros(len(values) + 1, np.bool_)

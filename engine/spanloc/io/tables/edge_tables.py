@@ -8,16 +8,11 @@ import numpy as np
 
 from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.io.hints import Hints
-from spanloc.io.tables.cells import (
-    checked_amounts,
-    coordinates,
-    names,
-    number_vertices,
-    numbers,
-)
+from spanloc.io.tables.cells import checked_amounts, coordinates, names, number_vertices, numbers
 from spanloc.io.tables.table import Table, Wanted
 from spanloc.model.column_names import position_columns
-from spanloc.model.network import Context, Network, amended, context_of, graph_of
+from spanloc.model.geometry import is_placed
+from spanloc.model.network import Context, Network, amended, context_of
 from spanloc.runtime.arrays import Floats, Ints
 
 EVEN_WEIGHTS = "weights are not given, so every vertex weighs 1"
@@ -53,18 +48,15 @@ def edge_notes(u: str, v: str, length: str) -> tuple[str, ...]:
 
 def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network:
     """The network with the weights and further columns of a table, and its positions if any."""
-    index = {str(label): i for i, label in enumerate(graph_of(net).labels)}
+    index = {str(label): i for i, label in enumerate(net.labels)}
     notes: list[str] = []
     weights, found = _read_nodes(nodes, index, source, hints, notes)
     net = amended(net, columns=found.columns, not_numbers=found.not_numbers)
-    if found.xy is not None and _placed(found.xy) >= _placed(context_of(net).xy):
+    # Two sets of positions may be in different systems, so the fuller one is kept whole.
+    own = context_of(net).xy
+    if found.xy is not None and (own is None or is_placed(found.xy).sum() >= is_placed(own).sum()):
         net = amended(net, xy=found.xy, crs=found.crs, shapes={})
     return net if weights is None else reweighted(net, weights, notes)
-
-
-def _placed(xy: Floats | None) -> int:
-    """Two sets of positions may be in different systems, so the fuller one is kept whole."""
-    return 0 if xy is None else int(np.isfinite(xy).all(axis=1).sum())
 
 
 def reweighted(net: Network, weights: Floats, notes: list[str]) -> Network:
@@ -85,12 +77,9 @@ def _read_nodes(
     vertex = np.array([index.get(label, -1) for label in ids], np.int64)
     x, y, crs = position_columns(nodes.header) or (None, None, None)
     only_positions = hints.weight is None and {key, x, y} == set(range(len(nodes.header)))
-    given = (
-        None
-        if only_positions
-        else weights_in(nodes, hints, notes, f" for each {quote(nodes.header[key])}")
-    )
-    _report_strangers(nodes, ids, vertex, given, graph_source, index)
+    whose = f" for each {quote(nodes.header[key])}"
+    given = None if only_positions else weights_in(nodes, hints, notes, whose)
+    _report_unknown_ids(nodes, ids, vertex, given, graph_source, index)
 
     row = np.full(len(index), -1)  # -1 picks the blank that is appended to each column
     row[vertex[vertex >= 0]] = np.flatnonzero(vertex >= 0)
@@ -126,13 +115,12 @@ def weights_in(nodes: Table, hints: Hints, notes: list[str], whose: str) -> Floa
 def _refuse_repeats(nodes: Table, ids: list[str]) -> None:
     if len(set(ids)) < len(ids):
         first: dict[str, int] = {}
-        for row, label in enumerate(ids):
-            if first.setdefault(label, row) != row:
-                earlier = f"{nodes.row_word} {nodes.lines[first[label]]}"
-                raise nodes.fault(row, f"id {quote(label)} is listed twice, first on {earlier}")
+        row = next(row for row, label in enumerate(ids) if first.setdefault(label, row) != row)
+        earlier = f"{nodes.row_word} {nodes.lines[first[ids[row]]]}"
+        raise nodes.fault(row, f"id {quote(ids[row])} is listed twice, first on {earlier}")
 
 
-def _report_strangers(
+def _report_unknown_ids(
     nodes: Table,
     ids: list[str],
     vertex: Ints,
@@ -141,20 +129,19 @@ def _report_strangers(
     index: Mapping[str, int],
 ) -> None:
     """Ids that are on no edge: an error if demand would be lost with them, else a warning."""
-    strangers = np.flatnonzero(vertex < 0)
-    if not len(strangers):
+    if not len(unknown := np.flatnonzero(vertex < 0)):
         return
-    lost = strangers if weights is None else strangers[weights[strangers] > 0]
+    lost = unknown if weights is None else unknown[weights[unknown] > 0]
     if len(lost):
-        alike = [label for label in index if _loosely(label) == _loosely(ids[lost[0]])]
+        alike = [label for label in index if _normalized(label) == _normalized(ids[lost[0]])]
         hint = f" (it has {quote(alike[0])})" if alike else ""
         listed = name_some([ids[row] for row in lost])
         raise nodes.fault(lost[0], f"ids with demand are not in {graph_source}{hint}: {listed}")
-    listed = name_some([ids[row] for row in strangers])
+    listed = name_some([ids[row] for row in unknown])
     warn(f"{nodes.source}: ids of weight 0 are not in {graph_source}, and are left out: {listed}")
 
 
-def _loosely(label: str) -> str:
+def _normalized(label: str) -> str:
     """A label without the differences that spreadsheets bring in: case, 007 and 7.0."""
     number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", label) if len(label) < 40 else None
     return number[1] if number else label.casefold()
@@ -167,7 +154,7 @@ def _warn_of_lookalikes(edges: Table, labels: Sequence[Any]) -> None:
         return
     seen: dict[str, str] = {}
     for label in labels:
-        other = seen.setdefault(_loosely(label), label)
+        other = seen.setdefault(_normalized(label), label)
         if other is not label:
             warn(f"{edges.source}: {quote(other)} and {quote(label)} are read as two vertices")
             return

@@ -36,11 +36,10 @@ class Table:
 
     def key(self, name: str | None, vertices: Container[str]) -> int | None:
         """The column that says which vertex each row is about."""
+        return id_column(self.source, self.header, name, self.cells, vertices)
 
-        def cells(column: int) -> list[str]:
-            return [cell.strip() for cell in self.columns[column]]
-
-        return id_column(self.source, self.header, name, cells, vertices)
+    def cells(self, column: int) -> list[str]:
+        return list(map(str.strip, self.columns[column]))
 
     def fault(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.source}, {self.row_word} {self.lines[row]}: {problem}")

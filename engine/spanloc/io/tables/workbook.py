@@ -24,7 +24,7 @@ Sheets = dict[str, list[tuple[int, list[str]]]]
 
 def read_workbook(path: Path, hints: Hints) -> Network:
     sheets = _sheets(path)
-    title = _only(path, sheets, edge_roles(hints), hints.layer) or next(iter(sheets))
+    title = _find_sheet(path, sheets, edge_roles(hints), hints.layer) or next(iter(sheets))
     net = network_of(_table(path, sheets, title, edge_roles(hints)), hints)
     others = {name: rows for name, rows in sheets.items() if name != title}
     if hints.nodes is not None:
@@ -32,17 +32,15 @@ def read_workbook(path: Path, hints: Hints) -> Network:
     if nodes := _sheet_of_nodes(path, others, hints):
         table = _table(path, sheets, nodes, node_roles(hints))
         return with_nodes(net, table, f"sheet {quote(title)}", hints)
-    if others:
-        net = noted(net, f"sheets that were not read: {name_some(list(others))}")
-    return net
+    return noted(net, f"sheets that were not read: {name_some(list(others))}") if others else net
 
 
 def _sheet_of_nodes(path: Path, sheets: Sheets, hints: Hints) -> str | None:
-    """Demand is not left behind in silence, nor is a column that the caller named."""
+    """The sheet that holds the demand. One that has weights but cannot be used is reported."""
     named = next((name for name in sheets if name.lower() in ("nodes", "vertices")), None)
-    if found := named or _only(path, sheets, node_roles(hints), None):
+    if found := named or _find_sheet(path, sheets, node_roles(hints)):
         return found
-    weighed = _fitting(sheets, {"weight": hints.weight})
+    weighed = _sheets_with(sheets, {"weight": hints.weight})
     if asked := [name for name in (hints.id, hints.weight) if name is not None]:
         if weighed:
             return weighed[0]  # reading it names the column that it lacks
@@ -57,7 +55,7 @@ def _sheet_of_nodes(path: Path, sheets: Sheets, hints: Hints) -> str | None:
 
 def read_sheet(path: Path, wanted: Wanted) -> Table:
     sheets = _sheets(path)
-    return _table(path, sheets, _only(path, sheets, wanted, None) or next(iter(sheets)), wanted)
+    return _table(path, sheets, _find_sheet(path, sheets, wanted) or next(iter(sheets)), wanted)
 
 
 def sheet_as_csv(path: Path) -> str:
@@ -75,22 +73,21 @@ def _table(path: Path, sheets: Sheets, title: str, wanted: Wanted) -> Table:
     return from_rows(f"{path}, sheet {quote(title)}", sheets[title], wanted, row_word="row")
 
 
-def _only(path: Path, sheets: Sheets, wanted: Wanted, title: str | None) -> str | None:
+def _find_sheet(path: Path, sheets: Sheets, wanted: Wanted, title: str | None = None) -> str | None:
     """The sheet of this title, or else the one that has the wanted columns."""
     if title is not None:
         if title not in sheets:
             raise InputError(f"{path}: no sheet {quote(title)} among {name_some(list(sheets))}")
         return title
-    fitting = _fitting(sheets, wanted)
+    fitting = _sheets_with(sheets, wanted)
     if len(fitting) > 1:
         fix = "choose with layer= or --layer" if "u" in wanted else "call the right one 'nodes'"
-        raise InputError(
-            f"{path}: sheets {name_some(fitting)} each have {', '.join(wanted)}; {fix}"
-        )
+        columns = ", ".join(wanted)
+        raise InputError(f"{path}: sheets {name_some(fitting)} each have {columns}; {fix}")
     return fitting[0] if fitting else None
 
 
-def _fitting(sheets: Sheets, wanted: Wanted) -> list[str]:
+def _sheets_with(sheets: Sheets, wanted: Wanted) -> list[str]:
     return [
         name
         for name, rows in sheets.items()
@@ -115,9 +112,8 @@ def _sheets(path: Path) -> Sheets:
             sheet.reset_dimensions()  # the size that a sheet declares is often wrong
             for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
                 if (cells := cells + len(row) + 1) > MOST_EXPANSION * len(data) + (1 << 20):
-                    raise InputError(
-                        f"{path}: sheet {quote(sheet.title)} is nearly all empty cells"
-                    )
+                    title = quote(sheet.title)
+                    raise InputError(f"{path}: sheet {title} is nearly all empty cells")
                 if any(cell is not None for cell in row):
                     sheets.setdefault(sheet.title, []).append((number, list(map(_text, row))))
     if not sheets:
