@@ -6,8 +6,8 @@ The same arguments always give the same network.
 import numpy as np
 
 from spanloc.errors import InputError
-from spanloc.model.checks import whole_number
 from spanloc.model.network import Network, graph_of
+from spanloc.model.scalars import whole_number
 from spanloc.runtime.arrays import Ints
 
 __all__ = ["cactus", "near_tree", "tree", "unicyclic"]

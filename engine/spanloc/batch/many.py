@@ -12,9 +12,9 @@ from spanloc.batch.pools import is_warm
 from spanloc.batch.progress import solve_counter
 from spanloc.errors import InputError, SpanlocError, quote
 from spanloc.model.network import Network
+from spanloc.model.scalars import checked_jobs
 from spanloc.runtime.jit import working_time
 from spanloc.runtime.parallel import worker_count
-from spanloc.solve.job import checked_jobs
 
 SOLO_SECONDS, SOLO_SIZE = 0.5, 2000
 """Small networks are solved in the caller for this long, so a small job never starts a pool."""

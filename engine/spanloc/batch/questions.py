@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -10,16 +9,12 @@ from spanloc.batch.instances import digest_of
 from spanloc.batch.results import COLUMNS, FORMAT, Row
 from spanloc.errors import InputError, quote
 from spanloc.io.site_lists import SiteList
-from spanloc.model.checks import (
-    amount,
-    by_label,
-    refuse_absolute_candidates,
-    seconds_allowed,
-    whole_number,
-)
+from spanloc.model.checks import by_label, refuse_absolute_candidates
 from spanloc.model.problems import PARAMETERS, PROBLEMS, SHARED
+from spanloc.model.scalars import seconds_allowed
 from spanloc.model.solution import facility_as_json
 from spanloc.solve.choice import check_method
+from spanloc.solve.solvers import SOLVERS
 
 _LONGEST_OPTION = 80
 
@@ -49,20 +44,20 @@ def questions_of(
         raise InputError("there are no problems to solve")
     values = {name: _values(name, given) for name, given in grid.items() if given is not None}
     options = _tidied(options)
-    taken = {x for name in names for x in (*PROBLEMS[name].parameters, *PROBLEMS[name].options)}
+    taken = {x for name in names for x in (*PROBLEMS[name].parameters(), *PROBLEMS[name].options())}
     if unused := [name for name in (*values, *options) if name not in (*taken, *SHARED)]:
         raise InputError(f"{unused[0]} does not apply to {' or '.join(names)}")
     questions = []
     for name in names:
         problem = PROBLEMS[name]
-        if missing := [x for x in problem.parameters if not values.get(x)]:
+        if missing := [x for x in problem.parameters() if not values.get(x)]:
             raise InputError(f"{name} needs {missing[0]}")
         check_method(name, options.get("method", "auto"))
-        own = {x: value for x, value in options.items() if x in (*problem.options, *SHARED)}
-        defaults = problem.solver.__kwdefaults__ or {}  # that of `weighted` differs by problem
+        own = {x: value for x, value in options.items() if x in (*problem.options(), *SHARED)}
+        defaults = SHARED | problem.options()  # that of `weighted` differs by problem
         own = {x: value for x, value in own.items() if value is not defaults[x]}
-        for chosen in itertools.product(*(values[x] for x in problem.parameters)):
-            arguments = {**dict(zip(problem.parameters, chosen)), **own}
+        for chosen in itertools.product(*(values[x] for x in problem.parameters())):
+            arguments = {**dict(zip(problem.parameters(), chosen)), **own}
             rest = {x: value for x, value in arguments.items() if x not in COLUMNS or x == "method"}
             questions.append(Question(name, arguments, _described({**rest, **reading})))
     return questions
@@ -75,18 +70,15 @@ def _several(given: Any) -> list[Any]:
 
 def _problem_name(problem: Any) -> str:
     for name, known in PROBLEMS.items():
-        if problem in (name, name.replace("-", "_"), known.solver):
+        if problem in (name, name.replace("-", "_"), SOLVERS[known]):
             return name
     raise InputError(f"there is no problem {quote(problem)}; there are: {', '.join(PROBLEMS)}")
 
 
 def _values(name: str, given: Any) -> list[Any]:
     """The distinct values of a parameter. Only each instance can check a column or a mapping."""
-    kind, values = PARAMETERS[name].kind, []
-    for value in _several(given):
-        if kind in (int, float) or isinstance(value, numbers.Real):
-            value = (whole_number if kind is int else amount)(value, name)
-        values.append(by_label(value, f"a {name}") if hasattr(value, "items") else value)
+    values = [PARAMETERS[name].checked(value) for value in _several(given)]
+    values = [by_label(x, f"a {name}") if hasattr(x, "items") else x for x in values]
     return list({repr(value): value for value in values}.values())
 
 

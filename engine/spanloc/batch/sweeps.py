@@ -16,8 +16,8 @@ from spanloc.batch.tasks import Task, answer, failed
 from spanloc.errors import InputError, SpanlocError
 from spanloc.io.reading import READING_OPTIONS
 from spanloc.model.problems import PARAMETERS
+from spanloc.model.scalars import checked_jobs
 from spanloc.runtime.parallel import worker_count
-from spanloc.solve.job import checked_jobs
 
 
 def sweep(

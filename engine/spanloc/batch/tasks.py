@@ -10,7 +10,7 @@ from spanloc.batch.results import Row
 from spanloc.errors import SpanlocError
 from spanloc.io.site_lists import with_sites
 from spanloc.model.network import Network
-from spanloc.model.problems import CURVES, PROBLEMS
+from spanloc.model.problems import PROBLEMS, Problem, from_arguments
 from spanloc.model.solution import Solution
 from spanloc.runtime.jit import working_time
 from spanloc.solve.job import Job
@@ -30,18 +30,18 @@ class _Desk:
 
     def __init__(self, net: Network, warning: str | None) -> None:
         self._net, self.warning = net, warning
-        self._jobs: dict[tuple[str, str | None], Job] = {}
+        self._jobs: dict[tuple[str, str | None], tuple[Job, Problem]] = {}
 
     def solve(self, question: Question, n_jobs: int) -> Solution:
-        problem, arguments, options = question
-        if problem not in CURVES:
-            solver = PROBLEMS[problem].solver
-            return solver(self._net, n_jobs=n_jobs, **with_sites(self._net, arguments))
-        if (problem, options) not in self._jobs:
-            rest = {name: value for name, value in arguments.items() if name != "p"}
-            job = Job(problem, self._net, n_jobs=n_jobs, **with_sites(self._net, rest))
-            self._jobs = {(problem, options): job}
-        return self._jobs[problem, options].place(arguments["p"])
+        kind, which = PROBLEMS[question.problem], (question.problem, question.options)
+        if kind.has_curve and which in self._jobs:
+            job, problem = self._jobs[which]
+            return job.solve(problem.with_p(question.arguments["p"]))
+        arguments = with_sites(self._net, question.arguments)
+        problem, options = from_arguments(kind, n_jobs=n_jobs, **arguments)
+        job = Job(self._net, problem, options)
+        self._jobs = {which: (job, problem)}
+        return job.solve(problem)
 
 
 _unfinished: dict[tuple[str, str], _Desk] = {}

@@ -14,7 +14,7 @@ from spanloc.errors import InputError
 from spanloc.model.problems import PARAMETERS, PROBLEMS
 
 MOST_VALUES = 100_000
-_OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in problem.options)
+_OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in problem.options())
 
 
 def _values(context: click.Context, option: click.Parameter, text: str | None) -> list[Any] | None:
@@ -30,7 +30,7 @@ def _values(context: click.Context, option: click.Parameter, text: str | None) -
             values += span
         else:
             try:
-                values.append(PARAMETERS[str(option.name)].kind(part))
+                values.append(PARAMETERS[str(option.name)].parse(part))
             except ValueError:
                 raise click.BadParameter(
                     f"{part!r} is not a value of {option.name} or a range like 5:10"

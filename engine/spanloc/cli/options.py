@@ -53,7 +53,7 @@ READING: dict[str, Decorator] = {
 SOLVING: dict[str, Decorator] = {
     **{
         name: click.option(flag(name), type=kind, required=True, metavar=name.upper(), help=summary)
-        for name, (kind, summary) in problems.PARAMETERS.items()
+        for name, (kind, _, summary) in problems.PARAMETERS.items()
     },
     "absolute": click.option(
         "--absolute", is_flag=True, help="Let facilities stand anywhere along edges."

@@ -54,15 +54,18 @@ def _ctrl_c_ends_the_search() -> Iterator[list[int]]:
 
 def solver_command(name: str) -> click.Command:
     problem = PROBLEMS[name]
-    own = [SOLVING[option] for option in (*problem.parameters, *problem.options, *SHARED)]
+    own = [SOLVING[option] for option in (*problem.parameters(), *problem.options(), *SHARED)]
+    summary = str(problem.__doc__)
 
-    @click.command(name, help=f"{problem.summary}\n\n{NETWORK_HELP}", short_help=problem.summary)
+    @click.command(name, help=f"{summary}\n\n{NETWORK_HELP}", short_help=summary)
     @with_options(NETWORK, *own, JSON, OUT, PLOT, *READING.values())
     def command(network: str, **options: Any) -> int:
+        from spanloc.solve.solvers import SOLVERS
+
         net = load(network, options)
         outputs = Outputs(net, options)
         with _ctrl_c_ends_the_search() as interrupted:
-            solution = problem.solver(net, progress=sys.stderr.isatty(), **given(options))
+            solution = SOLVERS[problem](net, progress=sys.stderr.isatty(), **given(options))
         outputs.deliver(solution)
         return INTERRUPTED if interrupted else 0
 

@@ -1,101 +1,172 @@
-"""Shortest paths as the searches need them: many balls at once, envelopes, a plan's forest."""
+"""`Distances` in a graph, where every vertex is both a demand and a site."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from spanloc.distances.balls import Balls, store_balls
-from spanloc.distances.dijkstra import new_search, spread
-from spanloc.model.instance import Instance, Sites
+from spanloc.distances.dijkstra import new_search, propagate
+from spanloc.distances.gains import Offer, lower_gains
+from spanloc.distances.neighbourhoods import around, parts_of
+from spanloc.model.distances import Neighbourhoods, Pieces, Service, Sites
+from spanloc.model.graph import LabelledGraph
+from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records
-from spanloc.runtime.control import Control, OutOfRoom
+from spanloc.runtime.control import Control
+from spanloc.runtime.jit import kernel
 from spanloc.runtime.parallel import on_threads
-from spanloc.structure.blocks import STEP
-from spanloc.structure.forests import greedy_forest
-from spanloc.structure.topology import Topology
+from spanloc.structure.graph import Graph
+from spanloc.structure.topology import Topology, topology_of_graph
 
-MOST_ENTRIES = 25_000_000
-"""Stored distances, at 12 bytes each. They are held twice while they are put together."""
-
-PARTS, VISITS_FOR_THREADS = 8, 4_000_000
-"""Searches from many vertices go to threads in this many parts, if they may visit this much."""
-
-_ENTRIES_PER_CALL = 1 << 20
+LIFT = 0.15
+"""How far one search for gains bounds its neighbours, as a share of the mean multiplier."""
 
 
-def balls_around(
-    topology: Topology,
-    centres: Ints,
-    control: Control,
-    wanted: Flags,
-    radii: Floats | None = None,
-    limit: Floats | None = None,
-) -> Balls:
-    """The wanted vertices within each centre's radius, and nearer than their own `limit`."""
-    radii = np.full(len(centres), np.inf) if radii is None else radii
-    stored: list[int] = []
+class GraphDistances:
+    """Shortest paths along the arcs `outward`; `inward` has the same arcs, turned round."""
 
-    def build(centres: Ints, radii: Floats) -> list[Balls]:
-        search, pieces = new_search(topology.graph, limit), []
-        size = min(len(centres) * topology.n, _ENTRIES_PER_CALL + topology.n)
-        room = Balls(np.empty(len(centres) + 1, np.int64), np.empty(size, np.int32), np.empty(size))
-        while len(centres) and not control.expired() and sum(stored) <= MOST_ENTRIES:
-            done = store_balls(topology.graph, search, centres, radii, wanted, room)
-            end, centres, radii = room.first[done], centres[done:], radii[done:]
-            pieces.append(
-                Balls(
-                    room.first[: done + 1].copy(),
-                    room.vertex[:end].copy(),
-                    room.distance[:end].copy(),
-                )
-            )
-            stored.append(end)
-        return pieces
+    pieces: Pieces
+    outward: Graph
+    inward: Graph
+    forest: Records
+    """A spanning forest that speeds up `propagate`, or an empty one."""
 
-    if len(centres) * topology.n < VISITS_FOR_THREADS:
-        pieces = build(centres, radii)
-    else:
-        shares = zip(np.array_split(centres, PARTS), np.array_split(radii, PARTS))
-        parts = on_threads([partial(build, *share) for share in shares], control)
-        pieces = [piece for part in parts for piece in part]
-    control.check()
-    return joined(pieces)
+    @property
+    def n(self) -> int:
+        return len(self.outward.first) - 1
+
+    @cached_property
+    def unit(self) -> int:
+        return common_divisor(self.outward.length)
+
+    def entrances(self, sites: Sites) -> tuple[Floats, Ints]:
+        """By vertex, the distance from a site on it or on one of its edges, and which that is.
+
+        Site s is numbered 2s, or 2s + 1 at the far end of its edge.
+        """
+        distance, source = np.full(self.n, np.inf), np.full(self.n, -1)
+        distance[sites.vertex], source[sites.vertex] = 0.0, np.arange(0, 2 * sites.size, 2)
+        return distance, source
+
+    def nearest(self, sites: Sites) -> Service:
+        distance, source = self.entrances(sites)
+        if sites.size:
+            propagate(self.outward, self.forest, distance, source)
+        return Service(distance, source >> 1, (source & 1) == 1)
+
+    def nearest_among(self, allowed: Flags) -> tuple[Ints, Floats]:
+        site, distance = np.arange(self.n), np.zeros(self.n)
+        if not allowed.all():
+            site[~allowed], distance[~allowed] = -1, np.inf
+            propagate(self.outward, self.forest, distance, site)
+        return site, distance
+
+    def second_nearest(self, sites: Sites, nearest: Service) -> Floats:
+        """The path from the second-nearest site enters the demand's cell from another cell."""
+        second = np.full(self.n, np.inf)
+        _cross_borders(self.outward, nearest.distance, nearest.site, second)
+        propagate(self.outward, self.forest, second)
+        return second
+
+    def widened(self, limit: Floats, wanted: Flags) -> Floats:
+        """At each vertex, the most that any limit has left after the way there; at least 0."""
+        negated = np.where(wanted, -limit, 0.0)
+        propagate(self.inward, self.forest, negated)
+        return -negated
+
+    def from_sites(
+        self, sites: Ints, limit: Floats, wanted: Flags, control: Control
+    ) -> Neighbourhoods:
+        return around(self.outward, sites, np.full(len(sites), np.inf), limit, wanted, control)
+
+    def to_demands(
+        self, demands: Ints, reach: Floats, wanted: Flags, control: Control
+    ) -> Neighbourhoods:
+        return around(self.inward, demands, reach, np.full(self.n, np.inf), wanted, control)
+
+    def gains(
+        self,
+        sites: Ints,
+        weight: Floats,
+        multiplier: Floats,
+        enough: Floats,
+        most_served: Floats,
+        control: Control,
+    ) -> Floats:
+        limit = self.widened(multiplier, weight > 0)
+        lift = LIFT * float(weight @ multiplier / weight.sum())
+        offer, degree = Offer(weight, multiplier, limit + lift, enough, lift), self._degree
+
+        def search_from(sites: Ints) -> Floats:
+            search, gain = new_search(self.outward, offer.limit.copy()), most_served * limit
+            sites = sites[np.argsort(-degree[sites], kind="stable")]  # hubs bound the most others
+            while len(sites) and not control.expired():
+                sites = sites[lower_gains(self.outward, search, offer, sites, gain) :]
+            return gain
+
+        # Neighbours have close numbers, so each part can still skip most of its own sites.
+        calls = [partial(search_from, sites[part]) for part in parts_of(len(sites), self.n)]
+        return np.minimum.reduce(on_threads(calls, control))
+
+    def between_sites(self, site: int) -> Floats:
+        return self.nearest(Sites.on(np.array([site]))).distance
+
+    @cached_property
+    def _degree(self) -> Ints:
+        return np.diff(self.outward.first)
 
 
-def joined(pieces: list[Balls]) -> Balls:
-    if sum(len(piece.vertex) for piece in pieces) > MOST_ENTRIES:
-        raise OutOfRoom
-    if len(pieces) == 1:
-        return pieces[0]
-    sizes = np.concatenate([[0], *(np.diff(piece.first) for piece in pieces)])
-    vertex = np.concatenate([np.empty(0, np.int32), *(piece.vertex for piece in pieces)])
-    return Balls(
-        sizes.cumsum(), vertex, np.concatenate([[], *(piece.distance for piece in pieces)])
-    )
+class UndirectedGraph(GraphDistances):
+    """A network in the numbers of its `topology`. Only here can a site be inside an edge."""
+
+    def __init__(self, graph: LabelledGraph) -> None:
+        self.graph = graph
+        self.topology = topology = graph.derived(topology_of_graph)
+        self.outward = self.inward = topology.graph
+        self.forest = topology.forest
+        self.pieces = Pieces(topology.pieces, topology.piece, topology.piece)
+
+    def far_end(self, sites: Sites) -> Ints:
+        """For each site inside an edge, the end that is not its `vertex`."""
+        return self.topology.u[sites.edge] + self.topology.v[sites.edge] - sites.vertex
+
+    def entrances(self, sites: Sites) -> tuple[Floats, Ints]:
+        if not np.count_nonzero(inside := sites.edge >= 0):
+            return super().entrances(sites)
+        vertex = np.r_[sites.vertex, self.far_end(sites)[inside]]
+        offset = np.r_[sites.offset, (self.topology.length[sites.edge] - sites.offset)[inside]]
+        number = np.r_[2 * np.arange(sites.size), 2 * np.flatnonzero(inside) + 1]
+        order = np.lexsort((offset, vertex))
+        nearest = order[np.unique(vertex[order], return_index=True)[1]]
+        distance, source = np.full(self.n, np.inf), np.full(self.n, -1)
+        distance[vertex[nearest]], source[vertex[nearest]] = offset[nearest], number[nearest]
+        return distance, source
 
 
-def envelope(instance: Instance, radius: Floats) -> Floats:
-    """At each vertex, the most that any demand's radius has left on reaching it; at least 0.
-
-    It changes along an edge by no more than the edge's length, so it can limit a search.
-    """
-    topology, below = instance.topology, np.where(instance.weight > 0, -radius, 0.0)
-    spread(topology.graph, topology.forest, below, np.empty(topology.n, np.int64))
-    return -below
+def is_undirected(instance: Instance) -> bool:
+    """Whether the instance offers the extras below, on which the tree solvers rest."""
+    return isinstance(instance.distances, UndirectedGraph)
 
 
-def forest_of(instance: Instance, sites: Sites) -> Records:
-    """A spanning forest that holds the shortest paths to these sites, joined by short cuts.
+def undirected_graph(instance: Instance) -> UndirectedGraph:
+    assert isinstance(instance.distances, UndirectedGraph)
+    return instance.distances
 
-    The plan costs no more on it than in the network, so the forest's optimum can only be better.
-    """
-    topology, distance = instance.topology, instance.serve(sites).distance
-    u, v, length = topology.u, topology.v, topology.length
-    distance[np.isinf(distance)] = 0.0
-    near, far = np.minimum(distance[u], distance[v]), np.maximum(distance[u], distance[v])
-    on_path = near + length <= far
-    key = np.where(on_path, far, distance.max() + near + length + far)
-    key[sites.edge[sites.edge >= 0]] = -1.0
-    forest = np.empty(topology.n, STEP)
-    greedy_forest(u, v, length, key.argsort(), np.zeros((3, topology.n), np.int64), forest)
-    return forest
+
+def topology_in(instance: Instance) -> Topology:
+    return undirected_graph(instance).topology
+
+
+def common_divisor(values: Floats) -> int:
+    """The greatest common divisor of whole numbers; 0 if any is not whole, or all are 0."""
+    whole = ((values == np.floor(values)) & (values < 2**53)).all()
+    return int(np.gcd.reduce(values.astype(np.int64))) if whole else 0
+
+
+@kernel
+def _cross_borders(graph: Graph, distance: Floats, cell: Ints, second: Floats) -> None:
+    """Give each vertex the shortest path that comes to it straight from another cell."""
+    for v in range(len(distance)):
+        for arc in range(graph.first[v], graph.first[v + 1]):
+            x = graph.head[arc]
+            if cell[x] != cell[v]:
+                second[x] = min(second[x], distance[v] + graph.length[arc])

@@ -14,10 +14,10 @@ import numpy as np
 from spanloc.errors import InputError
 from spanloc.io.hints import Hints
 from spanloc.io.text import parse_json, read_text
-from spanloc.model.checks import amount
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import looks_like_degrees, shapes_of
 from spanloc.model.network import Context, Network
+from spanloc.model.scalars import amount
 from spanloc.runtime.arrays import Floats, Ints
 
 Tables = Mapping[str, Any]

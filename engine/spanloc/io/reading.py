@@ -15,10 +15,10 @@ from spanloc.io.tables.delimited import read_delimited
 from spanloc.io.tables.edge_tables import node_roles, with_nodes
 from spanloc.io.tables.workbook import read_sheet
 from spanloc.io.text import blamed_on
-from spanloc.model.checks import amount
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import system
 from spanloc.model.network import Network, amended, context_of
+from spanloc.model.scalars import amount
 from spanloc.runtime.files import Pathlike
 
 READING_OPTIONS = tuple(field.name for field in fields(Hints) if field.name != "nodes")

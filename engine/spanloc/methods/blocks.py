@@ -3,13 +3,18 @@
 Blocks meet only at cut vertices, so the work is the sum of their tree counts, not the product.
 """
 
+from functools import partial
+
 import numpy as np
 
+from spanloc.distances.graphs import topology_in
 from spanloc.errors import SpanlocError
+from spanloc.methods.method import Method, expected_sites, needs_spanning_trees
 from spanloc.methods.paper.spanning_trees import LONGEST_SECONDS
-from spanloc.methods.plans import ample_radius, centre_on_edges, sites_on_tree
-from spanloc.model.instance import Instance, Outcome, Sites
-from spanloc.runtime.arrays import Floats, Records
+from spanloc.model.distances import Sites
+from spanloc.model.instance import Instance, Outcome
+from spanloc.model.problems import Center, Cover, FixedCharge, Median, Problem
+from spanloc.runtime.arrays import Records
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.parallel import COVER_SECONDS, MEDIAN_SECONDS
 from spanloc.runtime.tolerances import PROOF
@@ -17,6 +22,7 @@ from spanloc.structure.topology import Topology
 from spanloc.trees.cover.center import tree_radius
 from spanloc.trees.cover.cover_sweeps import CoverSweeps
 from spanloc.trees.cover.recurrence import midway, new_cover
+from spanloc.trees.cover.sites import ample_radius, center_on_edges, demands_of, sites_on_tree
 from spanloc.trees.median.passes import Passes
 from spanloc.trees.median.prices import PriceSearch, best_at_cost
 
@@ -27,37 +33,26 @@ COSTLY_SWEEP = 40
 """A sweep with this many steps per vertex costs more than a whole solve on one tree."""
 
 
-def median(instance: Instance, p: int, control: Control) -> Outcome:
-    require_few_trees(instance.topology, MEDIAN_SECONDS, control)
-    on_a_tree = None
-    if "prices" not in instance.memory:
-        work = instance.topology.work
-        if work.steps + work.cycle_steps > COSTLY_SWEEP * instance.topology.n:
-            # One spanning tree gives nearly the right price, and a plan in case time runs out.
-            on_a_tree = PriceSearch(Passes(instance, Control(), instance.topology.forest)).solve(p)
-        price = on_a_tree.price if on_a_tree else None
-        instance.memory["prices"] = PriceSearch(Passes(instance, control), price)
-    search = instance.memory["prices"]
-    search.passes.control = control
-    sites, bound = search.outcome(p)
-    if on_a_tree and control.expired():
-        sites = min(sites, Sites.on(on_a_tree.sites), key=instance.total)
-    return Outcome(sites, bound)
+def median(problem: Median, instance: Instance, control: Control) -> Outcome:
+    require_few_trees(topology_in(instance), MEDIAN_SECONDS, control)
+    return instance.derived(MedianSearch).outcome(problem.p, control)
 
 
-def fixed_charge(instance: Instance, cost: Floats, control: Control) -> Outcome:
+def fixed_charge(problem: FixedCharge, instance: Instance, control: Control) -> Outcome:
     """One priced pass of the median, each site at its own price."""
-    require_few_trees(instance.topology, MEDIAN_SECONDS, control)
+    topology, cost = topology_in(instance), instance.opening_cost
+    require_few_trees(topology, MEDIAN_SECONDS, control)
     try:
         value, sites = best_at_cost(Passes(instance, control, cost=cost))
     except TimeUp:
-        sites = best_at_cost(Passes(instance, Control(), instance.topology.forest, cost))[1]
+        sites = best_at_cost(Passes(instance, Control(), topology.forest, cost))[1]
         value = float(instance.least_costs.sum())
     return Outcome(Sites.on(sites), value)
 
 
-def cover(instance: Instance, radius: float, control: Control) -> Outcome:
-    require_few_trees(instance.topology, COVER_SECONDS, control)
+def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
+    radius = problem.widened_radius
+    require_few_trees(topology_in(instance), COVER_SECONDS, control)
     sweeps = CoverSweeps(instance)
     try:
         count = sweeps.count(radius, control)
@@ -65,21 +60,63 @@ def cover(instance: Instance, radius: float, control: Control) -> Outcome:
         return Outcome(
             sites_on_tree(instance, sweeps.forest, radius), len(instance.unserved_pieces)
         )
-    return Outcome(centre_on_edges(instance, sweeps.sites(count)), count)
+    return Outcome(center_on_edges(instance, sweeps.sites(count)), count)
 
 
-def center(instance: Instance, p: int, control: Control) -> Outcome:
-    require_few_trees(instance.topology, COVER_SECONDS, control)
-    if "radii" not in instance.memory:
-        instance.memory["radii"] = RadiusSearch(instance)
-    return instance.memory["radii"].outcome(p, control)
+def center(problem: Center, instance: Instance, control: Control) -> Outcome:
+    require_few_trees(topology_in(instance), COVER_SECONDS, control)
+    return instance.derived(RadiusSearch).outcome(problem.p, control)
+
+
+def _seconds(per_step: float, per_cycle_step: float, problem: Problem, instance: Instance) -> float:
+    """Of a long cycle's trees, the median tries about 2n/p."""
+    topology = topology_in(instance)
+    work = topology.work
+    tried = min(1, 2 * topology.n / max(expected_sites(problem) * work.longest_cycle, 1))
+    return per_step * work.steps + per_cycle_step * work.cycle_steps * tried
+
+
+METHODS = (
+    Method("blocks", Median, median, partial(_seconds, 0.8e-6, 0.15e-6), needs_spanning_trees),
+    Method(
+        "blocks",
+        FixedCharge,
+        fixed_charge,
+        partial(_seconds, 0.4e-6, 0.15e-6),
+        needs_spanning_trees,
+    ),
+    Method("blocks", Center, center, partial(_seconds, 0.6e-6, 0), needs_spanning_trees),
+    Method("blocks", Cover, cover, partial(_seconds, 15e-9, 0), needs_spanning_trees),
+)
+
+
+class MedianSearch:
+    """Finds the p-median for one p after another, keeping every price that it has tried."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._prices: PriceSearch | None = None
+
+    def outcome(self, p: int, control: Control) -> Outcome:
+        instance, topology, on_a_tree = self._instance, topology_in(self._instance), None
+        if self._prices is None:
+            if topology.work.steps + topology.work.cycle_steps > COSTLY_SWEEP * topology.n:
+                # One spanning tree gives nearly the right price, and a plan in case time runs out.
+                on_a_tree = PriceSearch(Passes(instance, Control(), topology.forest)).solve(p)
+            price = on_a_tree.price if on_a_tree else None
+            self._prices = PriceSearch(Passes(instance, control), price)
+        self._prices.passes.control = control
+        sites, bound = self._prices.outcome(p)
+        if on_a_tree and control.expired():
+            sites = min(sites, Sites.on(on_a_tree.sites), key=instance.total)
+        return Outcome(sites, bound)
 
 
 class RadiusSearch:
     """Bisects on the radius for one p after another, keeping every count that it has seen."""
 
     def __init__(self, instance: Instance) -> None:
-        topology = instance.topology
+        topology = topology_in(instance)
         self._instance, self._sweeps = instance, CoverSweeps(instance)
         self._room = new_cover(topology.n)
         self._floor, self._ample = float(instance.least_costs.max()), ample_radius(instance)
@@ -88,10 +125,10 @@ class RadiusSearch:
 
     def outcome(self, p: int, control: Control) -> Outcome:
         """Throughout, the optimum is at least `low`, and `sites` meet `high`."""
-        instance, first = self._instance, self._instance.topology.forest
+        instance, first = self._instance, topology_in(self._instance).forest
         low = max((r for r, count in self._counts.items() if count > p), default=self._floor)
         high = min((r for r, count in self._counts.items() if count <= p), default=self._ample)
-        if not instance.topology.cycles:
+        if not topology_in(instance).cycles:
             high = self._solve_tree(first, p, low, high)
             self._counts[high] = p
             return Outcome(sites_on_tree(instance, first, high), high * (1 - PROOF))
@@ -117,10 +154,10 @@ class RadiusSearch:
             if sites is None:
                 high = self._solve_tree(first, p, low, self._ample)
                 sites = sites_on_tree(instance, first, high)
-        return Outcome(centre_on_edges(instance, sites), low)
+        return Outcome(center_on_edges(instance, sites), low)
 
     def _solve_tree(self, forest: Records, p: int, low: float, high: float) -> float:
-        return tree_radius(self._instance.demands, self._room, forest, p, low, high)
+        return tree_radius(demands_of(self._instance), self._room, forest, p, low, high)
 
 
 def require_few_trees(topology: Topology, seconds_per_step: float, control: Control) -> None:

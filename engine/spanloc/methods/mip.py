@@ -1,34 +1,21 @@
-"""Running HiGHS within a solve's limits. Its errors are return values, so every one is checked."""
+"""The one builder of HiGHS models, and running one within a solve's limits.
+
+HiGHS's errors are return values, so every one is checked.
+"""
 
 import threading
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from spanloc.runtime.arrays import Flags, Floats, Ints
+from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
+from spanloc.runtime.tolerances import MIP_OPTIONS
 
-EXACT = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
-"""By default HiGHS calls a plan optimal within 0.01%."""
-
-PLAN_VALUE = 1e6
-"""Models are scaled to give the best plan this value, far above HiGHS's absolute tolerances."""
-
-_POLL_SECONDS, _GRACE_SECONDS = 0.05, 0.5
+_POLL_SECONDS = 0.05
+_GRACE_SECONDS = 0.5  # how long a cancelled run is waited for
 _QUICK_ENTRIES = 5000  # a linear program this small ends before anyone could interrupt it
-
-
-class Model(NamedTuple):
-    """Minimise cost.x over 0 <= x <= most and low <= Ax <= high, with A given by columns."""
-
-    cost: Floats
-    most: Floats
-    low: Floats
-    high: Floats
-    first: Ints
-    rows: Ints
-    values: Floats
-    integer: Flags
 
 
 class Answer(NamedTuple):
@@ -39,40 +26,67 @@ class Answer(NamedTuple):
     dual_bound: float
 
 
-def run(model: Model, control: Control, **options: Any) -> Answer:
-    import highspy
+class Model:
+    """Minimise cost.x over 0 <= x <= most and low <= Ax <= high."""
 
-    highs = highspy.Highs()
-    seconds = min(max(control.seconds_left(), 1e-3), 1e9)
-    for name, value in {
-        "output_flag": False,
-        "threads": 1,
-        "time_limit": seconds,
-        **options,
-    }.items():
-        _expect(highs.setOptionValue(name, value), name)
-    columns, entries = len(model.cost), len(model.rows)
-    sizes = columns, len(model.low), entries
-    by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
-    limits = np.zeros(columns), model.most, model.low, model.high
-    matrix = model.first.astype(np.int32), model.rows.astype(np.int32), model.values
-    kinds = model.integer.astype(np.int32)
-    _expect(
-        highs.passModel(*sizes, by_column, minimise, 0.0, model.cost, *limits, *matrix, kinds),
-        "the model",
-    )
-    highs.HandleUserInterrupt = bool(entries > _QUICK_ENTRIES or model.integer.any())
-    if (status := _run_beside(highs, control)) is None:
-        return Answer("kInterrupt", None, None, -np.inf)
-    _expect(status, "to run")
-    solution, info = highs.getSolution(), highs.getInfo()
-    feasible = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
-    return Answer(
-        highs.getModelStatus().name,
-        np.array(solution.col_value) if feasible else None,
-        np.array(solution.row_dual) if solution.dual_valid else None,
-        info.mip_dual_bound,
-    )
+    def __init__(self) -> None:
+        self._columns: list[tuple[Any, ...]] = []
+        self._rows: list[tuple[Any, ...]] = []
+        self._terms: list[tuple[Any, ...]] = []
+
+    def add_columns(self, cost: Floats, most: ArrayLike = 1.0, integer: bool = False) -> Ints:
+        """Add a variable for each cost, and return their numbers."""
+        return _append(self._columns, cost, most, integer)
+
+    def add_rows(self, count: int, low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> Ints:
+        """Add constraints that have no terms yet, and return their numbers."""
+        return _append(self._rows, np.broadcast_to(low, count), high)
+
+    def add_terms(self, rows: Ints, columns: Ints, values: ArrayLike = 1.0) -> None:
+        """Set entries of A, none of them twice. The arguments are broadcast together."""
+        self._terms.append(tuple(np.broadcast_arrays(rows, columns, values)))
+
+    def solve(self, control: Control, **options: Any) -> Answer:
+        """Run HiGHS on one thread, with no gap allowed. `options` are its own."""
+        import highspy
+
+        highs = highspy.Highs()
+        seconds = min(max(control.seconds_left(), 1e-3), 1e9)
+        usual = {"output_flag": False, "threads": 1, "time_limit": seconds, **MIP_OPTIONS}
+        for name, value in {**usual, **options}.items():
+            _expect(highs.setOptionValue(name, value), name)
+        self._pass_to(highs, highspy)
+        if (status := _run_beside(highs, control)) is None:
+            return Answer("kInterrupt", None, None, -np.inf)
+        _expect(status, "to run")
+        solution, info = highs.getSolution(), highs.getInfo()
+        feasible = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+        return Answer(
+            status=highs.getModelStatus().name,
+            x=np.array(solution.col_value) if info.primal_solution_status == feasible else None,
+            row_duals=np.array(solution.row_dual) if solution.dual_valid else None,
+            dual_bound=info.mip_dual_bound,
+        )
+
+    def _pass_to(self, highs: Any, highspy: Any) -> None:
+        cost, most, integer = map(np.concatenate, zip(*self._columns))
+        low, high = map(np.concatenate, zip(*self._rows))
+        rows, columns, values = map(np.concatenate, zip(*self._terms))
+        order = columns.argsort(kind="stable")
+        first = np.searchsorted(columns[order], np.arange(len(cost) + 1))
+        sizes = len(cost), len(low), len(rows)
+        form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
+        limits = np.zeros(len(cost)), most, low, high
+        matrix = first.astype(np.int32), rows[order].astype(np.int32), values[order]
+        kinds = integer.astype(np.int32)
+        _expect(highs.passModel(*sizes, *form, cost, *limits, *matrix, kinds), "the model")
+        highs.HandleUserInterrupt = bool(len(rows) > _QUICK_ENTRIES or integer.any())
+
+
+def _append(parts: list[tuple[Any, ...]], *arrays: ArrayLike) -> Ints:
+    start = sum(len(part[0]) for part in parts)
+    parts.append(tuple(np.broadcast_arrays(*(np.asarray(x, np.float64) for x in arrays))))
+    return np.arange(start, start + len(parts[-1][0]))
 
 
 def _run_beside(highs: Any, control: Control) -> Any:

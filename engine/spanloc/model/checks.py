@@ -1,32 +1,15 @@
-"""Turning a caller's numbers into clean ones, or into an error that names the bad one."""
+"""Cleaning a caller's arrays and mappings, or raising an error that names the bad entry."""
 
 import math
-import numbers
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from spanloc.errors import InputError, quote
+from spanloc.model.scalars import LARGEST, SMALLEST, amount
 from spanloc.runtime.arrays import Floats, Ints
-
-SMALLEST, LARGEST = 1e-60, 1e60
-"""The range of positive amounts. Kernels multiply up to four, which must stay within float64."""
-
-
-def amount(value: Any, what: str) -> float:
-    """A finite number that is not negative."""
-    try:
-        number = math.nan if isinstance(value, complex) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    shown = quote(value.item() if isinstance(value, np.generic) else value)
-    if not 0 <= number < math.inf:
-        raise InputError(f"{what} is {shown}; it must be a finite number, 0 or more")
-    if number and not SMALLEST <= number <= LARGEST:
-        raise InputError(f"{what} is {shown}; it must be 0 or between {SMALLEST} and {LARGEST}")
-    return number
 
 
 def amounts(values: Any, what: Callable[[int], str]) -> Floats:
@@ -60,24 +43,6 @@ def is_blank(value: Any) -> bool:
     if isinstance(value, str):
         return not value
     return value is None or type(value).__name__ == "NAType"  # pandas may not be installed
-
-
-def whole_number(value: Any, what: str, least: int = 0) -> int:
-    """An int of at least `least`. A float will do if it is whole."""
-    whole = (
-        isinstance(value, numbers.Real)
-        and -(2**63) < cast(float, value) < 2**63
-        and value == math.floor(value)
-    )
-    if not whole or isinstance(value, bool) or value < least:
-        raise InputError(f"{what} is {quote(value)}; it must be a whole number, {least} or more")
-    return int(value)
-
-
-def seconds_allowed(time_limit: Any) -> float | None:
-    """A time limit, or None for no limit."""
-    unlimited = time_limit is None or time_limit == math.inf
-    return None if unlimited else amount(time_limit, "the time limit")
 
 
 def refuse_absolute_candidates(absolute: Any, candidates: Any) -> None:

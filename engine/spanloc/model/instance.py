@@ -1,99 +1,59 @@
-"""What a method is given and what it returns, in the topology's vertex numbers."""
+"""What a method is given and what it returns, in numbers rather than labels."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.distances.dijkstra import spread
+from spanloc.errors import InfeasibleError, InputError
+from spanloc.model.distances import Distances, Service, Sites
+from spanloc.model.graph import Remembers
 from spanloc.runtime.arrays import Flags, Floats, Ints
-from spanloc.structure.topology import Topology
-from spanloc.trees.cover.recurrence import Demands
-
-
-class Sites(NamedTuple):
-    """Site i is `offset[i]` along `edge[i]` from `vertex[i]`; on the vertex if the edge is -1."""
-
-    vertex: Ints
-    edge: Ints
-    offset: Floats
-
-    @staticmethod
-    def on(vertices: Ints) -> "Sites":
-        return Sites(vertices, np.full(len(vertices), -1), np.zeros(len(vertices)))
-
-    @property
-    def size(self) -> int:
-        return len(self.vertex)
-
-    def plus(self, other: "Sites") -> "Sites":
-        return Sites._make(map(np.concatenate, zip(self, other))) if other.size else self
-
-    def take(self, chosen: Ints | Flags) -> "Sites":
-        return Sites(self.vertex[chosen], self.edge[chosen], self.offset[chosen])
-
-
-NO_SITES = Sites.on(np.empty(0, np.int64))
+from spanloc.runtime.tolerances import USER
 
 
 class Outcome(NamedTuple):
-    """New sites, perhaps fewer than allowed, and a proved bound on the best objective."""
+    """New sites, perhaps fewer than asked for, and a proved bound on the best objective."""
 
     sites: Sites
     bound: float
 
 
-class Service(NamedTuple):
-    """By vertex, the distance to the nearest site and which site that is, or inf and -1."""
+class Placement(NamedTuple):
+    """New sites, and how they and the existing ones, numbered after them, serve the demand."""
 
-    distance: Floats
-    site: Ints
-    through_far_end: Flags
-    """Whether the path leaves the site's edge by the end that is not the site's `vertex`."""
+    sites: Sites
+    service: Service
 
 
-def entries(topology: Topology, sites: Sites) -> tuple[Floats, Ints]:
-    """The distance to a site on the vertex or on one of its edges, and 2*site + (far end)."""
-    distance, source = np.full(topology.n, np.inf), np.full(topology.n, -1)
-    vertex, offset, label = sites.vertex, sites.offset, np.arange(0, 2 * sites.size, 2)
-    if np.count_nonzero(inside := sites.edge >= 0):
-        edge = sites.edge[inside]
-        vertex = np.r_[vertex, topology.u[edge] + topology.v[edge] - vertex[inside]]
-        offset = np.r_[offset, topology.length[edge] - offset[inside]]
-        label = np.r_[label, label[inside] + 1]
-        order = np.lexsort((offset, vertex))
-        order = order[np.unique(vertex[order], return_index=True)[1]]
-        vertex, offset, label = vertex[order], offset[order], label[order]
-    distance[vertex], source[vertex] = offset, label
-    return distance, source
+@dataclass(frozen=True, eq=False)
+class Instance(Remembers):
+    """A study with its candidates and existing sites.
 
+    What a method learns from one p and can use for the next, it keeps through `derived`.
+    """
 
-def serve(topology: Topology, sites: Sites) -> Service:
-    """Assign every vertex to its nearest site, by one shortest-path search."""
-    distance, source = entries(topology, sites)
-    if sites.size:
-        spread(topology.graph, topology.forest, distance, source)
-    return Service(distance, source >> 1, (source & 1) == 1)
-
-
-@dataclass(frozen=True)
-class Instance:
-    topology: Topology
+    distances: Distances
     weight: Floats
+    """By demand."""
     candidate: Flags
-    """Where a new site may stand. Never on an existing one."""
-    existing: Sites = NO_SITES
-    absolute: bool = False
-    memory: dict[str, Any] = field(default_factory=dict)
-    """What a method has learnt from one p and can use for the next."""
+    """By site: whether a new facility may stand there. Never on an existing one."""
+    opening_cost: Floats
+    """By site."""
+    existing: Sites
+    absolute: bool
+    """Whether a new facility may stand inside an edge too."""
+    name_demands: Callable[[Ints], str]
+    """Lists some demands in the user's words, for an error."""
 
     def serve(self, sites: Sites) -> Service:
         """Service by these sites and, numbered after them, the existing ones."""
-        return serve(self.topology, sites.plus(self.existing))
+        return self.distances.nearest(sites.plus(self.existing))
 
     def costs(self, distance: Floats) -> Floats:
-        """Weight times distance, with 0 for a weightless vertex however far it is."""
+        """Weight times distance, with 0 for a weightless demand however far it is."""
         return self.weight * np.where(self.weight > 0, distance, 0.0)
 
     def total(self, sites: Sites) -> float:
@@ -102,33 +62,63 @@ class Instance:
     def radius(self, sites: Sites) -> float:
         return float(self.costs(self.serve(sites).distance).max())
 
+    @property
+    def free_sites(self) -> int:
+        return int(np.count_nonzero(self.candidate))
+
     @cached_property
     def to_existing(self) -> Floats:
-        return serve(self.topology, self.existing).distance
+        if not self.existing.size:
+            return np.full(len(self.weight), np.inf)
+        return self.distances.nearest(self.existing).distance
 
     @cached_property
     def nearest_candidate(self) -> tuple[Ints, Floats]:
-        """Each vertex's nearest candidate and its distance, or -1 and inf."""
-        site, distance = np.arange(self.topology.n), np.zeros(self.topology.n)
-        if not (self.absolute or self.candidate.all()):
-            site[~self.candidate], distance[~self.candidate] = -1, np.inf
-            spread(self.topology.graph, self.topology.forest, distance, site)
-        return site, distance
+        """Each demand's nearest candidate and its distance, or -1 and inf."""
+        return self.distances.nearest_among(self.candidate | self.absolute)
 
     @cached_property
     def least_costs(self) -> Floats:
-        """What each vertex costs with every candidate open."""
+        """What each demand costs with every candidate open."""
         return self.costs(np.minimum(self.to_existing, self.nearest_candidate[1]))
 
     @cached_property
-    def demands(self) -> Demands:
-        met_at = self.costs(self.to_existing)
-        return Demands(self.weight, met_at, *self.nearest_candidate, self.absolute)
-
-    @cached_property
     def unserved_pieces(self) -> Ints:
-        """The connected pieces that have demand and no existing site."""
-        piece = self.topology.piece
-        demand = np.bincount(piece, self.weight)
-        demand[piece[self.existing.vertex]] = 0
+        """The pieces that have demand and no existing site."""
+        pieces = self.distances.pieces
+        demand = np.bincount(pieces.of_demand, self.weight, pieces.number)
+        demand[pieces.of_site[self.existing.vertex]] = 0
         return demand.nonzero()[0]
+
+    def require_free_sites(self, p: int) -> None:
+        if p == 0 and not self.existing.size:
+            raise InputError("p is 0; it must be a whole number, 1 or more")
+        if p > (free := self.free_sites):
+            raise InputError(f"p is {p:,}, but only {free:,} sites are free for a new facility")
+
+    def require_reach(self, p: float = np.inf) -> None:
+        """Some site must reach each demand, and p must be enough for the unserved pieces."""
+        pieces = self.distances.pieces
+        if pieces.number == 1 and (self.existing.size or self.free_sites):
+            return
+        if len(cut_off := np.flatnonzero(np.isinf(self.least_costs))):
+            raise InfeasibleError(
+                f"no candidate or existing site is connected to {self.name_demands(cut_off)}"
+            )
+        if len(bare := self.unserved_pieces) > p:
+            demands = np.flatnonzero(np.isin(pieces.of_demand, bare) & (self.weight > 0))
+            examples = demands[np.unique(pieces.of_demand[demands], return_index=True)[1]]
+            raise InfeasibleError(
+                f"p is {p:,}, but the network is disconnected and {len(bare):,} of its pieces each "
+                f"need a facility: those with {self.name_demands(examples)}"
+            )
+
+    def require_radius(self, radius: float) -> None:
+        """Every demand must have a candidate or an existing site within the radius."""
+        least = self.least_costs
+        if len(far := np.flatnonzero(least > radius * (1 + USER))):
+            far = far[np.argsort(-least[far], kind="stable")]
+            raise InfeasibleError(
+                f"no site is within radius {radius:.12g} of {self.name_demands(far)}; "
+                f"the least radius that works is {least.max():.12g}"
+            )

@@ -1,13 +1,236 @@
-"""The problems by name: the one list that the command line and sweeps are built from."""
+"""The problems. The command, sweeps and reports are built from their fields."""
 
-from collections.abc import Callable
-from importlib import import_module
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from spanloc.errors import InputError
+from spanloc.model.scalars import amount, checked_jobs, figure, seconds_allowed, whole_number
+from spanloc.runtime.tolerances import USER
+
+if TYPE_CHECKING:  # it brings NumPy, for which `spanloc --help` should not wait
+    from spanloc.model.instance import Instance, Placement
+
+
+class Count(NamedTuple):
+    """How many new facilities a plan may have."""
+
+    least: int
+    most: int
+
+
+class Problem:
+    """What is asked. Each kind is a frozen dataclass, named as the solver's arguments are.
+
+    Its fields without a default are its parameters, and the others its options. The first line of
+    its docstring is its command's help. The attributes here hold for a kind with no such field.
+    """
+
+    name: ClassVar[str]
+    maximise: ClassVar[bool] = False
+    has_curve: ClassVar[bool] = False
+    """Whether solves for different p can share their work."""
+
+    absolute: bool = False
+    weighted: bool | None = True
+    cost: Any = 0.0
+
+    def __post_init__(self) -> None:
+        for name in self.parameters():
+            object.__setattr__(self, name, PARAMETERS[name].checked(getattr(self, name)))
+
+    @classmethod
+    def parameters(cls) -> list[str]:
+        return [name for name in cls.__annotations__ if name in PARAMETERS]
+
+    @classmethod
+    def options(cls) -> dict[str, Any]:
+        """Each option with its default."""
+        return {x.name: x.default for x in fields(cls) if x.name not in PARAMETERS}  # type: ignore[arg-type]
+
+    @property
+    def ignores_weights(self) -> bool:
+        """Whether every demand counts as if it weighed 1."""
+        return self.weighted is not None and not self.weighted
+
+    @property
+    def service_limit(self) -> float:
+        """A demand farther than this from every facility counts as not served."""
+        return math.inf
+
+    def with_p(self, p: int) -> "Problem":
+        return replace(self, p=p)  # type: ignore[type-var]
+
+    def count(self, instance: "Instance") -> Count:
+        p = getattr(self, "p", None)
+        return Count(0, instance.free_sites) if p is None else Count(p, p)
+
+    def check(self, instance: "Instance") -> None:
+        """Raise an InputError or an InfeasibleError, with the cause, if there can be no plan."""
+        raise NotImplementedError
+
+    def measure(self, instance: "Instance", plan: "Placement") -> float:
+        """The plan's objective; inf if it breaks a rule."""
+        raise NotImplementedError
+
+    def objective_name(self) -> str:
+        raise NotImplementedError
+
+    def detail(self, instance: "Instance", plan: "Placement") -> str:
+        """A second line for the summary."""
+        return ""
+
+    def _distance_name(self) -> str:
+        return "weighted distance" if self.weighted else "plain distance"
+
+
+@dataclass(frozen=True)
+class Median(Problem):
+    """Place p facilities for the least total weighted distance."""
+
+    name = "median"
+    has_curve = True
+
+    p: int
+
+    def check(self, instance: "Instance") -> None:
+        instance.require_free_sites(self.p)
+        instance.require_reach(self.p)
+
+    def measure(self, instance: "Instance", plan: "Placement") -> float:
+        return float(instance.costs(plan.service.distance).sum())
+
+    def objective_name(self) -> str:
+        return "total weighted distance"
+
+
+@dataclass(frozen=True)
+class Center(Problem):
+    """Place p facilities for the least worst weighted distance."""
+
+    name = "center"
+    has_curve = True
+
+    p: int
+    absolute: bool = False
+    weighted: bool | None = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "weighted", not self.ignores_weights)
+
+    def check(self, instance: "Instance") -> None:
+        instance.require_free_sites(self.p)
+        instance.require_reach(self.p)
+
+    def measure(self, instance: "Instance", plan: "Placement") -> float:
+        return float(instance.costs(plan.service.distance).max())
+
+    def objective_name(self) -> str:
+        return f"worst {self._distance_name()}"
+
+
+@dataclass(frozen=True)
+class Cover(Problem):
+    """Place the fewest facilities that cover all demand within a radius."""
+
+    name = "cover"
+
+    radius: float
+    absolute: bool = False
+    weighted: bool | None = None
+
+    @property
+    def widened_radius(self) -> float:
+        return self.radius * (1 + USER)
+
+    def check(self, instance: "Instance") -> None:
+        if self.weighted is None and ((instance.weight != 0) & (instance.weight != 1)).any():
+            raise InputError(
+                "the vertices have weights, so say what the radius limits: plain distance "
+                "(weighted=False, --unweighted) or weight times distance (weighted=True, "
+                "--weighted)"
+            )
+        instance.require_reach()
+        instance.require_radius(self.radius)
+
+    def measure(self, instance: "Instance", plan: "Placement") -> float:
+        covers = instance.costs(plan.service.distance).max() <= self.widened_radius * (1 + USER)
+        return plan.sites.size if covers else math.inf
+
+    def objective_name(self) -> str:
+        return f"facilities needed for a {self._distance_name()} of at most {self.radius:.10g}"
+
+
+@dataclass(frozen=True)
+class MaxCover(Problem):
+    """Place p facilities to cover the most demand within a radius."""
+
+    name = "max-cover"
+    maximise = True
+    weighted = False  # of the radius; the objective does use the weights
+    ignores_weights = False
+
+    p: int
+    radius: float
+
+    @property
+    def service_limit(self) -> float:
+        return self.radius * (1 + USER)
+
+    def check(self, instance: "Instance") -> None:
+        instance.require_free_sites(self.p)
+
+    def measure(self, instance: "Instance", plan: "Placement") -> float:
+        return float(instance.weight[plan.service.distance <= self.service_limit].sum())
+
+    def objective_name(self) -> str:
+        return f"demand within a plain distance of {self.radius:.10g}"
+
+    def detail(self, instance: "Instance", plan: "Placement") -> str:
+        total, covered = instance.weight.sum(), plan.service.distance <= self.service_limit
+        share = self.measure(instance, plan) / total if total else 1
+        return f"that is {share:.1%} of the demand, and {covered.mean():.1%} of the vertices"
+
+
+@dataclass(frozen=True)
+class FixedCharge(Problem):
+    """Choose how many and where, for the least opening and travel cost."""
+
+    name = "fixed-charge"
+
+    cost: Any = field()  # with no default, unlike the attribute that it replaces
+
+    def check(self, instance: "Instance") -> None:
+        instance.require_reach()
+
+    def measure(self, instance: "Instance", plan: "Placement") -> float:
+        return sum(self._costs(instance, plan))
+
+    def objective_name(self) -> str:
+        return "opening cost plus weighted distance"
+
+    def detail(self, instance: "Instance", plan: "Placement") -> str:
+        opening, travel = map(figure, self._costs(instance, plan))
+        return f"{plan.sites.size:,} new for {opening}, and a weighted distance of {travel}"
+
+    def _costs(self, instance: "Instance", plan: "Placement") -> tuple[float, float]:
+        opening = instance.opening_cost[plan.sites.vertex].sum()
+        return float(opening), float(instance.costs(plan.service.distance).sum())
+
+
+PROBLEMS: dict[str, type[Problem]] = {
+    kind.name: kind for kind in (Median, Center, Cover, MaxCover, FixedCharge)
+}
+
+CURVES = [name for name, kind in PROBLEMS.items() if kind.has_curve]
 
 
 class Parameter(NamedTuple):
-    kind: Callable[[str], Any]
+    parse: Callable[[str], Any]
     """Makes a value of the text on the command line."""
+    checked: Callable[[Any], Any]
     summary: str
 
 
@@ -18,61 +241,42 @@ def number_or_column(text: str) -> float | str:
         return text
 
 
+def _checked_cost(cost: Any) -> Any:
+    """Only a study can check a column or a mapping."""
+    return cost if isinstance(cost, str) or hasattr(cost, "items") else amount(cost, "the cost")
+
+
 PARAMETERS = {
-    "p": Parameter(int, "How many new facilities."),
-    "radius": Parameter(float, "The covering radius."),
+    "p": Parameter(int, lambda p: whole_number(p, "p"), "How many new facilities."),
+    "radius": Parameter(float, lambda r: amount(r, "the radius"), "The covering radius."),
     "cost": Parameter(
-        number_or_column, "The cost of opening a site, or the nodes' column of them."
+        number_or_column, _checked_cost, "The cost of opening a site, or the nodes' column of them."
     ),
 }
 
 
-class Problem(NamedTuple):
-    function: str
-    """Its solver's name in `spanloc.solve`."""
-    parameters: tuple[str, ...]
-    """What the solver requires after the network."""
-    options: tuple[str, ...]
-    """What it accepts besides the options that all solvers share."""
-    summary: str
+@dataclass
+class Options:
+    """What every solver takes. `spanloc.p_median` documents them."""
 
-    @property
-    def solver(self) -> Callable[..., Any]:
-        return getattr(import_module("spanloc.solve.solvers"), self.function)
+    candidates: Iterable[Any] | None = None
+    existing: Iterable[Any] = ()
+    method: str = "auto"
+    n_jobs: int | None = None
+    time_limit: float | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        self.n_jobs, self.time_limit = checked_jobs(self.n_jobs), seconds_allowed(self.time_limit)
 
 
-PROBLEMS = {
-    "median": Problem(
-        "p_median", ("p",), (), "Place p facilities for the least total weighted distance."
-    ),
-    "center": Problem(
-        "p_center",
-        ("p",),
-        ("absolute", "weighted"),
-        "Place p facilities for the least worst weighted distance.",
-    ),
-    "cover": Problem(
-        "cover",
-        ("radius",),
-        ("absolute", "weighted"),
-        "Place the fewest facilities that cover all demand within a radius.",
-    ),
-    "max-cover": Problem(
-        "max_cover",
-        ("p", "radius"),
-        (),
-        "Place p facilities to cover the most demand within a radius.",
-    ),
-    "fixed-charge": Problem(
-        "fixed_charge",
-        ("cost",),
-        (),
-        "Choose how many and where, for the least opening and travel cost.",
-    ),
-}
+SHARED = {option.name: option.default for option in fields(Options)}
+"""The names of those options, with their defaults."""
 
-SHARED = ("candidates", "existing", "method", "n_jobs", "time_limit", "progress")
-"""The options that every solver takes."""
 
-CURVES = ("median", "center")
-"""The problems whose solves for different p can share work."""
+def from_arguments(kind: type[Problem], **arguments: Any) -> tuple[Problem, Options]:
+    """Sort a solver's keyword arguments into its problem and the shared options."""
+    shared = {name: arguments.pop(name) for name in SHARED if name in arguments}
+    if unknown := [name for name in arguments if name not in (*kind.parameters(), *kind.options())]:
+        raise InputError(f"{unknown[0]} does not apply to {kind.name}")
+    return kind(**arguments), Options(**shared)

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from spanloc.model.scalars import figure
 from spanloc.runtime.arrays import Floats, Ints, read_only
 
 FORMAT = 1
@@ -45,11 +46,6 @@ def facility_as_json(facility: Facility) -> Any:
         u, v = facility_as_json(facility.u), facility_as_json(facility.v)
         return {"u": u, "v": v, "offset": facility.offset}
     return facility.item() if isinstance(facility, np.generic) else facility
-
-
-def figure(value: float) -> str:
-    """A number for people: six digits, and no exponent at everyday sizes."""
-    return f"{value:,.0f}" if 999_999 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -8,7 +8,8 @@ import rustworkx as rx
 
 from spanloc.model.geometry import aspect_of, line_between, place_of, split_line
 from spanloc.model.network import Network, graph_of
-from spanloc.model.solution import EdgePoint, Plan, empty_plan, figure, headline, service_radius
+from spanloc.model.scalars import figure
+from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, service_radius
 from spanloc.report.layout import positions
 from spanloc.report.tables import DemandTable, FacilityTable, plan_tables
 from spanloc.runtime.arrays import Floats, Ints

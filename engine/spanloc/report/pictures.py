@@ -7,7 +7,8 @@ from typing import Any
 
 from spanloc.errors import InputError
 from spanloc.model.network import Network, as_network
-from spanloc.model.solution import Plan, Solution, figure, objective_name
+from spanloc.model.scalars import figure
+from spanloc.model.solution import Plan, Solution, objective_name
 from spanloc.report.maps import COLORS, draw_map
 from spanloc.report.writing import checked_target, save
 from spanloc.runtime.extras import require

@@ -3,7 +3,8 @@
 from typing import Any
 
 from spanloc.model.network import Network
-from spanloc.model.solution import Plan, Solution, figure, headline, objective_name
+from spanloc.model.scalars import figure
+from spanloc.model.solution import Plan, Solution, headline, objective_name
 from spanloc.report.plain_text import printable, table
 from spanloc.report.tables import plan_tables
 

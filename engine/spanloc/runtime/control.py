@@ -8,7 +8,7 @@ from typing import Any
 from spanloc.runtime.jit import working_time
 
 stop_requested = threading.Event()
-"""While set, every solve in this process acts as if its time had run out."""
+"""While set, every solve in this process acts as if its time had run out. Ctrl-C sets it."""
 
 _QUIET_SECONDS = 1.0
 
@@ -22,22 +22,26 @@ class OutOfRoom(TimeUp):
 
 
 class Control:
+    """`Control()` has one core and never expires: it is for work that must finish."""
+
     def __init__(
         self,
         n_jobs: int | None = 1,
         time_limit: float | None = None,
         progress: bool = False,
         started: float = 0.0,
+        stop: threading.Event | None = None,
     ) -> None:
         self.n_jobs = n_jobs
         self.limited = time_limit is not None
         self.started = started
         self._deadline = math.inf if time_limit is None else self.started + time_limit
-        self._progress = progress
+        self._progress, self._stop = progress, stop
         self._bar: Any = None
 
     def seconds_left(self) -> float:
-        return 0.0 if stop_requested.is_set() else max(self._deadline - working_time(), 0.0)
+        stopped = self._stop is not None and self._stop.is_set()
+        return 0.0 if stopped else max(self._deadline - working_time(), 0.0)
 
     def expired(self) -> bool:
         return self.seconds_left() == 0

@@ -52,7 +52,7 @@ def in_order(calls: Iterator[Callable[[], Result]], n_jobs: int | None) -> Itera
 
 def on_threads(calls: Sequence[Callable[[], Result]], control: Control) -> list[Result]:
     """Run calls that share this process's memory and watch `control` themselves."""
-    if (workers := worker_count(control.n_jobs)) == 1:
+    if len(calls) == 1 or (workers := worker_count(control.n_jobs)) == 1:
         return [call() for call in calls]
     from joblib import Parallel, delayed
 

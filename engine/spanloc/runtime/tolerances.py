@@ -1,4 +1,4 @@
-"""Every numerical tolerance of the solvers. All three are relative."""
+"""Every tolerance that a proof rests on. Tuning constants stay beside the code that they tune."""
 
 USER = 1e-9
 """A user's radius is widened by this much, and a plan this close to its bound is optimal."""
@@ -8,3 +8,21 @@ PROOF = 1e-10
 
 ROUNDING = 1e-12
 """What kernels allow for floating-point error."""
+
+MET = PROOF / 8
+"""A plan this close to a radius meets it, and still beats one that is a proof's width worse."""
+
+CANCELLATION = ROUNDING / 16
+"""A Lagrangian bound gives up this share of its multipliers' sum, most of which gains cancel."""
+
+COUNT_MARGIN = 1e-6
+"""A bound on a count must clear a whole number by this much, far more than the rounding in it."""
+
+MIP_PLAN_VALUE = 1e6
+"""Models are scaled to give the best plan this value, far above HiGHS's absolute tolerances."""
+
+MIP_OPTIONS = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
+"""By default HiGHS calls a plan optimal within 0.01%."""
+
+MIP_FEASIBILITY = 1e-9
+"""How far HiGHS may miss a row or a whole number, where the objective is a real number."""

@@ -1,36 +1,26 @@
-"""Which methods solve which problem, and which one "auto" picks."""
+"""Every method, and the choice among them."""
 
-from collections.abc import Callable
+from typing import Any
 
 from spanloc.errors import InputError, quote
 from spanloc.methods import blocks
-from spanloc.methods.covering import center_and_cover as covering
-from spanloc.methods.covering import max_cover
-from spanloc.methods.lagrangian import root as median
+from spanloc.methods.covering import center_and_cover, max_cover
+from spanloc.methods.lagrangian import root
+from spanloc.methods.method import Method
 from spanloc.methods.paper import radius_search, spanning_trees
-from spanloc.model.instance import Outcome
-from spanloc.structure.topology import Topology
+from spanloc.model.instance import Instance
+from spanloc.model.problems import PROBLEMS, Problem
 
-METHODS: dict[str, dict[str, Callable[..., Outcome]]] = {
-    "median": {
-        "spanning-trees": spanning_trees.median,
-        "blocks": blocks.median,
-        "bounds": median.median,
-    },
-    "center": {
-        "spanning-trees": spanning_trees.center,
-        "radius-search": radius_search.center,
-        "blocks": blocks.center,
-        "bounds": covering.center,
-    },
-    "cover": {
-        "spanning-trees": spanning_trees.cover,
-        "blocks": blocks.cover,
-        "bounds": covering.cover,
-    },
-    "max-cover": {"bounds": max_cover.max_cover},
-    "fixed-charge": {"blocks": blocks.fixed_charge, "bounds": median.fixed_charge},
+_MODULES = spanning_trees, radius_search, blocks, root, center_and_cover, max_cover
+
+METHODS: dict[str, dict[str, Method[Any]]] = {
+    name: {x.name: x for module in _MODULES for x in module.METHODS if x.problem is kind}
+    for name, kind in PROBLEMS.items()
 }
+"""For each problem, its methods by name."""
+
+LONGEST_RETRY = 60
+"""If its first choice proves nothing, "auto" goes on with any expected to take fewer seconds."""
 
 
 def check_method(problem: str, method: str) -> None:
@@ -40,23 +30,17 @@ def check_method(problem: str, method: str) -> None:
         raise InputError(f"method is {quote(method)}; for {problem} it must be one of: {listed}")
 
 
-def fastest(problem: str, topology: Topology, p: int = 5) -> str:
-    """The method that "auto" runs. The figures are microseconds, fitted to `benchmarks/auto.py`."""
-    if "blocks" not in METHODS[problem]:
-        return "bounds"
-    if topology.cycles == 0:
-        return "blocks"
-    n, (steps, cycle_steps, longest) = topology.n, topology.work
-    by_blocks, by_bounds = {
-        "cover": (0.015 * steps, 4e3 + n),
-        "center": (0.6 * steps, 7e3 + 2 * n),
-        "median": (0.8 * steps, 3e3 + 20 * n),
-        "fixed-charge": (0.4 * steps, 3e3 + 20 * n),
-    }[problem]
-    if problem in ("median", "fixed-charge"):  # of a long cycle's trees, about 2n/p are tried
-        by_blocks += 0.15 * cycle_steps * min(1, 2 * n / max(p * longest, 1))
-        by_bounds += 0.025 * longest**2
-    times = {"blocks": by_blocks, "bounds": by_bounds * (1 + p / 40)}
-    if problem == "center" and topology.trees:  # 3.2 tests each tree once, not once per radius
-        times["spanning-trees"] = (0.015 * topology.trees + 5) * n
-    return min(times, key=times.__getitem__)
+def methods_for(problem: Problem, instance: Instance, name: str = "auto") -> list[Method[Any]]:
+    """The methods to run, one after another until the plan is proved."""
+    methods = METHODS[problem.name]
+    if name != "auto":
+        if objection := methods[name].objection(problem, instance):
+            raise InputError(f"the method {quote(name)} {objection}")
+        return [methods[name]]
+    seconds = {
+        x.name: x.estimate(problem, instance)
+        for x in methods.values()
+        if x.estimate and not x.objection(problem, instance)
+    }
+    first, *others = sorted(seconds, key=seconds.__getitem__)
+    return [methods[first], *(methods[x] for x in others if seconds[x] < LONGEST_RETRY)]

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from spanloc.model.network import Network, context_of
+from spanloc.model.problems import PROBLEMS
 from spanloc.runtime.arrays import Floats
-from spanloc.solve.choice import METHODS, fastest
+from spanloc.solve.choice import methods_for
+from spanloc.solve.labels import Numbering
 from spanloc.structure.topology import topology_of
 
 
@@ -31,9 +33,15 @@ def facts_of(net: Network) -> dict[str, Any]:
         "log10_trees_summed_over_blocks": _log_sum(
             blocks["log_trees"], max(bridges, len(blocks) == 0)
         ),
-        **{f"method_for_{problem}": fastest(problem, topology) for problem in METHODS},
+        **{f"method_for_{name}": _choice(net, name) for name in PROBLEMS},
         "notes": list(context_of(net).notes),
     }
+
+
+def _choice(net: Network, name: str) -> str:
+    """What "auto" picks for this problem, with 5 for each of its parameters."""
+    problem = PROBLEMS[name](**dict.fromkeys(PROBLEMS[name].parameters(), 5))
+    return methods_for(problem, Numbering(net).instance(problem, None, ()))[0].name
 
 
 def _log_sum(logs: Floats, ones: int) -> float:

@@ -1,123 +1,123 @@
-"""What all solvers do around a method: check the options, run it, and judge its plan."""
+"""What all solvers do around a method: check the problem, run the method, and judge its plan."""
 
-from collections.abc import Iterable
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanloc.errors import InputError
-from spanloc.methods.plans import fill
-from spanloc.model.checks import seconds_allowed, whole_number
-from spanloc.model.instance import NO_SITES, Instance, Outcome, Service, Sites
-from spanloc.model.network import Label, Network, as_network
-from spanloc.model.solution import Facility, Solution
-from spanloc.runtime.control import Control, OutOfRoom
+from spanloc.methods.method import Method
+from spanloc.model.distances import NO_SITES, Sites
+from spanloc.model.instance import Instance, Outcome, Placement
+from spanloc.model.network import as_network
+from spanloc.model.plans import fill
+from spanloc.model.problems import Options, Problem
+from spanloc.model.solution import Solution
+from spanloc.runtime.control import Control, TimeUp, stop_requested
 from spanloc.runtime.jit import working_time
 from spanloc.runtime.tolerances import USER
-from spanloc.solve.choice import METHODS, check_method, fastest
-from spanloc.solve.feasibility import checked_count, require_enough
-from spanloc.solve.labels import facilities_of, instance_of
+from spanloc.solve.choice import check_method, methods_for
+from spanloc.solve.labels import Numbering
+
+
+class Verdict(NamedTuple):
+    """A complete plan, its objective as measured here, and a bound that does not contradict it."""
+
+    plan: Placement
+    objective: float
+    bound: float
+
+    @property
+    def proved(self) -> bool:
+        return abs(self.objective - self.bound) <= USER * max(self.objective, self.bound)
+
+
+def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
+    """Complete and measure a method's plan. Every status rests on this, and on no method's word."""
+    sites = fill(instance, outcome.sites, problem.count(instance).least)
+    plan = Placement(sites, instance.serve(sites))
+    verdict = Verdict(plan, problem.measure(instance, plan), max(outcome.bound, 0))
+    if not math.isfinite(verdict.objective):
+        raise ArithmeticError("a method's plan does not serve all the demand; please report this")
+    return _consistent(problem, verdict)
+
+
+def _consistent(problem: Problem, verdict: Verdict) -> Verdict:
+    _, objective, bound = verdict
+    excess = objective - bound if problem.maximise else bound - objective
+    if not excess <= USER * objective:
+        raise ArithmeticError(
+            f"a method's bound of {bound!r} rules out its own plan of {objective!r}; "
+            "please report this"
+        )
+    return verdict
 
 
 class Job:
     """A problem on a network. It may be solved for one p after another, each helping the next."""
 
-    def __init__(
-        self,
-        problem: str,
-        net: Any,
-        candidates: Iterable[Label] | None = None,
-        existing: Iterable[Facility] = (),
-        method: str = "auto",
-        n_jobs: int | None = None,
-        time_limit: float | None = None,
-        progress: bool = False,
-        weighted: bool | None = True,
-        absolute: bool = False,
-    ) -> None:
+    def __init__(self, net: Any, problem: Problem, options: Options) -> None:
         started = working_time()
-        check_method(problem, method)
-        self._limits = checked_jobs(n_jobs), seconds_allowed(time_limit), progress
-        self.problem = problem
-        self.net = as_network(net)
-        self.weighted = weighted is None or bool(weighted)
-        self.rule = "weighted" if self.weighted else "plain"
-        self.instance = instance_of(self.net, candidates, existing, self.weighted, absolute)
-        self._asked = self.method = method
+        check_method(problem.name, options.method)
+        self._options, self._numbering = options, Numbering(as_network(net))
+        self.instance = self._numbering.instance(problem, options.candidates, options.existing)
         self._set_up = working_time() - started
 
-    def run(self, *question: Any, p: int = 5) -> Outcome:
-        """Put the question to the method. `p` is about how many facilities to expect."""
-        with Control(*self._limits, started=self._start(p)) as control:
-            return METHODS[self.problem][self.method](self.instance, *question, control)
-
-    def _start(self, p: int) -> float:
-        """Choose the method, and say when this solve began. The first pays for the setting up."""
-        self._started, self._set_up = working_time() - self._set_up, 0.0
-        if self._asked == "auto":
-            self.method = fastest(self.problem, self.instance.topology, p)
-        return self._started
-
-    def place(self, p: Any) -> Solution:
-        """Solve the p-median or the p-center."""
-        instance = self.instance
-        p = checked_count(instance, p)
-        require_enough(self.net, instance, p)
-        if p > 0 and np.count_nonzero(instance.weight):
-            try:
-                sites, bound = self.run(p, p=p)
-            except OutOfRoom:  # before the method had any plan
-                sites, bound = NO_SITES, 0.0
-        else:  # there is nothing to choose
-            self._start(p)
-            sites, bound = NO_SITES, np.inf
-        sites = fill(instance, sites, p)
-        service = instance.serve(sites)
-        costs = instance.costs(service.distance)
-        summed = self.problem == "median"
-        measure = f"{'total' if summed else 'worst'} {self.rule} distance"
-        objective = float(costs.sum() if summed else costs.max())
-        return self.solution(sites, service, objective, bound, measure, p=p)
-
-    def solution(
-        self,
-        sites: Sites,
-        service: Service,
-        objective: float,
-        bound: float,
-        measure: str,
-        maximise: bool = False,
-        **question: Any,
-    ) -> Solution:
-        """The status comes from the bound and the plan as measured here, never from a method."""
-        proved = bound * (1 - USER) <= objective if maximise else bound >= objective * (1 - USER)
+    def solve(self, problem: Problem) -> Solution:
+        """Solve the job's problem, or one that differs from it only in p."""
+        options, instance = self._options, self.instance
+        started, self._set_up = working_time() - self._set_up, 0.0  # the first solve pays for it
+        problem.check(instance)
+        first, *others = methods_for(problem, instance, options.method)
+        with Control(
+            options.n_jobs, options.time_limit, options.progress, started, stop_requested
+        ) as control:
+            method, verdict = first, self._run(first, problem, control)
+            for other in others:
+                if verdict.proved or control.expired():
+                    break
+                method, verdict = (
+                    other,
+                    _better(problem, verdict, self._run(other, problem, control)),
+                )
         return Solution(
-            problem=self.problem,
-            objective=objective,
-            bound=objective if proved else max(bound, 0),
-            status="optimal" if proved else "feasible",
-            absolute=self.instance.absolute,
-            weighted=self.weighted,
-            method=self.method,
-            seconds=working_time() - self._started,
-            _measure=measure,
-            **question,
-            **plan_fields(self.net, self.instance, sites, service),
+            problem=problem.name,
+            objective=verdict.objective,
+            bound=verdict.objective if verdict.proved else verdict.bound,
+            status="optimal" if verdict.proved else "feasible",
+            p=getattr(problem, "p", None),
+            radius=getattr(problem, "radius", None),
+            absolute=instance.absolute,
+            weighted=bool(problem.weighted),
+            method=method.name,
+            _measure=problem.objective_name(),
+            _detail=problem.detail(instance, verdict.plan),
+            _reach=problem.service_limit,
+            **self._numbering.plan_fields(instance, verdict.plan, in_order=True),
+            seconds=working_time() - started,
         )
 
+    def _run(self, method: Method[Any], problem: Problem, control: Control) -> Verdict:
+        instance = self.instance
+        if not problem.count(instance).most or not np.count_nonzero(instance.weight):
+            nothing = Placement(NO_SITES, instance.serve(NO_SITES))  # no new site can help
+            return judged(problem, instance, Outcome(NO_SITES, problem.measure(instance, nothing)))
+        try:
+            outcome = method.solve(problem, instance, control)
+        except TimeUp:
+            outcome = _last_resort(problem, instance)
+        return judged(problem, instance, outcome)
 
-def checked_jobs(n_jobs: Any) -> int | None:
-    """As in joblib, -1 means all cores and -2 all but one."""
-    if n_jobs == 0:
-        raise InputError("n_jobs is 0; it must be a number of cores, or -1 for all")
-    return None if n_jobs is None else whole_number(n_jobs, "n_jobs", least=-1024)
+
+def _better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:
+    """The better plan of two, with the tighter bound."""
+    best, tightest = (max, min) if problem.maximise else (min, max)
+    winner = best(other, one, key=lambda verdict: verdict.objective)
+    return _consistent(problem, winner._replace(bound=tightest(one.bound, other.bound)))
 
 
-def plan_fields(net: Network, instance: Instance, sites: Sites, service: Service) -> dict[str, Any]:
-    position = instance.topology.position
-    return {
-        "facilities": facilities_of(net, sites),
-        "existing": facilities_of(net, instance.existing) if instance.existing.size else (),
-        "_distances": service.distance[position],
-        "_nearest": service.site[position],
-    }
+def _last_resort(problem: Problem, instance: Instance) -> Outcome:
+    """For a method stopped before it had a plan: each demand's nearest candidate, if allowed."""
+    site, distance = instance.nearest_candidate
+    nearest = np.unique(site[(instance.weight > 0) & (distance < instance.to_existing)])
+    sites = Sites.on(nearest) if len(nearest) <= problem.count(instance).most else NO_SITES
+    return Outcome(sites, float(instance.weight.sum()) if problem.maximise else 0)

@@ -1,92 +1,143 @@
-"""Between the user's labels and the vertex numbers that the methods work in."""
+"""Between the user's labels and the numbers that the methods work in."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from spanloc.distances.graphs import UndirectedGraph
 from spanloc.errors import InputError, name_some, quote
-from spanloc.model.checks import amount, amounts, by_label, is_blank, refuse_absolute_candidates
-from spanloc.model.instance import NO_SITES, Instance, Sites
-from spanloc.model.network import Label, Network, column_of, graph_of
+from spanloc.model.checks import amounts, by_label, is_blank, refuse_absolute_candidates
+from spanloc.model.distances import NO_SITES, Sites
+from spanloc.model.graph import Label
+from spanloc.model.instance import Instance, Placement
+from spanloc.model.network import Network, column_of, graph_of
+from spanloc.model.problems import Problem
+from spanloc.model.scalars import amount
 from spanloc.model.solution import EdgePoint, Facility
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.tolerances import USER
-from spanloc.structure.topology import topology_of
 
 
-def instance_of(
-    net: Network,
-    candidates: Iterable[Label] | None = None,
-    existing: Iterable[Facility] = (),
-    weighted: bool = True,
-    absolute: bool = False,
-) -> Instance:
-    topology = topology_of(net)
-    weight = net.weights[topology.original]
-    refuse_absolute_candidates(absolute, candidates)
-    if candidates is None:
-        candidate = np.ones(topology.n, np.bool_)
-    else:
-        candidate = np.zeros(topology.n, np.bool_)
-        candidate[
-            [_vertex(net, site, "candidate") for site in _listed(candidates, "candidates")]
-        ] = True
-    old = sites_of(net, existing, "existing site")
-    if old.size:
-        candidate[old.vertex[old.edge < 0]] = False
-    weight = weight if weighted else (weight > 0).astype(np.float64)
-    return Instance(topology, weight, candidate, old, bool(absolute))
+class Numbering:
+    """A network's vertices, numbered as its distances want them."""
 
+    def __init__(self, net: Network) -> None:
+        self._net, self._graph = net, graph_of(net)
+        self._distances = UndirectedGraph(self._graph)
+        self._topology = self._distances.topology
 
-def sites_of(net: Network, facilities: Iterable[Facility] | None, role: str) -> Sites:
-    """The distinct sites among these facilities, in the order given."""
-    if facilities is None:
-        return NO_SITES
-    sites = dict.fromkeys(_site(net, site, role) for site in _listed(facilities, f"the {role}s"))
-    if not sites:
-        return NO_SITES
-    vertex, edge, offset = zip(*sites)
-    return Sites(np.array(vertex, np.int64), np.array(edge, np.int64), np.array(offset, np.float64))
-
-
-def costs_of(net: Network, instance: Instance, cost: Any) -> Floats:
-    """Each candidate's opening cost, from a number, a mapping or a column's name; 0 elsewhere."""
-    if isinstance(cost, str):
-        given: Sequence[Any] = column_of(net, cost, numbers=True)
-    elif hasattr(cost, "items"):
-        priced = by_label(cost, "a cost")
-        if unknown := [label for label in priced if label not in graph_of(net).index]:
-            raise InputError(f"costs are given for what is not a vertex: {name_some(unknown)}")
-        given = [priced.get(label) for label in graph_of(net).labels]
-    else:
-        return np.full(len(instance.weight), amount(cost, "the cost"))
-    sites = instance.topology.original[instance.candidate].tolist()
-    values = [given[i] for i in sites]
-    if missing := [i for i, x in zip(sites, values) if is_blank(x)]:
-        raise InputError(
-            f"there is no cost for {name_some([graph_of(net).labels[i] for i in sorted(missing)])}; give "
-            "each a cost, or leave it out of the candidates"
+    def instance(
+        self, problem: Problem, candidates: Iterable[Label] | None, existing: Iterable[Facility]
+    ) -> Instance:
+        refuse_absolute_candidates(problem.absolute, candidates)
+        weight = self._net.weights[self._topology.original]
+        candidate = np.full(len(weight), candidates is None)
+        if candidates is not None:
+            listed = _listed(candidates, "candidates")
+            candidate[[self._vertex(site, "candidate") for site in listed]] = True
+        old = self.sites(existing, "existing site")
+        if old.size:
+            candidate[old.vertex[old.edge < 0]] = False
+        return Instance(
+            distances=self._distances,
+            weight=np.sign(weight) if problem.ignores_weights else weight,
+            candidate=candidate,
+            opening_cost=self._opening_costs(problem.cost, candidate),
+            existing=old,
+            absolute=bool(problem.absolute),
+            name_demands=self._name_vertices,
         )
-    costs = np.zeros(len(instance.weight))
-    costs[instance.candidate] = amounts(
-        values, lambda k: f"the cost at {quote(graph_of(net).labels[sites[k]])}"
-    )
-    return costs
 
+    def sites(self, facilities: Iterable[Facility] | None, role: str) -> Sites:
+        """The distinct sites among these facilities, in the order given."""
+        listed = () if facilities is None else _listed(facilities, f"the {role}s")
+        if not (sites := dict.fromkeys(self._site(site, role) for site in listed)):
+            return NO_SITES
+        vertex, edge, offset = zip(*sites)
+        return Sites(np.array(vertex, np.int64), np.array(edge, np.int64), np.array(offset))
 
-def labels_of(net: Network, vertices: Ints) -> list[Label]:
-    return [graph_of(net).labels[i] for i in topology_of(net).original[vertices].tolist()]
+    def plan_fields(self, instance: Instance, plan: Placement, in_order: bool) -> dict[str, Any]:
+        """The fields that every plan has. `in_order` sorts the new sites as the labels are."""
+        sites, position = plan.sites, self._topology.position
+        nearest = plan.service.site[position]
+        if in_order:
+            order = self._topology.original[sites.vertex].argsort(kind="stable")
+            renumbered = np.arange(sites.size + instance.existing.size + 1)
+            renumbered[order], renumbered[-1] = np.arange(sites.size), -1
+            sites, nearest = sites.take(order), renumbered[nearest]
+        return {
+            "facilities": self._facilities(sites),
+            "existing": self._facilities(instance.existing) if instance.existing.size else (),
+            "_distances": plan.service.distance[position],
+            "_nearest": nearest,
+        }
 
+    def _opening_costs(self, cost: Any, candidate: Any) -> Floats:
+        """Each candidate's cost, from a number, a mapping or a column's name."""
+        labels = self._graph.labels
+        if isinstance(cost, str):
+            given: Sequence[Any] = column_of(self._net, cost, numbers=True)
+        elif hasattr(cost, "items"):
+            priced = by_label(cost, "a cost")
+            if unknown := [label for label in priced if label not in self._graph.index]:
+                raise InputError(f"costs are given for what is not a vertex: {name_some(unknown)}")
+            given = [priced.get(label) for label in labels]
+        else:
+            return np.full(len(candidate), cost)
+        sites = self._topology.original[candidate].tolist()
+        if missing := [labels[i] for i in sorted(sites) if is_blank(given[i])]:
+            raise InputError(
+                f"there is no cost for {name_some(missing)}; give each a cost, or leave it out of "
+                "the candidates"
+            )
+        costs = np.zeros(len(candidate))
+        costs[candidate] = amounts(
+            [given[i] for i in sites], lambda k: f"the cost at {quote(labels[sites[k]])}"
+        )
+        return costs
 
-def facilities_of(net: Network, sites: Sites) -> tuple[Facility, ...]:
-    topology = topology_of(net)
-    facilities = labels_of(net, sites.vertex)
-    for i in (sites.edge >= 0).nonzero()[0]:
-        edge = sites.edge[i]
-        far = topology.original[topology.u[edge] + topology.v[edge] - sites.vertex[i]]
-        facilities[i] = EdgePoint(facilities[i], graph_of(net).labels[far], float(sites.offset[i]))
-    return tuple(facilities)
+    def _labels(self, vertices: Ints) -> list[Label]:
+        return [self._graph.labels[i] for i in self._topology.original[vertices].tolist()]
+
+    def _name_vertices(self, vertices: Ints) -> str:
+        noun = "vertex" if len(vertices) == 1 else "vertices"
+        return f"{noun} {name_some(self._labels(vertices))}"
+
+    def _facilities(self, sites: Sites) -> tuple[Facility, ...]:
+        facilities = self._labels(sites.vertex)
+        if len(inside := (sites.edge >= 0).nonzero()[0]):
+            far_ends = self._labels(self._distances.far_end(sites.take(inside)))
+            for i, far in zip(inside.tolist(), far_ends):
+                facilities[i] = EdgePoint(facilities[i], far, float(sites.offset[i]))
+        return tuple(facilities)
+
+    def _vertex(self, label: Any, role: str) -> int:
+        try:
+            return int(self._topology.position[self._graph.index[label]])
+        except (KeyError, TypeError):
+            alike = [known for known in self._graph.labels if str(known) == str(label)]
+            hint = f"; did you mean {quote(alike[0])}?" if alike else ""
+            raise InputError(
+                f"{role} {quote(label)} is not a vertex of the network{hint}"
+            ) from None
+
+    def _site(self, facility: Facility, role: str) -> tuple[int, int, float]:
+        """(vertex, edge, offset), measured from the nearer end."""
+        if not isinstance(facility, EdgePoint):
+            return self._vertex(facility, role), -1, 0.0
+        graph = self._topology.graph
+        u, v = self._vertex(facility.u, role), self._vertex(facility.v, role)
+        arcs = graph.first[u] + np.flatnonzero(graph.head[graph.first[u] : graph.first[u + 1]] == v)
+        if not len(arcs):
+            raise InputError(f"{role} {facility!r} is on no edge of the network")
+        offset = amount(facility.offset, f"the offset of {role} {facility!r}")
+        length = float(graph.length[arcs[0]])
+        if offset > length * (1 + USER):
+            raise InputError(f"{role} {facility!r} is beyond its edge, which is {length!r} long")
+        if offset > length - offset:
+            u, offset = v, length - offset
+        return (u, int(graph.edge[arcs[0]]), offset) if offset > 0 else (u, -1, 0.0)
 
 
 def _listed(values: Any, what: str) -> Iterable[Any]:
@@ -98,30 +149,3 @@ def _listed(values: Any, what: str) -> Iterable[Any]:
         if isinstance(value, bool | np.bool_):  # True would pass for the label 1
             raise InputError(f"{what} must be labels, not a mask of True and False")
         yield value
-
-
-def _vertex(net: Network, label: Any, role: str) -> int:
-    try:
-        return int(topology_of(net).position[graph_of(net).index[label]])
-    except (KeyError, TypeError):
-        alike = [known for known in graph_of(net).labels if str(known) == str(label)]
-        hint = f"; did you mean {quote(alike[0])}?" if alike else ""
-        raise InputError(f"{role} {quote(label)} is not a vertex of the network{hint}") from None
-
-
-def _site(net: Network, facility: Facility, role: str) -> tuple[int, int, float]:
-    """(vertex, edge, offset), measured from the nearer end."""
-    if not isinstance(facility, EdgePoint):
-        return _vertex(net, facility, role), -1, 0.0
-    graph = topology_of(net).graph
-    u, v = _vertex(net, facility.u, role), _vertex(net, facility.v, role)
-    arcs = graph.first[u] + np.flatnonzero(graph.head[graph.first[u] : graph.first[u + 1]] == v)
-    if not len(arcs):
-        raise InputError(f"{role} {facility!r} is on no edge of the network")
-    offset = amount(facility.offset, f"the offset of {role} {facility!r}")
-    length = float(graph.length[arcs[0]])
-    if offset > length * (1 + USER):
-        raise InputError(f"{role} {facility!r} is beyond its edge, which is {length!r} long")
-    if offset > length - offset:
-        u, offset = v, length - offset
-    return (u, int(graph.edge[arcs[0]]), offset) if offset > 0 else (u, -1, 0.0)

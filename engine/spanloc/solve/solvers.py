@@ -1,18 +1,32 @@
-"""The public solvers. Each checks its question, runs a method, and measures the plan it gets."""
+"""The public solvers. Each states its problem, and hands it to a `Job`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from spanloc.errors import InputError, quote
-from spanloc.methods.plans import distinct, pad
-from spanloc.model.checks import amount, whole_number
-from spanloc.model.network import Label, as_network
-from spanloc.model.problems import CURVES, PROBLEMS, SHARED
-from spanloc.model.solution import Evaluation, Facility, Solution, figure
-from spanloc.runtime.tolerances import USER
-from spanloc.solve.feasibility import checked_count, require_radius, require_reach
-from spanloc.solve.job import Job, plan_fields
-from spanloc.solve.labels import costs_of, instance_of, sites_of
+from spanloc.model.graph import Label
+from spanloc.model.instance import Placement
+from spanloc.model.network import as_network
+from spanloc.model.problems import (
+    CURVES,
+    PROBLEMS,
+    Center,
+    Cover,
+    FixedCharge,
+    MaxCover,
+    Median,
+    Options,
+    Problem,
+    from_arguments,
+)
+from spanloc.model.scalars import whole_number
+from spanloc.model.solution import Evaluation, Facility, Solution
+from spanloc.solve.job import Job
+from spanloc.solve.labels import Numbering
+
+
+def solve(net: Any, problem: Problem, options: Options) -> Solution:
+    return Job(net, problem, options).solve(problem)
 
 
 def p_median(
@@ -61,7 +75,8 @@ def p_median(
     >>> plan.facilities, plan.objective, plan.status
     (('c',), 5.0, 'optimal')
     """
-    return Job("median", net, candidates, existing, method, n_jobs, time_limit, progress).place(p)
+    options = Options(candidates, existing, method, n_jobs, time_limit, progress)
+    return solve(net, Median(p), options)
 
 
 def p_center(
@@ -86,8 +101,8 @@ def p_center(
     >>> p_center(net, 1, absolute=True).facilities
     (EdgePoint(u='b', v='a', offset=1.0),)
     """
-    shared = candidates, existing, method, n_jobs, time_limit, progress
-    return Job("center", net, *shared, weighted, absolute).place(p)
+    options = Options(candidates, existing, method, n_jobs, time_limit, progress)
+    return solve(net, Center(p, absolute, weighted), options)
 
 
 def cover(
@@ -112,23 +127,8 @@ def cover(
     >>> cover(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 3, 1)]), 1).objective
     2
     """
-    net, radius = as_network(net), amount(radius, "the radius")
-    if weighted is None and ((net.weights != 0) & (net.weights != 1)).any():
-        raise InputError(
-            "the vertices have weights, so say what the radius limits: plain distance "
-            "(weighted=False, --unweighted) or weight times distance (weighted=True, --weighted)"
-        )
-    shared = candidates, existing, method, n_jobs, time_limit, progress
-    job = Job("cover", net, *shared, bool(weighted), absolute)
-    widened = radius * (1 + USER)
-    require_radius(net, job.instance, radius, widened)
-    sites, bound = job.run(widened)
-    sites = distinct(job.instance, sites)
-    service = job.instance.serve(sites)
-    if job.instance.costs(service.distance).max() > widened * (1 + USER):
-        raise ArithmeticError("the cover found does not meet the radius; please report this")
-    measure = f"facilities needed for a {job.rule} distance of at most {radius:.10g}"
-    return job.solution(sites, service, sites.size, int(bound), measure, radius=radius)
+    options = Options(candidates, existing, method, n_jobs, time_limit, progress)
+    return solve(net, Cover(radius, absolute, weighted), options)
 
 
 def max_cover(
@@ -152,24 +152,8 @@ def max_cover(
     >>> max_cover(net, 1, 2).objective
     4.0
     """
-    job = Job("max-cover", net, candidates, existing, method, n_jobs, time_limit, progress)
-    job.weighted = False  # of the radius; the objective does use the weights
-    p = checked_count(job.instance, p)
-    radius = amount(radius, "the radius")
-    weight = job.instance.weight
-    widened = radius * (1 + USER)
-    sites, bound = job.run(p, widened)
-    sites = pad(job.instance, sites, p)
-    service = job.instance.serve(sites)
-    covered = service.distance <= widened
-    objective, total = float(weight[covered].sum()), float(weight.sum())
-    detail = (
-        f"that is {objective / total if total else 1:.1%} of the demand, "
-        f"and {covered.mean():.1%} of the vertices"
-    )
-    measure = f"demand within a plain distance of {radius:.10g}"
-    asked: dict[str, Any] = {"p": p, "radius": radius, "_detail": detail, "_reach": widened}
-    return job.solution(sites, service, objective, bound, measure, maximise=True, **asked)
+    options = Options(candidates, existing, method, n_jobs, time_limit, progress)
+    return solve(net, MaxCover(p, radius), options)
 
 
 def fixed_charge(
@@ -193,19 +177,17 @@ def fixed_charge(
     >>> fixed_charge(net, {"a": 3, "b": 4, "c": 5}).facilities
     ('a', 'c')
     """
-    job = Job("fixed-charge", net, candidates, existing, method, n_jobs, time_limit, progress)
-    costs = costs_of(job.net, job.instance, cost)
-    require_reach(job.net, job.instance)
-    sites, bound = job.run(costs)
-    sites = distinct(job.instance, sites)
-    service = job.instance.serve(sites)
-    opening = float(costs[sites.vertex].sum())
-    travel = float(job.instance.costs(service.distance).sum())
-    detail = (
-        f"{sites.size:,} new for {figure(opening)}, and a weighted distance of {figure(travel)}"
-    )
-    measure = "opening cost plus weighted distance"
-    return job.solution(sites, service, opening + travel, bound, measure, _detail=detail)
+    options = Options(candidates, existing, method, n_jobs, time_limit, progress)
+    return solve(net, FixedCharge(cost), options)
+
+
+SOLVERS: dict[type[Problem], Callable[..., Solution]] = {
+    Median: p_median,
+    Center: p_center,
+    Cover: cover,
+    MaxCover: max_cover,
+    FixedCharge: fixed_charge,
+}
 
 
 def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
@@ -220,12 +202,12 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
     """
     if problem not in CURVES:
         raise InputError(f"problem is {quote(problem)}; a curve is for {' or '.join(CURVES)}")
-    if unknown := [name for name in options if name not in (*SHARED, *PROBLEMS[problem].options)]:
-        raise InputError(f"{unknown[0]} does not apply to {problem}")
-    job = Job(problem, net, **options)
-    p_max = checked_count(job.instance, whole_number(p_max, "p_max", least=1))
+    p_max = whole_number(p_max, "p_max", least=1)
+    largest, shared = from_arguments(PROBLEMS[problem], p=p_max, **options)
+    job = Job(net, largest, shared)
+    largest.check(job.instance)
     least = min(max(len(job.instance.unserved_pieces), 1), p_max)
-    return [job.place(p) for p in range(least, p_max + 1)]
+    return [job.solve(largest.with_p(p)) for p in range(least, p_max + 1)]
 
 
 def evaluate(
@@ -241,15 +223,14 @@ def evaluate(
     >>> evaluate(Network.from_edges([("a", "b", 2), ("b", "c", 3)]), ["b"])
     Evaluation(total=5.0, radius=3.0, weighted=True)
     """
-    net, weighted = as_network(net), weighted is None or bool(weighted)
-    instance, sites = instance_of(net, None, existing, weighted), sites_of(net, facilities, "site")
+    numbering, worst = Numbering(as_network(net)), Center(0, weighted=weighted)
+    instance, sites = numbering.instance(worst, None, existing), numbering.sites(facilities, "site")
     if not sites.size + instance.existing.size:
         raise InputError("there are no facilities to evaluate")
-    service = instance.serve(sites)
-    costs = instance.costs(service.distance)
+    plan = Placement(sites, instance.serve(sites))
     return Evaluation(
-        total=float(costs.sum()),
-        radius=float(costs.max()),
-        weighted=bool(weighted),
-        **plan_fields(net, instance, sites, service),
+        total=Median(0).measure(instance, plan),
+        radius=worst.measure(instance, plan),
+        weighted=bool(worst.weighted),
+        **numbering.plan_fields(instance, plan, in_order=False),
     )

@@ -54,6 +54,8 @@ class Topology:
 
     @cached_property
     def work(self) -> "Work":
+        if not self.cycles:
+            return Work(self.n, 0.0, 0)
         in_cycles, elsewhere, longest = extra_steps(self.loops.blocks)
         return Work(self.n + elsewhere, in_cycles, longest)
 
@@ -92,8 +94,8 @@ def block_ranges(loops: Loops, b: int, trees: range, seconds: float, control: Co
 
 
 def topology_of(net: Network) -> Topology:
-    return graph_of(net).derived(_topology)
+    return graph_of(net).derived(topology_of_graph)
 
 
-def _topology(graph: LabelledGraph) -> Topology:
+def topology_of_graph(graph: LabelledGraph) -> Topology:
     return Topology(len(graph.labels), graph.u, graph.v, graph.lengths)

@@ -1,6 +1,6 @@
 """The sets of demands that one site can cover, as rows of bits.
 
-Demand i is covered from the entries of its ball that lie within `reach[i]`.
+Demand i is covered from the entries of its neighbourhood that lie within `reach[i]`.
 """
 
 from typing import Any
@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spanloc.distances.balls import Balls
-from spanloc.distances.dijkstra import pop, push
+from spanloc.model.distances import Neighbourhoods
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records, record_type
+from spanloc.runtime.heap import pop, push
 from spanloc.runtime.jit import count_bits, helper, inline, kernel
 from spanloc.structure.graph import Graph
 
@@ -31,13 +31,13 @@ def _within(bits: Bits, a: int, other: Bits, b: int) -> bool:
 
 
 @kernel
-def mark_vertices(balls: Balls, rows: Ints, reach: Floats, bits: Bits, offset: int) -> None:
-    """Set bit offset + i of every vertex that covers the demand whose ball is `rows[i]`."""
+def mark_sites(near: Neighbourhoods, rows: Ints, reach: Floats, bits: Bits, offset: int) -> None:
+    """Set bit offset + i of every site that covers the demand with neighbourhood `rows[i]`."""
     for i in range(len(rows)):
-        for entry in range(balls.first[rows[i]], balls.first[rows[i] + 1]):
-            if balls.distance[entry] > reach[i]:
+        for entry in range(near.first[rows[i]], near.first[rows[i] + 1]):
+            if near.distance[entry] > reach[i]:
                 break
-            bits[balls.vertex[entry], (offset + i) >> 6] |= 1 << ((offset + i) & 63)
+            bits[near.member[entry], (offset + i) >> 6] |= 1 << ((offset + i) & 63)
 
 
 @kernel
@@ -62,7 +62,7 @@ def local_bests(graph: Graph, bits: Bits, candidate: Flags, out: Ints) -> int:
 def list_events(
     graph: Graph,
     u: Ints,
-    balls: Balls,
+    near: Neighbourhoods,
     rows: Ints,
     reach: Floats,
     slack: Floats,
@@ -75,12 +75,12 @@ def list_events(
     """
     count = 0
     for i in range(len(rows)):
-        start = stop = balls.first[rows[i]]
-        while stop < balls.first[rows[i] + 1] and balls.distance[stop] <= reach[i]:
-            slack[balls.vertex[stop]] = reach[i] - balls.distance[stop]
+        start = stop = near.first[rows[i]]
+        while stop < near.first[rows[i] + 1] and near.distance[stop] <= reach[i]:
+            slack[near.member[stop]] = reach[i] - near.distance[stop]
             stop += 1
         for entry in range(start, stop):
-            v = balls.vertex[entry]
+            v = near.member[entry]
             for arc in range(graph.first[v], graph.first[v + 1]):
                 if slack[v] + max(slack[graph.head[arc]], 0.0) < graph.length[arc]:
                     if count < len(events):
@@ -89,12 +89,12 @@ def list_events(
                         event.next, last[edge] = last[edge], count
                     count += 1
         for entry in range(start, stop):
-            slack[balls.vertex[entry]] = -np.inf
+            slack[near.member[entry]] = -np.inf
     return count
 
 
 @kernel
-def sweep_edges(
+def walk_edges(
     ends: tuple[Ints, Ints, Floats],
     bits: Bits,
     last: Ints,
@@ -114,7 +114,7 @@ def sweep_edges(
             i = events[i].next
         _copy(bits, u[edge], out, found)
         while size:
-            event = events[heap[0].vertex]
+            event = events[heap[0].entry]
             size = pop(heap, size)
             demand = max(event.demand, ~event.demand)
             if event.demand < 0:
@@ -176,8 +176,8 @@ def _lowest_bit(word: Any) -> int:
 
 
 @kernel
-def recentre(
-    balls: Balls, rows: Ints, weight: Floats, candidate: Flags, worst: Floats, seen: Ints
+def recenter(
+    near: Neighbourhoods, rows: Ints, weight: Floats, candidate: Flags, worst: Floats, seen: Ints
 ) -> tuple[int, float]:
     """The candidate that is best for the worst of these demands, and that cost; or -1 and inf.
 
@@ -185,12 +185,12 @@ def recentre(
     """
     site, best = -1, np.inf
     for i in range(len(rows)):
-        for entry in range(balls.first[rows[i]], balls.first[rows[i] + 1]):
-            v = balls.vertex[entry]
+        for entry in range(near.first[rows[i]], near.first[rows[i] + 1]):
+            v = near.member[entry]
             if seen[v] == i:
-                seen[v], worst[v] = i + 1, max(worst[v], weight[i] * balls.distance[entry])
-    for entry in range(balls.first[rows[0]], balls.first[rows[0] + 1]):
-        v = balls.vertex[entry]
+                seen[v], worst[v] = i + 1, max(worst[v], weight[i] * near.distance[entry])
+    for entry in range(near.first[rows[0]], near.first[rows[0] + 1]):
+        v = near.member[entry]
         if seen[v] == len(rows) and candidate[v] and worst[v] < best:
             site, best = v, worst[v]
         seen[v], worst[v] = 0, 0.0

@@ -2,75 +2,84 @@
 
 import contextlib
 
-from spanloc.distances.graphs import forest_of
 from spanloc.methods.covering.active import ActiveDemands
-from spanloc.methods.plans import centre_on_edges, fill, reach_every_piece, sites_on_tree
-from spanloc.model.instance import NO_SITES, Instance, Outcome, Sites
+from spanloc.methods.method import Method, slowed_by_sites
+from spanloc.model.distances import NO_SITES, Sites
+from spanloc.model.instance import Instance, Outcome
+from spanloc.model.plans import fill, reach_every_piece
+from spanloc.model.problems import Center, Cover
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import PROOF
 from spanloc.trees.cover.center import tree_radius
 from spanloc.trees.cover.recurrence import new_cover
+from spanloc.trees.cover.sites import center_on_edges, demands_of, sites_on_tree
+from spanloc.trees.plan_forest import plan_forest
 
-FIRST_SHARE = 0.5
-"""The first radius tried, as a share of the first plan's: quickly refuted, for an early bound."""
-
-LONGEST_STRIDE, CLOSE_ENOUGH = 0.15, 0.01
-"""Bisect by at most the one share of the best radius; within the other, go for the proof."""
+FIRST_SHARE = 0.5  # of the first plan's radius: tried first and quickly refuted, for an early bound
+MAX_STEP = 0.15  # the largest relative cut in the radius
+PROVE_WITHIN = 0.01  # below this gap, solve the MIP
 
 
-def center(instance: Instance, p: int, control: Control) -> Outcome:
+def center(problem: Center, instance: Instance, control: Control) -> Outcome:
     """Bisect without ever paying for a MIP, then prove once, just below the best radius."""
-    bound = float(instance.least_costs.max())
+    p, bound = problem.p, float(instance.least_costs.max())
     sites, radius = _improved(instance, fill(instance, NO_SITES, p), p, bound, control)
-    tried, doubtful = bound, radius  # the greatest radius not met, and the least left unknown
+    tried, doubtful = bound, radius
     with contextlib.suppress(TimeUp):
         active = ActiveDemands(instance, sites, radius, control)
         while bound < radius * (1 - PROOF):
             control.show_gap(radius, bound)
-            exact = False
-            if bound < FIRST_SHARE * radius * (1 - CLOSE_ENOUGH) and doubtful >= radius:
-                target = FIRST_SHARE * radius
-            elif doubtful < radius and doubtful - bound > 2 * CLOSE_ENOUGH * radius:
-                target = max((bound + doubtful) / 2, 0.9 * doubtful)  # a bound before a hard proof
-            elif radius - tried > CLOSE_ENOUGH * radius:
-                target = radius - min((radius - tried) / 2, LONGEST_STRIDE * radius)
-            else:
-                target, exact = radius * (1 - PROOF), True
-            verdict = active.decide(p, target, exact)
-            if verdict.sites is not None:
-                sites, radius = _improved(instance, verdict.sites, p, bound, control)
+            target, exact = _next_radius(bound, tried, doubtful, radius)
+            decision = active.decide(p, target, exact)
+            if decision.sites is not None:
+                sites, radius = _improved(instance, decision.sites, p, bound, control)
                 active.widest = radius
                 continue
             tried = max(tried, target)
-            if verdict.least > p:
+            if decision.least > p:
                 bound = target
             else:
                 doubtful = min(doubtful, target)
     return Outcome(sites, bound)
 
 
+def _next_radius(bound: float, tried: float, doubtful: float, best: float) -> tuple[float, bool]:
+    """The radius to ask about, and whether the answer must be exact.
+
+    `tried` is the greatest radius not met so far, and `doubtful` the least that was left unknown.
+    """
+    if bound < FIRST_SHARE * best * (1 - PROVE_WITHIN) and doubtful >= best:
+        return FIRST_SHARE * best, False
+    if doubtful < best and doubtful - bound > 2 * PROVE_WITHIN * best:
+        return max((bound + doubtful) / 2, 0.9 * doubtful), False  # a bound before a hard proof
+    if best - tried > PROVE_WITHIN * best:
+        return best - min((best - tried) / 2, MAX_STEP * best), False
+    return best * (1 - PROOF), True
+
+
 def _improved(
     instance: Instance, sites: Sites, p: int, bound: float, control: Control
 ) -> tuple[Sites, float]:
     """Solve the p-center of the plan's own forest, for as long as that gains much."""
-    sites = centre_on_edges(instance, sites)
-    radius, room = instance.radius(sites), new_cover(instance.topology.n)
+    sites = center_on_edges(instance, sites)
+    radius, room = instance.radius(sites), new_cover(len(instance.weight))
     while radius > bound:
-        forest = forest_of(instance, sites)
-        on_tree = tree_radius(instance.demands, room, forest, p, bound, radius)
+        forest = plan_forest(instance, sites)
+        on_tree = tree_radius(demands_of(instance), room, forest, p, bound, radius)
         if on_tree >= radius * (1 - PROOF):
             break
         before, sites = radius, sites_on_tree(instance, forest, on_tree)
         radius = instance.radius(sites)
-        if radius > before * (1 - CLOSE_ENOUGH) or control.expired():
+        if radius > before * (1 - PROVE_WITHIN) or control.expired():
             break
     return sites, radius
 
 
-def cover(instance: Instance, radius: float, control: Control) -> Outcome:
+def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
     """Raise the count that the active demands refute, until it is met."""
+    radius = problem.widened_radius
     sites = sites_on_tree(
-        instance, forest_of(instance, reach_every_piece(instance, NO_SITES)), radius
+        instance, plan_forest(instance, reach_every_piece(instance, NO_SITES)), radius
     )
     sites = _fewer(instance, sites, sites, radius, control)
     bound, active = max(len(instance.unserved_pieces), min(sites.size, 1)), None
@@ -78,10 +87,10 @@ def cover(instance: Instance, radius: float, control: Control) -> Outcome:
         while bound < sites.size:
             control.show_gap(sites.size, bound)
             active = active or ActiveDemands(instance, sites, radius, control)
-            verdict = active.decide(bound, radius)
-            if verdict.sites is not None:
-                return Outcome(centre_on_edges(instance, verdict.sites), bound)
-            bound = verdict.least
+            decision = active.decide(bound, radius)
+            if decision.sites is not None:
+                return Outcome(center_on_edges(instance, decision.sites), bound)
+            bound = decision.least
             sites = _fewer(instance, sites, active.latest, radius, control)
     except TimeUp:
         sites = _fewer(instance, sites, active.latest if active else sites, radius, control)
@@ -90,8 +99,22 @@ def cover(instance: Instance, radius: float, control: Control) -> Outcome:
 
 def _fewer(instance: Instance, best: Sites, start: Sites, radius: float, control: Control) -> Sites:
     """The better of `best` and the least covers of the forests that follow from `start`."""
-    while (start := sites_on_tree(instance, forest_of(instance, start), radius)).size < best.size:
+    while (start := sites_on_tree(instance, plan_forest(instance, start), radius)).size < best.size:
         best = start
         if control.expired():
             break
     return best
+
+
+def _center_seconds(problem: Center, instance: Instance) -> float:
+    return slowed_by_sites(7e-3 + 2e-6 * len(instance.weight), problem)
+
+
+def _cover_seconds(problem: Cover, instance: Instance) -> float:
+    return slowed_by_sites(4e-3 + 1e-6 * len(instance.weight), problem)
+
+
+METHODS = (
+    Method("bounds", Center, center, _center_seconds),
+    Method("bounds", Cover, cover, _cover_seconds),
+)

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.distances.balls import Balls
-from spanloc.distances.dijkstra import ENTRY
-from spanloc.distances.graphs import MOST_ENTRIES
+from spanloc.distances.graphs import GraphDistances, topology_in
+from spanloc.distances.neighbourhoods import MOST_ENTRIES
 from spanloc.methods.covering.bitsets import (
     EVENT,
     POINT,
@@ -14,13 +13,15 @@ from spanloc.methods.covering.bitsets import (
     keep_maximal,
     list_events,
     local_bests,
-    mark_vertices,
-    sweep_edges,
+    mark_sites,
+    walk_edges,
 )
 from spanloc.methods.covering.local_search import Incidence
-from spanloc.model.instance import Instance, Sites
+from spanloc.model.distances import Neighbourhoods, Sites
+from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control, OutOfRoom
+from spanloc.runtime.heap import ENTRY
 
 _SETS_PER_CALL = 4096
 
@@ -54,23 +55,26 @@ class Columns(NamedTuple):
 
 
 def columns_for(
-    instance: Instance, balls: Balls, rows: Ints, reach: Floats, control: Control
+    instance: Instance, near: Neighbourhoods, rows: Ints, reach: Floats, control: Control
 ) -> Columns:
-    """The undominated sites for the demands whose balls are `rows`, each with its own reach."""
-    bits = no_bits(instance.topology.n, len(rows))
-    mark_vertices(balls, rows, reach, bits, 0)
+    """The undominated sites for the demands of `near[rows]`, each with its own reach."""
+    bits = no_bits(len(instance.candidate), len(rows))
+    mark_sites(near, rows, reach, bits, 0)
     columns = vertex_columns(instance, bits, len(rows))
     if instance.absolute:
-        points, covered = _inside_edges(instance, balls, rows, reach, bits)
+        points, covered = _inside_edges(instance, near, rows, reach, bits)
         columns = Columns(columns.sites.plus(points), np.r_[columns.bits, covered], len(rows))
     return maximal(columns, control)
 
 
 def vertex_columns(instance: Instance, bits: Bits, rows: int) -> Columns:
-    """The candidates that no neighbour outdoes, given what every vertex covers."""
-    found = np.empty(len(bits), np.int64)
-    vertices = found[: local_bests(instance.topology.graph, bits, instance.candidate, found)]
-    return Columns(Sites.on(vertices), bits[vertices], rows)
+    """The candidates' columns, given what every site covers. A graph thins them out cheaply."""
+    if isinstance(instance.distances, GraphDistances):
+        found = np.empty(len(bits), np.int64)
+        sites = found[: local_bests(instance.distances.outward, bits, instance.candidate, found)]
+    else:
+        sites = np.flatnonzero(instance.candidate)
+    return Columns(Sites.on(sites), bits[sites], rows)
 
 
 def no_bits(sets: int, size: int) -> Bits:
@@ -80,9 +84,9 @@ def no_bits(sets: int, size: int) -> Bits:
 
 
 def _inside_edges(
-    instance: Instance, balls: Balls, rows: Ints, reach: Floats, bits: Bits
+    instance: Instance, near: Neighbourhoods, rows: Ints, reach: Floats, bits: Bits
 ) -> tuple[Sites, Bits]:
-    topology = instance.topology
+    topology = topology_in(instance)
     count = 4 * len(topology.u) + 1024
     events = np.empty(0, EVENT)
     while count > len(events):
@@ -90,10 +94,10 @@ def _inside_edges(
             raise OutOfRoom
         events, last = np.empty(count, EVENT), np.full(len(topology.u), -1)
         slack = np.full(topology.n, -np.inf)
-        count = list_events(topology.graph, topology.u, balls, rows, reach, slack, last, events)
+        count = list_events(topology.graph, topology.u, near, rows, reach, slack, last, events)
     covered, points = no_bits(count // 2 + 1, len(rows)), np.empty(count // 2 + 1, POINT)
     ends, heap = (topology.u, topology.v, topology.length), np.empty(2 * len(rows) + 2, ENTRY)
-    points = points[: sweep_edges(ends, bits, last, events, heap, covered, points)]
+    points = points[: walk_edges(ends, bits, last, events, heap, covered, points)]
     edge = np.where(points["offset"] > 0, points["edge"], -1)
     return Sites(points["vertex"], edge, points["offset"]), covered[: len(points)]
 

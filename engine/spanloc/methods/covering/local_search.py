@@ -1,4 +1,7 @@
-"""A local search for a set cover by p columns. Rows that stay uncovered grow heavier."""
+"""A local search for a set cover by p columns. Rows that stay uncovered grow heavier.
+
+This is the row weighting of Gao, Yao, Weise and Li (2015).
+"""
 
 from typing import NamedTuple
 
@@ -10,9 +13,9 @@ from spanloc.runtime.jit import helper, inline, kernel
 TABU_STEPS = 3
 """A column that has just moved is not brought back for this long."""
 
-_ROW = record_type(ints="weight covers owner bare place")
+_ROW = record_type(ints="weight covers owner uncovered place")
 _COLUMN = record_type(ints="score moved")
-_TALLY = record_type(ints="bare chosen step random")
+_TALLY = record_type(ints="uncovered chosen step random")
 
 
 class Incidence(NamedTuple):
@@ -24,10 +27,10 @@ class Incidence(NamedTuple):
     columns: Ints
 
 
-class Walk(NamedTuple):
+class LocalSearch(NamedTuple):
     """The search's state. A column's score is the weight that it would gain, or lose if chosen.
 
-    `rows.bare[:tally.bare]` lists the uncovered rows, and `place` is a row's position there.
+    `rows.uncovered[:tally.uncovered]` lists those rows, and `place` is a row's position there.
     `owner` sums the chosen columns that cover a row, so it names the column if there is one.
     """
 
@@ -37,43 +40,49 @@ class Walk(NamedTuple):
     tally: Records
 
 
-def new_walk(matrix: Incidence, p: int) -> Walk:
+def new_search(matrix: Incidence, p: int) -> LocalSearch:
     rows = np.zeros(len(matrix.row_first) - 1, _ROW)
-    rows["weight"], rows["bare"], rows["place"] = 1, np.arange(len(rows)), np.arange(len(rows))
+    rows["weight"], rows["uncovered"], rows["place"] = 1, np.arange(len(rows)), np.arange(len(rows))
     columns = np.zeros(len(matrix.column_first) - 1, _COLUMN)
     columns["score"] = np.diff(matrix.column_first)
     tally = np.array([(len(rows), 0, TABU_STEPS + 1, 1)], _TALLY)
-    return Walk(rows, columns, np.empty(p + 1, np.int64), tally)
+    return LocalSearch(rows, columns, np.empty(p + 1, np.int64), tally)
 
 
 @inline
-def _rescore(matrix: Incidence, walk: Walk, i: int, change: int) -> None:
+def _rescore(matrix: Incidence, search: LocalSearch, i: int, change: int) -> None:
     for entry in range(matrix.row_first[i], matrix.row_first[i + 1]):
-        walk.columns[matrix.columns[entry]].score += change
+        search.columns[matrix.columns[entry]].score += change
 
 
 @helper
-def _add(matrix: Incidence, walk: Walk, j: int) -> None:
-    rows, tally = walk.rows, walk.tally[0]
-    walk.chosen[tally.chosen], walk.columns[j].moved = j, tally.step
+def _add(matrix: Incidence, search: LocalSearch, j: int) -> None:
+    rows, tally = search.rows, search.tally[0]
+    search.chosen[tally.chosen], search.columns[j].moved = j, tally.step
     tally.chosen += 1
     for entry in range(matrix.column_first[j], matrix.column_first[j + 1]):
         row = rows[matrix.rows[entry]]
         if row.covers == 0:
-            tally.bare -= 1
-            other = rows[tally.bare].bare
-            rows[row.place].bare, rows[other].place = other, row.place
-            _rescore(matrix, walk, matrix.rows[entry], -row.weight)
-            walk.columns[j].score += row.weight
+            tally.uncovered -= 1
+            other = rows[tally.uncovered].uncovered
+            rows[row.place].uncovered, rows[other].place = other, row.place
+            _rescore(matrix, search, matrix.rows[entry], -row.weight)
+            search.columns[j].score += row.weight
         elif row.covers == 1:
-            walk.columns[row.owner].score -= row.weight
+            search.columns[row.owner].score -= row.weight
         row.covers, row.owner = row.covers + 1, row.owner + j
 
 
 @helper
-def _drop_cheapest(matrix: Incidence, walk: Walk) -> None:
+def _drop_cheapest(matrix: Incidence, search: LocalSearch) -> None:
     """Drop the chosen column of least loss, but not the one just added; of equals, the oldest."""
-    rows, columns, chosen, tally, at = walk.rows, walk.columns, walk.chosen, walk.tally[0], 0
+    rows, columns, chosen, tally, at = (
+        search.rows,
+        search.columns,
+        search.chosen,
+        search.tally[0],
+        0,
+    )
     tally.chosen -= 1
     for k in range(1, tally.chosen):
         a, b = columns[chosen[k]], columns[chosen[at]]
@@ -86,20 +95,20 @@ def _drop_cheapest(matrix: Incidence, walk: Walk) -> None:
         row = rows[i]
         row.covers, row.owner = row.covers - 1, row.owner - j
         if row.covers == 0:
-            rows[tally.bare].bare, row.place = i, tally.bare
-            tally.bare += 1
-            _rescore(matrix, walk, i, row.weight)
+            rows[tally.uncovered].uncovered, row.place = i, tally.uncovered
+            tally.uncovered += 1
+            _rescore(matrix, search, i, row.weight)
             columns[j].score -= row.weight
         elif row.covers == 1:
             columns[row.owner].score += row.weight
 
 
 @helper
-def _best_for(matrix: Incidence, walk: Walk, i: int) -> int:
+def _best_for(matrix: Incidence, search: LocalSearch, i: int) -> int:
     """Row i's column of most gain among those not moved lately; of equals, the oldest."""
-    best, recent = matrix.columns[matrix.row_first[i]], walk.tally[0].step - TABU_STEPS
+    best, recent = matrix.columns[matrix.row_first[i]], search.tally[0].step - TABU_STEPS
     for entry in range(matrix.row_first[i] + 1, matrix.row_first[i + 1]):
-        a, b = walk.columns[matrix.columns[entry]], walk.columns[best]
+        a, b = search.columns[matrix.columns[entry]], search.columns[best]
         if a.moved < recent and (
             b.moved >= recent or a.score > b.score or (a.score == b.score and a.moved < b.moved)
         ):
@@ -108,10 +117,12 @@ def _best_for(matrix: Incidence, walk: Walk, i: int) -> int:
 
 
 @kernel
-def start_from_groups(matrix: Incidence, walk: Walk, order: Ints, group: Ints, votes: Ints) -> None:
+def start_from_groups(
+    matrix: Incidence, search: LocalSearch, order: Ints, group: Ints, votes: Ints
+) -> None:
     """For each group of rows, choose the column that covers most of it. `order` sorts by group."""
     start = 0
-    while start < len(order) and walk.tally[0].chosen < len(walk.chosen) - 1:
+    while start < len(order) and search.tally[0].chosen < len(search.chosen) - 1:
         stop, best = start, -1
         while stop < len(order) and group[order[stop]] == group[order[start]]:
             stop += 1
@@ -122,23 +133,27 @@ def start_from_groups(matrix: Incidence, walk: Walk, order: Ints, group: Ints, v
                     votes[j] += vote
                     if vote > 0 and (best < 0 or votes[j] > votes[best]):
                         best = j
-        if walk.columns[best].moved == 0:
-            _add(matrix, walk, best)
+        if search.columns[best].moved == 0:
+            _add(matrix, search, best)
         start = stop
 
 
 @kernel
-def walk_on(matrix: Incidence, walk: Walk, steps: int) -> bool:
+def search_on(matrix: Incidence, search: LocalSearch, steps: int) -> bool:
     """Take up to this many steps. True once `chosen[:tally.chosen]` covers every row."""
-    rows, tally = walk.rows, walk.tally[0]
+    rows, tally = search.rows, search.tally[0]
     for _ in range(steps):
-        if tally.bare == 0:
+        if tally.uncovered == 0:
             break
         tally.step, tally.random = tally.step + 1, tally.random * 48271 % 2147483647
-        _add(matrix, walk, _best_for(matrix, walk, rows[tally.random % tally.bare].bare))
-        if tally.chosen == len(walk.chosen):
-            _drop_cheapest(matrix, walk)
-            for k in range(tally.bare):
-                rows[rows[k].bare].weight += 1
-                _rescore(matrix, walk, rows[k].bare, 1)
-    return tally.bare == 0
+        _add(
+            matrix,
+            search,
+            _best_for(matrix, search, rows[tally.random % tally.uncovered].uncovered),
+        )
+        if tally.chosen == len(search.chosen):
+            _drop_cheapest(matrix, search)
+            for k in range(tally.uncovered):
+                rows[rows[k].uncovered].weight += 1
+                _rescore(matrix, search, rows[k].uncovered, 1)
+    return tally.uncovered == 0

@@ -1,40 +1,46 @@
-"""The maximal cover: a greedy plan, then a reduced covering model for its bound and its proof."""
+"""The maximal cover (Church and ReVelle, 1974): a greedy plan, then a reduced model to prove it."""
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from spanloc.distances.balls import Balls
-from spanloc.distances.dijkstra import new_search, within
-from spanloc.distances.graphs import MOST_ENTRIES, balls_around, forest_of
-from spanloc.methods import mip as highs
-from spanloc.methods.covering.bitsets import mark_vertices
+from spanloc.distances.graphs import is_undirected
+from spanloc.distances.neighbourhoods import MOST_ENTRIES, in_batches
+from spanloc.methods.covering.bitsets import mark_sites
 from spanloc.methods.covering.columns import Columns, maximal, no_bits, vertex_columns
 from spanloc.methods.covering.local_search import Incidence
-from spanloc.model.instance import NO_SITES, Instance, Outcome, Sites
+from spanloc.methods.method import Method
+from spanloc.methods.mip import Model
+from spanloc.model.distances import NO_SITES, Neighbourhoods, Sites
+from spanloc.model.instance import Instance, Outcome
+from spanloc.model.problems import MaxCover
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control, OutOfRoom, TimeUp
-from spanloc.runtime.tolerances import PROOF, ROUNDING, USER
+from spanloc.runtime.tolerances import MIP_FEASIBILITY, MIP_PLAN_VALUE, PROOF, ROUNDING, USER
 from spanloc.trees.median.passes import Passes
 from spanloc.trees.median.prices import PriceSearch
+from spanloc.trees.plan_forest import plan_forest
 
-MOST_MODEL_ENTRIES = 4_000_000
-"""HiGHS needs about 400 bytes for each."""
+MOST_MODEL_ENTRIES = 4_000_000  # HiGHS needs about 400 bytes for each
 
 SLOW_GREEDY = 3000
 """With this many vertices the greedy plan may take seconds, so a quicker one comes before it."""
 
 
-def max_cover(instance: Instance, p: int, radius: float, control: Control) -> Outcome:
-    search = _Search(instance, p, radius, control)
+def max_cover(problem: MaxCover, instance: Instance, control: Control) -> Outcome:
+    search = _Search(instance, problem.p, problem.service_limit, control)
     with contextlib.suppress(TimeUp):
-        if instance.topology.n >= SLOW_GREEDY and search.is_open():
+        if is_undirected(instance) and len(instance.weight) >= SLOW_GREEDY and search.is_open():
             search.start_from_median()
         search.greedy()
         if search.is_open():
             search.prove()
     return Outcome(Sites.on(search.sites), search.bound + search.already)
+
+
+METHODS = (Method("bounds", MaxCover, max_cover, lambda _, instance: 1e-4 * len(instance.weight)),)
 
 
 class _Search:
@@ -60,59 +66,49 @@ class _Search:
         if value > self.value:
             self.sites, self.value = sites, value
 
-    def _balls(self, demands: Ints) -> Iterator[tuple[int, Ints, Balls]]:
-        """The candidates around each demand, a few demands at a time: (offset, demands, balls)."""
-        topology = self._instance.topology
-        size = max(MOST_ENTRIES // 4 // topology.n, 1)
-        for start in range(0, len(demands), size):
-            some = demands[start : start + size]
-            radii = np.full(len(some), self._radius)
-            yield (
-                start,
-                some,
-                balls_around(topology, some, self._control, self._instance.candidate, radii),
-            )
+    def _sites_near(self, demands: Ints) -> Iterator[tuple[Ints, Neighbourhoods]]:
+        """The candidates that cover each demand, a batch of demands at a time."""
+        distances, candidate = self._instance.distances, self._instance.candidate
+        for some in in_batches(demands, len(candidate)):
+            reach = np.full(len(some), self._radius)
+            yield some, distances.to_demands(some, reach, candidate, self._control)
 
-    def _reach(self, demands: Ints) -> Floats:
-        """The weight of these demands that each site covers."""
-        gain = np.zeros(len(self._weight))
-        for _, some, balls in self._balls(demands):
-            np.add.at(gain, balls.vertex, np.repeat(self._weight[some], np.diff(balls.first)))
+    def _covered_by_each(self, demands: Ints) -> Floats:
+        """By site, the weight of these demands that it covers."""
+        gain = np.zeros(len(self._instance.candidate))
+        for some, near in self._sites_near(demands):
+            np.add.at(gain, near.member, np.repeat(self._weight[some], np.diff(near.first)))
         return gain
 
     def start_from_median(self) -> None:
         """Offer the p-median of a spanning forest, over the p heaviest pieces."""
-        instance, topology = self._instance, self._instance.topology
-        heaviest = np.argsort(-np.bincount(topology.piece, self._weight), kind="stable")[: self._p]
-        weight = self._weight * np.isin(topology.piece, heaviest)
-        wanted = Instance(topology, weight, instance.candidate, instance.existing, False)
-        passes = Passes(wanted, self._control, forest_of(wanted, NO_SITES))
+        piece = self._instance.distances.pieces.of_demand
+        heaviest = np.argsort(-np.bincount(piece, self._weight), kind="stable")[: self._p]
+        wanted = replace(self._instance, weight=self._weight * np.isin(piece, heaviest))
+        passes = Passes(wanted, self._control, plan_forest(wanted, NO_SITES))
         self._offer(PriceSearch(passes).outcome(self._p).sites.vertex)
 
     def greedy(self) -> None:
         """Take the best site p times. No p sites can add more than the p best would singly."""
-        graph, left = self._instance.topology.graph, self._weight > 0
-        sites: list[int] = []
-        search, gain = new_search(graph), self._reach(np.flatnonzero(left))
+        instance, left = self._instance, self._weight > 0
+        sites, limit = np.empty(0, np.int64), np.full(len(left), np.nextafter(self._radius, np.inf))
+        gain = self._covered_by_each(np.flatnonzero(left))
         noise = ROUNDING * self._p * gain.max()
         try:
             while len(sites) < self._p and left.any():
                 most = self._weight[~left].sum() + np.partition(gain, -self._p)[-self._p :].sum()
                 self.bound = min(self.bound, float(most + noise))
-                sites.append(
-                    site := int(np.where(self._instance.candidate, gain, -np.inf).argmax())
-                )
-                near = within(graph, search, site, self._radius)[0]
-                covered = near[left[near]]
-                left[covered] = False
-                gain -= self._reach(covered)
+                sites = np.r_[sites, np.where(instance.candidate, gain, -np.inf).argmax()]
+                near = instance.distances.from_sites(sites[-1:], limit, left, self._control)
+                left[near.member] = False
+                gain -= self._covered_by_each(near.member.astype(np.int64))
         finally:
-            self._offer(np.unique(np.array(sites, np.int64)))
+            self._offer(np.unique(sites))
 
     def prove(self) -> None:
         columns, weight = self._reduced()
-        matrix, unit = columns.incidence(), self.value / highs.PLAN_VALUE
-        answer = highs.run(_model(matrix, weight / unit, self._p, False), self._control)
+        matrix, unit = columns.incidence(), self.value / MIP_PLAN_VALUE
+        answer = _model(matrix, weight / unit, self._p, integer=False).solve(self._control)
         if answer.x is not None:
             rounded = np.argsort(-answer.x[: len(columns.bits)], kind="stable")[: self._p]
             self._offer(columns.sites.vertex[_swapped(matrix, weight, rounded, self._control)])
@@ -128,28 +124,24 @@ class _Search:
     def _reduced(self) -> tuple[Columns, Floats]:
         """Only sites that no other outdoes, and one row for demands with the same sites."""
         demands = np.flatnonzero(self._weight)
-        bits = no_bits(len(self._weight), len(demands))
-        for offset, some, balls in self._balls(demands):
-            mark_vertices(balls, np.arange(len(some)), np.full(len(some), np.inf), bits, offset)
+        bits, done = no_bits(len(self._instance.candidate), len(demands)), 0
+        for some, near in self._sites_near(demands):
+            mark_sites(near, np.arange(len(some)), np.full(len(some), np.inf), bits, done)
+            done += len(some)
         columns = maximal(vertex_columns(self._instance, bits, len(demands)), self._control)
         return _merged(columns, self._weight[demands])
 
     def _branch(self, columns: Columns, weight: Floats) -> None:
-        unit = self.value / highs.PLAN_VALUE
-        options = {**highs.EXACT, "mip_feasibility_tolerance": 1e-9}
-        answer = highs.run(
-            _model(columns.incidence(), weight / unit, self._p, True), self._control, **options
-        )
-        if (
-            answer.x is not None
-            and len(chosen := np.flatnonzero(answer.x[: len(columns.bits)] > 0.5)) <= self._p
-        ):
-            self._offer(columns.sites.vertex[chosen])
+        unit = self.value / MIP_PLAN_VALUE
+        model = _model(columns.incidence(), weight / unit, self._p, integer=True)
+        answer = model.solve(self._control, mip_feasibility_tolerance=MIP_FEASIBILITY)
+        if answer.x is not None:
+            chosen = np.flatnonzero(answer.x[: len(columns.bits)] > 0.5)
+            self._offer(columns.sites.vertex[chosen[: self._p]])
         # The model holds a plan as good as the one at hand, so a bound below that is no bound.
         claimed = -answer.dual_bound * unit
-        if answer.status in ("kOptimal", "kTimeLimit", "kInterrupt") and claimed >= self.value * (
-            1 - USER
-        ):
+        ended_well = answer.status in ("kOptimal", "kTimeLimit", "kInterrupt")
+        if ended_well and claimed >= self.value * (1 - USER):
             self.bound = min(self.bound, max(claimed, self.value))
 
 
@@ -166,22 +158,15 @@ def _merged(columns: Columns, weight: Floats) -> tuple[Columns, Floats]:
     return Columns.of(columns.sites, flags), np.bincount(row, weight).astype(np.float64)
 
 
-def _model(matrix: Incidence, weight: Floats, p: int, integer: bool) -> highs.Model:
-    """Columns x, then a y for each row: y <= the sum of its x, and the sum of all x <= p."""
-    sites, rows = len(matrix.column_first) - 1, len(weight)
-    with_count = np.insert(matrix.rows, matrix.column_first[1:], rows)
-    return highs.Model(
-        cost=np.r_[np.zeros(sites), -weight],
-        most=np.ones(sites + rows),
-        low=np.r_[np.zeros(rows), -np.inf],
-        high=np.r_[np.full(rows, np.inf), p],
-        first=np.r_[
-            matrix.column_first + np.arange(sites + 1), len(with_count) + np.arange(1, rows + 1)
-        ],
-        rows=np.r_[with_count, np.arange(rows)],
-        values=np.r_[np.ones(len(with_count)), -np.ones(rows)],
-        integer=(np.arange(sites + rows) < sites) & integer,
-    )
+def _model(matrix: Incidence, weight: Floats, p: int, integer: bool) -> Model:
+    """A row counts as covered by no more than the sum of its chosen columns, of which p at most."""
+    model = Model()
+    chosen = model.add_columns(np.zeros(len(matrix.column_first) - 1), integer=integer)
+    covered, rows = model.add_columns(-weight), model.add_rows(len(weight), low=0)
+    model.add_terms(rows[matrix.rows], np.repeat(chosen, np.diff(matrix.column_first)))
+    model.add_terms(rows, covered, -1.0)
+    model.add_terms(model.add_rows(1, high=p), chosen)
+    return model
 
 
 def _column_sums(matrix: Incidence, values: Floats) -> Floats:

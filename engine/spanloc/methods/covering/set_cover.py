@@ -5,20 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.methods import mip as highs
 from spanloc.methods.covering.columns import Columns
-from spanloc.methods.covering.local_search import Incidence, new_walk, start_from_groups, walk_on
-from spanloc.model.instance import Sites
+from spanloc.methods.covering.local_search import (
+    Incidence,
+    new_search,
+    search_on,
+    start_from_groups,
+)
+from spanloc.methods.mip import Model
+from spanloc.model.distances import Sites
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
+from spanloc.runtime.tolerances import COUNT_MARGIN
 
-SHORT_WALK, LONG_WALK, LAST_WALK = 300, 9_000, 90_000
-"""Steps of local search before the LP, after it, and before the MIP if that is large."""
-
-LARGE_MIP_ROWS, INTERIOR_POINT_ROWS = 200, 300
-
-MARGIN = 1e-6
-"""A count's bound must clear a whole number by this much. It is far above the rounding in it."""
+SHORT_SEARCH = 300  # steps of local search before the LP
+LONG_SEARCH = 9_000  # after it
+LAST_SEARCH = 90_000  # and before a large MIP
+LARGE_MIP_ROWS = 200
+INTERIOR_POINT_ROWS = 300  # with more rows than this, the simplex method is the slower
 
 _STEPS_PER_CALL = 1000
 
@@ -34,7 +38,7 @@ _ONLY_PROVE = {
 }
 
 
-class Verdict(NamedTuple):
+class Decision(NamedTuple):
     """Yes has sites. No has a `least` above p. Unknown has neither."""
 
     sites: Sites | None = None
@@ -42,49 +46,45 @@ class Verdict(NamedTuple):
     """A proved bound on the number of columns needed."""
 
 
-def decide(columns: Columns, p: int, group: Ints, exact: bool, control: Control) -> Verdict:
+def decide(columns: Columns, p: int, group: Ints, exact: bool, control: Control) -> Decision:
     """`group` says which rows the last plan served together. Only if `exact` is a MIP solved."""
     matrix = columns.incidence()
     if not np.diff(matrix.row_first).all():
-        return Verdict(least=p + 1)
-    chosen = _search(matrix, p, group, SHORT_WALK, control)
+        return Decision(least=p + 1)
+    chosen = _search(matrix, p, group, SHORT_SEARCH, control)
     if chosen is None:
         bound, surplus = _relaxation(matrix, control)
-        if bound > p + MARGIN:
-            return Verdict(least=math.ceil(bound - MARGIN))
-        columns = columns.take(bound + surplus <= p + MARGIN)
+        if bound > p + COUNT_MARGIN:
+            return Decision(least=math.ceil(bound - COUNT_MARGIN))
+        columns = columns.take(bound + surplus <= p + COUNT_MARGIN)
         matrix = columns.incidence()
         if not np.diff(matrix.row_first).all():
-            return Verdict(least=p + 1)
-        steps = LAST_WALK if exact and columns.rows > LARGE_MIP_ROWS else LONG_WALK
+            return Decision(least=p + 1)
+        steps = LAST_SEARCH if exact and columns.rows > LARGE_MIP_ROWS else LONG_SEARCH
         chosen = _search(matrix, p, group, min(steps, 100 * columns.rows), control)
     if chosen is None and exact and (chosen := _branch(matrix, p, control)) is None:
-        return Verdict(least=p + 1)
-    return Verdict(None if chosen is None else columns.sites.take(chosen))
+        return Decision(least=p + 1)
+    return Decision(None if chosen is None else columns.sites.take(chosen))
 
 
 def _search(matrix: Incidence, p: int, group: Ints, steps: int, control: Control) -> Ints | None:
-    walk, votes = new_walk(matrix, p), np.zeros(len(matrix.column_first), np.int64)
-    start_from_groups(matrix, walk, group.argsort(kind="stable"), group, votes)
+    search, votes = new_search(matrix, p), np.zeros(len(matrix.column_first), np.int64)
+    start_from_groups(matrix, search, group.argsort(kind="stable"), group, votes)
     for done in range(0, steps + p, _STEPS_PER_CALL):
         control.check()
-        if walk_on(matrix, walk, min(_STEPS_PER_CALL, steps + p - done)):
-            return walk.chosen[: walk.tally["chosen"][0]]
+        if search_on(matrix, search, min(_STEPS_PER_CALL, steps + p - done)):
+            return search.chosen[: search.tally["chosen"][0]]
     return None
 
 
-def _model(matrix: Incidence, integer: bool) -> highs.Model:
-    columns, rows = len(matrix.column_first) - 1, len(matrix.row_first) - 1
-    return highs.Model(
-        cost=np.ones(columns),
-        most=np.full(columns, 1.0 if integer else np.inf),
-        low=np.ones(rows),
-        high=np.full(rows, np.inf),
-        first=matrix.column_first,
-        rows=matrix.rows,
-        values=np.ones(len(matrix.rows)),
-        integer=np.full(columns, integer),
+def _model(matrix: Incidence, integer: bool) -> Model:
+    model = Model()
+    chosen = model.add_columns(
+        np.ones(len(matrix.column_first) - 1), 1 if integer else np.inf, integer
     )
+    covered = model.add_rows(len(matrix.row_first) - 1, low=1)
+    model.add_terms(covered[matrix.rows], np.repeat(chosen, np.diff(matrix.column_first)))
+    return model
 
 
 def _relaxation(matrix: Incidence, control: Control) -> tuple[float, Floats]:
@@ -94,20 +94,20 @@ def _relaxation(matrix: Incidence, control: Control) -> tuple[float, Floats]:
     """
     large = len(matrix.row_first) > INTERIOR_POINT_ROWS
     options = {"solver": "ipm", "run_crossover": "off"} if large else {}
-    duals = highs.run(_model(matrix, False), control, presolve="off", **options).row_duals
+    duals = _model(matrix, integer=False).solve(control, presolve="off", **options).row_duals
     control.check()
     if duals is None:
         return 0.0, np.zeros(len(matrix.column_first) - 1)
     duals = np.maximum(duals, 0.0)
     load = np.add.reduceat(duals[matrix.rows], matrix.column_first[:-1])
-    scale = max(load.max(), MARGIN)
+    scale = max(load.max(), COUNT_MARGIN)
     return float(duals.sum() / scale), 1 - load / scale
 
 
 def _branch(matrix: Incidence, p: int, control: Control) -> Ints | None:
     """A cover by p columns, checked here, or None if the tree search leaves room for none."""
     limits = {"objective_bound": p + 0.5, "objective_target": p + 0.5}
-    answer = highs.run(_model(matrix, True), control, **highs.EXACT, **_ONLY_PROVE, **limits)
+    answer = _model(matrix, integer=True).solve(control, **_ONLY_PROVE, **limits)
     if answer.x is not None and np.count_nonzero(chosen := answer.x > 0.5) <= p:
         if np.logical_or.reduceat(chosen[matrix.columns], matrix.row_first[:-1]).all():
             return np.flatnonzero(chosen)

@@ -5,21 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanloc.methods.lagrangian.subgradient import ANY_NUMBER
+from spanloc.distances.graphs import common_divisor, is_undirected, topology_in
+from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance
-from spanloc.runtime.arrays import Floats, Ints
+from spanloc.model.problems import Count
+from spanloc.runtime.arrays import Ints
 from spanloc.structure.blocks import decompose
 from spanloc.structure.graph import adjacency
 
 
-def reduced(instance: Instance, cost: Floats) -> tuple[Instance, Ints]:
+def reduced(instance: Instance) -> tuple[Instance, Ints]:
     """An instance with the same optimum, and the sites that some optimal plan keeps to.
 
-    Vertices joined by zero lengths act as one: their cheapest candidate takes all their weight.
-    And along a chain without demand the cost is concave, so if all sites are alike, one of the
-    chain's ends does as well as any site inside it.
+    Both rules need an undirected graph. Vertices joined by zero lengths act as one: their cheapest
+    candidate takes all their weight. And along a chain without demand the cost is concave, so if
+    all sites are alike, one of the chain's ends does as well as any site inside it.
     """
-    topology = instance.topology
+    if not is_undirected(instance):
+        return instance, np.flatnonzero(instance.candidate)
+    topology, cost = topology_in(instance), instance.opening_cost
     one_cost = len(np.unique(cost[instance.candidate])) <= 1
     alike = one_cost and (instance.candidate | (instance.to_existing == 0)).all()
     passing = (instance.weight == 0) & (np.diff(topology.graph.first) <= 2) & alike
@@ -36,24 +40,28 @@ def reduced(instance: Instance, cost: Floats) -> tuple[Instance, Ints]:
     return instance, np.flatnonzero(instance.candidate & ~passing)
 
 
-def neighbour_bound(instance: Instance, p: int, cost: Floats) -> float:
-    """A demand without a site of its own is at least one edge from the nearest."""
-    topology = instance.topology
-    shortest = np.full(topology.n, np.inf)
-    for ends in (topology.u, topology.v):
-        np.minimum.at(shortest, ends, topology.length)
-    unhoused = instance.costs(np.minimum(shortest, instance.to_existing))[instance.candidate]
-    others = float(instance.least_costs[~instance.candidate].sum())
-    if p == ANY_NUMBER:
-        return others + float(np.minimum(unhoused, cost[instance.candidate]).sum())
-    return others + float(np.sort(unhoused)[: len(unhoused) - p].sum())
+def neighbour_bound(instance: Instance, count: Count) -> float:
+    """A demand pays for its second-nearest candidate at least, unless its nearest one is open."""
+    candidates = np.flatnonzero(instance.candidate)
+    every = Sites.on(candidates)
+    nearest, least = instance.distances.nearest(every), instance.least_costs
+    second = np.minimum(instance.distances.second_nearest(every, nearest), instance.to_existing)
+    detour = np.where(second < np.inf, instance.costs(second) - least, 0.0)
+    if_shut = np.bincount(nearest.site + 1, detour, len(candidates) + 1)[1:]
+    if_open = np.minimum(if_shut, instance.opening_cost[candidates])
+    order = np.argsort(if_open - if_shut)
+    return float(
+        least.sum() + if_open[order[: count.most]].sum() + if_shut[order[count.most :]].sum()
+    )
 
 
-def cost_step(instance: Instance, cost: Floats) -> float:
+def cost_step(instance: Instance) -> float:
     """A number of which every plan's cost is a multiple, if the data are whole numbers; else 0."""
     reached = instance.to_existing[np.isfinite(instance.to_existing)]
-    data = instance.weight, np.r_[instance.topology.length, reached], cost
-    if not all(((values == np.floor(values)) & (values < 2**53)).all() for values in data):
+    parts = [values for values in (reached, instance.opening_cost) if values.any()]
+    if not all(map(common_divisor, parts)) or not instance.distances.unit:
         return 0.0
-    weight, length, opening = (int(np.gcd.reduce(values.astype(np.int64))) for values in data)
-    return float(math.gcd(weight * length, opening))
+    travel = common_divisor(instance.weight) * math.gcd(
+        instance.distances.unit, common_divisor(reached)
+    )
+    return float(math.gcd(travel, common_divisor(instance.opening_cost))) if travel else 0.0

@@ -4,35 +4,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.distances.dijkstra import ENTRY
-from spanloc.distances.graphs import balls_around, envelope
+from spanloc.methods.lagrangian import subgradient
 from spanloc.methods.lagrangian.incumbent import Incumbent
-from spanloc.methods.lagrangian.subgradient import CLIMB, COURSE, DEMAND, Ascent, Choice, ascend
+from spanloc.methods.lagrangian.subgradient import Ascent, Choice
+from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Floats, Ints, Records
+from spanloc.runtime.heap import ENTRY
 from spanloc.runtime.tolerances import USER
 
 _ENTRIES_PER_CALL = 1 << 25
 
 
 class Node(NamedTuple):
-    """The plans that use only `live` columns, and one at least from each of `groups` groups."""
+    """The plans that use only `free` columns, and at least one from each of `groups` groups."""
 
-    live: Ints
+    free: Ints
     group: Ints
     groups: int
-    radius: Floats
-    """The radii to start from."""
+    multiplier: Floats
+    """Where the ascent starts."""
 
-    def choice(self, p: int) -> Choice:
-        size = len(self.live) + self.groups + 2
+    def choice(self, count: Count) -> Choice:
+        size = len(self.free) + self.groups + 2
         scratch = np.empty(self.groups, np.int64), np.empty(size, np.int64), np.empty(size, ENTRY)
-        return Choice(p, self.live.copy(), self.group, *scratch)
+        return Choice(count.least, count.most, self.free.copy(), self.group, *scratch)
 
 
-class Summit(NamedTuple):
+class DualBound(NamedTuple):
     bound: float
     node: Node
-    """With the best radii, and without the columns that were ruled out."""
+    """With the best multipliers, and without the columns that were fixed shut."""
     usage: Floats
     gain: Floats
     picks: Ints
@@ -40,56 +41,74 @@ class Summit(NamedTuple):
     step: float
 
 
-def demands_with(weight: Floats, radius: Floats) -> Records:
-    demands = np.empty(len(weight), DEMAND)
-    demands["weight"], demands["radius"] = weight, radius
+def demands_with(weight: Floats, multiplier: Floats) -> Records:
+    demands = np.empty(len(weight), subgradient.DEMAND)
+    demands["weight"], demands["multiplier"] = weight, multiplier
     return demands
 
 
 class Relaxation:
     """The columns of some sites, each stored out to the demands' caps.
 
-    Radii are kept within the caps. That can weaken the bound, but never falsify it.
+    Multipliers are kept within the caps. That can weaken the bound, but never falsify it.
     """
 
-    def __init__(self, best: Incumbent, sites: Ints, radius: Floats, margin: Floats) -> None:
-        """The caps leave each radius `margin` times its second-nearest site's distance to grow."""
+    def __init__(self, best: Incumbent, sites: Ints, multiplier: Floats, margin: Floats) -> None:
+        """A cap leaves room of `margin` times the distance to the demand's second-nearest site."""
         instance, cells = best.instance, best.cells(best.sites)
-        wanted = instance.weight > 0
-        limit = envelope(instance, np.maximum(radius, cells.first) + margin * cells.second)
-        limit = np.minimum(limit, instance.to_existing)
+        wanted, distances = instance.weight > 0, instance.distances
+        limit = np.maximum(multiplier, cells.first) + margin * cells.second
+        limit = np.minimum(distances.widened(limit, wanted), instance.to_existing)
         self.best, self.sites = best, sites
         self.every = np.arange(len(sites))
-        self.balls = balls_around(instance.topology, sites, best.control, wanted, limit=limit)
-        # A heavy demand's radius would otherwise swamp the sums, and none need cost that much.
+        self.columns = distances.from_sites(sites, limit, wanted, best.control)
+        # A heavy demand's multiplier would otherwise swamp the sums, and none need cost that much.
         affordable = best.value / np.where(wanted, instance.weight, np.inf)
         self.cap = np.minimum(limit, 2 * affordable)
         self._stride = np.minimum(cells.second, affordable / max(len(best.sites), 1))
 
-    def climb(self, node: Node, iterations: int, step: float, overshoot: float = 0.0) -> Summit:
-        """With `overshoot`, some sites have no column: none is ruled out, and nothing proved."""
-        best, columns = self.best, len(self.sites)
-        courses, state = np.zeros(len(self.cap), COURSE), np.zeros(1, CLIMB)
-        courses["cap"], courses["best_radius"] = self.cap, np.minimum(node.radius, self.cap)
-        courses["stride"] = self._stride
-        aim = best.value * (1 + max(overshoot, USER))
-        cutoff = (best.value + aim) / 2 if overshoot else best.cutoff
-        state[0] = len(node.live), 0, 0, 0, 0, -np.inf, step, np.inf, aim, cutoff
-        choice = node.choice(best.p)
-        demands = demands_with(best.instance.weight, courses["best_radius"])
-        by_column = best.cost[self.sites], np.zeros(columns), np.zeros(columns)
-        ascent = Ascent(demands, courses, *by_column, np.empty(columns, np.int64), state)
-        each = max(_ENTRIES_PER_CALL // (len(self.balls.vertex) + 8 * len(demands)), 1)
+    def ascend(self, node: Node, iterations: int, step: float, overshoot: float = 0.0) -> DualBound:
+        """With `overshoot`, some sites have no column: none is fixed, and nothing is proved."""
+        best, choice = self.best, node.choice(self.best.count)
+        ascent = self._start(node, step, overshoot)
+        each = max(_ENTRIES_PER_CALL // (len(self.columns.member) + 8 * len(self.cap)), 1)
         for done in range(0, iterations, each):
-            over = ascend(self.balls, choice, ascent, min(each, iterations - done), not overshoot)
+            steps = min(each, iterations - done)
+            over = subgradient.ascend(self.columns, choice, ascent, steps, not overshoot)
             if over or best.control.expired():
                 break
-        live, kept, bound, step = state[["live", "kept_picks", "bound", "step"]].item()
-        reached = node._replace(live=choice.live[:live], radius=courses["best_radius"].copy())
-        picks = self.sites[ascent.kept_picks[:kept]]
-        return Summit(bound, reached, ascent.usage, ascent.gain, picks, step)
-
-    def swap_from(self, sites: Ints, columns: Ints | None = None) -> float:
-        return self.best.swap_from(
-            sites, self.balls, self.sites, self.every if columns is None else columns
+        progress = ascent.progress[0]
+        free, multiplier = choice.free[: progress["free"]], ascent.states["best"].copy()
+        return DualBound(
+            bound=float(progress["bound"]),
+            node=node._replace(free=free, multiplier=multiplier),
+            usage=ascent.usage,
+            gain=ascent.gain,
+            picks=self.sites[ascent.kept_picks[: progress["kept_picks"]]],
+            step=float(progress["step"]),
         )
+
+    def _start(self, node: Node, step: float, overshoot: float) -> Ascent:
+        best, columns = self.best, len(self.sites)
+        states = np.zeros(len(self.cap), subgradient.MULTIPLIER_STATE)
+        states["cap"], states["stride"] = self.cap, self._stride
+        states["best"] = np.minimum(node.multiplier, self.cap)
+        progress = np.zeros(1, subgradient.PROGRESS)
+        progress["free"], progress["step"] = len(node.free), step
+        progress["bound"], progress["least_guess"] = -np.inf, np.inf
+        progress["aim"] = best.value * (1 + max(overshoot, USER))
+        progress["cutoff"] = best.value * (1 + overshoot / 2) if overshoot else best.cutoff
+        return Ascent(
+            demands=demands_with(best.instance.weight, states["best"]),
+            states=states,
+            cost=best.instance.opening_cost[self.sites],
+            gain=np.zeros(columns),
+            usage=np.zeros(columns),
+            kept_picks=np.empty(columns, np.int64),
+            progress=progress,
+        )
+
+    def swap_from(self, sites: Ints, among: Ints | None = None) -> float:
+        """Improve a plan by swaps for these columns, by default all. Returns the cost reached."""
+        among = self.every if among is None else among
+        return self.best.swap_from(sites, self.columns, self.sites, among)

@@ -1,14 +1,14 @@
-"""What each swap of a site would change, from the distances to the nearest two."""
+"""What each swap of a site would change, from the nearest two (Resende and Werneck, 2007)."""
 
 from typing import NamedTuple
 
-from spanloc.distances.balls import Balls
+from spanloc.model.distances import Neighbourhoods
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.jit import kernel
 
 
 class Cells(NamedTuple):
-    """By vertex: its weight, its nearest site, and the distances to that and to the next."""
+    """By demand: its weight, its nearest site, and the distances to that and to the next."""
 
     weight: Floats
     site: Ints
@@ -18,8 +18,8 @@ class Cells(NamedTuple):
 
 @kernel
 def rate_swaps(
-    balls: Balls,
-    columns: Ints,
+    columns: Neighbourhoods,
+    among: Ints,
     cells: Cells,
     loss: Floats,
     relief: Floats,
@@ -34,11 +34,11 @@ def rate_swaps(
     cheapest = 0
     for s in range(len(loss)):
         cheapest = s if loss[s] < loss[cheapest] else cheapest
-    for k in range(len(columns)):
-        entries, gain = range(balls.first[columns[k]], balls.first[columns[k] + 1]), 0.0
+    for k in range(len(among)):
+        entries, gain = range(columns.first[among[k]], columns.first[among[k] + 1]), 0.0
         out[k], least = cheapest, loss[cheapest]
         for entry in entries:
-            i, d = balls.vertex[entry], balls.distance[entry]
+            i, d = columns.member[entry], columns.distance[entry]
             if d < cells.second[i]:
                 s = cells.site[i]
                 gain += cells.weight[i] * max(cells.first[i] - d, 0.0)
@@ -46,25 +46,25 @@ def rate_swaps(
                 if loss[s] - relief[s] < least:
                     out[k], least = s, loss[s] - relief[s]
         for entry in entries:
-            relief[cells.site[balls.vertex[entry]]] = 0.0
+            relief[cells.site[columns.member[entry]]] = 0.0
         change[k] = least - gain
 
 
 @kernel
 def pick_apart(
-    balls: Balls, columns: Ints, out: Ints, cells: Cells, busy: Flags, taken: Flags
+    columns: Neighbourhoods, among: Ints, out: Ints, cells: Cells, busy: Flags, taken: Flags
 ) -> None:
     """Take the swaps, in this order, that draw on no cell that an earlier one has changed."""
-    for k in range(len(columns)):
-        entries = range(balls.first[columns[k]], balls.first[columns[k] + 1])
+    for k in range(len(among)):
+        entries = range(columns.first[among[k]], columns.first[among[k] + 1])
         taken[k] = not busy[out[k]]
         for entry in entries:
             if not taken[k]:
                 break
-            i = balls.vertex[entry]
-            taken[k] = not (busy[cells.site[i]] and balls.distance[entry] < cells.first[i])
+            i = columns.member[entry]
+            taken[k] = not (busy[cells.site[i]] and columns.distance[entry] < cells.first[i])
         if taken[k]:
             busy[out[k]] = True
             for entry in entries:
-                i = balls.vertex[entry]
-                busy[cells.site[i]] |= balls.distance[entry] < cells.first[i]
+                i = columns.member[entry]
+                busy[cells.site[i]] |= columns.distance[entry] < cells.first[i]

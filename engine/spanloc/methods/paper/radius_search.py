@@ -5,21 +5,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spanloc.distances.dijkstra import new_search, within
+from spanloc.distances.graphs import topology_in
+from spanloc.distances.neighbourhoods import in_batches
+from spanloc.methods.method import Method, needs_spanning_trees
 from spanloc.methods.paper.spanning_trees import covering_tree
-from spanloc.methods.plans import ample_radius, sites_on_tree
-from spanloc.model.instance import NO_SITES, Instance, Outcome
+from spanloc.model.distances import NO_SITES
+from spanloc.model.instance import Instance, Outcome
+from spanloc.model.problems import Center
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import PROOF
 from spanloc.trees.cover.recurrence import midway
+from spanloc.trees.cover.sites import ample_radius, demands_of, sites_on_tree
 
 NARROW = 1e-4
 """There are O(|E| n^2) radii in all, so only those in an interval this narrow are listed."""
 
 
-def center(instance: Instance, p: int, control: Control) -> Outcome:
+def center(problem: Center, instance: Instance, control: Control) -> Outcome:
     """Algorithm 3.1. Its last step, padding the set to p points, is common to all methods."""
+    p = problem.p
     low, high, sites = float(instance.least_costs.max()), ample_radius(instance), NO_SITES
 
     def covers(radius: float) -> bool:
@@ -46,6 +51,9 @@ def center(instance: Instance, p: int, control: Control) -> Outcome:
     return Outcome(sites, high)
 
 
+METHODS = (Method("radius-search", Center, center, objection=needs_spanning_trees),)
+
+
 def critical_radii(instance: Instance, low: float, high: float, control: Control) -> Floats:
     """The radii in (low, high] at which the fewest facilities needed can change, ascending.
 
@@ -57,14 +65,14 @@ def critical_radii(instance: Instance, low: float, high: float, control: Control
     def inside(radii: Floats) -> Floats:
         return np.unique(radii[(low < radii) & (radii <= high)])
 
-    found = inside(instance.demands.met_at)
+    found = inside(demands_of(instance).met_at)
     fronts: dict[tuple[int, int], set[tuple[float, float]]] = defaultdict(set)
-    for weight, vertex, distance in _balls(instance, high, control):
+    for weight, vertex, distance in _neighbourhoods(instance, high, control):
         found = np.union1d(found, inside(weight * distance[instance.candidate[vertex]]))
         if instance.absolute:
             for edge, end, d in _front(instance, vertex, distance, low / weight):
                 fronts[edge, end].add((weight, d))
-    topology = instance.topology
+    topology = topology_in(instance)
     for (edge, end), near in fronts.items():
         if end == topology.u[edge] and (far := fronts.get((edge, topology.v[edge]))):
             control.check()
@@ -76,22 +84,25 @@ def critical_radii(instance: Instance, low: float, high: float, control: Control
     return found
 
 
-def _balls(
+def _neighbourhoods(
     instance: Instance, radius: float, control: Control
 ) -> Iterator[tuple[float, Ints, Floats]]:
-    graph = instance.topology.graph
-    search = new_search(graph)
-    for demand in np.flatnonzero(instance.weight).tolist():
-        control.check()
-        weight = float(instance.weight[demand])
-        yield weight, *within(graph, search, demand, radius / weight)
+    """Each demand's weight, with the vertices within its reach and their distances."""
+    demands, anywhere = np.flatnonzero(instance.weight), np.ones(len(instance.weight), np.bool_)
+    for some in in_batches(demands, len(anywhere)):
+        near = instance.distances.to_demands(
+            some, radius / instance.weight[some], anywhere, control
+        )
+        for weight, start, stop in zip(instance.weight[some].tolist(), near.first, near.first[1:]):
+            control.check()
+            yield weight, near.member[start:stop].astype(np.int64), near.distance[start:stop]
 
 
 def _front(
     instance: Instance, vertex: Ints, distance: Floats, reach: float
 ) -> Iterator[tuple[int, int, float]]:
     """(edge, end, distance to that end) for the edges on which a reach of `reach` runs out."""
-    graph = instance.topology.graph
+    graph = topology_in(instance).graph
     degree = graph.first[vertex + 1] - graph.first[vertex]
     owner = np.repeat(np.arange(len(vertex)), degree)
     arc = np.arange(len(owner)) + (graph.first[vertex] - np.cumsum(degree) + degree)[owner]

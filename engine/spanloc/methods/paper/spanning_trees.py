@@ -12,9 +12,12 @@ from functools import partial
 
 import numpy as np
 
+from spanloc.distances.graphs import topology_in
 from spanloc.errors import SpanlocError
-from spanloc.methods.plans import ample_radius, sites_on_tree
-from spanloc.model.instance import Instance, Outcome, Sites
+from spanloc.methods.method import Method, needs_spanning_trees
+from spanloc.model.distances import Sites
+from spanloc.model.instance import Instance, Outcome
+from spanloc.model.problems import Center, Cover, Median
 from spanloc.runtime.arrays import Records
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.parallel import COVER_SECONDS, MEDIAN_SECONDS, Best, Ranges, min_reduce
@@ -28,6 +31,7 @@ from spanloc.trees.cover.recurrence import (
     least_radius_in_range,
     new_cover,
 )
+from spanloc.trees.cover.sites import ample_radius, demands_of, sites_on_tree
 from spanloc.trees.median.arena import ArenaFull
 from spanloc.trees.median.passes import Passes, arena_for, larger
 from spanloc.trees.median.prices import Point, PriceSearch
@@ -37,10 +41,11 @@ LONGEST_SECONDS = 24 * 3600
 """An enumeration expected to take longer is refused, unless it has a time limit."""
 
 
-def cover(instance: Instance, radius: float, control: Control) -> Outcome:
+def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
     """Algorithm 2.1: the fewest facilities that cover within `radius`."""
+    radius = problem.widened_radius
     floor = len(instance.unserved_pieces)
-    others = _other_trees(instance.topology, COVER_SECONDS, control)
+    others = _other_trees(topology_in(instance), COVER_SECONDS, control)
     sites = sites_on_tree(instance, _tree(instance, 0), radius)
     best = _fewest(instance, others, radius, sites.size, floor)
     if best.tree >= 0:
@@ -48,11 +53,12 @@ def cover(instance: Instance, radius: float, control: Control) -> Outcome:
     return Outcome(sites, best.value if best.proved else floor)
 
 
-def center(instance: Instance, p: int, control: Control) -> Outcome:
+def center(problem: Center, instance: Instance, control: Control) -> Outcome:
     """Algorithm 3.2: the p-center of every spanning tree; keep the least radius."""
-    topology, floor = instance.topology, float(instance.least_costs.max())
+    p = problem.p
+    topology, floor = topology_in(instance), float(instance.least_costs.max())
     others = _other_trees(topology, COVER_SECONDS, control)
-    task = partial(_least_radius, instance.demands, topology.loops, topology.forest, p, floor)
+    task = partial(_least_radius, demands_of(instance), topology.loops, topology.forest, p, floor)
     radius = task(ample_radius(instance), 0, 1)[0]
     sites = sites_on_tree(instance, _tree(instance, 0), radius)
     if topology.cycles:
@@ -63,11 +69,12 @@ def center(instance: Instance, p: int, control: Control) -> Outcome:
     return Outcome(sites, best.value * (1 - PROOF) if best.proved else floor)
 
 
-def median(instance: Instance, p: int, control: Control) -> Outcome:
+def median(problem: Median, instance: Instance, control: Control) -> Outcome:
     """Algorithm 4.1: the p-median of every spanning tree; keep the least sum."""
-    others = _other_trees(instance.topology, MEDIAN_SECONDS, control)
+    p = problem.p
+    others = _other_trees(topology_in(instance), MEDIAN_SECONDS, control)
     search = _search_tree(instance, 0, control)
-    if not instance.topology.cycles:
+    if not topology_in(instance).cycles:
         return search.outcome(p)
     floor = float(instance.least_costs.sum())
     try:
@@ -82,9 +89,22 @@ def median(instance: Instance, p: int, control: Control) -> Outcome:
     return Outcome(sites, best.value * (1 - PROOF) if best.proved else floor)
 
 
+def _center_seconds(problem: Center, instance: Instance) -> float:
+    """Where trees are few, 3.2 is quickest: it tests each once, not once for each radius."""
+    topology = topology_in(instance)
+    return (15e-9 * (topology.trees or np.inf) + 5e-6) * topology.n
+
+
+METHODS = (
+    Method("spanning-trees", Median, median, objection=needs_spanning_trees),
+    Method("spanning-trees", Center, center, _center_seconds, needs_spanning_trees),
+    Method("spanning-trees", Cover, cover, objection=needs_spanning_trees),
+)
+
+
 def covering_tree(instance: Instance, p: int, radius: float, control: Control) -> Records | None:
     """Algorithm 2.1 as a test: the first tree that p facilities cover within `radius`, if any."""
-    topology = instance.topology
+    topology = topology_in(instance)
     trees = Ranges(
         range(_count(topology, COVER_SECONDS, control)), topology.n * COVER_SECONDS, control
     )
@@ -112,7 +132,7 @@ def _other_trees(topology: Topology, seconds_per_vertex: float, control: Control
 
 
 def _tree(instance: Instance, index: int) -> Records:
-    return instance.topology.cursor(index).forest
+    return topology_in(instance).cursor(index).forest
 
 
 def _search_tree(instance: Instance, index: int, control: Control) -> PriceSearch:
@@ -120,8 +140,8 @@ def _search_tree(instance: Instance, index: int, control: Control) -> PriceSearc
 
 
 def _fewest(instance: Instance, trees: Ranges, radius: float, to_beat: int, enough: int) -> Best:
-    topology = instance.topology
-    graph = instance.demands, topology.loops, topology.forest
+    topology = topology_in(instance)
+    graph = demands_of(instance), topology.loops, topology.forest
     return min_reduce(
         trees, partial(_fewest_sites, *graph, radius, to_beat, enough), to_beat, enough
     )
@@ -163,7 +183,7 @@ def _least_radius(
 def _least_sum(
     instance: Instance, p: int, first: Point, start: int, stop: int
 ) -> tuple[float, int]:
-    topology, arena = instance.topology, arena_for(instance)
+    topology, arena = topology_in(instance), arena_for(instance)
     cursor = new_cursor(topology.loops, topology.forest)
     (cost, _, price), winner = first, -1
     while start < stop and cost > 0:

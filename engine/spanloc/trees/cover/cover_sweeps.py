@@ -2,8 +2,9 @@
 
 from functools import partial
 
-from spanloc.methods.plans import sites_opened
-from spanloc.model.instance import Instance, Sites
+from spanloc.distances.graphs import topology_in
+from spanloc.model.distances import Sites
+from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Records
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.parallel import COVER_SECONDS
@@ -12,15 +13,16 @@ from spanloc.structure.topology import block_ranges
 from spanloc.trees.cover import block_cover
 from spanloc.trees.cover.block_cover import UNDECIDED, best_tree_in_range, new_sweep
 from spanloc.trees.cover.recurrence import Demands
+from spanloc.trees.cover.sites import demands_of, sites_opened
 
 
 class CoverSweeps:
     """Counts the fewest facilities for one radius after another."""
 
     def __init__(self, instance: Instance) -> None:
-        self._instance, self._demands = instance, instance.demands
-        self._loops = instance.topology.loops
-        self._sweep = new_sweep(self._loops, instance.topology.forest)
+        self._instance, self._demands = instance, demands_of(instance)
+        self._loops = topology_in(instance).loops
+        self._sweep = new_sweep(self._loops, topology_in(instance).forest)
         self.forest = self._sweep.cursor.forest
         """The spanning forest along which the last count was made."""
 

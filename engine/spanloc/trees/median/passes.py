@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from spanloc.model.instance import Instance, entries
+from spanloc.distances.graphs import topology_in, undirected_graph
+from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.control import Control, OutOfRoom, TimeUp
 from spanloc.runtime.parallel import MEDIAN_SECONDS
@@ -18,8 +19,8 @@ from spanloc.trees.median.tree_median import begin_pass, finish_pass
 
 
 def arena_for(instance: Instance, cost: Floats | float = 1.0) -> Arena:
-    topology = instance.topology
-    anchor = entries(topology, instance.existing)[0]
+    topology = topology_in(instance)
+    anchor = undirected_graph(instance).entrances(instance.existing)[0]
     if topology.pieces > 1 or not np.count_nonzero(instance.weight):
         # A piece with no demand needs no site, which is as if it had one already.
         anchor[np.bincount(topology.piece, instance.weight)[topology.piece] == 0] = 0.0
@@ -50,7 +51,7 @@ class Passes:
         forest: Records | None = None,
         cost: Floats | float = 1.0,
     ) -> None:
-        topology = instance.topology
+        topology = topology_in(instance)
         self.instance, self.control, self.arena = instance, control, arena_for(instance, cost)
         self.forest, self._loops = (
             (topology.forest, topology.loops) if forest is None else (forest, NO_LOOPS)

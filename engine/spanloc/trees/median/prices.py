@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.model.instance import NO_SITES, Outcome, Sites
+from spanloc.distances.graphs import topology_in
+from spanloc.model.distances import NO_SITES, Sites
+from spanloc.model.instance import Outcome
 from spanloc.runtime.arrays import Ints
 from spanloc.runtime.control import TimeUp
 from spanloc.runtime.tolerances import ROUNDING
@@ -155,4 +157,4 @@ class PriceSearch:
 
 
 def _span(passes: Passes) -> float:
-    return float(passes.instance.topology.length.sum()) or 1.0
+    return float(topology_in(passes.instance).length.sum()) or 1.0

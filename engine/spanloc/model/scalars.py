@@ -1,0 +1,54 @@
+"""Checking one number, and showing one. This needs no NumPy, so `spanloc --help` can import it."""
+
+import math
+import numbers
+from typing import Any, cast
+
+from spanloc.errors import InputError, quote
+
+SMALLEST, LARGEST = 1e-60, 1e60
+"""The range of positive amounts. Kernels multiply up to four, which must stay within float64."""
+
+
+def amount(value: Any, what: str) -> float:
+    """A finite number that is not negative."""
+    try:
+        number = math.nan if isinstance(value, complex) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if number == 0 or SMALLEST <= number <= LARGEST:
+        return number
+    shown = quote(value.item() if getattr(value, "shape", None) == () else value)
+    if 0 < number < math.inf:
+        raise InputError(f"{what} is {shown}; it must be 0 or between {SMALLEST} and {LARGEST}")
+    raise InputError(f"{what} is {shown}; it must be a finite number, 0 or more")
+
+
+def whole_number(value: Any, what: str, least: int = 0) -> int:
+    """An int of at least `least`. A float will do if it is whole."""
+    whole = (
+        isinstance(value, numbers.Real)
+        and -(2**63) < cast(float, value) < 2**63
+        and value == math.floor(value)
+    )
+    if not whole or isinstance(value, bool) or value < least:
+        raise InputError(f"{what} is {quote(value)}; it must be a whole number, {least} or more")
+    return int(value)
+
+
+def seconds_allowed(time_limit: Any) -> float | None:
+    """A time limit, or None for no limit."""
+    unlimited = time_limit is None or time_limit == math.inf
+    return None if unlimited else amount(time_limit, "the time limit")
+
+
+def checked_jobs(n_jobs: Any) -> int | None:
+    """As in joblib, -1 means all cores and -2 all but one."""
+    if n_jobs == 0:
+        raise InputError("n_jobs is 0; it must be a number of cores, or -1 for all")
+    return None if n_jobs is None else whole_number(n_jobs, "n_jobs", least=-1024)
+
+
+def figure(value: float) -> str:
+    """A number for people: six digits, and no exponent at everyday sizes."""
+    return f"{value:,.0f}" if 999_999 <= abs(value) < 1e15 else f"{value:,.6g}"
