@@ -11,11 +11,11 @@ import naive
 import spanloc
 from cases import checked_costs, close, grid, network, varied
 from spanloc import EdgePoint, Network, generate
-from spanloc.distances import graphs as paths
-from spanloc.methods import mip as highs
+from spanloc.distances import neighbourhoods
+from spanloc.methods import mip
 from spanloc.methods.covering import set_cover
-from spanloc.methods.lagrangian import branching, pricing
-from spanloc.methods.lagrangian import root as median
+from spanloc.methods.lagrangian import branching
+from spanloc.methods.lagrangian import root
 from spanloc.runtime import control
 
 
@@ -55,16 +55,16 @@ def test_meshes_against_the_textbook_program(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_branching_alone_finds_the_optimum(monkeypatch, seed, by_program):
     """With no plan from trees or swaps, a wrong bound cannot hide behind a lucky guess."""
-    monkeypatch.setattr(branching, "climbs_worth", lambda _: -1 if by_program else np.inf)
+    monkeypatch.setattr(branching, "ascents_worth", lambda _: -1 if by_program else np.inf)
     monkeypatch.setattr(branching, "STALLED", np.inf)
-    monkeypatch.setattr(median.Incumbent, "solve_its_trees", lambda self: None)
-    monkeypatch.setattr(median.Incumbent, "swap_from", lambda self, *_: self.value)
-    monkeypatch.setattr(median, "ITERATIONS", 2)
-    monkeypatch.setattr(median, "SPARE_COLUMNS", -55)
+    monkeypatch.setattr(root.Incumbent, "solve_its_trees", lambda self: None)
+    monkeypatch.setattr(root.Incumbent, "swap_from", lambda self, *_: self.value)
+    monkeypatch.setattr(root, "ITERATIONS", 2)
+    monkeypatch.setattr(root, "SPARE_COLUMNS", -55)
     case = varied(generate.near_tree(26, 12, seed=seed), seed)
     plan = spanloc.p_median(network(case), 3, method="bounds", **case.limits)
     assert checked_costs(case, plan, 3).sum() == close(naive.best_of(case, 3, sum))
-    monkeypatch.setattr(median, "SPARE_COLUMNS", 50)
+    monkeypatch.setattr(root, "SPARE_COLUMNS", 50)
     plan = spanloc.fixed_charge(network(case), 60, method="bounds", **case.limits)
     want = naive.assignment_program(case, opening=dict.fromkeys(range(26), 60))
     assert (plan.status, plan.objective) == ("optimal", close(want))
@@ -78,7 +78,9 @@ def test_the_integer_program_alone_decides_covers(monkeypatch):
 
 
 def test_a_solver_that_gives_up_proves_nothing(monkeypatch):
-    monkeypatch.setattr(highs, "run", lambda *_, **__: highs.Answer("kUnknown", None, None, np.inf))
+    monkeypatch.setattr(
+        mip.Model, "solve", lambda *_, **__: mip.Answer("kUnknown", None, None, np.inf)
+    )
     assert spanloc.cover(grid(7), 1).status == "feasible"
 
 
@@ -99,8 +101,7 @@ def test_lengths_over_nine_decades_do_not_stall_the_proof(seed):
 
 
 def test_the_same_facilities_on_any_number_of_cores(monkeypatch):
-    for module in (paths, pricing):
-        monkeypatch.setattr(module, "VISITS_FOR_THREADS", 0)
+    monkeypatch.setattr(neighbourhoods, "VISITS_FOR_THREADS", 0)
     plans = [spanloc.p_median(grid(20), 3, n_jobs=jobs).facilities for jobs in (1, 2, 2)]
     assert plans[0] == plans[1] == plans[2]
 
@@ -114,7 +115,9 @@ def test_a_hard_grid_stops_with_a_positive_bound_and_shows_its_gap(monkeypatch, 
     assert "bound" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("module", "limit"), [(paths, "MOST_ENTRIES"), (branching, "MOST_BYTES")])
+@pytest.mark.parametrize(
+    ("module", "limit"), [(neighbourhoods, "MOST_ENTRIES"), (branching, "MOST_BYTES")]
+)
 def test_a_search_that_outgrows_its_memory_stops_with_its_gap(monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 5000)
     plan = spanloc.p_median(grid(16), 17)
