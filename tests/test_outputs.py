@@ -183,7 +183,7 @@ def test_the_extras_ask_for_releases_that_work_beside_numpy_2():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     extras = [Requirement(x) for group in project["optional-dependencies"].values() for x in group]
     least = {x.name: Version(s.version) for x in extras for s in x.specifier if s.operator == ">="}
-    for name, floor in {"networkx": "3.2.1", "shapely": "2.0.4", "matplotlib": "3.8.4"}.items():
+    for name, floor in {"networkx": "3.2.1", "shapely": "2.0.6", "matplotlib": "3.8.4"}.items():
         assert least[name] >= Version(floor), name
 
 

@@ -93,4 +93,4 @@ def transformed(xy: Floats, source: str, target: str) -> Floats:
 
 def is_placed(xy: Floats) -> Flags:
     """Which vertices have both of their coordinates."""
-    return np.isfinite(xy).all(axis=1)
+    return np.isfinite(xy[:, 0]) & np.isfinite(xy[:, 1])
