@@ -44,7 +44,7 @@ def kernel(function: Function) -> Function:
         return load_or_compile(signature)
 
     compiled.compile = compile_with_cache
-    return cast(Function, compiled)
+    return cast(Function, _for_all_ints(compiled))
 
 
 def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -66,13 +66,17 @@ def _plain(number: Any) -> Any:
 
 
 def helper(function: Function, forceinline: bool = False) -> Function:
-    """Compile into the kernels that call it, once for all kinds of int. Python cannot call it."""
+    """Compile into the kernels that call it. Python cannot call it."""
     options = {**_OPTIONS, "forceinline": forceinline, "no_cpython_wrapper": True}
-    compiled: Any = njit(**options)(function)
+    return cast(Function, _for_all_ints(njit(**options)(function)))
+
+
+def _for_all_ints(compiled: Any) -> Any:
+    """Left alone, numba compiles a function again for each constant and width of int passed."""
     if COMPILING:
         template = compiled.get_call_template
         compiled.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
-    return cast(Function, compiled)
+    return compiled
 
 
 def _general(kind: Any) -> Any:

@@ -26,3 +26,18 @@ MIP_OPTIONS = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 
 MIP_FEASIBILITY = 1e-9
 """How far HiGHS may miss a row or a whole number, where the objective is a real number."""
+
+FINEST = PROOF / 4
+"""Where bisection on a radius ends: near enough that one more test, PROOF lower, fails."""
+
+PASS_ROUNDING = 10 * ROUNDING
+"""The error allowed between the priced costs of two passes of the tree median."""
+
+SAFE_PRICE = 64.0
+"""A price of a site more than this many times a plan's cost leaves that cost too few digits."""
+
+FRAME_LIMIT = 1000.0
+"""The tree median applies a frame before it outgrows the values that matter by this factor."""
+
+MOST_INDEXED = 10**11
+"""Up to here a float count of trees rounds to the exact one, as its elimination never subtracts."""

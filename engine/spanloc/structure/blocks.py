@@ -1,4 +1,4 @@
-"""Finding the biconnected blocks, and numbering the vertices to suit them.
+"""The biconnected blocks (Hopcroft and Tarjan 1973), and vertex numbers that suit them.
 
 Each piece of the graph hangs from a root. A block's *top* is its vertex nearest that root, and its
 other vertices are its *members*, so every vertex but a root is a member of exactly one block.
@@ -16,6 +16,7 @@ from spanloc.structure.graph import Graph
 
 STEP = record_type(short_ints="child parent edge", floats="length")
 """A rooted spanning forest is n steps, children before parents. A root's parent is n."""
+NO_EDGE = -1
 
 BLOCK = record_type(
     ints="start stop top junctions first_chain stop_chain trees", floats="log_trees"
@@ -63,7 +64,7 @@ def _decompose(
         step = forest[visit.position]
         position[visit.vertex] = step.child = visit.position
         if visit.parent < 0:
-            step.parent, step.edge, step.length = n, -1, 0.0
+            step.parent, step.edge, step.length = n, NO_EDGE, 0.0
             pieces += 1
         else:
             step.parent, step.edge = visits[visit.parent].position, visit.edge
@@ -79,7 +80,7 @@ def _search(graph: Graph, visits: Records, rank: Ints) -> None:
     """Depth-first search. `low` is the earliest visit that a subtree has an edge to."""
     seen = 0
     for root in range(len(visits)):
-        vertex, current, edge = root, -1, -1
+        vertex, current, edge = root, -1, NO_EDGE
         while rank[vertex] < 0 or current >= 0:
             if rank[vertex] < 0:
                 new = visits[seen]

@@ -99,10 +99,8 @@ def _walk(
     chain.edges = 0
     while True:
         link = links[chain.first + chain.edges]
-        link.tail = tail
-        link.head = head
-        link.edge = graph.edge[arc]
-        link.length = graph.length[arc]
+        link.tail, link.head = tail, head
+        link.edge, link.length = graph.edge[arc], graph.length[arc]
         walked[link.edge] = True
         chain.edges += 1
         if junction[head] >= 0:

@@ -1,4 +1,4 @@
-"""Counting spanning trees by Kirchhoff's theorem.
+"""Counting spanning trees by Kirchhoff's matrix-tree theorem (1847).
 
 A chain of s edges acts as one edge of conductance 1/s, and multiplies the count by s. The
 determinant comes from eliminating junctions one at a time (the star-mesh transform).
@@ -12,10 +12,11 @@ import numpy as np
 
 from spanloc.runtime.arrays import Floats, Record, Records
 from spanloc.runtime.jit import helper, kernel
+from spanloc.runtime.tolerances import MOST_INDEXED
 from spanloc.structure.chains import Loops, is_cycle
 
-MOST_INDEXED = 10**11
-"""Up to here a float count rounds to the exact one, as the elimination never subtracts."""
+UNCOUNTED = -1
+"""A block's `trees`, if they are more than MOST_INDEXED."""
 
 MOST_JUNCTIONS = 200
 """A larger block has far more trees than that, and its count is only estimated."""
@@ -24,12 +25,12 @@ _LONGER_WALKS = 2.1  # fitted to water mains and street grids
 
 
 def count_blocks(loops: Loops) -> None:
-    """Fill in each block's `log_trees` (base 10), and `trees` if at most MOST_INDEXED, else -1."""
+    """Fill in each block's `log_trees` (base 10) and `trees`."""
     _count_small(loops, mesh_for(loops))
     if loops.most_junctions > MOST_JUNCTIONS:
         blocks = loops.blocks
         for b in np.flatnonzero(blocks["junctions"] > MOST_JUNCTIONS).tolist():
-            blocks["trees"][b] = -1
+            blocks["trees"][b] = UNCOUNTED
             blocks["log_trees"][b] = _estimate(_chains_of(loops, b), blocks["junctions"][b])
 
 
@@ -106,7 +107,7 @@ def _count_small(loops: Loops, mesh: Floats) -> None:
             pivot = eliminate(mesh, v)
             count *= pivot
             block.log_trees += math.log10(pivot)
-        block.trees = int(count + 0.5) if 0.5 < count <= MOST_INDEXED else -1
+        block.trees = int(count + 0.5) if 0.5 < count <= MOST_INDEXED else UNCOUNTED
 
 
 def _estimate(chains: Records, junctions: int) -> float:

@@ -14,8 +14,11 @@ from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
 from spanloc.runtime.jit import helper, inline, keep_out_of_line, kernel
 from spanloc.structure.chains import Loops, is_cycle
 from spanloc.structure.counting import clear_mesh, conduct, eliminate, mesh_for
+from spanloc.structure.forests import find, union
 
 KEPT = -1
+NO_TREE = -1
+"""What a search of a range of trees returns if none improves on the best so far."""
 
 _JUNCTION = record_type(ints="leader degree chains")
 
@@ -123,31 +126,15 @@ def _next_chains(loops: Loops, cursor: Cursor, block: Record) -> bool:
     return False
 
 
-@inline
-def _leader(junctions: Records, j: int) -> int:
-    while junctions[j].leader != j:
-        junctions[j].leader = junctions[junctions[j].leader].leader
-        j = junctions[j].leader
-    return j
-
-
-@inline
-def _connect(junctions: Records, chain: Record) -> bool:
-    """Join the groups at a chain's ends, if they differ. A group's leader is its lowest."""
-    a, b = _leader(junctions, chain.tail), _leader(junctions, chain.head)
-    junctions[max(a, b)].leader = min(a, b)
-    return a != b
-
-
 @helper
 def _contract(loops: Loops, cursor: Cursor, block: Record, undecided: int) -> int:
     """Group the junctions by the chains kept so far. Returns the groups, or 0 on a cycle."""
-    groups = block.junctions
+    groups, leader = block.junctions, cursor.junctions["leader"]
     for j in range(groups):
-        cursor.junctions[j].leader = j
+        leader[j] = j
     for c in range(block.first_chain, undecided):
         if cursor.cut[c] == KEPT:
-            if not _connect(cursor.junctions, loops.chains[c]):
+            if not union(leader, loops.chains[c].tail, loops.chains[c].head):
                 return 0
             groups -= 1
     return groups
@@ -159,7 +146,7 @@ def _complete(loops: Loops, cursor: Cursor, block: Record, undecided: int) -> bo
     keep_out_of_line()
     groups = _contract(loops, cursor, block, undecided)
     for c in range(undecided, block.stop_chain):
-        kept = _connect(cursor.junctions, loops.chains[c])
+        kept = union(cursor.junctions["leader"], loops.chains[c].tail, loops.chains[c].head)
         cursor.cut[c] = KEPT if kept else 0
         groups -= kept
     return groups == 1
@@ -170,17 +157,16 @@ def _count_completions(loops: Loops, cursor: Cursor, block: Record, undecided: i
     """How many of the block's trees agree with the decisions before `undecided`."""
     if _contract(loops, cursor, block, undecided) == 0:
         return 0
-    junctions, count = cursor.junctions, 1.0
+    leader, count = cursor.junctions["leader"], 1.0
     clear_mesh(cursor.mesh, block.junctions)
     for c in range(block.first_chain, block.stop_chain):
         chain = loops.chains[c]
         if c >= undecided:
-            a, b = _leader(junctions, chain.tail), _leader(junctions, chain.head)
-            conduct(cursor.mesh, a, b, chain)
+            conduct(cursor.mesh, find(leader, chain.tail), find(leader, chain.head), chain)
         if c >= undecided or cursor.cut[c] != KEPT:
             count *= chain.edges
     for j in range(block.junctions - 1, 0, -1):
-        if junctions[j].leader == j:
+        if leader[j] == j:
             count *= eliminate(cursor.mesh, j)
     return int(count + 0.5)
 

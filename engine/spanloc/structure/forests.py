@@ -1,22 +1,32 @@
-"""Building a spanning forest from a preference among the edges, and summing over one."""
+"""Union-find, the spanning forest that it builds from ordered edges, and sums over a forest."""
 
 from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.jit import inline, kernel
+from spanloc.structure.blocks import NO_EDGE
 
 
 @inline
-def _leader(leader: Ints, v: int) -> int:
+def find(leader: Ints, v: int) -> int:
+    """The lowest member of v's group, in a union-find with path halving."""
     while leader[v] != v:
         leader[v] = leader[leader[v]]
         v = leader[v]
     return v
 
 
+@inline
+def union(leader: Ints, a: int, b: int) -> bool:
+    """Join the groups of a and b, and say whether they were apart."""
+    a, b = find(leader, a), find(leader, b)
+    leader[max(a, b)] = min(a, b)
+    return a != b
+
+
 @kernel
 def greedy_forest(
     u: Ints, v: Ints, length: Floats, order: Ints, room: Ints, forest: Records
 ) -> None:
-    """Take each edge, in this order, that closes no cycle; then root the result by its leaves.
+    """Kruskal's algorithm on the edges in this order. The result is rooted by peeling leaves.
 
     `room` is three rows of n zeros.
     """
@@ -24,9 +34,7 @@ def greedy_forest(
     for x in range(n):
         leader[x] = x
     for e in order:
-        a, b = _leader(leader, u[e]), _leader(leader, v[e])
-        if a != b:
-            leader[a] = b
+        if union(leader, u[e], v[e]):
             for x in (u[e], v[e]):
                 degree[x] += 1
                 edges[x] ^= e  # at degree 1 this names the one edge left
@@ -34,7 +42,7 @@ def greedy_forest(
         leaf = x
         while 0 <= degree[leaf] <= 1:
             step, at = forest[at], at + 1
-            step.child, step.parent, step.edge, step.length = leaf, n, -1, 0.0
+            step.child, step.parent, step.edge, step.length = leaf, n, NO_EDGE, 0.0
             degree[leaf] -= 2
             if degree[leaf] == -1:
                 e = edges[leaf]

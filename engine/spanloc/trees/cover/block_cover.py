@@ -12,8 +12,8 @@ from spanloc.runtime.arrays import Record, Records
 from spanloc.runtime.jit import helper, kernel
 from spanloc.structure.chains import Loops, is_cycle
 from spanloc.structure.enumeration import Cursor, advance_block, new_cursor, seek_block
+from spanloc.trees.cover.long_cycle import Arms, beats, best_cut, new_arms
 from spanloc.trees.cover.recurrence import STATE, Cover, Demands, climb, new_cover, reset
-from spanloc.trees.cover.ring import Arms, beats, best_cut, new_arms
 
 LONG_CYCLE = 5
 """From this many edges on, scanning a cycle's arms is faster than trying each of its trees."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from spanloc.runtime.arrays import Flags, Records
 from spanloc.runtime.jit import kernel
-from spanloc.runtime.tolerances import ROUNDING
-from spanloc.trees.cover.recurrence import FINEST, Cover, Demands, bracket_radius
+from spanloc.runtime.tolerances import FINEST, ROUNDING
+from spanloc.trees.cover.recurrence import Cover, Demands, bracket_radius
 
 COARSE = 0.02
 """The forest is thinned once the radius is known to within this share."""
@@ -15,21 +15,13 @@ def tree_radius(
     demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float
 ) -> float:
     """The forest's p-radius, from above. It is at least `low`, and p facilities meet `high`."""
-    low, high = _bracket(demands, cover, forest, p, low, high, COARSE)
+    low, high = bracket_radius(demands, cover, forest, p, low, high, COARSE)
     if low < high:
         kept = np.ones(len(forest), np.bool_)
         _thin(demands, cover.states, forest, low, high, np.ones(len(forest), np.bool_), kept)
-        high = _bracket(
-            demands, cover, forest.compress(kept[forest["child"]]), p, low, high, FINEST
-        )[1]
+        forest = forest.compress(kept[forest["child"]])
+        high = bracket_radius(demands, cover, forest, p, low, high, FINEST)[1]
     return high
-
-
-@kernel
-def _bracket(
-    demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float, width: float
-) -> tuple[float, float]:
-    return bracket_radius(demands, cover, forest, p, low, high, width)
 
 
 @kernel

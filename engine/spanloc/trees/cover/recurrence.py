@@ -1,4 +1,4 @@
-"""The linear-time cover of a tree (Kariv and Hakimi), and the p-center by bisecting on it.
+"""The linear-time cover of a tree (Kariv and Hakimi 1979), and the p-center by bisection.
 
 Working up from the leaves, a vertex's state is `need`, how much farther its most urgent uncovered
 demand can still be reached, and `have`, the distance to the nearest facility below it. A facility
@@ -13,12 +13,9 @@ import numpy as np
 
 from spanloc.runtime.arrays import Floats, Ints, Records, record_type
 from spanloc.runtime.jit import helper, inline, kernel
-from spanloc.runtime.tolerances import PROOF, ROUNDING
+from spanloc.runtime.tolerances import FINEST, PROOF, ROUNDING
 from spanloc.structure.chains import Loops
-from spanloc.structure.enumeration import Cursor, advance, seek
-
-FINEST = PROOF / 4
-"""Where bisection ends: near enough that one more test, a proof's width lower, fails."""
+from spanloc.structure.enumeration import NO_TREE, Cursor, advance, seek
 
 STATE = record_type(floats="need have")
 OPENING = record_type(ints="step", floats="need")
@@ -110,7 +107,7 @@ def midway(low: float, high: float) -> float:
     return math.sqrt(low) * math.sqrt(high) if low > 0 else high / 8
 
 
-@helper
+@kernel
 def bracket_radius(
     demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float, width: float
 ) -> tuple[float, float]:
@@ -138,11 +135,11 @@ def fewest_in_range(
     best: float,
     enough: int,
 ) -> tuple[float, int]:
-    """The least cover below `best` among the trees `start:stop`, and its first tree, or -1.
+    """The least cover below `best` among the trees `start:stop`, and its first tree.
 
     Stops early on a cover by `enough` facilities.
     """
-    winner = -1
+    winner = NO_TREE
     seek(loops, cursor, start)
     for index in range(start, stop):
         count = count_cover(demands, cover, cursor.forest, radius)
@@ -166,8 +163,8 @@ def least_radius_in_range(
     floor: float,
     best: float,
 ) -> tuple[float, int]:
-    """The least p-radius below `best` among the trees `start:stop`, and its first tree, or -1."""
-    winner = -1
+    """The least p-radius below `best` among the trees `start:stop`, and its first tree."""
+    winner = NO_TREE
     seek(loops, cursor, start)
     for index in range(start, stop):
         to_beat = best * (1 - PROOF)

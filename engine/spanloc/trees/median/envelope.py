@@ -1,7 +1,7 @@
 """Lower envelopes of lines, each a run of rows `head:end` in order of falling slope.
 
 A line is `cost + slope * t`. It stands for a partial plan, whose new sites are the union of the
-sets `sites` and `more` (see `arena`). No comparison here has a tolerance.
+sets `sites` and `more` (see `site_sets`). No comparison here has a tolerance.
 """
 
 from spanloc.runtime.arrays import Records, record_type
@@ -9,7 +9,7 @@ from spanloc.runtime.jit import helper, inline, keep_out_of_line
 
 LINE = record_type(floats="slope cost", short_ints="sites more")
 
-NO_SITES = -1
+EMPTY_SET = -1
 
 
 @inline

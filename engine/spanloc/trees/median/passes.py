@@ -26,7 +26,7 @@ def arena_for(instance: Instance, cost: Floats | float = 1.0) -> Arena:
         anchor[np.bincount(topology.piece, instance.weight)[topology.piece] == 0] = 0.0
     arena = new_arena(topology.n)
     vertices = arena.vertices[:-1]
-    vertices["weight"], vertices["anchor"] = instance.weight, anchor
+    vertices["weight"], vertices["to_existing"] = instance.weight, anchor
     vertices["cost"] = np.where(instance.candidate, cost, np.inf)
     return arena
 
@@ -65,7 +65,7 @@ class Passes:
             try:
                 begin_pass(self.arena, self.forest, price, band, most, scale)
                 self._sweep()
-                cost, count = finish_pass(self.arena, most, self._found)
+                cost, count = finish_pass(self.arena, self._found)
                 return cost, self._found[:count].copy()
             except ArenaFull:
                 self.arena = larger(self.arena)
@@ -108,7 +108,7 @@ def _summarise(
             arena = larger(arena)
     book = arena.ledger[0]
     summary = arena.summaries[book["settled"]]
-    hulls = arena.hulls[summary["hull"] : summary["hull"] + 2 * summary["counts"]]
+    hulls = arena.envelopes[summary["envelope"] : summary["envelope"] + 2 * summary["counts"]]
     rows = [row for head, end, _ in hulls.tolist() for row in range(head, end)]
     sizes = hulls["end"] - hulls["head"]
     return int(summary["least"]), sizes, arena.lines[rows], arena.pairs[: book["pair"]].copy()

@@ -17,7 +17,7 @@ from spanloc.runtime.control import TimeUp
 from spanloc.runtime.tolerances import ROUNDING
 from spanloc.trees.median.passes import Passes
 from spanloc.trees.median.tree_median import (
-    PRICED,
+    ANY_COUNT,
     SAFE_PRICE,
     cost_from_roots,
 )
@@ -34,10 +34,10 @@ def best_at_cost(passes: Passes) -> tuple[float, Ints]:
     """
     cost = passes.arena.vertices["cost"][:-1]
     scale = float(cost[cost < np.inf].mean()) if (cost < np.inf).any() else 0.0
-    value, sites = passes.run(1.0, 0.0, PRICED, scale)
+    value, sites = passes.run(1.0, 0.0, ANY_COUNT, scale)
     while scale > SAFE_PRICE * value:
         scale = max(value, 0.0)
-        value, sites = passes.run(1.0, 0.0, PRICED, scale)
+        value, sites = passes.run(1.0, 0.0, ANY_COUNT, scale)
     return value, sites
 
 
@@ -112,7 +112,7 @@ class PriceSearch:
 
     def _probe(self, price: float) -> int:
         """Run a priced pass, keep its plan, and return the plan's size."""
-        value, sites = self.passes.run(price, 0.0, PRICED, price)
+        value, sites = self.passes.run(price, 0.0, ANY_COUNT, price)
         cost, used = value - price * len(sites), price
         while used > SAFE_PRICE * cost:
             # Any price above the cost gives the same size, so take one that leaves it its digits.
@@ -120,7 +120,7 @@ class PriceSearch:
             if cost == 0:
                 break
             used = 2 * max(cost, ROUNDING * value)
-            value, sites = self.passes.run(used, 0.0, PRICED, used)
+            value, sites = self.passes.run(used, 0.0, ANY_COUNT, used)
             cost = value - used * len(sites)
         self._hull[len(sites)] = Point(cost, sites, price)
         return len(sites)
@@ -134,7 +134,7 @@ class PriceSearch:
             costs *= 1 + JITTER * np.random.default_rng(0).random(len(costs))
             while high - low > price * JITTER**2:
                 middle = (low + high) / 2
-                value, sites = self.passes.run(middle, 0.0, PRICED, middle)
+                value, sites = self.passes.run(middle, 0.0, ANY_COUNT, middle)
                 if len(sites) == p:
                     cost = value - middle * float(costs[sites].sum())
                     proved = cost + price * p <= optimum + 10 * ROUNDING * optimum

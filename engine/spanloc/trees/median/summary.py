@@ -1,239 +1,146 @@
-"""The recurrences of the p-median on a tree, with a price on each site.
+"""The recurrence of the median on a tree, with a price on each site (docs/tree-median.md).
 
-The *summary* of a piece rooted at v is two lower envelopes of its partial plans:
+The *summary* of a piece rooted at v is two lower envelopes of the costs of its partial plans:
 
 * G(x): v is served from outside at distance x. A slope is the weight served through v.
 * F(y): v is served from inside, along with outside weight y. A slope is v's distance to its site.
 
-A *priced pass* keeps one G and one F. A *band pass* keeps a pair for each number of sites, but
-only the lines within `band` of the best of any number. No plan within `band` of the priced
-optimum is lost, since swapping in that best line would beat the optimum.
-
-The *frame* lets a long envelope be shifted in constant time. A stored G line (s, c) means
-(s + A, c + s*D + BG), and a stored F line means (s + D, c + s*A + BF).
+Kariv and Hakimi (1979) and Tamir (1996) tabulate such costs for every distance and site count.
+Here a *priced pass* keeps one G and one F. A *band pass* keeps a pair for each count, but only
+the lines within `band` of the best of any count. No plan within `band` of the priced optimum is
+lost, since swapping in that best line would beat the optimum.
 """
 
 import numpy as np
 
 from spanloc.runtime.arrays import Record
 from spanloc.runtime.jit import helper, inline, keep_out_of_line
-from spanloc.trees.median.arena import (
-    NONE,
-    Arena,
-    F,
-    G,
-    add_hull,
-    discard,
-    hull_of,
-    insist,
-    make_room,
-    new_summary,
-    pair_up,
-    reserve,
-    size_of,
-    writable,
-)
-from spanloc.trees.median.envelope import (
-    NO_SITES,
-    add,
-    append,
-    append_both,
-    copy_lines,
-    keep_near,
-    lowest,
-    merge,
-    put,
-    trim,
-    value,
-)
-
-FRAME_LIMIT = 1000.0
-"""A frame is applied before it outgrows the values that matter by this factor and costs digits."""
+from spanloc.trees.median import arena as memory
+from spanloc.trees.median import drafts, frames
+from spanloc.trees.median.arena import NONE, Arena, F, G, envelope_of, size_of
+from spanloc.trees.median.envelope import EMPTY_SET, append, keep_near, lowest, merge, trim, value
 
 
 @inline
 def of_vertex(arena: Arena, v: int) -> int:
-    """The summary of v and what is folded into it."""
-    reserve(arena, 4)
-    book, vertex, lines = arena.ledger[0], arena.vertices[v], arena.lines
-    s = new_summary(arena, 0, 1 + book.counted)
-    put(lines, book.line, vertex.mass, vertex.moment, NO_SITES, NO_SITES)
-    add_hull(arena, book.line, book.line + 1)
-    end = book.line
-    if vertex.anchor < np.inf:
-        cost = vertex.moment + vertex.mass * vertex.anchor
-        end = append(lines, end, end, vertex.anchor, cost, NO_SITES, NO_SITES)
-    if book.counted:
-        add_hull(arena, book.line, end)
-        add_hull(arena, book.line, book.line)
-        end = book.line
+    """G(x) = moment + mass * x, and F has a line for an existing site and for a new one at v."""
+    memory.reserve(arena, 4)
+    ledger, vertex = arena.ledger[0], arena.vertices[v]
+    s = memory.new_summary(arena, 0, 1 + ledger.counted)
+    g = drafts.with_line(arena, drafts.new(arena), vertex.mass, vertex.moment, EMPTY_SET)
+    drafts.keep(arena, g)
+    f = drafts.new(arena)
+    if vertex.to_existing < np.inf:
+        cost = vertex.moment + vertex.mass * vertex.to_existing
+        f = drafts.with_line(arena, f, vertex.to_existing, cost, EMPTY_SET)
+    if ledger.counted:  # A new site belongs to the next count, whose G is empty.
+        drafts.keep(arena, f)
+        drafts.keep(arena, drafts.new(arena))
+        f = drafts.new(arena)
     if vertex.cost < np.inf:
-        cost = vertex.moment + book.price * vertex.cost
-        end = append(lines, book.line, end, 0.0, cost, v, NO_SITES)
-    head, end = trim(lines, book.line, end, 0.0, book.total_weight)
-    add_hull(arena, head, end)
+        f = drafts.with_line(arena, f, 0.0, vertex.moment + ledger.price * vertex.cost, v)
+    drafts.keep_up_to(arena, f, ledger.total_weight)
     return s
-
-
-@helper
-def flatten(arena: Arena, summary: Record) -> None:
-    """Apply the frame to every line, and reset it."""
-    keep_out_of_line()
-    A, D, BG, BF = summary.A, summary.D, summary.BG, summary.BF
-    if A == 0 and D == 0 and BG == 0 and BF == 0:
-        return
-    for h in range(2 * summary.counts):
-        hull = arena.hulls[summary.hull + h]
-        tilt, shift, base = (D, A, BF) if h & 1 else (A, D, BG)
-        for i in range(hull.head, hull.end):
-            line = arena.lines[i]
-            line.slope, line.cost = line.slope + tilt, line.cost + line.slope * shift + base
-    summary.A = summary.D = summary.BG = summary.BF = 0.0
 
 
 @inline
-def lift(arena: Arena, s: int, length: float, radius: float) -> int:
-    """Move the root up an edge, to a vertex that is within `radius` of its site."""
-    book, lines = arena.ledger[0], arena.lines
-    size = size_of(arena, arena.summaries[s])
-    reserve(arena, size + 2 * arena.summaries[s].counts)
-    s = writable(arena, s)
+def lift(arena: Arena, s: int, length: float, reach: float) -> int:
+    """Move the root up an edge, to a vertex that is within `reach` of its site.
+
+    G(x) becomes min(G(x + length), F(0)), and F(y) becomes F(y) + y * length.
+    """
+    ledger, size = arena.ledger[0], size_of(arena, arena.summaries[s])
+    memory.reserve(arena, size + 2 * arena.summaries[s].counts)
+    s = memory.writable(arena, s)
     summary = arena.summaries[s]
-    if summary.A * (summary.D + length) > FRAME_LIMIT * book.scale:
-        flatten(arena, summary)
-    summary.D += length
-    summary.BG += summary.A * length
-    if FRAME_LIMIT * radius < summary.D:
-        flatten(arena, summary)
-    A, D = summary.A, summary.D
-    ceiling = _ceiling(arena, summary, radius) if book.counted else np.inf
+    frames.lengthen(arena, summary, length, reach)
+    ceiling = _ceiling(arena, summary, reach) if ledger.counted else np.inf
     for k in range(summary.counts):
-        g, f = hull_of(arena, summary, k, G), hull_of(arena, summary, k, F)
-        alone = value(lines, f.head, A) + summary.BF if f.end > f.head else np.inf
+        g, f = envelope_of(arena, summary, k, G), envelope_of(arena, summary, k, F)
+        alone = frames.f_at_zero(arena, summary, f)
         if alone < np.inf and alone <= ceiling:
-            make_room(arena, g, 1)
-            cost, sites = alone + A * D - summary.BG, lines[f.head].sites
-            g.end = append(lines, g.head, g.end, -A, cost, sites, NO_SITES)
-        g.head, g.end = trim(lines, g.head, g.end, D, D + radius)
-    if book.counted:
+            frames.cap(arena, summary, g, alone, arena.lines[f.head].sites)
+        g.head, g.end = trim(arena.lines, g.head, g.end, summary.D, summary.D + reach)
+    if ledger.counted:
         summary.age += 1
-        # Often enough to stay small, and rarely enough to cost a constant per line.
+        # Prune often enough to stay small, and rarely enough to cost a constant per line.
         if 2 * summary.age >= size - 4 or size > 2 * summary.pruned_size + 16:
-            prune(arena, summary, radius)
+            prune(arena, summary, reach)
     return s
 
 
 @helper
-def _ceiling(arena: Arena, summary: Record, radius: float) -> float:
-    """A self-contained plan that costs more than this is outside the band."""
-    best, x = np.inf, summary.D + radius
+def _ceiling(arena: Arena, summary: Record, reach: float) -> float:
+    """min(F(0), G(reach)) + band: a self-contained plan that costs more is outside the band."""
+    best, x = np.inf, summary.D + reach
     for k in range(summary.counts):
-        g, f = hull_of(arena, summary, k, G), hull_of(arena, summary, k, F)
-        if f.end > f.head:
-            best = min(best, value(arena.lines, f.head, summary.A) + summary.BF)
+        g, f = envelope_of(arena, summary, k, G), envelope_of(arena, summary, k, F)
+        best = min(best, frames.f_at_zero(arena, summary, f))
         if g.end > g.head:
-            best = min(best, value(arena.lines, g.end - 1, x) + summary.A * radius + summary.BG)
+            best = min(best, value(arena.lines, g.end - 1, x) + summary.A * reach + summary.BG)
     return best + arena.ledger[0].band
 
 
 @helper
 def close(arena: Arena, s: int) -> int:
-    """Finish a connected piece: it must serve itself, and can serve nothing else."""
+    """Finish a connected piece, which serves itself and nothing else: G is the constant F(0)."""
     keep_out_of_line()
-    summary, book = arena.summaries[s], arena.ledger[0]
-    reserve(arena, 2 * summary.counts)
-    closed = new_summary(arena, summary.least, summary.counts)
+    summary = arena.summaries[s]
+    memory.reserve(arena, 2 * summary.counts)
+    closed = memory.new_summary(arena, summary.least, summary.counts)
     for k in range(summary.counts):
-        f, end = hull_of(arena, summary, k, F), book.line
+        f, g = envelope_of(arena, summary, k, F), drafts.new(arena)
         if f.end > f.head:
             best = lowest(arena.lines, f.head, f.end, summary.A)
             cost = value(arena.lines, best, summary.A) + summary.BF
-            end = append(arena.lines, end, end, 0.0, cost, arena.lines[best].sites, NO_SITES)
-        add_hull(arena, book.line, end)
-        add_hull(arena, book.line, book.line)
-    discard(arena, s)
+            g = drafts.with_line(arena, g, 0.0, cost, arena.lines[best].sites)
+        drafts.keep(arena, g)
+        drafts.keep(arena, drafts.new(arena))
+    memory.discard(arena, s)
     return closed
 
 
 @helper
-def prune(arena: Arena, summary: Record, radius: float) -> None:
-    """Drop the lines outside the band, and then the empty counts at either end."""
+def combine(arena: Arena, a: Record, b: Record, reach: float, made: int) -> int:
+    """Join at a common root: G = Ga + Gb, and F is the better of either side serving the other."""
     keep_out_of_line()
-    book, lines = arena.ledger[0], arena.lines
-    insist(arena, size_of(arena, summary))
-    flatten(arena, summary)
-    for side in range(2):
-        high, end = book.total_weight if side == F else radius, book.line
-        for k in range(summary.counts):
-            hull = hull_of(arena, summary, k, side)
-            end = merge(lines, book.line, end, copy_lines(lines, hull.head, hull.end, end))
-        head, end = trim(lines, book.line, end, 0.0, high)
-        for k in range(summary.counts):
-            hull = hull_of(arena, summary, k, side)
-            hull.end = keep_near(lines, hull.head, hull.end, head, end, high, book.band)
-    summary.age, summary.pruned_size = 0, size_of(arena, summary)
-    while summary.counts and _is_empty(arena, summary, summary.counts - 1):
-        summary.counts -= 1
-    while summary.counts and _is_empty(arena, summary, 0):
-        summary.hull += 2
-        summary.least += 1
-        summary.counts -= 1
-
-
-@inline
-def _is_empty(arena: Arena, summary: Record, k: int) -> bool:
-    g, f = hull_of(arena, summary, k, G), hull_of(arena, summary, k, F)
-    return g.head == g.end and f.head == f.end
-
-
-@inline
-def plain_line(arena: Arena, summary: Record) -> int:
-    """The row of G's only line, if it opens no site; else NONE. Such a summary is *plain*."""
-    if summary.least > 0 or summary.counts == 0:
-        return NONE
-    g = hull_of(arena, summary, 0, G)
-    if g.end - g.head != 1 or arena.lines[g.head].sites != NO_SITES:
-        return NONE
-    for k in range(1, summary.counts):
-        if hull_of(arena, summary, k, G).end > hull_of(arena, summary, k, G).head:
-            return NONE
-    return g.head
-
-
-@helper
-def join(arena: Arena, a: int, b: int, radius: float) -> int:
-    """Merge two summaries with the same root into one, using both up."""
-    keep_out_of_line()
-    x, y = arena.summaries[a], arena.summaries[b]
-    size_a, size_b = size_of(arena, x), size_of(arena, y)
-    made = size_a + size_b + 2  # for each count; there is no telling how many are empty
-    reserve(arena, 2 * made + 4 * (x.counts + y.counts))
-    plain_a, plain_b = plain_line(arena, x) != NONE, plain_line(arena, y) != NONE
-    if plain_a and (not plain_b or size_a < size_b):
-        a, b = b, a
-    if plain_a or plain_b:
-        joined = writable(arena, a)
-        _absorb(arena, arena.summaries[joined], arena.summaries[b], radius, made)
-    else:
-        joined = _combine(arena, x, y, radius, made)
-        discard(arena, a)
-    discard(arena, b)
+    ledger, counts = arena.ledger[0], counts_of_both(arena, a, b)
+    frames.flatten(arena, a)
+    frames.flatten(arena, b)
+    joined = memory.new_summary(arena, a.least + b.least, counts)
+    for k in range(counts):
+        memory.reserve_in_place(arena, made)
+        g = drafts.new(arena)
+        for i in range(max(0, k - b.counts + 1), min(k + 1, a.counts)):
+            g_a, g_b = envelope_of(arena, a, i, G), envelope_of(arena, b, k - i, G)
+            g = drafts.with_sum(arena, g, g_a, g_b)
+        drafts.keep_up_to(arena, g, reach)
+        f = drafts.new(arena)
+        for inside, other in ((a, b), (b, a)):
+            f = serve(arena, f, inside, other, k)
+        drafts.keep_up_to(arena, f, ledger.total_weight)
+    if ledger.counted:
+        prune(arena, arena.summaries[joined], reach)
     return joined
 
 
 @inline
-def _counts_of_both(arena: Arena, a: Record, b: Record) -> int:
+def counts_of_both(arena: Arena, a: Record, b: Record) -> int:
+    """How many site counts the join of a and b has, up to the most that a plan may use."""
     if a.counts == 0 or b.counts == 0:
         return 0
     return max(0, min(a.counts + b.counts - 1, arena.ledger[0].most - a.least - b.least + 1))
 
 
 @inline
-def _serve(arena: Arena, inside: Record, other: Record, k: int, head: int, end: int) -> int:
-    """Merge into `head:end` the F lines, of count k, in which `inside` serves `other` too."""
+def serve(arena: Arena, draft: int, inside: Record, other: Record, k: int) -> int:
+    """Add to a draft, for each F line (d, c) of `inside`, the line (d, c + G(d)) with `other`'s G.
+
+    These are the plans of the k-th count in which a site of `inside` serves the common root.
+    """
     lines = arena.lines
     for i in range(max(0, k - other.counts + 1), min(k + 1, inside.counts)):
-        f, g, middle = hull_of(arena, inside, i, F), hull_of(arena, other, k - i, G), end
+        f, g, end = envelope_of(arena, inside, i, F), envelope_of(arena, other, k - i, G), draft
         if g.head == g.end:
             continue
         for j in range(f.head, f.end):
@@ -242,107 +149,49 @@ def _serve(arena: Arena, inside: Record, other: Record, k: int, head: int, end: 
             cost = value(lines, j, inside.A) + inside.BF
             # Adding the slopes first lets them cancel exactly, however far away the site is.
             cost += (lines[best].slope + other.A) * d + value(lines, best, other.D) + other.BG
-            end = append(lines, middle, end, d, cost, lines[j].sites, lines[best].sites)
-        end = merge(lines, head, middle, end)
-    return end
+            end = append(lines, draft, end, d, cost, lines[j].sites, lines[best].sites)
+        draft = merge(lines, drafts.new(arena), draft, end)
+    return draft
 
 
 @helper
-def _combine(arena: Arena, a: Record, b: Record, radius: float, made: int) -> int:
-    """The general join: G = Ga + Gb, and F is the better of either side serving the other."""
+def better_of(arena: Arena, a: int, b: int, reach: float) -> int:
+    """For two trees of one piece: G = min(Ga, Gb) and F = min(Fa, Fb). a is NONE or a result."""
     keep_out_of_line()
-    book, lines, counts = arena.ledger[0], arena.lines, _counts_of_both(arena, a, b)
-    flatten(arena, a)
-    flatten(arena, b)
-    joined = new_summary(arena, a.least + b.least, counts)
-    for k in range(counts):
-        insist(arena, made)
-        end = book.line
-        for i in range(max(0, k - b.counts + 1), min(k + 1, a.counts)):
-            x, y = hull_of(arena, a, i, G), hull_of(arena, b, k - i, G)
-            end = merge(lines, book.line, end, add(lines, x.head, x.end, y.head, y.end, end))
-        keep(arena, end, radius)
-        end = book.line
-        for inside, other in ((a, b), (b, a)):
-            end = _serve(arena, inside, other, k, book.line, end)
-        keep(arena, end, book.total_weight)
-    if book.counted:
-        prune(arena, arena.summaries[joined], radius)
-    return joined
-
-
-@inline
-def keep(arena: Arena, end: int, high: float) -> None:
-    """Make the envelope just written in the free rows the next hull, trimmed to [0, high]."""
-    head, end = trim(arena.lines, arena.ledger[0].line, end, 0.0, high)
-    pair_up(arena, head, end)
-    add_hull(arena, head, end)
-
-
-@inline
-def _absorb(arena: Arena, a: Record, b: Record, radius: float, made: int) -> None:
-    """Join a plain b into a in place. Adding b's one G line to all of a only moves a's frame."""
-    book, lines = arena.ledger[0], arena.lines
-    row = hull_of(arena, b, 0, G).head
-    weight, cost = lines[row].slope + b.A, value(lines, row, b.D) + b.BG
-    if (a.A + weight) * a.D + a.A * _farthest_site(arena, b) > FRAME_LIMIT * book.scale:
-        flatten(arena, a)
-    A, BF = a.A + weight, a.BF + weight * a.D + cost
-    for k in range(_counts_of_both(arena, a, b)):
-        insist(arena, made)
-        end = _serve(arena, b, a, k, book.line, book.line)
-        head = book.line
-        while head < end and lines[head].slope > 2 * radius:
-            head += 1  # too far to be the nearest site, and in a frame it would lose its digits
-        head, end = trim(lines, head, end, 0.0, book.total_weight)
-        if head < end:
-            book.line = end
-            pair_up(arena, head, end)
-            for i in range(head, end):
-                lines[i].slope -= a.D
-                lines[i].cost -= lines[i].slope * A + BF
-            if k >= a.counts:
-                _widen(arena, a, _counts_of_both(arena, a, b))
-            _insert(arena, hull_of(arena, a, k, F), head, end)
-        if k < a.counts:
-            f = hull_of(arena, a, k, F)
-            f.head, f.end = trim(lines, f.head, f.end, A, A + book.total_weight)
-    a.A, a.BG, a.BF = A, a.BG + cost, BF
-
-
-@inline
-def _farthest_site(arena: Arena, summary: Record) -> float:
-    """The greatest slope of any F line."""
-    farthest = 0.0
-    for k in range(summary.counts):
-        f = hull_of(arena, summary, k, F)
-        if f.head < f.end:
-            farthest = max(farthest, arena.lines[f.head].slope + summary.D)
-    return farthest
+    y = arena.summaries[b]
+    frames.flatten(arena, y)
+    if a == NONE:
+        return b
+    x = arena.summaries[a]
+    least = min(x.least, y.least)
+    counts = max(x.least + x.counts, y.least + y.counts) - least
+    memory.reserve(arena, size_of(arena, x) + size_of(arena, y) + 2 * counts)
+    better = memory.new_summary(arena, least, counts)
+    for h in range(2 * counts):
+        count, side, draft = least + (h >> 1), h & 1, drafts.new(arena)
+        for part in (x, y):
+            if 0 <= (k := count - part.least) < part.counts:
+                draft = drafts.with_envelope(arena, draft, envelope_of(arena, part, k, side))
+        drafts.keep_up_to(arena, draft, arena.ledger[0].total_weight if side == F else reach)
+    memory.discard(arena, b)
+    memory.discard(arena, a)
+    return better
 
 
 @helper
-def _widen(arena: Arena, summary: Record, counts: int) -> None:
-    """Add empty hulls for higher counts."""
-    book = arena.ledger[0]
-    for h in range(2 * counts):
-        new = arena.hulls[book.hull + h]
-        if h < 2 * summary.counts:
-            old = arena.hulls[summary.hull + h]
-            new.head, new.end, new.limit = old.head, old.end, old.limit
-        else:
-            new.head = new.end = new.limit = 0
-    summary.hull, summary.counts = book.hull, counts
-    book.hull += 2 * counts
-
-
-@inline
-def _insert(arena: Arena, hull: Record, head: int, end: int) -> None:
-    """Merge `head:end` into a hull, touching only the hull's lines that are no steeper."""
-    lines = arena.lines
-    make_room(arena, hull, end - head)
-    split, tail = hull.end, arena.ledger[0].line
-    while split > hull.head and lines[split - 1].slope <= lines[head].slope:
-        split -= 1
-    tail_end = copy_lines(lines, split, hull.end, tail)
-    hull.end = append_both(lines, hull.head, split, tail, tail_end, head, end)
+def prune(arena: Arena, summary: Record, reach: float) -> None:
+    """Drop the lines that never come within the band of the best line of any count."""
+    keep_out_of_line()
+    ledger, lines = arena.ledger[0], arena.lines
+    memory.reserve_in_place(arena, size_of(arena, summary))
+    frames.flatten(arena, summary)
+    for side in range(2):
+        high, best = ledger.total_weight if side == F else reach, drafts.new(arena)
+        for k in range(summary.counts):
+            best = drafts.with_envelope(arena, best, envelope_of(arena, summary, k, side))
+        head, end = trim(lines, drafts.new(arena), best, 0.0, high)
+        for k in range(summary.counts):
+            own = envelope_of(arena, summary, k, side)
+            own.end = keep_near(lines, own.head, own.end, head, end, high, ledger.band)
+    summary.age, summary.pruned_size = 0, size_of(arena, summary)
+    memory.drop_empty_counts(arena, summary)

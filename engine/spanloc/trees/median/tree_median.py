@@ -4,31 +4,32 @@ import numpy as np
 
 from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.jit import helper, keep_out_of_line, kernel, spliced
-from spanloc.runtime.tolerances import PROOF, ROUNDING
+from spanloc.runtime.tolerances import PROOF, ROUNDING, SAFE_PRICE
 from spanloc.structure.chains import Loops
-from spanloc.structure.enumeration import Cursor, advance, seek
-from spanloc.trees.median.arena import NONE, Arena, G, clear, hull_of, size_of, unfold
-from spanloc.trees.median.rules import bound_radii, fold, is_idle
-from spanloc.trees.median.summary import close, flatten, join, lift, of_vertex, plain_line
+from spanloc.structure.enumeration import NO_TREE, Cursor, advance, seek
+from spanloc.trees.median.arena import NONE, Arena, G, clear, envelope_of, size_of
+from spanloc.trees.median.envelope import EMPTY_SET
+from spanloc.trees.median.frames import flatten
+from spanloc.trees.median.joins import join, plain_line
+from spanloc.trees.median.shortcuts import bound_reaches, fold, is_idle
+from spanloc.trees.median.site_sets import unfold
+from spanloc.trees.median.summary import close, lift, of_vertex
 
-PRICED = -1
-"""In place of a greatest site count: run a priced pass, not a band pass."""
-
-SAFE_PRICE = 64.0
-"""A price more than this many times a plan's cost leaves that cost too few digits."""
+ANY_COUNT = 1 << 40
+"""As the most sites, this sets no limit. Counts then go unrecorded, which is a priced pass."""
 
 
-@helper
-def begin(
+@kernel
+def begin_pass(
     arena: Arena, forest: Records, price: float, band: float, most: int, scale: float
 ) -> None:
     """Set up a pass. Costs keep their digits relative to `scale`."""
     keep_out_of_line()
     clear(arena)
-    book = arena.ledger[0]
-    book.price, book.band, book.scale = price, band, scale
-    book.counted, book.most = most != PRICED, max(most, 0)
-    bound_radii(arena, forest)
+    ledger = arena.ledger[0]
+    ledger.price, ledger.band, ledger.scale = price, band, scale
+    ledger.counted, ledger.most = most < ANY_COUNT, most
+    bound_reaches(arena, forest)
 
 
 @spliced
@@ -37,7 +38,7 @@ def gather(arena: Arena, v: int, s: int) -> int:
     vertex = arena.vertices[v]
     while vertex.pending != NONE:
         other, vertex.pending = vertex.pending, arena.summaries[vertex.pending].link
-        s = other if s == NONE else join(arena, other, s, vertex.radius)
+        s = other if s == NONE else join(arena, other, s, vertex.reach)
     return s
 
 
@@ -54,7 +55,7 @@ def hand_up(arena: Arena, v: int, s: int) -> None:
         if small and plain_line(arena, summary) == NONE and v < len(arena.vertices) - 1:
             break
         earlier, vertex.pending = vertex.pending, other.link
-        s = join(arena, earlier, s, vertex.radius)
+        s = join(arena, earlier, s, vertex.reach)
     arena.summaries[s].link, vertex.pending = vertex.pending, s
 
 
@@ -66,37 +67,31 @@ def climb(arena: Arena, forest: Records, start: int, stop: int) -> None:
     for i in range(start, stop):
         step = forest[i]
         vertex, above = vertices[step.child], vertices[step.parent]
-        held = vertex.held
-        if (
-            held == NONE
-            and step.parent < len(forest)
-            and is_idle(arena, vertex, above, vertex.mass)
-        ):
+        held, is_root = vertex.held, step.parent == len(forest)
+        if held == NONE and not is_root and is_idle(arena, vertex, above, vertex.mass):
             fold(vertex, above, step.length)
             continue
         s = gather(arena, step.child, of_vertex(arena, step.child) if held == NONE else held)
-        if step.parent == len(forest):
-            s = close(arena, s)
-        else:
-            s = lift(arena, s, step.length, above.radius)
+        s = close(arena, s) if is_root else lift(arena, s, step.length, above.reach)
         hand_up(arena, step.parent, s)
 
 
 @helper
-def finish(arena: Arena, most: int) -> tuple[float, int]:
+def finish(arena: Arena) -> tuple[float, int]:
     """The priced cost and the set of sites of the pass's best plan; inf if it found none.
 
     After a band pass, that is the plan of least distance among those of at most `most` sites,
     and its cost includes the price of exactly `most`.
     """
-    book = arena.ledger[0]
+    ledger = arena.ledger[0]
     summary = arena.summaries[arena.vertices[-1].pending]
     flatten(arena, summary)
-    best, sites = np.inf, NONE
+    best, sites = np.inf, EMPTY_SET
     for k in range(summary.counts):
-        g, unused = hull_of(arena, summary, k, G), max(most, 0) - summary.least - k
+        g = envelope_of(arena, summary, k, G)
+        unused = ledger.most - summary.least - k if ledger.counted else 0
         if g.head < g.end and unused >= 0:
-            cost = arena.lines[g.head].cost + unused * book.price
+            cost = arena.lines[g.head].cost + unused * ledger.price
             if cost < best:
                 best, sites = cost, arena.lines[g.head].sites
     return best, sites
@@ -114,24 +109,17 @@ def cost_from_roots(forest: Records, weight: Floats, depth: Floats) -> float:
 
 
 @kernel
-def begin_pass(
-    arena: Arena, forest: Records, price: float, band: float, most: int, scale: float
-) -> None:
-    begin(arena, forest, price, band, most, scale)
-
-
-@kernel
-def finish_pass(arena: Arena, most: int, out: Ints) -> tuple[float, int]:
+def finish_pass(arena: Arena, out: Ints) -> tuple[float, int]:
     """The best plan's priced cost, and how many sites it has. They are listed in `out`."""
-    cost, sites = finish(arena, most)
+    cost, sites = finish(arena)
     return cost, unfold(arena, sites, out)
 
 
 @spliced
 def _tree_pass(arena: Arena, forest: Records, price: float, band: float, most: int) -> float:
-    begin(arena, forest, price, band, most, price + band)
+    begin_pass(arena, forest, price, band, most, price + band)
     climb(arena, forest, 0, len(forest))
-    return finish(arena, most)[0]
+    return finish(arena)[0]
 
 
 @kernel
@@ -145,17 +133,17 @@ def least_sum_in_range(
     price: float,
     best: Floats,
 ) -> int:
-    """Lower `best[0]` to the least p-median among the trees `start:stop`. Returns its tree, or -1.
+    """Lower `best[0]` to the least p-median among the trees `start:stop`, and return its tree.
 
     The priced optimum less p prices bounds a tree's p-median from below, which rules out most
     trees. For the others, a band as wide as the shortfall holds every plan that could win.
     Stops after a winner whose cost is too small for the price.
     """
-    winner = -1
+    winner = NO_TREE
     seek(loops, cursor, start)
     for index in range(start, stop):
         to_beat = best[0] * (1 - PROOF) + p * price
-        shortfall = to_beat - _tree_pass(arena, cursor.forest, price, 0.0, PRICED)
+        shortfall = to_beat - _tree_pass(arena, cursor.forest, price, 0.0, ANY_COUNT)
         if shortfall > 0:
             cost = _tree_pass(arena, cursor.forest, price, shortfall + ROUNDING * to_beat, p)
             if cost < to_beat:

@@ -9,40 +9,40 @@ from spanloc.trees.median.arena import NONE, Arena
 
 
 @helper
-def bound_radii(arena: Arena, forest: Records) -> None:
-    """Give each vertex a `radius`: a bound on its distance to the nearest site.
+def bound_reaches(arena: Arena, forest: Records) -> None:
+    """Give each vertex a `reach`: a bound on its distance to the nearest site.
 
     Take any demands around a candidate, of weight m and of cost c from it. Were the candidate x
     from a site, opening it would gain m*x - 2*c, which cannot exceed its price by more than the
-    band. Where that gives nothing, the radius is `span`. The bounds hold in every graph that has
+    band. Where that gives nothing, the reach is `span`. The bounds hold in every graph that has
     this forest.
     """
-    book, vertices, n = arena.ledger[0], arena.vertices, len(forest)
+    ledger, vertices, n = arena.ledger[0], arena.vertices, len(forest)
     length = farthest = total_weight = 0.0
     least_cost = np.inf
     for v in range(n):
         vertex = vertices[v]
-        vertex.radius, vertex.mass, vertex.moment = vertex.anchor, vertex.weight, 0.0
+        vertex.reach, vertex.mass, vertex.moment = vertex.to_existing, vertex.weight, 0.0
         length, total_weight = length + forest[v].length, total_weight + vertex.weight
-        farthest = max(farthest, vertex.anchor if vertex.anchor < np.inf else 0.0)
+        farthest = max(farthest, vertex.to_existing if vertex.to_existing < np.inf else 0.0)
         least_cost = min(least_cost, vertex.cost)
-    book.span, book.total_weight = length + farthest, total_weight
-    book.cheapest = book.price * least_cost if least_cost < np.inf else 0.0
+    ledger.span, ledger.total_weight = length + farthest, total_weight
+    ledger.cheapest = ledger.price * least_cost if least_cost < np.inf else 0.0
     for step in forest:
-        vertex, above, worth = vertices[step.child], vertices[step.parent], book.scale
+        vertex, above, worth = vertices[step.child], vertices[step.parent], ledger.scale
         if vertex.cost < np.inf and vertex.mass > 0:
-            worth = book.price * vertex.cost + book.band
-            vertex.radius = min(vertex.radius, (worth + 2 * vertex.moment) / vertex.mass)
-        above.radius = min(above.radius, vertex.radius + step.length)
+            worth = ledger.price * vertex.cost + ledger.band
+            vertex.reach = min(vertex.reach, (worth + 2 * vertex.moment) / vertex.mass)
+        above.reach = min(above.reach, vertex.reach + step.length)
         if 2 * (vertex.moment + vertex.mass * step.length) <= worth:
             fold(vertex, above, step.length)
-    vertices[n].radius = book.span
+    vertices[n].reach = ledger.span
     for i in range(n - 1, -1, -1):
         vertex, above = vertices[forest[i].child], vertices[forest[i].parent]
-        radius = min(vertex.radius * (1 + USER) + ROUNDING * book.span, book.span)
-        vertex.radius = min(radius, above.radius + forest[i].length)
+        reach = min(vertex.reach * (1 + USER) + ROUNDING * ledger.span, ledger.span)
+        vertex.reach = min(reach, above.reach + forest[i].length)
         vertex.mass, vertex.moment, vertex.pending, vertex.held = vertex.weight, 0.0, NONE, NONE
-    vertices[n].radius, vertices[n].pending = 0.0, NONE
+    vertices[n].reach, vertices[n].pending = 0.0, NONE
 
 
 @inline
@@ -56,16 +56,16 @@ def is_idle(arena: Arena, vertex: Record, above: Record, weight: float) -> bool:
     """Whether a vertex needs no site, in a part of this `weight` that hangs from `above`.
 
     A site there serves at most twice that weight, or it would do as well at `above`. Closing it
-    then costs at most 2 * weight * radius, since the demands that bound the radius weigh more and
+    then costs at most 2 * weight * reach, since the demands that bound the reach weigh more and
     would pay for a site of their own. If that is less than any price, no good plan has the site.
     """
-    book = arena.ledger[0]
-    if vertex.pending != NONE or vertex.anchor < np.inf:
+    ledger = arena.ledger[0]
+    if vertex.pending != NONE or vertex.to_existing < np.inf:
         return False
     return vertex.cost == np.inf or (
         above.cost <= vertex.cost
-        and vertex.radius < book.span
-        and 2 * weight * vertex.radius + book.band < book.cheapest
+        and vertex.reach < ledger.span
+        and 2 * weight * vertex.reach + ledger.band < ledger.cheapest
     )
 
 
@@ -97,14 +97,14 @@ def window(arena: Arena, links: Records, chain: Record) -> tuple[int, int]:
     """The fewest consecutive edges among which one goes unused, in any plan within the band.
 
     If every edge of an arc were used, one end would be served through the other or both from
-    inside it, so the arc would be no longer than the radii of its two ends together.
+    inside it, so the arc would be no longer than the reaches of its two ends together.
     """
     first, stop, j, length = 0, chain.edges, 0, 0.0
     for i in range(chain.edges):
-        start = arena.vertices[links[chain.first + i].tail].radius
+        start = arena.vertices[links[chain.first + i].tail].reach
         if j <= i:
             j, length = i + 1, links[chain.first + i].length
-        while length <= start + arena.vertices[links[chain.first + j - 1].head].radius:
+        while length <= start + arena.vertices[links[chain.first + j - 1].head].reach:
             if j == chain.edges:
                 return first, stop
             length += links[chain.first + j].length

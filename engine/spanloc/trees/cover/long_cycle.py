@@ -1,4 +1,4 @@
-"""The best edge to delete from a long cycle, in linear time: covering a ring is covering arcs.
+"""The best edge to delete from a long cycle, for a cover, in linear time.
 
 Deleting an edge leaves two arms that hang from the top. Along an arm, the cover opens a facility
 for the most urgent demand, and what it does after that no longer depends on where the arm began.
@@ -63,18 +63,16 @@ def _share_facilities(states: Records, links: Records, chain: Record) -> None:
     for _ in range(2):
         for i in range(chain.edges):
             link = links[chain.first + i]
-            states[link.head].have = min(
-                states[link.head].have, states[link.tail].have + link.length
-            )
+            near, far = states[link.tail], states[link.head]
+            far.have = min(far.have, near.have + link.length)
             link = links[chain.first + chain.edges - 1 - i]
-            states[link.tail].have = min(
-                states[link.tail].have, states[link.head].have + link.length
-            )
+            near, far = states[link.head], states[link.tail]
+            far.have = min(far.have, near.have + link.length)
 
 
 @helper
 def _lay_out(arm: Records, states: Records, links: Records, chain: Record, backward: bool) -> None:
-    """List the cycle from the top. Each sum carries its error, so short gaps keep their digits."""
+    """List the cycle from the top. Sums carry their error (two-sum), so short gaps keep digits."""
     arm[0].vertex, arm[0].at, arm[0].error = links[chain.first].tail, 0.0, 0.0
     for j in range(1, chain.edges):
         link = links[chain.first + (chain.edges - j if backward else j - 1)]
