@@ -170,7 +170,8 @@ def better_of(arena: Arena, a: int, b: int, reach: float) -> int:
     for h in range(2 * counts):
         count, side, draft = least + (h >> 1), h & 1, drafts.new(arena)
         for part in (x, y):
-            if 0 <= (k := count - part.least) < part.counts:
+            k = count - part.least
+            if 0 <= k < part.counts:
                 draft = drafts.with_envelope(arena, draft, envelope_of(arena, part, k, side))
         drafts.keep_up_to(arena, draft, arena.ledger[0].total_weight if side == F else reach)
     memory.discard(arena, b)
