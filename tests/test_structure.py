@@ -26,8 +26,8 @@ def test_every_spanning_forest_comes_exactly_once(case):
 
 
 @kernel
-def step(loops, cursor):
-    return advance(loops, cursor)
+def step(skeleton, cursor):
+    return advance(skeleton, cursor)
 
 
 @each_tiny()
@@ -40,7 +40,7 @@ def test_the_cursor_jumps_and_steps_to_the_same_trees_and_misses_none(case):
         forest = topology.cursor(index).forest
         assert set(forest["edge"]) == set(stepping.forest["edge"])
         unseen.remove(frozenset(forest["edge"]) - {-1})
-        assert step(topology.loops, stepping) == bool(unseen)
+        assert step(topology.skeleton, stepping) == bool(unseen)
         done = {child: i for i, child in enumerate(forest["child"])}
         assert len(done) == len(forest)
         assert all(done.get(parent, math.inf) > i for i, parent in enumerate(forest["parent"]))

@@ -20,7 +20,7 @@ from spanloc.runtime.parallel import COVER_SECONDS, MEDIAN_SECONDS
 from spanloc.runtime.tolerances import PROOF
 from spanloc.structure.topology import Topology
 from spanloc.trees.cover.center import tree_radius
-from spanloc.trees.cover.cover_sweeps import CoverSweeps
+from spanloc.trees.cover.cover_passes import CoverPasses
 from spanloc.trees.cover.recurrence import midway, new_cover
 from spanloc.trees.cover.sites import ample_radius, center_on_edges, demands_of, sites_on_tree
 from spanloc.trees.median.passes import Passes
@@ -29,8 +29,8 @@ from spanloc.trees.median.prices import PriceSearch, best_at_cost
 NEARLY_THERE = 0.9999
 """Once the bound is this share of the best radius, the best tree may well be an optimal one."""
 
-COSTLY_SWEEP = 40
-"""A sweep with this many steps per vertex costs more than a whole solve on one tree."""
+COSTLY_PASS = 40
+"""A pass with this many steps per vertex costs more than a whole solve on one tree."""
 
 
 def median(problem: Median, instance: Instance, control: Control) -> Outcome:
@@ -53,14 +53,14 @@ def fixed_charge(problem: FixedCharge, instance: Instance, control: Control) -> 
 def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
     radius = problem.widened_radius
     require_few_trees(topology_in(instance), COVER_SECONDS, control)
-    sweeps = CoverSweeps(instance)
+    passes = CoverPasses(instance)
     try:
-        count = sweeps.count(radius, control)
+        count = passes.count(radius, control)
     except TimeUp:
         return Outcome(
-            sites_on_tree(instance, sweeps.forest, radius), len(instance.unserved_pieces)
+            sites_on_tree(instance, passes.forest, radius), len(instance.unserved_pieces)
         )
-    return Outcome(center_on_edges(instance, sweeps.sites(count)), count)
+    return Outcome(center_on_edges(instance, passes.sites(count)), count)
 
 
 def center(problem: Center, instance: Instance, control: Control) -> Outcome:
@@ -100,7 +100,7 @@ class MedianSearch:
     def outcome(self, p: int, control: Control) -> Outcome:
         instance, topology, on_a_tree = self._instance, topology_in(self._instance), None
         if self._prices is None:
-            if topology.work.steps + topology.work.cycle_steps > COSTLY_SWEEP * topology.n:
+            if topology.work.steps + topology.work.cycle_steps > COSTLY_PASS * topology.n:
                 # One spanning tree gives nearly the right price, and a plan in case time runs out.
                 on_a_tree = PriceSearch(Passes(instance, Control(), topology.forest)).solve(p)
             price = on_a_tree.price if on_a_tree else None
@@ -117,14 +117,18 @@ class RadiusSearch:
 
     def __init__(self, instance: Instance) -> None:
         topology = topology_in(instance)
-        self._instance, self._sweeps = instance, CoverSweeps(instance)
+        self._instance, self._passes = instance, CoverPasses(instance)
         self._room = new_cover(topology.n)
         self._floor, self._ample = float(instance.least_costs.max()), ample_radius(instance)
         self._counts: dict[float, int] = {}
-        self._costly = topology.work.steps > COSTLY_SWEEP * topology.n
+        self._costly = topology.work.steps > COSTLY_PASS * topology.n
 
     def outcome(self, p: int, control: Control) -> Outcome:
-        """Throughout, the optimum is at least `low`, and `sites` meet `high`."""
+        """Throughout, the optimum is at least `low`, and `sites` meet `high`.
+
+        Where passes are costly, or near the end, the tree of the last cover is solved exactly.
+        If a pass just below that tree's radius then fails, the radius is proved.
+        """
         instance, first = self._instance, topology_in(self._instance).forest
         low = max((r for r, count in self._counts.items() if count > p), default=self._floor)
         high = min((r for r, count in self._counts.items() if count <= p), default=self._ample)
@@ -136,18 +140,18 @@ class RadiusSearch:
         radius = high if low in self._counts else low
         try:
             while sites is None or low < high * (1 - PROOF):
-                count = self._counts[radius] = self._sweeps.count(radius, control)
+                count = self._counts[radius] = self._passes.count(radius, control)
                 if count > p:
                     low, proving = radius, False
                     radius = high if sites is None else midway(low, high)
                     continue
-                sites, high, radius = self._sweeps.sites(count), radius, midway(low, radius)
+                sites, high, radius = self._passes.sites(count), radius, midway(low, radius)
                 if self._costly or (tries and low > NEARLY_THERE * high):
                     tries -= 1
-                    better = self._solve_tree(self._sweeps.forest, p, low, high)
+                    better = self._solve_tree(self._passes.forest, p, low, high)
                     if better < high:
-                        sites, high = sites_on_tree(instance, self._sweeps.forest, better), better
-                    proving = not proving  # every other step bisects, in case trees gain slowly
+                        sites, high = sites_on_tree(instance, self._passes.forest, better), better
+                    proving = not proving  # Every other step bisects, in case trees gain slowly.
                     radius = high * (1 - PROOF) if proving else midway(low, high)
                 control.show_gap(high, low)
         except TimeUp:
@@ -164,6 +168,6 @@ def require_few_trees(topology: Topology, seconds_per_step: float, control: Cont
     seconds = topology.work.steps * seconds_per_step
     if seconds == np.inf or (seconds > LONGEST_SECONDS / 10 and not control.limited):
         raise SpanlocError(
-            f"one block has about 10^{topology.loops.blocks['log_trees'].max():,.1f} spanning "
+            f"one block has about 10^{topology.skeleton.blocks['log_trees'].max():,.1f} spanning "
             'trees, too many to enumerate; use method="auto", which does not need to'
         )

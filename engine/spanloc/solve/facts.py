@@ -14,7 +14,7 @@ from spanloc.structure.topology import topology_of
 
 def facts_of(net: Network) -> dict[str, Any]:
     topology = topology_of(net)
-    blocks = topology.loops.blocks
+    blocks = topology.skeleton.blocks
     members = blocks["stop"] - blocks["start"]
     bridges = topology.n - topology.pieces - int(members.sum())
     return {

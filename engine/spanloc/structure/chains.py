@@ -11,7 +11,7 @@ import numpy as np
 
 from spanloc.runtime.arrays import Flags, Ints, Record, Records, record_type
 from spanloc.runtime.jit import helper, inline, kernel
-from spanloc.structure.blocks import BLOCK
+from spanloc.structure.biconnected import BLOCK
 from spanloc.structure.graph import Graph
 
 CHAIN = record_type(ints="first edges tail head")
@@ -20,7 +20,7 @@ CHAIN = record_type(ints="first edges tail head")
 LINK = record_type(short_ints="tail head edge", floats="length")
 
 
-class Loops(NamedTuple):
+class Skeleton(NamedTuple):
     """The blocks that have cycles, their chains, and the chains' edges in walking order."""
 
     blocks: Records
@@ -29,15 +29,15 @@ class Loops(NamedTuple):
     most_junctions: int = 1
 
 
-NO_LOOPS = Loops(np.empty(0, BLOCK), np.empty(0, CHAIN), np.empty(0, LINK))
+NO_CYCLES = Skeleton(np.empty(0, BLOCK), np.empty(0, CHAIN), np.empty(0, LINK))
 
 
-def trace_chains(graph: Graph, blocks: Records) -> Loops:
+def trace_chains(graph: Graph, blocks: Records) -> Skeleton:
     """Find the chains of every block, and note in `blocks` where they are."""
     n, m = len(graph.first) - 1, len(graph.head) // 2
-    loops = Loops(blocks, np.empty(m, CHAIN), np.empty(m, LINK))
-    chains, most_junctions = _trace(graph, loops, np.empty(n, np.int64), np.zeros(m, np.bool_))
-    return Loops(blocks, loops.chains[:chains], loops.links, most_junctions)
+    skeleton = Skeleton(blocks, np.empty(m, CHAIN), np.empty(m, LINK))
+    chains, most_junctions = _trace(graph, skeleton, np.empty(n, np.int64), np.zeros(m, np.bool_))
+    return Skeleton(blocks, skeleton.chains[:chains], skeleton.links, most_junctions)
 
 
 @inline
@@ -51,9 +51,9 @@ def _holds(block: Record, v: int) -> bool:
 
 
 @kernel
-def _trace(graph: Graph, loops: Loops, junction: Ints, walked: Flags) -> tuple[int, int]:
+def _trace(graph: Graph, skeleton: Skeleton, junction: Ints, walked: Flags) -> tuple[int, int]:
     chains = links = most_junctions = 0
-    for block in loops.blocks:
+    for block in skeleton.blocks:
         _mark_junctions(graph, block, junction)
         block.first_chain = chains
         # Only members' arcs are scanned, as a top may carry any number of other blocks.
@@ -64,9 +64,9 @@ def _trace(graph: Graph, loops: Loops, junction: Ints, walked: Flags) -> tuple[i
                     continue
                 if other == block.top or junction[v] >= 0:
                     tail, head = (other, v) if other == block.top else (v, other)
-                    chain = loops.chains[chains]
+                    chain = skeleton.chains[chains]
                     chain.first, chain.tail = links, junction[tail]
-                    _walk(graph, block, chain, loops.links, junction, walked, tail, head, arc)
+                    _walk(graph, block, chain, skeleton.links, junction, walked, tail, head, arc)
                     chains, links = chains + 1, links + chain.edges
         block.stop_chain, most_junctions = chains, max(most_junctions, block.junctions)
     return chains, most_junctions

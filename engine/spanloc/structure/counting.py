@@ -13,7 +13,7 @@ import numpy as np
 from spanloc.runtime.arrays import Floats, Record, Records
 from spanloc.runtime.jit import helper, kernel
 from spanloc.runtime.tolerances import MOST_INDEXED
-from spanloc.structure.chains import Loops, is_cycle
+from spanloc.structure.chains import Skeleton, is_cycle
 
 UNCOUNTED = -1
 """A block's `trees`, if they are more than MOST_INDEXED."""
@@ -24,19 +24,19 @@ MOST_JUNCTIONS = 200
 _LONGER_WALKS = 2.1  # fitted to water mains and street grids
 
 
-def count_blocks(loops: Loops) -> None:
+def count_blocks(skeleton: Skeleton) -> None:
     """Fill in each block's `log_trees` (base 10) and `trees`."""
-    _count_small(loops, mesh_for(loops))
-    if loops.most_junctions > MOST_JUNCTIONS:
-        blocks = loops.blocks
+    _count_small(skeleton, mesh_for(skeleton))
+    if skeleton.most_junctions > MOST_JUNCTIONS:
+        blocks = skeleton.blocks
         for b in np.flatnonzero(blocks["junctions"] > MOST_JUNCTIONS).tolist():
             blocks["trees"][b] = UNCOUNTED
-            blocks["log_trees"][b] = _estimate(_chains_of(loops, b), blocks["junctions"][b])
+            blocks["log_trees"][b] = _estimate(_chains_of(skeleton, b), blocks["junctions"][b])
 
 
-def mesh_for(loops: Loops) -> Floats:
+def mesh_for(skeleton: Skeleton) -> Floats:
     """Room for the conductances of the largest block that can be counted."""
-    size = min(loops.most_junctions, MOST_JUNCTIONS)
+    size = min(skeleton.most_junctions, MOST_JUNCTIONS)
     return np.empty((size, size))
 
 
@@ -53,16 +53,16 @@ def extra_steps(blocks: Records) -> tuple[float, float, int]:
     return in_cycles, elsewhere, longest
 
 
-def exact_count(loops: Loops) -> int:
+def exact_count(skeleton: Skeleton) -> int:
     """The number of spanning forests, however many digits it has."""
     return math.prod(
-        trees if trees > 0 else _exact(_chains_of(loops, b), loops.blocks["junctions"][b])
-        for b, trees in enumerate(loops.blocks["trees"].tolist())
+        trees if trees > 0 else _exact(_chains_of(skeleton, b), skeleton.blocks["junctions"][b])
+        for b, trees in enumerate(skeleton.blocks["trees"].tolist())
     )
 
 
-def _chains_of(loops: Loops, b: int) -> Records:
-    return loops.chains[loops.blocks["first_chain"][b] : loops.blocks["stop_chain"][b]]
+def _chains_of(skeleton: Skeleton, b: int) -> Records:
+    return skeleton.chains[skeleton.blocks["first_chain"][b] : skeleton.blocks["stop_chain"][b]]
 
 
 @helper
@@ -92,14 +92,14 @@ def eliminate(mesh: Floats, v: int) -> float:
 
 
 @kernel
-def _count_small(loops: Loops, mesh: Floats) -> None:
-    for block in loops.blocks:
+def _count_small(skeleton: Skeleton, mesh: Floats) -> None:
+    for block in skeleton.blocks:
         if block.junctions > MOST_JUNCTIONS:
             continue
         count, block.log_trees = 1.0, 0.0
         clear_mesh(mesh, block.junctions)
         for c in range(block.first_chain, block.stop_chain):
-            chain = loops.chains[c]
+            chain = skeleton.chains[c]
             conduct(mesh, chain.tail, chain.head, chain)
             count *= chain.edges
             block.log_trees += math.log10(chain.edges)

@@ -12,7 +12,7 @@ import numpy as np
 
 from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
 from spanloc.runtime.jit import helper, inline, keep_out_of_line, kernel
-from spanloc.structure.chains import Loops, is_cycle
+from spanloc.structure.chains import Skeleton, is_cycle
 from spanloc.structure.counting import clear_mesh, conduct, eliminate, mesh_for
 from spanloc.structure.forests import find, union
 
@@ -33,85 +33,87 @@ class Cursor(NamedTuple):
     mesh: Floats
 
 
-def new_cursor(loops: Loops, forest: Records) -> Cursor:
+def new_cursor(skeleton: Skeleton, forest: Records) -> Cursor:
     """A cursor that is at no tree yet: call `go_to` or `seek_block` first."""
-    junctions = np.empty(loops.most_junctions, _JUNCTION)
-    cut = np.empty(len(loops.chains), np.int64)
-    return Cursor(forest.copy() if len(cut) else forest, cut, junctions, mesh_for(loops))
+    junctions = np.empty(skeleton.most_junctions, _JUNCTION)
+    cut = np.empty(len(skeleton.chains), np.int64)
+    return Cursor(forest.copy() if len(cut) else forest, cut, junctions, mesh_for(skeleton))
 
 
 @helper
-def seek(loops: Loops, cursor: Cursor, index: int) -> None:
+def seek(skeleton: Skeleton, cursor: Cursor, index: int) -> None:
     """Move to the forest with this index. Index 0 works even where the trees are not counted."""
-    for block in loops.blocks:
-        seek_block(loops, cursor, block, index % block.trees if index else 0)
+    for block in skeleton.blocks:
+        seek_block(skeleton, cursor, block, index % block.trees if index else 0)
         index //= block.trees
 
 
 @helper
-def advance(loops: Loops, cursor: Cursor) -> bool:
+def advance(skeleton: Skeleton, cursor: Cursor) -> bool:
     """Move to the next forest. After the last, move to the first and return False."""
-    for block in loops.blocks:  # noqa: SIM110 (numba has no generator expressions)
-        if advance_block(loops, cursor, block):
+    for block in skeleton.blocks:  # noqa: SIM110 (numba has no generator expressions)
+        if advance_block(skeleton, cursor, block):
             return True
     return False
 
 
 @kernel
-def go_to(loops: Loops, cursor: Cursor, index: int) -> None:
-    seek(loops, cursor, index)
+def go_to(skeleton: Skeleton, cursor: Cursor, index: int) -> None:
+    seek(skeleton, cursor, index)
 
 
 @inline
-def seek_block(loops: Loops, cursor: Cursor, block: Record, index: int) -> None:
+def seek_block(skeleton: Skeleton, cursor: Cursor, block: Record, index: int) -> None:
     """Move one block to its tree with this index."""
     if is_cycle(block):
         cursor.cut[block.first_chain] = index
-        _hang_stubs(cursor.forest, block.start, loops.links, loops.chains[block.first_chain], index)
+        _hang_stubs(
+            cursor.forest, block.start, skeleton.links, skeleton.chains[block.first_chain], index
+        )
     else:
-        _seek_chains(loops, cursor, block, index)
+        _seek_chains(skeleton, cursor, block, index)
 
 
 @helper
-def _seek_chains(loops: Loops, cursor: Cursor, block: Record, index: int) -> None:
+def _seek_chains(skeleton: Skeleton, cursor: Cursor, block: Record, index: int) -> None:
     """Decide each chain in turn, by counting the trees that keep it."""
     keep_out_of_line()
     undecided = block.first_chain
     while index > 0 and undecided < block.stop_chain:
         cursor.cut[undecided] = KEPT
-        keeping = _count_completions(loops, cursor, block, undecided + 1)
+        keeping = _count_completions(skeleton, cursor, block, undecided + 1)
         if index >= keeping:
             cursor.cut[undecided] = 0
             index -= keeping
         undecided += 1
-    _complete(loops, cursor, block, undecided)
+    _complete(skeleton, cursor, block, undecided)
     for c in range(block.first_chain, block.stop_chain):
         if cursor.cut[c] != KEPT:
-            index, cursor.cut[c] = divmod(index, loops.chains[c].edges)
-    _write_steps(loops, cursor, block)
+            index, cursor.cut[c] = divmod(index, skeleton.chains[c].edges)
+    _write_steps(skeleton, cursor, block)
 
 
 @helper
-def advance_block(loops: Loops, cursor: Cursor, block: Record) -> bool:
+def advance_block(skeleton: Skeleton, cursor: Cursor, block: Record) -> bool:
     """Move one block to its next tree. After the last, move to the first and return False."""
-    moved = _next_edges(loops, cursor, block) or _next_chains(loops, cursor, block)
-    _write_steps(loops, cursor, block)
+    moved = _next_edges(skeleton, cursor, block) or _next_chains(skeleton, cursor, block)
+    _write_steps(skeleton, cursor, block)
     return moved
 
 
 @inline
-def _next_edges(loops: Loops, cursor: Cursor, block: Record) -> bool:
+def _next_edges(skeleton: Skeleton, cursor: Cursor, block: Record) -> bool:
     for c in range(block.first_chain, block.stop_chain):
         if cursor.cut[c] != KEPT:
             cursor.cut[c] += 1
-            if cursor.cut[c] < loops.chains[c].edges:
+            if cursor.cut[c] < skeleton.chains[c].edges:
                 return True
             cursor.cut[c] = 0
     return False
 
 
 @helper
-def _next_chains(loops: Loops, cursor: Cursor, block: Record) -> bool:
+def _next_chains(skeleton: Skeleton, cursor: Cursor, block: Record) -> bool:
     """Cut the last kept chain that later chains can replace, and choose the later ones afresh."""
     keep_out_of_line()
     spare = False
@@ -120,47 +122,47 @@ def _next_chains(loops: Loops, cursor: Cursor, block: Record) -> bool:
             spare = True
         elif spare:
             cursor.cut[c] = 0
-            if _complete(loops, cursor, block, c + 1):
+            if _complete(skeleton, cursor, block, c + 1):
                 return True
-    _complete(loops, cursor, block, block.first_chain)
+    _complete(skeleton, cursor, block, block.first_chain)
     return False
 
 
 @helper
-def _contract(loops: Loops, cursor: Cursor, block: Record, undecided: int) -> int:
+def _contract(skeleton: Skeleton, cursor: Cursor, block: Record, undecided: int) -> int:
     """Group the junctions by the chains kept so far. Returns the groups, or 0 on a cycle."""
     groups, leader = block.junctions, cursor.junctions["leader"]
     for j in range(groups):
         leader[j] = j
     for c in range(block.first_chain, undecided):
         if cursor.cut[c] == KEPT:
-            if not union(leader, loops.chains[c].tail, loops.chains[c].head):
+            if not union(leader, skeleton.chains[c].tail, skeleton.chains[c].head):
                 return 0
             groups -= 1
     return groups
 
 
 @helper
-def _complete(loops: Loops, cursor: Cursor, block: Record, undecided: int) -> bool:
+def _complete(skeleton: Skeleton, cursor: Cursor, block: Record, undecided: int) -> bool:
     """Keep every undecided chain that closes no cycle. True if the kept ones then span."""
     keep_out_of_line()
-    groups = _contract(loops, cursor, block, undecided)
+    groups = _contract(skeleton, cursor, block, undecided)
     for c in range(undecided, block.stop_chain):
-        kept = union(cursor.junctions["leader"], loops.chains[c].tail, loops.chains[c].head)
+        kept = union(cursor.junctions["leader"], skeleton.chains[c].tail, skeleton.chains[c].head)
         cursor.cut[c] = KEPT if kept else 0
         groups -= kept
     return groups == 1
 
 
 @helper
-def _count_completions(loops: Loops, cursor: Cursor, block: Record, undecided: int) -> int:
+def _count_completions(skeleton: Skeleton, cursor: Cursor, block: Record, undecided: int) -> int:
     """How many of the block's trees agree with the decisions before `undecided`."""
-    if _contract(loops, cursor, block, undecided) == 0:
+    if _contract(skeleton, cursor, block, undecided) == 0:
         return 0
     leader, count = cursor.junctions["leader"], 1.0
     clear_mesh(cursor.mesh, block.junctions)
     for c in range(block.first_chain, block.stop_chain):
-        chain = loops.chains[c]
+        chain = skeleton.chains[c]
         if c >= undecided:
             conduct(cursor.mesh, find(leader, chain.tail), find(leader, chain.head), chain)
         if c >= undecided or cursor.cut[c] != KEPT:
@@ -189,26 +191,26 @@ def _hang_stubs(forest: Records, at: int, links: Records, chain: Record, cut: in
 
 
 @helper
-def _write_steps(loops: Loops, cursor: Cursor, block: Record) -> None:
+def _write_steps(skeleton: Skeleton, cursor: Cursor, block: Record) -> None:
     """Root the block's tree at its top: first the stubs of cut chains, then leaf by leaf."""
     keep_out_of_line()
     forest, junctions, at = cursor.forest, cursor.junctions, block.start
     for j in range(block.junctions):
         junctions[j].degree = junctions[j].chains = 0
     for c in range(block.first_chain, block.stop_chain):
-        chain = loops.chains[c]
+        chain = skeleton.chains[c]
         if cursor.cut[c] == KEPT:
             for j in (chain.tail, chain.head):
                 junctions[j].degree += 1
                 junctions[j].chains ^= c  # at degree 1 this names the one chain left
         else:
-            at = _hang_stubs(forest, at, loops.links, chain, cursor.cut[c])
+            at = _hang_stubs(forest, at, skeleton.links, chain, cursor.cut[c])
     for leaf in range(1, block.junctions):
         while leaf > 0 and junctions[leaf].degree == 1:
             c = junctions[leaf].chains
-            chain = loops.chains[c]
+            chain = skeleton.chains[c]
             on_head = chain.tail == leaf
-            at = _hang(forest, at, loops.links, chain.first, chain.first + chain.edges, on_head)
+            at = _hang(forest, at, skeleton.links, chain.first, chain.first + chain.edges, on_head)
             junctions[leaf].degree = 0
             leaf = chain.head if on_head else chain.tail
             junctions[leaf].degree -= 1

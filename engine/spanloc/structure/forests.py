@@ -2,7 +2,7 @@
 
 from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.jit import inline, kernel
-from spanloc.structure.blocks import NO_EDGE
+from spanloc.structure.biconnected import NO_EDGE
 
 
 @inline

@@ -26,7 +26,7 @@ def count_spanning_trees(net: Any) -> int:
     >>> count_spanning_trees(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 0, 1)]))
     3
     """
-    return exact_count(topology_of(as_network(net)).loops)
+    return exact_count(topology_of(as_network(net)).skeleton)
 
 
 def spanning_trees(net: Any) -> Iterator[rx.PyGraph]:

@@ -11,15 +11,16 @@ from spanloc.model.network import Network, graph_of
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
 from spanloc.runtime.parallel import Ranges
-from spanloc.structure.blocks import decompose
-from spanloc.structure.chains import NO_LOOPS, Loops, trace_chains
-from spanloc.structure.counting import MOST_INDEXED, count_blocks, extra_steps
+from spanloc.runtime.tolerances import MOST_INDEXED
+from spanloc.structure.biconnected import decompose
+from spanloc.structure.chains import NO_CYCLES, Skeleton, trace_chains
+from spanloc.structure.counting import count_blocks, extra_steps
 from spanloc.structure.enumeration import Cursor, go_to, new_cursor
 from spanloc.structure.graph import adjacency
 
 
 class Work(NamedTuple):
-    """The size of one sweep over every tree of every block."""
+    """The size of one pass over every tree of every block."""
 
     steps: float
     """With one tree for each cycle, as in a cover; inf if a block's trees cannot be indexed."""
@@ -29,7 +30,7 @@ class Work(NamedTuple):
 
 
 class Topology:
-    """A graph renumbered from the leaves up (see `blocks`). Edges keep their numbers."""
+    """A graph renumbered from the leaves up (see `biconnected`). Edges keep their numbers."""
 
     def __init__(self, n: int, u: Ints, v: Ints, length: Floats) -> None:
         self.n = n
@@ -44,19 +45,19 @@ class Topology:
         self.cycles = len(u) - n + self.pieces
 
     @cached_property
-    def loops(self) -> Loops:
+    def skeleton(self) -> Skeleton:
         """The blocks with cycles, with their chains and their tree counts."""
         if not self.cycles:
-            return NO_LOOPS
-        loops = trace_chains(self.graph, self.blocks)
-        count_blocks(loops)
-        return loops
+            return NO_CYCLES
+        skeleton = trace_chains(self.graph, self.blocks)
+        count_blocks(skeleton)
+        return skeleton
 
     @cached_property
     def work(self) -> "Work":
         if not self.cycles:
             return Work(self.n, 0.0, 0)
-        in_cycles, elsewhere, longest = extra_steps(self.loops.blocks)
+        in_cycles, elsewhere, longest = extra_steps(self.skeleton.blocks)
         return Work(self.n + elsewhere, in_cycles, longest)
 
     @property
@@ -69,27 +70,29 @@ class Topology:
     @cached_property
     def log_trees(self) -> float:
         """log10 of the number of spanning forests; an estimate if a block is very large."""
-        return float(self.loops.blocks["log_trees"].sum())
+        return float(self.skeleton.blocks["log_trees"].sum())
 
     @cached_property
     def trees(self) -> int | None:
         """The number of spanning forests, or None if they are too many to index."""
-        counts = self.loops.blocks["trees"]
+        counts = self.skeleton.blocks["trees"]
         if self.log_trees > math.log10(MOST_INDEXED) or (counts < 0).any():
             return None
         return math.prod(counts.tolist())
 
     def cursor(self, index: int = 0) -> Cursor:
         """A new cursor, at the spanning forest with this index."""
-        cursor = new_cursor(self.loops, self.forest)
+        cursor = new_cursor(self.skeleton, self.forest)
         if self.cycles:
-            go_to(self.loops, cursor, index)
+            go_to(self.skeleton, cursor, index)
         return cursor
 
 
-def block_ranges(loops: Loops, b: int, trees: range, seconds: float, control: Control) -> Ranges:
+def block_ranges(
+    skeleton: Skeleton, b: int, trees: range, seconds: float, control: Control
+) -> Ranges:
     """Ranges over some trees of block b, at `seconds` a step."""
-    members = int(loops.blocks["stop"][b] - loops.blocks["start"][b])
+    members = int(skeleton.blocks["stop"][b] - skeleton.blocks["start"][b])
     return Ranges(trees, members * seconds, control)
 
 

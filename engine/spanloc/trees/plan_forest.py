@@ -6,7 +6,7 @@ from spanloc.distances.graphs import topology_in
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Records
-from spanloc.structure.blocks import STEP
+from spanloc.structure.biconnected import STEP
 from spanloc.structure.forests import greedy_forest
 
 

@@ -10,7 +10,7 @@ from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Ints
-from spanloc.structure.blocks import decompose
+from spanloc.structure.biconnected import decompose
 from spanloc.structure.graph import adjacency
 
 

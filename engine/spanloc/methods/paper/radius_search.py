@@ -60,21 +60,21 @@ def critical_radii(instance: Instance, low: float, high: float, control: Control
     They are w(u)*d(u, v) for a candidate or existing site v and, in the absolute form, the radii
     at which two demands just meet inside an edge.
     """
-    high *= 1 + PROOF  # a cover may have been met by the kernels' allowance for rounding
+    high *= 1 + PROOF  # A cover may owe its success to the kernels' allowance for rounding.
 
     def inside(radii: Floats) -> Floats:
         return np.unique(radii[(low < radii) & (radii <= high)])
 
     found = inside(demands_of(instance).met_at)
-    fronts: dict[tuple[int, int], set[tuple[float, float]]] = defaultdict(set)
+    frontiers: dict[tuple[int, int], set[tuple[float, float]]] = defaultdict(set)
     for weight, vertex, distance in _neighbourhoods(instance, high, control):
         found = np.union1d(found, inside(weight * distance[instance.candidate[vertex]]))
         if instance.absolute:
-            for edge, end, d in _front(instance, vertex, distance, low / weight):
-                fronts[edge, end].add((weight, d))
+            for edge, end, d in _frontier(instance, vertex, distance, low / weight):
+                frontiers[edge, end].add((weight, d))
     topology = topology_in(instance)
-    for (edge, end), near in fronts.items():
-        if end == topology.u[edge] and (far := fronts.get((edge, topology.v[edge]))):
+    for (edge, end), near in frontiers.items():
+        if end == topology.u[edge] and (far := frontiers.get((edge, topology.v[edge]))):
             control.check()
             w, d = np.array(list(far)).T
             for weight, to_end in near:
@@ -98,7 +98,7 @@ def _neighbourhoods(
             yield weight, near.member[start:stop].astype(np.int64), near.distance[start:stop]
 
 
-def _front(
+def _frontier(
     instance: Instance, vertex: Ints, distance: Floats, reach: float
 ) -> Iterator[tuple[int, int, float]]:
     """(edge, end, distance to that end) for the edges on which a reach of `reach` runs out."""

@@ -21,9 +21,9 @@ from spanloc.model.problems import Center, Cover, Median
 from spanloc.runtime.arrays import Records
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.parallel import COVER_SECONDS, MEDIAN_SECONDS, Best, Ranges, min_reduce
-from spanloc.runtime.tolerances import PROOF
-from spanloc.structure.chains import Loops
-from spanloc.structure.enumeration import new_cursor
+from spanloc.runtime.tolerances import PROOF, SAFE_PRICE
+from spanloc.structure.chains import Skeleton
+from spanloc.structure.enumeration import NO_TREE, new_cursor
 from spanloc.structure.topology import Topology
 from spanloc.trees.cover.recurrence import (
     Demands,
@@ -35,7 +35,7 @@ from spanloc.trees.cover.sites import ample_radius, demands_of, sites_on_tree
 from spanloc.trees.median.arena import ArenaFull
 from spanloc.trees.median.passes import Passes, arena_for, larger
 from spanloc.trees.median.prices import Point, PriceSearch
-from spanloc.trees.median.tree_median import SAFE_PRICE, least_sum_in_range
+from spanloc.trees.median.tree_median import least_sum_in_range
 
 LONGEST_SECONDS = 24 * 3600
 """An enumeration expected to take longer is refused, unless it has a time limit."""
@@ -48,7 +48,7 @@ def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
     others = _other_trees(topology_in(instance), COVER_SECONDS, control)
     sites = sites_on_tree(instance, _tree(instance, 0), radius)
     best = _fewest(instance, others, radius, sites.size, floor)
-    if best.tree >= 0:
+    if best.tree != NO_TREE:
         sites = sites_on_tree(instance, _tree(instance, best.tree), radius)
     return Outcome(sites, best.value if best.proved else floor)
 
@@ -58,13 +58,15 @@ def center(problem: Center, instance: Instance, control: Control) -> Outcome:
     p = problem.p
     topology, floor = topology_in(instance), float(instance.least_costs.max())
     others = _other_trees(topology, COVER_SECONDS, control)
-    task = partial(_least_radius, demands_of(instance), topology.loops, topology.forest, p, floor)
+    task = partial(
+        _least_radius, demands_of(instance), topology.skeleton, topology.forest, p, floor
+    )
     radius = task(ample_radius(instance), 0, 1)[0]
     sites = sites_on_tree(instance, _tree(instance, 0), radius)
     if topology.cycles:
         radius = min(radius, instance.radius(sites))
     best = min_reduce(others, partial(task, radius), radius, floor / (1 - PROOF))
-    if best.tree >= 0:
+    if best.tree != NO_TREE:
         sites = sites_on_tree(instance, _tree(instance, best.tree), best.value)
     return Outcome(sites, best.value * (1 - PROOF) if best.proved else floor)
 
@@ -84,7 +86,7 @@ def median(problem: Median, instance: Instance, control: Control) -> Outcome:
     sites = Sites.on(first.sites)
     first = first._replace(cost=instance.total(sites))
     best = min_reduce(others, partial(_least_sum, instance, p, first), first.cost, floor)
-    if best.tree >= 0:
+    if best.tree != NO_TREE:
         sites = Sites.on(_search_tree(instance, best.tree, Control()).solve(p).sites)
     return Outcome(sites, best.value * (1 - PROOF) if best.proved else floor)
 
@@ -111,7 +113,7 @@ def covering_tree(instance: Instance, p: int, radius: float, control: Control) -
     best = _fewest(instance, trees, radius, p + 1, p)
     if not best.proved:
         raise TimeUp
-    return _tree(instance, best.tree) if best.tree >= 0 else None
+    return _tree(instance, best.tree) if best.tree != NO_TREE else None
 
 
 def _count(topology: Topology, seconds_per_vertex: float, control: Control) -> int:
@@ -141,7 +143,7 @@ def _search_tree(instance: Instance, index: int, control: Control) -> PriceSearc
 
 def _fewest(instance: Instance, trees: Ranges, radius: float, to_beat: int, enough: int) -> Best:
     topology = topology_in(instance)
-    graph = demands_of(instance), topology.loops, topology.forest
+    graph = demands_of(instance), topology.skeleton, topology.forest
     return min_reduce(
         trees, partial(_fewest_sites, *graph, radius, to_beat, enough), to_beat, enough
     )
@@ -152,7 +154,7 @@ def _fewest(instance: Instance, trees: Ranges, radius: float, to_beat: int, enou
 
 def _fewest_sites(
     demands: Demands,
-    loops: Loops,
+    skeleton: Skeleton,
     forest: Records,
     radius: float,
     to_beat: int,
@@ -160,15 +162,15 @@ def _fewest_sites(
     start: int,
     stop: int,
 ) -> tuple[float, int]:
-    room, cursor = new_cover(len(forest)), new_cursor(loops, forest)
+    room, cursor = new_cover(len(forest)), new_cursor(skeleton, forest)
     return fewest_in_range(
-        demands, room, loops, cursor, start, stop, radius, float(to_beat), enough
+        demands, room, skeleton, cursor, start, stop, radius, float(to_beat), enough
     )
 
 
 def _least_radius(
     demands: Demands,
-    loops: Loops,
+    skeleton: Skeleton,
     forest: Records,
     p: int,
     floor: float,
@@ -176,24 +178,25 @@ def _least_radius(
     start: int,
     stop: int,
 ) -> tuple[float, int]:
-    room, cursor = new_cover(len(forest)), new_cursor(loops, forest)
-    return least_radius_in_range(demands, room, loops, cursor, start, stop, p, floor, to_beat)
+    room, cursor = new_cover(len(forest)), new_cursor(skeleton, forest)
+    return least_radius_in_range(demands, room, skeleton, cursor, start, stop, p, floor, to_beat)
 
 
 def _least_sum(
     instance: Instance, p: int, first: Point, start: int, stop: int
 ) -> tuple[float, int]:
+    """A range's least sum. The price is found afresh after a winner that it would dwarf."""
     topology, arena = topology_in(instance), arena_for(instance)
-    cursor = new_cursor(topology.loops, topology.forest)
-    (cost, _, price), winner = first, -1
+    skeleton, cursor = topology.skeleton, new_cursor(topology.skeleton, topology.forest)
+    (cost, _, price), winner = first, NO_TREE
     while start < stop and cost > 0:
         price, best = min(price, cost), np.array([cost])
         try:
-            index = least_sum_in_range(arena, topology.loops, cursor, start, stop, p, price, best)
+            index = least_sum_in_range(arena, skeleton, cursor, start, stop, p, price, best)
         except ArenaFull:
             arena = larger(arena)
             continue
-        if index < 0 or price <= SAFE_PRICE * best[0]:
+        if index == NO_TREE or price <= SAFE_PRICE * best[0]:
             return float(best[0]), max(index, winner)
         cost, _, price = _search_tree(instance, index, Control()).solve(p)
         winner, start = index, index + 1

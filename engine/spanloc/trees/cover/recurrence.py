@@ -14,7 +14,7 @@ import numpy as np
 from spanloc.runtime.arrays import Floats, Ints, Records, record_type
 from spanloc.runtime.jit import helper, inline, kernel
 from spanloc.runtime.tolerances import FINEST, PROOF, ROUNDING
-from spanloc.structure.chains import Loops
+from spanloc.structure.chains import Skeleton
 from spanloc.structure.enumeration import NO_TREE, Cursor, advance, seek
 
 STATE = record_type(floats="need have")
@@ -127,7 +127,7 @@ def bracket_radius(
 def fewest_in_range(
     demands: Demands,
     cover: Cover,
-    loops: Loops,
+    skeleton: Skeleton,
     cursor: Cursor,
     start: int,
     stop: int,
@@ -140,14 +140,14 @@ def fewest_in_range(
     Stops early on a cover by `enough` facilities.
     """
     winner = NO_TREE
-    seek(loops, cursor, start)
+    seek(skeleton, cursor, start)
     for index in range(start, stop):
         count = count_cover(demands, cover, cursor.forest, radius)
         if count < best:
             best, winner = float(count), index
             if count <= enough:
                 break
-        advance(loops, cursor)
+        advance(skeleton, cursor)
     return best, winner
 
 
@@ -155,7 +155,7 @@ def fewest_in_range(
 def least_radius_in_range(
     demands: Demands,
     cover: Cover,
-    loops: Loops,
+    skeleton: Skeleton,
     cursor: Cursor,
     start: int,
     stop: int,
@@ -165,7 +165,7 @@ def least_radius_in_range(
 ) -> tuple[float, int]:
     """The least p-radius below `best` among the trees `start:stop`, and its first tree."""
     winner = NO_TREE
-    seek(loops, cursor, start)
+    seek(skeleton, cursor, start)
     for index in range(start, stop):
         to_beat = best * (1 - PROOF)
         if to_beat <= floor:
@@ -173,5 +173,5 @@ def least_radius_in_range(
         if count_cover(demands, cover, cursor.forest, to_beat) <= p:
             best = bracket_radius(demands, cover, cursor.forest, p, floor, to_beat, FINEST)[1]
             winner = index
-        advance(loops, cursor)
+        advance(skeleton, cursor)
     return best, winner

@@ -8,6 +8,7 @@ from spanloc.model.instance import Instance
 from spanloc.model.plans import worst_of_each
 from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.tolerances import ROUNDING
+from spanloc.structure.biconnected import NO_EDGE
 from spanloc.trees.cover.recurrence import Demands, new_cover, tree_cover
 
 
@@ -31,7 +32,7 @@ def sites_opened(instance: Instance, forest: Records, openings: Records) -> Site
     steps = forest[openings["step"]]
     if not instance.absolute:
         return Sites.on(demands_of(instance).site[steps["child"]])
-    offset = np.where(steps["edge"] >= 0, openings["need"], 0.0)
+    offset = np.where(steps["edge"] != NO_EDGE, openings["need"], 0.0)
     return Sites(
         steps["child"].astype(np.int64), np.where(offset > 0, steps["edge"], np.int64(-1)), offset
     )

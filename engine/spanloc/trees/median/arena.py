@@ -87,13 +87,8 @@ def used_part(arena: Arena) -> Arena:
     ledger["first_pair"] += ledger["pair"]
     ledger["pair"] = 0
     lines, envelopes, slots = ledger[["line", "envelope", "slots"]].item()
-    used = (
-        arena.lines[:lines],
-        arena.envelopes[:envelopes],
-        arena.summaries[:slots],
-        arena.pairs[:0],
-    )
-    return Arena._make(rows.copy() for rows in (*used, arena.vertices, ledger))
+    used = arena.lines[:lines], arena.envelopes[:envelopes], arena.summaries[:slots]
+    return Arena._make(rows.copy() for rows in (*used, arena.pairs[:0], arena.vertices, ledger))
 
 
 def restore(arena: Arena, part: Arena) -> None:

@@ -6,7 +6,7 @@ summaries are *held*, shared and unchanged, while the tree recurrence runs over 
 
 from spanloc.runtime.arrays import Ints, Record, Records
 from spanloc.runtime.jit import kernel, spliced
-from spanloc.structure.chains import Loops, is_cycle
+from spanloc.structure.chains import Skeleton, is_cycle
 from spanloc.structure.enumeration import Cursor, advance_block, seek_block
 from spanloc.trees.median import arena as memory
 from spanloc.trees.median.arena import NONE, OWNED, SHARED, Arena
@@ -20,19 +20,19 @@ from spanloc.trees.median.tree_median import climb, gather, hand_up
 HEAVY_STEPS = 1 << 17
 """A block with more steps than this over all its trees is left to the caller, to be split."""
 
-_STEPS_PER_CALL, _WORK_PER_CALL = 1 << 16, 1 << 26  # the clock and Ctrl-C are seen between calls
+_STEPS_PER_CALL, _WORK_PER_CALL = 1 << 16, 1 << 26  # The clock and Ctrl-C are seen between calls.
 _STEPS_AT_ONCE = 64
 _SPARE_PAIRS = 4096
 
 
 ONWARD, RANGE, RESUME = 0, 1, 2
-"""What `sweep_blocks` is to do. One kernel does all three, as each would compile the recurrence."""
+"""What `climb_blocks` is to do. One kernel does all three, as each would compile the recurrence."""
 
 
 @kernel
-def sweep_blocks(
+def climb_blocks(
     arena: Arena,
-    loops: Loops,
+    skeleton: Skeleton,
     cursor: Cursor,
     task: int,
     at: int,
@@ -45,7 +45,7 @@ def sweep_blocks(
     If start < stop, block b is heavy: its members are held, and those of its trees are left to
     solve. RANGE solves some of them into `ledger.settled`; RESUME goes on once all are in there.
     """
-    ledger, forest, blocks = arena.ledger[0], cursor.forest, loops.blocks
+    ledger, forest, blocks = arena.ledger[0], cursor.forest, skeleton.blocks
     ledger.work, last = 0, min(at + _STEPS_PER_CALL, len(forest))
     while at < last and ledger.work < _WORK_PER_CALL:
         if b == len(blocks) or at < blocks[b].start:
@@ -56,14 +56,16 @@ def sweep_blocks(
             continue
         block = blocks[b]
         if task == ONWARD:
-            if is_cycle(block) and fold_cycle(arena, loops.links, loops.chains[block.first_chain]):
+            if is_cycle(block) and fold_cycle(
+                arena, skeleton.links, skeleton.chains[block.first_chain]
+            ):
                 at, b = block.stop, b + 1
                 continue
-            start, stop = _open(arena, loops, block)
+            start, stop = _open(arena, skeleton, block)
             if (stop - start) * (block.stop - block.start) > HEAVY_STEPS:
                 return at, b, start, stop
         if task != RESUME:
-            _settle(arena, loops, cursor, block, start, stop)
+            _settle(arena, skeleton, cursor, block, start, stop)
         if task == RANGE:
             break
         _close(arena, block)
@@ -72,7 +74,7 @@ def sweep_blocks(
 
 
 @spliced
-def _open(arena: Arena, loops: Loops, block: Record) -> tuple[int, int]:
+def _open(arena: Arena, skeleton: Skeleton, block: Record) -> tuple[int, int]:
     """Hold the members' summaries, and return the range of trees that needs solving."""
     for v in range(block.start, block.stop):
         s = gather(arena, v, of_vertex(arena, v))
@@ -80,13 +82,13 @@ def _open(arena: Arena, loops: Loops, block: Record) -> tuple[int, int]:
         arena.summaries[s].state, arena.vertices[v].held = SHARED, s
     arena.ledger[0].settled = NONE
     if is_cycle(block):
-        return window(arena, loops.links, loops.chains[block.first_chain])
+        return window(arena, skeleton.links, skeleton.chains[block.first_chain])
     return 0, block.trees
 
 
 @spliced
 def _settle(
-    arena: Arena, loops: Loops, cursor: Cursor, block: Record, start: int, stop: int
+    arena: Arena, skeleton: Skeleton, cursor: Cursor, block: Record, start: int, stop: int
 ) -> None:
     """Merge the trees `start:stop` into the block's summary."""
     ledger, top = arena.ledger[0], arena.vertices[block.top]
@@ -94,9 +96,9 @@ def _settle(
     first_new = kept = ledger.pair
     for index in range(start, stop):
         if index == start or is_cycle(block):
-            seek_block(loops, cursor, block, index)
+            seek_block(skeleton, cursor, block, index)
         else:
-            advance_block(loops, cursor, block)
+            advance_block(skeleton, cursor, block)
         climb(arena, cursor.forest, block.start, block.stop)
         ledger.settled = better_of(arena, ledger.settled, gather(arena, block.top, NONE), top.reach)
         if index == stop - 1 or ledger.pair - kept > kept - first_new + _SPARE_PAIRS:

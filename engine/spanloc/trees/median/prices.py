@@ -14,17 +14,13 @@ from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Outcome
 from spanloc.runtime.arrays import Ints
 from spanloc.runtime.control import TimeUp
-from spanloc.runtime.tolerances import ROUNDING
+from spanloc.runtime.tolerances import PASS_ROUNDING, ROUNDING, SAFE_PRICE
 from spanloc.trees.median.passes import Passes
-from spanloc.trees.median.tree_median import (
-    ANY_COUNT,
-    SAFE_PRICE,
-    cost_from_roots,
-)
+from spanloc.trees.median.tree_median import ANY_COUNT, cost_from_roots
 
-MANY_TIES, JITTER = 32, 1e-6
-
-_DECAY = 1.5  # on a typical network the price falls as this power of the number of sites
+MANY_TIES = 32  # With more tied sizes than this, jitter is tried before a band pass.
+JITTER = 1e-6  # The largest relative change that jitter makes to a site's price.
+_DECAY = 1.5  # On a typical network the price falls as this power of the number of sites.
 
 
 def best_at_cost(passes: Passes) -> tuple[float, Ints]:
@@ -54,7 +50,7 @@ class PriceSearch:
 
     def __init__(self, passes: Passes, first_price: float | None = None) -> None:
         self.passes, self._first_price = passes, first_price
-        self._hull: dict[int, Point] = {}
+        self._hull: dict[int, Point] = {}  # The lower convex hull of cost against size, so far.
 
     def outcome(self, p: int) -> Outcome:
         """The p-median or, when time runs out, the best plan and bound so far."""
@@ -63,9 +59,8 @@ class PriceSearch:
             return Outcome(Sites.on(point.sites), point.cost)
         except TimeUp:
             fits = [k for k in self._hull if k <= p]
-            return Outcome(
-                Sites.on(self._hull[max(fits)].sites) if fits else NO_SITES, self._bound(p)
-            )
+            sites = Sites.on(self._hull[max(fits)].sites) if fits else NO_SITES
+            return Outcome(sites, self._bound(p))
 
     def solve(self, p: int) -> Point:
         """A best plan of at most p sites."""
@@ -87,6 +82,7 @@ class PriceSearch:
         return hull[p]
 
     def _bound(self, p: int) -> float:
+        """The best Lagrangian bound: a priced optimum, less p prices."""
         return max((at.cost + at.price * (k - p) for k, at in self._hull.items()), default=0.0)
 
     def _bracket(self, p: int) -> None:
@@ -137,7 +133,7 @@ class PriceSearch:
                 value, sites = self.passes.run(middle, 0.0, ANY_COUNT, middle)
                 if len(sites) == p:
                     cost = value - middle * float(costs[sites].sum())
-                    proved = cost + price * p <= optimum + 10 * ROUNDING * optimum
+                    proved = cost + price * p <= optimum + PASS_ROUNDING * optimum
                     return Point(cost, sites, price) if proved else None
                 low, high = (middle, high) if len(sites) > p else (low, middle)
             return None
@@ -146,7 +142,7 @@ class PriceSearch:
 
     def _search_band(self, p: int, price: float, optimum: float) -> Point:
         """Widen the band until it holds a plan of p sites, and so every better one."""
-        band, slack = price / 64, 10 * ROUNDING * (optimum + price)
+        band, slack = price / 64, PASS_ROUNDING * (optimum + price)
         while True:
             value, sites = self.passes.run(price, band + slack, p, price + band)
             if value - optimum <= band + slack:

@@ -5,7 +5,7 @@ import numpy as np
 from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.jit import helper, keep_out_of_line, kernel, spliced
 from spanloc.runtime.tolerances import PROOF, ROUNDING, SAFE_PRICE
-from spanloc.structure.chains import Loops
+from spanloc.structure.chains import Skeleton
 from spanloc.structure.enumeration import NO_TREE, Cursor, advance, seek
 from spanloc.trees.median.arena import NONE, Arena, G, clear, envelope_of, size_of
 from spanloc.trees.median.envelope import EMPTY_SET
@@ -125,7 +125,7 @@ def _tree_pass(arena: Arena, forest: Records, price: float, band: float, most: i
 @kernel
 def least_sum_in_range(
     arena: Arena,
-    loops: Loops,
+    skeleton: Skeleton,
     cursor: Cursor,
     start: int,
     stop: int,
@@ -140,7 +140,7 @@ def least_sum_in_range(
     Stops after a winner whose cost is too small for the price.
     """
     winner = NO_TREE
-    seek(loops, cursor, start)
+    seek(skeleton, cursor, start)
     for index in range(start, stop):
         to_beat = best[0] * (1 - PROOF) + p * price
         shortfall = to_beat - _tree_pass(arena, cursor.forest, price, 0.0, ANY_COUNT)
@@ -150,5 +150,5 @@ def least_sum_in_range(
                 best[0], winner = cost - p * price, index
                 if price > SAFE_PRICE * best[0]:
                     break
-        advance(loops, cursor)
+        advance(skeleton, cursor)
     return winner
