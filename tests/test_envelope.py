@@ -21,7 +21,7 @@ HIGH = 6
 def uncompiled(name):
     spec = importlib.util.find_spec(name)
     module = importlib.util.module_from_spec(spec)
-    with mock.patch.multiple(jit, helper=lambda f: f, inline=lambda f: f, keep_out_of_line=bool):
+    with mock.patch.multiple(jit, helper=lambda f: f, inline=lambda f: f):
         spec.loader.exec_module(module)
     return module
 

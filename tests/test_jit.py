@@ -58,7 +58,6 @@ def probe():
 
     @jit.helper
     def element(values, i):
-        jit.keep_out_of_line()
         return values[i]
 
     def total(values, i):
@@ -78,9 +77,8 @@ def test_a_helper_is_compiled_once_for_all_ints(probe):
 
 
 @compiled_only
-def test_a_helper_has_no_wrappers_and_stays_out_of_line(probe):
+def test_a_helper_has_no_wrappers(probe):
     (code,) = probe[0].inspect_llvm().values()
-    assert "noinline" in code
     assert "cpython" not in code
     assert "cfunc" not in code
 

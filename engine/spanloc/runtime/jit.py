@@ -97,19 +97,6 @@ def spliced(function: Function) -> Function:
 
 
 @intrinsic
-def _forbid_inlining(typing: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.function.attributes.add("noinline")
-        return context.get_dummy_value()
-
-    return types.none(), emit
-
-
-keep_out_of_line: Any = _forbid_inlining if COMPILING else lambda: None
-"""Call this in a large helper with several callers, or LLVM compiles a copy into each."""
-
-
-@intrinsic
 def _population_count(typing: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda context, builder, _, words: builder.ctpop(words[0])
 

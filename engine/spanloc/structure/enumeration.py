@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
-from spanloc.runtime.jit import helper, inline, keep_out_of_line, kernel
+from spanloc.runtime.jit import helper, inline, kernel
 from spanloc.structure.chains import Skeleton, is_cycle
 from spanloc.structure.counting import clear_mesh, conduct, eliminate, mesh_for
 from spanloc.structure.forests import find, union
@@ -77,7 +77,6 @@ def seek_block(skeleton: Skeleton, cursor: Cursor, block: Record, index: int) ->
 @helper
 def _seek_chains(skeleton: Skeleton, cursor: Cursor, block: Record, index: int) -> None:
     """Decide each chain in turn, by counting the trees that keep it."""
-    keep_out_of_line()
     undecided = block.first_chain
     while index > 0 and undecided < block.stop_chain:
         cursor.cut[undecided] = KEPT
@@ -115,7 +114,6 @@ def _next_edges(skeleton: Skeleton, cursor: Cursor, block: Record) -> bool:
 @helper
 def _next_chains(skeleton: Skeleton, cursor: Cursor, block: Record) -> bool:
     """Cut the last kept chain that later chains can replace, and choose the later ones afresh."""
-    keep_out_of_line()
     spare = False
     for c in range(block.stop_chain - 1, block.first_chain - 1, -1):
         if cursor.cut[c] != KEPT:
@@ -145,7 +143,6 @@ def _contract(skeleton: Skeleton, cursor: Cursor, block: Record, undecided: int)
 @helper
 def _complete(skeleton: Skeleton, cursor: Cursor, block: Record, undecided: int) -> bool:
     """Keep every undecided chain that closes no cycle. True if the kept ones then span."""
-    keep_out_of_line()
     groups = _contract(skeleton, cursor, block, undecided)
     for c in range(undecided, block.stop_chain):
         kept = union(cursor.junctions["leader"], skeleton.chains[c].tail, skeleton.chains[c].head)
@@ -193,7 +190,6 @@ def _hang_stubs(forest: Records, at: int, links: Records, chain: Record, cut: in
 @helper
 def _write_steps(skeleton: Skeleton, cursor: Cursor, block: Record) -> None:
     """Root the block's tree at its top: first the stubs of cut chains, then leaf by leaf."""
-    keep_out_of_line()
     forest, junctions, at = cursor.forest, cursor.junctions, block.start
     for j in range(block.junctions):
         junctions[j].degree = junctions[j].chains = 0

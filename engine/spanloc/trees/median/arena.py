@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.runtime.arrays import Record, Records, record_type
-from spanloc.runtime.jit import helper, inline, keep_out_of_line
+from spanloc.runtime.jit import helper, inline
 from spanloc.trees.median.envelope import LINE, copy_lines
 
 NONE = -1
@@ -149,7 +149,6 @@ def reserve_in_place(arena: Arena, made: int) -> None:
 @helper
 def pack(arena: Arena, rows: int) -> None:
     """Move what is in use to the other half, leaving `rows` free: a copying garbage collector."""
-    keep_out_of_line()
     ledger, half = arena.ledger[0], len(arena.lines) // 2
     needed = rows + ledger.slots
     for s in range(ledger.slots):
@@ -169,7 +168,6 @@ def pack(arena: Arena, rows: int) -> None:
 @helper
 def relocate(arena: Arena, summary: Record) -> None:
     """Give a summary fresh copies of its envelopes and lines."""
-    keep_out_of_line()
     ledger, old = arena.ledger[0], summary.envelope
     summary.envelope = ledger.envelope
     for h in range(old, old + 2 * summary.counts):

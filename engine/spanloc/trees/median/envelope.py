@@ -5,7 +5,7 @@ sets `sites` and `more` (see `site_sets`). No comparison here has a tolerance.
 """
 
 from spanloc.runtime.arrays import Records, record_type
-from spanloc.runtime.jit import helper, inline, keep_out_of_line
+from spanloc.runtime.jit import helper, inline
 
 LINE = record_type(floats="slope cost", short_ints="sites more")
 
@@ -63,7 +63,6 @@ def copy_lines(lines: Records, head: int, end: int, to: int) -> int:
 @helper
 def append_both(lines: Records, head: int, end: int, a: int, a_end: int, b: int, b_end: int) -> int:
     """Append the lines of two other envelopes, steepest first. Returns the new end."""
-    keep_out_of_line()
     while a < a_end or b < b_end:
         if b == b_end or (a < a_end and lines[a].slope >= lines[b].slope):
             line, a = lines[a], a + 1

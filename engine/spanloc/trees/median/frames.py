@@ -7,7 +7,7 @@ G line (s, c) means (s + A, c + s*D + BG), and a stored F line means (s + D, c +
 import numpy as np
 
 from spanloc.runtime.arrays import Record
-from spanloc.runtime.jit import helper, inline, keep_out_of_line
+from spanloc.runtime.jit import helper, inline
 from spanloc.runtime.tolerances import FRAME_LIMIT
 from spanloc.trees.median.arena import Arena, make_room
 from spanloc.trees.median.envelope import EMPTY_SET, append, value
@@ -16,7 +16,6 @@ from spanloc.trees.median.envelope import EMPTY_SET, append, value
 @helper
 def flatten(arena: Arena, summary: Record) -> None:
     """Apply the frame to every line, and reset it."""
-    keep_out_of_line()
     A, D, BG, BF = summary.A, summary.D, summary.BG, summary.BF
     if A == 0 and D == 0 and BG == 0 and BF == 0:
         return

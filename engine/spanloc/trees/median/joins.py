@@ -1,7 +1,7 @@
 """Joining two summaries. Most joins add a light subtree to a large one, and are done in place."""
 
 from spanloc.runtime.arrays import Record
-from spanloc.runtime.jit import helper, inline, keep_out_of_line
+from spanloc.runtime.jit import helper, inline
 from spanloc.runtime.tolerances import FRAME_LIMIT
 from spanloc.trees.median import arena as memory
 from spanloc.trees.median.arena import NONE, Arena, F, G, envelope_of
@@ -28,7 +28,6 @@ def plain_line(arena: Arena, summary: Record) -> int:
 @helper
 def join(arena: Arena, a: int, b: int, reach: float) -> int:
     """Merge two summaries with the same root into one, using both up."""
-    keep_out_of_line()
     x, y = arena.summaries[a], arena.summaries[b]
     size_a, size_b = memory.size_of(arena, x), memory.size_of(arena, y)
     made = size_a + size_b + 2  # The most lines that any one count can get.

@@ -4,7 +4,7 @@ A set is EMPTY_SET, a vertex, or a number past the vertices that names a pair of
 """
 
 from spanloc.runtime.arrays import Ints, Record, Records
-from spanloc.runtime.jit import helper, inline, keep_out_of_line
+from spanloc.runtime.jit import helper, inline
 from spanloc.trees.median.arena import Arena
 from spanloc.trees.median.envelope import EMPTY_SET
 
@@ -45,7 +45,6 @@ def forget_pairs(arena: Arena, summary: Record, first: int) -> None:
 
     A pair names only earlier ones, so one loop down marks them and one loop up renumbers them.
     """
-    keep_out_of_line()
     ledger, pairs = arena.ledger[0], arena.pairs
     base, envelopes = (
         ledger.first_pair,

@@ -14,7 +14,7 @@ lost, since swapping in that best line would beat the optimum.
 import numpy as np
 
 from spanloc.runtime.arrays import Record
-from spanloc.runtime.jit import helper, inline, keep_out_of_line
+from spanloc.runtime.jit import helper, inline
 from spanloc.trees.median import arena as memory
 from spanloc.trees.median import drafts, frames
 from spanloc.trees.median.arena import NONE, Arena, F, G, envelope_of, size_of
@@ -84,7 +84,6 @@ def _ceiling(arena: Arena, summary: Record, reach: float) -> float:
 @helper
 def close(arena: Arena, s: int) -> int:
     """Finish a connected piece, which serves itself and nothing else: G is the constant F(0)."""
-    keep_out_of_line()
     summary = arena.summaries[s]
     memory.reserve(arena, 2 * summary.counts)
     closed = memory.new_summary(arena, summary.least, summary.counts)
@@ -103,7 +102,6 @@ def close(arena: Arena, s: int) -> int:
 @helper
 def combine(arena: Arena, a: Record, b: Record, reach: float, made: int) -> int:
     """Join at a common root: G = Ga + Gb, and F is the better of either side serving the other."""
-    keep_out_of_line()
     ledger, counts = arena.ledger[0], counts_of_both(arena, a, b)
     frames.flatten(arena, a)
     frames.flatten(arena, b)
@@ -157,7 +155,6 @@ def serve(arena: Arena, draft: int, inside: Record, other: Record, k: int) -> in
 @helper
 def better_of(arena: Arena, a: int, b: int, reach: float) -> int:
     """For two trees of one piece: G = min(Ga, Gb) and F = min(Fa, Fb). a is NONE or a result."""
-    keep_out_of_line()
     y = arena.summaries[b]
     frames.flatten(arena, y)
     if a == NONE:
@@ -182,7 +179,6 @@ def better_of(arena: Arena, a: int, b: int, reach: float) -> int:
 @helper
 def prune(arena: Arena, summary: Record, reach: float) -> None:
     """Drop the lines that never come within the band of the best line of any count."""
-    keep_out_of_line()
     ledger, lines = arena.ledger[0], arena.lines
     memory.reserve_in_place(arena, size_of(arena, summary))
     frames.flatten(arena, summary)

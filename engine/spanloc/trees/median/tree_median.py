@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanloc.runtime.arrays import Floats, Ints, Records
-from spanloc.runtime.jit import helper, keep_out_of_line, kernel, spliced
+from spanloc.runtime.jit import helper, kernel, spliced
 from spanloc.runtime.tolerances import PROOF, ROUNDING, SAFE_PRICE
 from spanloc.structure.chains import Skeleton
 from spanloc.structure.enumeration import NO_TREE, Cursor, advance, seek
@@ -24,7 +24,6 @@ def begin_pass(
     arena: Arena, forest: Records, price: float, band: float, most: int, scale: float
 ) -> None:
     """Set up a pass. Costs keep their digits relative to `scale`."""
-    keep_out_of_line()
     clear(arena)
     ledger = arena.ledger[0]
     ledger.price, ledger.band, ledger.scale = price, band, scale
@@ -62,7 +61,6 @@ def hand_up(arena: Arena, v: int, s: int) -> None:
 @helper
 def climb(arena: Arena, forest: Records, start: int, stop: int) -> None:
     """Take the steps `start:stop`: summarise each child, and hand that up to its parent."""
-    keep_out_of_line()
     vertices = arena.vertices
     for i in range(start, stop):
         step = forest[i]
