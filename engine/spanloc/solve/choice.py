@@ -7,11 +7,19 @@ from spanloc.methods import blocks
 from spanloc.methods.covering import center_and_cover, max_cover
 from spanloc.methods.lagrangian import root
 from spanloc.methods.method import Method
-from spanloc.methods.paper import radius_search, spanning_trees
+from spanloc.methods.paper import radius_search, spanning_trees, textbook_methods
 from spanloc.model.instance import Instance
 from spanloc.model.problems import PROBLEMS, Problem
 
-_MODULES = spanning_trees, radius_search, blocks, root, center_and_cover, max_cover
+_MODULES = (
+    spanning_trees,
+    radius_search,
+    blocks,
+    root,
+    center_and_cover,
+    max_cover,
+    textbook_methods,
+)
 
 METHODS: dict[str, dict[str, Method[Any]]] = {
     name: {x.name: x for module in _MODULES for x in module.METHODS if x.problem is kind}
