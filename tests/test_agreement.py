@@ -36,30 +36,50 @@ each_network = pytest.mark.parametrize(
 )
 
 
-@each_network
-def test_medians_match_the_integer_program(shape, seed):
-    case = varied(SHAPES[shape](seed), seed)
-    for p in (2 + seed, 17):
-        want = naive.assignment_program(case, p)
-        for plan in optimal_plans("median", network(case), case, want, p, textbook=False):
-            assert checked_costs(case, plan, p).sum() == close(want)
+def check_median(case, p):
+    want = naive.assignment_program(case, p)
+    for plan in optimal_plans("median", network(case), case, want, p, textbook=False):
+        assert checked_costs(case, plan, p).sum() == close(want)
 
 
-@each_network
-@pytest.mark.parametrize("absolute", [False, True])
-def test_centers_and_covers_match_the_integer_programs(shape, seed, absolute):
-    case = varied(SHAPES[shape](seed), seed)
+def check_center_and_covers(case, p, absolute):
+    """The p-center, and the covers for its radius and for a little less."""
     case = case._replace(candidates=None) if absolute else case
     net, d = network(case), naive.matrix(case)
     options = {"absolute": absolute, "weighted": True, "textbook": False}
-    for p in (1 + seed, 12):
-        want = naive.center_program(case, p, absolute)
-        for plan in optimal_plans("center", net, case, want, p, **options):
-            assert checked_costs(case, plan, p).max() == close(want)
-        for radius in (want, want * 0.999999):
-            fewest = naive.set_cover_program(case, d, radius, absolute)
-            for plan in optimal_plans("cover", net, case, fewest, radius, **options):
-                assert checked_costs(case, plan, fewest).max() <= radius * (1 + 2e-9)
+    want = naive.center_program(case, p, absolute)
+    for plan in optimal_plans("center", net, case, want, p, **options):
+        assert checked_costs(case, plan, p).max() == close(want)
+    for radius in (want, want * 0.999999):
+        fewest = naive.set_cover_program(case, d, radius, absolute)
+        for plan in optimal_plans("cover", net, case, fewest, radius, **options):
+            assert checked_costs(case, plan, fewest).max() <= radius * (1 + 2e-9)
+
+
+@each_network
+@pytest.mark.parametrize("many", [False, slow(True)])
+def test_medians_match_the_integer_program(shape, seed, many):
+    check_median(varied(SHAPES[shape](seed), seed), 17 if many else 2 + seed)
+
+
+@each_network
+@pytest.mark.parametrize("many", [False, slow(True)])
+@pytest.mark.parametrize("absolute", [False, True])
+def test_centers_and_covers_match_the_integer_programs(shape, seed, absolute, many):
+    check_center_and_covers(varied(SHAPES[shape](seed), seed), 12 if many else 1 + seed, absolute)
+
+
+@pytest.mark.uncompiled
+@pytest.mark.parametrize(
+    ("net", "seed"),
+    [(generate.unicyclic(24, 20), 4), (generate.near_tree(16, 2), 1)],
+    ids=["ring", "near-tree"],
+)
+def test_networks_small_enough_for_uncompiled_kernels(net, seed):
+    case = varied(net, seed)
+    check_median(case, 4)
+    for absolute in (False, True):
+        check_center_and_covers(case, 4, absolute)
 
 
 @pytest.mark.slow

@@ -40,6 +40,7 @@ SHAPES = [
 ]
 
 
+@pytest.mark.uncompiled
 @given(case=tiny(), share=st.sampled_from([0, 1, 1.5, 3]))
 @with_each_kind(share=1)
 def test_max_cover_against_exhaustive_search(case, share):
@@ -52,6 +53,7 @@ def test_max_cover_against_exhaustive_search(case, share):
             assert naive.covered_weight(case, d, plan.facilities, radius) == close(want)
 
 
+@pytest.mark.uncompiled
 @given(case=tiny(), prices=st.lists(st.sampled_from([0, 1e-6, 0.5, 1, 1, 3, 1e6]), min_size=8))
 @with_each_kind(prices=[1, 0.5, 1e6, 3, 0, 1e-6])
 def test_fixed_charge_against_exhaustive_search(case, prices):

@@ -17,6 +17,7 @@ def edge_set(tree):
     return frozenset((min(edge), max(edge)) for edge in tree.edge_list())
 
 
+@pytest.mark.uncompiled
 @each_tiny()
 def test_every_spanning_forest_comes_exactly_once(case):
     net, want = network(case), naive.spanning_forests(case)
@@ -30,6 +31,7 @@ def step(skeleton, cursor):
     return advance(skeleton, cursor)
 
 
+@pytest.mark.uncompiled
 @each_tiny()
 def test_the_cursor_jumps_and_steps_to_the_same_trees_and_misses_none(case):
     net = network(case)
@@ -77,6 +79,7 @@ def test_counts_are_exact_by_cayleys_formula(n):
     assert spanloc.count_spanning_trees(complete(n)) == n ** (n - 2)
 
 
+@pytest.mark.uncompiled
 def test_the_estimate_for_a_large_block_is_within_a_tenth():
     net = grid(16)
     exact = math.log10(spanloc.count_spanning_trees(net))
