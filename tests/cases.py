@@ -10,6 +10,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import naive
+import raw_bounds
 import spanloc
 from naive import Case
 from spanloc import EdgePoint, Network
@@ -164,12 +165,24 @@ def optimal_plans(problem, net, case, optimum, *question, textbook=True, **optio
 
 
 def check_optimal(plan, optimum):
+    """The plan attains the optimum, and the tightest raw bound reaches it without passing it."""
     assert (plan.status, plan.objective) == ("optimal", close(optimum)), plan.method
+    if plan.problem == "max-cover":
+        assert optimum * (1 - 1e-11) <= min(raw_bounds.behind(plan)) <= optimum * (1 + 1e-9), (
+            plan.method
+        )
+    else:
+        bound = max(0, *raw_bounds.behind(plan))
+        assert optimum * (1 - 1e-9) <= bound <= optimum * (1 + 1e-11), plan.method
 
 
 def checked_costs(case, plan, count):
-    """Check that a plan is proved and keeps the rules; return its costs, measured afresh."""
-    assert plan.status == "optimal" and plan.gap == 0
+    """Check that a plan is proved and keeps the rules; return its costs, measured afresh.
+
+    Where those costs give the objective, the raw bound is held to it, and so to any optimum that
+    the caller compares them with. For other problems the caller must use `check_optimal`.
+    """
+    assert plan.status == "optimal"
     assert len(set(plan.facilities)) == len(plan.facilities) == count
     assert not set(plan.facilities) & set(case.existing)
     points = [site for site in plan.facilities if isinstance(site, EdgePoint)]
@@ -184,4 +197,8 @@ def checked_costs(case, plan, count):
     for v, site in enumerate(plan.assignment):
         real = np.inf if site is None else naive.distances(alone, d, [site])[v]
         assert real == close(plan.distances[v])
-    return naive.costs(case, d, plan.facilities)
+    costs = naive.costs(case, d, plan.facilities)
+    objectives = {"median": costs.sum(), "center": costs.max(), "cover": count}
+    if plan.problem in objectives and (plan.weighted or plan.problem == "cover"):
+        check_optimal(plan, objectives[plan.problem])
+    return costs

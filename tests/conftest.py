@@ -3,7 +3,10 @@ import os
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+import raw_bounds
 from spanloc.cli import main
+
+pytest.register_assert_rewrite("cases")
 
 settings.register_profile(
     "spanloc",
@@ -15,6 +18,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("spanloc")
+
+
+@pytest.fixture(autouse=True)
+def record_raw_bounds():
+    with raw_bounds.recording():
+        yield
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ from cases import (
     varied,
 )
 from spanloc import generate
+from spanloc.methods.covering import set_cover
 from spanloc.trees.median import arena
 from spanloc.trees.median import passes as median_passes
 
@@ -72,10 +73,12 @@ def test_centers_and_covers_match_the_integer_programs(shape, seed, absolute, ma
 @pytest.mark.uncompiled
 @pytest.mark.parametrize(
     ("net", "seed"),
-    [(generate.unicyclic(24, 20), 4), (generate.near_tree(16, 2), 1)],
+    [(generate.unicyclic(14, 12), 4), (generate.near_tree(10, 2), 1)],
     ids=["ring", "near-tree"],
 )
-def test_networks_small_enough_for_uncompiled_kernels(net, seed):
+def test_networks_small_enough_for_uncompiled_kernels(monkeypatch, net, seed):
+    for steps in ("SHORT_SEARCH", "LONG_SEARCH"):  # In full they take seconds for each radius.
+        monkeypatch.setattr(set_cover, steps, 3)
     case = varied(net, seed)
     check_median(case, 4)
     for absolute in (False, True):

@@ -1,0 +1,40 @@
+"""The bounds that methods report, as they are before a Solution is made of them.
+
+A proved Solution's bound is set to its objective, so only these can show that a bound is wrong.
+"""
+
+import contextlib
+import threading
+from unittest.mock import patch
+
+from spanloc.solve import job
+
+_by_plan = {}
+"""By the plan's id. The plan is kept too, so that no other takes that id."""
+
+
+@contextlib.contextmanager
+def recording():
+    judged, solve, this_thread = job.judged, job.Job.solve, threading.local()
+
+    def judge_and_record(problem, instance, outcome):
+        vars(this_thread).setdefault("bounds", []).append(outcome.bound)
+        return judged(problem, instance, outcome)
+
+    def solve_and_record(self, problem):
+        this_thread.bounds = []
+        plan = solve(self, problem)
+        _by_plan[id(plan)] = plan, tuple(this_thread.bounds)
+        return plan
+
+    with (
+        patch.object(job, "judged", judge_and_record),
+        patch.object(job.Job, "solve", solve_and_record),
+    ):
+        yield
+    _by_plan.clear()
+
+
+def behind(plan):
+    """One bound for each method that ran. The plan must have been solved in this process."""
+    return _by_plan[id(plan)][1]
