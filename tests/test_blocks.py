@@ -61,6 +61,7 @@ def test_the_median_spreads_a_heavy_block_over_the_cores(spread):
     assert checked_costs(case, two, 3).sum() == close(naive.best_of(case, 3, sum))
 
 
+@pytest.mark.slow
 def test_the_cover_spreads_a_heavy_block_over_the_cores(spread):
     case, options = heavy(8), {"weighted": True, "method": "blocks"}
     radius = naive.best_of(case, 3, max)

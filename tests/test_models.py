@@ -24,6 +24,7 @@ from cases import (
     optimal_plans,
     path,
     seeds,
+    slow,
     tiny,
     varied,
     with_each_kind,
@@ -112,13 +113,15 @@ def test_the_summary_tells_demand_from_vertices():
     assert "90.0% of the demand, and 25.0% of the vertices" in str(plan)
 
 
-def test_both_are_honest_when_cut_short(monkeypatch):
-    net = grid(12)
+@pytest.mark.parametrize(("side", "radius"), [(8, 2), slow(12, 3)])
+def test_both_are_honest_when_cut_short(monkeypatch, side, radius):
+    net = grid(side)
     best, plan = spanloc.fixed_charge(net, 30), spanloc.fixed_charge(net, 30, time_limit=0)
     assert plan.status == "feasible" and plan.bound <= best.objective <= plan.objective
-    best, plans = spanloc.max_cover(net, 6, 3), [spanloc.max_cover(net, 6, 3, time_limit=0)]
+    best = spanloc.max_cover(net, 6, radius)
+    plans = [spanloc.max_cover(net, 6, radius, time_limit=0)]
     monkeypatch.setattr(max_cover, "MOST_MODEL_ENTRIES", 0)
-    for plan in (*plans, spanloc.max_cover(net, 6, 3)):
+    for plan in (*plans, spanloc.max_cover(net, 6, radius)):
         assert (plan.status, len(plan.facilities)) == ("feasible", 6)
         assert plan.objective <= best.objective <= plan.bound and plan.gap > 0
 
