@@ -3,6 +3,7 @@
 `kernel` marks a function that Python calls; the other decorators mark ones that kernels call.
 None of them may allocate, which frees them of reference counting: the caller passes every array.
 Results go into those arrays too, since Ctrl-C garbles an array on its way back from a kernel.
+tests/test_jit.py guards each use of numba's internals, and pyproject.toml bounds its version.
 """
 
 import time
@@ -22,6 +23,9 @@ from spanloc.runtime.digest import digest
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+"""Counting references (`_nrt`) doubles the time to step to a next tree, from 0.85 to 1.7 µs.
+A small function of an `Arena` compiles in 37 ms; with a C wrapper in 70, with a Python one in 94.
+"""
 COMPILING = is_jitted(njit(lambda: None))
 
 
@@ -29,7 +33,8 @@ def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and keep the machine code on disk if possible.
 
     numba names its cache files by `__qualname__` and overlooks edits to other files, so a digest
-    joins that name. It is taken on first use, when all that the kernel calls has been defined.
+    joins that name. It is taken on first use, when all that the kernel calls has been defined,
+    and takes 8 ms for the largest kernel, which compiles in 40 s.
     """
     if not COMPILING:
         return cast(Function, _interpreted(function))
@@ -72,7 +77,10 @@ def helper(function: Function, forceinline: bool = False) -> Function:
 
 
 def _for_all_ints(compiled: Any) -> Any:
-    """Left alone, numba compiles a function again for each constant and width of int passed."""
+    """Left alone, numba compiles a function again for each constant and width of int passed.
+
+    The enumerator's 19 functions, for one, would take 21 compilations.
+    """
     if COMPILING:
         template = compiled.get_call_template
         compiled.get_call_template = lambda args, kws: template(tuple(map(_general, args)), kws)
@@ -105,7 +113,10 @@ count_bits: Any = _population_count if COMPILING else lambda word: (int(word) % 
 
 
 class _CompileClock(event.Listener):
-    """Adds up the time spent compiling or loading kernels, which time limits leave out."""
+    """Adds up the time spent compiling or loading kernels, which time limits leave out.
+
+    A first median compiles for 40 s. numba's documented event for its lock spans loading too.
+    """
 
     def __init__(self) -> None:
         self.total = 0.0
