@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.runtime.arrays import Floats, Ints, Records, record_type
+from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
 from spanloc.runtime.jit import helper, inline, kernel
 from spanloc.runtime.tolerances import FINEST, PROOF, ROUNDING
 from spanloc.structure.chains import Skeleton
@@ -55,12 +55,14 @@ def reset(demands: Demands, cover: Cover, forest: Records, radius: float) -> Non
 
 
 @inline
-def must_open(demands: Demands, child: int, parent: int, need_above: float) -> bool:
-    """Whether no site at or beyond the parent can meet a need that shrinks to `need_above`."""
-    if need_above >= demands.to_site[parent]:
-        return False
-    # With the same nearest candidate at both ends, only rounding can have made the need fall short.
-    return demands.site[child] != demands.site[parent]
+def must_open(demands: Demands, step: Record, need: float) -> bool:
+    """Whether no site at or beyond the parent can meet the child's need.
+
+    So no state's need is below its `to_site`, which the scan of a cycle relies on.
+    """
+    beyond = demands.to_site[step.parent]
+    # If the nearest candidate lies past the parent, only rounding can make the need fall short.
+    return need - step.length < beyond and beyond + step.length > demands.to_site[step.child]
 
 
 @helper
@@ -77,7 +79,7 @@ def climb(
         need, have = states[step.child].need, states[step.child].have
         if have <= need:
             need = np.inf
-        elif step.parent == n or must_open(demands, step.child, step.parent, need - step.length):
+        elif step.parent == n or must_open(demands, step, need):
             cover.openings[count].step, cover.openings[count].need = i, need
             count += 1
             have = -need if demands.absolute else demands.to_site[step.child]
