@@ -14,8 +14,7 @@ from spanloc import EdgePoint, Network, generate
 from spanloc.distances import neighbourhoods
 from spanloc.methods import mip
 from spanloc.methods.covering import set_cover
-from spanloc.methods.lagrangian import branching
-from spanloc.methods.lagrangian import root
+from spanloc.methods.lagrangian import branching, root
 from spanloc.runtime import control
 
 

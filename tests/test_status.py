@@ -7,7 +7,7 @@ import pytest
 
 import spanloc
 from cases import SOLVERS, close, method_names, path
-from spanloc import Network, generate
+from spanloc import generate
 from spanloc.runtime.control import OutOfRoom, stop_requested
 from spanloc.solve.choice import METHODS
 
