@@ -122,7 +122,7 @@ def test_a_path_too_deep_for_recursion():
 
 def cramped(*arrays):
     full = arena.new_arena(*arrays)
-    return full._replace(lines=full.lines[:64], hulls=full.hulls[:64], pairs=full.pairs[:8])
+    return full._replace(lines=full.lines[:64], envelopes=full.envelopes[:64], pairs=full.pairs[:8])
 
 
 @pytest.mark.parametrize("method", ["spanning-trees", "blocks"])
