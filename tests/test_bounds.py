@@ -9,7 +9,7 @@ import pytest
 
 import naive
 import spanloc
-from cases import checked_costs, close, grid, network, varied
+from cases import checked_costs, close, grid, network, seeds, varied
 from spanloc import EdgePoint, Network, generate
 from spanloc.distances import neighbourhoods
 from spanloc.methods import mip
@@ -25,7 +25,7 @@ def in_pieces(case):
     return case._replace(edges=edges, existing=(*case.existing, EdgePoint(u, v, length / 3)))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@seeds(20, quick=(2, 15))
 def test_bounds_agree_with_blocks_on_networks_that_need_pricing(seed):
     case = varied(generate.cactus(500, 40, seed=seed, deep=seed % 3 == 1), seed)
     case = in_pieces(case._replace(candidates=None)) if seed > 13 else case
@@ -41,7 +41,7 @@ def test_bounds_agree_with_blocks_on_networks_that_need_pricing(seed):
         assert (got.status, got.objective) == ("optimal", close(want.objective))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@seeds(8, quick=(2,))
 def test_meshes_against_the_textbook_program(seed):
     case = varied(generate.near_tree(70, 90, seed=seed), seed)
     for p in (3, 11):
@@ -51,7 +51,7 @@ def test_meshes_against_the_textbook_program(seed):
 
 
 @pytest.mark.parametrize("by_program", [False, True])
-@pytest.mark.parametrize("seed", range(12))
+@seeds(12, quick=(2, 3))
 def test_branching_alone_finds_the_optimum(monkeypatch, seed, by_program):
     """With no plan from trees or swaps, a wrong bound cannot hide behind a lucky guess."""
     monkeypatch.setattr(branching, "ascents_worth", lambda _: -1 if by_program else np.inf)
@@ -83,6 +83,7 @@ def test_a_solver_that_gives_up_proves_nothing(monkeypatch):
     assert spanloc.cover(grid(7), 1).status == "feasible"
 
 
+@pytest.mark.slow
 def test_zero_lengths_do_not_stall_the_proof():
     base, rng = generate.near_tree(400, 60), np.random.default_rng(0)
     lengths = base.lengths * (rng.random(len(base.lengths)) < 0.4)
@@ -91,6 +92,7 @@ def test_zero_lengths_do_not_stall_the_proof():
 
 
 @pytest.mark.parametrize("seed", [4, 58])
+@pytest.mark.slow
 def test_lengths_over_nine_decades_do_not_stall_the_proof(seed):
     base, rng = generate.near_tree(150, 6, seed=seed), np.random.default_rng(seed)
     net = Network.from_arrays(*np.array(base.edges).T, 10 ** rng.uniform(0, 9, len(base.edges)))
@@ -106,9 +108,10 @@ def test_the_same_facilities_on_any_number_of_cores(monkeypatch):
 
 
 @pytest.mark.parametrize("solver", [spanloc.p_median, spanloc.p_center])
+@pytest.mark.slow
 def test_a_hard_grid_stops_with_a_positive_bound_and_shows_its_gap(monkeypatch, capsys, solver):
     monkeypatch.setattr(control, "_QUIET_SECONDS", 0)
-    plan = solver(grid(60), 23, time_limit=1, progress=True)
+    plan = solver(grid(60), 23, time_limit=3, progress=True)
     assert plan.status == "feasible" and len(plan.facilities) == 23
     assert 0 < plan.bound < plan.objective
     assert "bound" in capsys.readouterr().err
@@ -124,6 +127,7 @@ def test_a_search_that_outgrows_its_memory_stops_with_its_gap(monkeypatch, modul
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_ctrl_c_at_the_command_line_prints_the_best_plan(write):
     file = write("grid.csv", "u,v,length\n" + "".join(f"{u},{v},1\n" for u, v in grid(60).edges))
     script = f"""

@@ -37,6 +37,7 @@ def test_the_same_facilities_on_any_number_of_cores(solver, tied):
 
 @each_solver
 @pytest.mark.usefixtures("short_ranges")
+@pytest.mark.slow
 def test_the_callers_process_backend_gives_the_same_facilities(solver, tied):
     want = solver(tied, 7, method="spanning-trees", n_jobs=1).facilities
     with joblib.parallel_config(backend="loky", n_jobs=2):
@@ -98,6 +99,7 @@ def test_progress_goes_to_standard_error_only_on_request(monkeypatch, capsys, ti
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_ctrl_c_stops_an_enumeration():
     script = """
 import os, signal, threading, spanloc

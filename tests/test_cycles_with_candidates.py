@@ -1,11 +1,10 @@
 """Long cycles with few candidates, where a demand's nearest site may lie behind it."""
 
 import numpy as np
-import pytest
 
 import naive
 import spanloc
-from cases import close, network
+from cases import close, network, seeds
 from naive import Case
 from spanloc import generate
 
@@ -16,7 +15,7 @@ def test_a_demand_whose_only_site_hangs_below_the_cycle():
     assert spanloc.cover(net, 14, candidates=[0, 1, 5, 6], method="blocks").objective == 2
 
 
-@pytest.mark.parametrize("seed", range(40))
+@seeds(200, quick=range(12))
 def test_blocks_against_exhaustive_search(seed):
     base, rng = generate.cactus(13, 1 + seed % 2, (5, 8), seed=seed), np.random.default_rng(seed)
     edges = [(u, v, int(length)) for (u, v), length in zip(base.edges, base.lengths)]

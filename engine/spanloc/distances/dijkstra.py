@@ -7,7 +7,7 @@ import numpy as np
 from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.heap import ENTRY, pop, push
 from spanloc.runtime.jit import helper, inline, kernel
-from spanloc.structure.graph import Graph
+from spanloc.structure.adjacency import Graph
 
 _NO_SOURCES = np.empty(0, np.int64)
 

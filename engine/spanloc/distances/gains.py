@@ -7,7 +7,7 @@ import numpy as np
 from spanloc.distances.dijkstra import Search, search_around
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.jit import kernel
-from spanloc.structure.graph import Graph
+from spanloc.structure.adjacency import Graph
 
 _VISITS_PER_CALL = 1 << 20
 

@@ -14,7 +14,7 @@ from spanloc.runtime.arrays import Flags, Floats, Ints, Records
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import kernel
 from spanloc.runtime.parallel import on_threads
-from spanloc.structure.graph import Graph
+from spanloc.structure.adjacency import Graph
 from spanloc.structure.topology import Topology, topology_of_graph
 
 LIFT = 0.15

@@ -10,7 +10,7 @@ from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control, OutOfRoom
 from spanloc.runtime.jit import kernel
 from spanloc.runtime.parallel import on_threads
-from spanloc.structure.graph import Graph
+from spanloc.structure.adjacency import Graph
 
 MOST_ENTRIES = 25_000_000
 """Stored distances, at 12 bytes each. They are held twice while they are put together."""

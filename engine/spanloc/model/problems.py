@@ -23,8 +23,8 @@ class Count(NamedTuple):
 class Problem:
     """What is asked. Each kind is a frozen dataclass, named as the solver's arguments are.
 
-    Its fields without a default are its parameters, and the others its options. The first line of
-    its docstring is its command's help. The attributes here hold for a kind with no such field.
+    Its fields are its parameters, if `PARAMETERS` lists them, and else its options. Its docstring
+    is its command's help. The attributes here hold for a kind with no such field.
     """
 
     name: ClassVar[str]
@@ -156,6 +156,7 @@ class Cover(Problem):
         instance.require_radius(self.radius)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
+        # The methods aim at the widened radius, so their rounding may pass it by a little.
         covers = instance.costs(plan.service.distance).max() <= self.widened_radius * (1 + USER)
         return plan.sites.size if covers else math.inf
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from spanloc.runtime.arrays import Floats, Ints, Records, record_type
 from spanloc.runtime.jit import helper, kernel
-from spanloc.structure.graph import Graph
+from spanloc.structure.adjacency import Graph
 
 STEP = record_type(short_ints="child parent edge", floats="length")
 """A rooted spanning forest is n steps, children before parents. A root's parent is n."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from spanloc.runtime.arrays import Flags, Ints, Record, Records, record_type
 from spanloc.runtime.jit import helper, inline, kernel
+from spanloc.structure.adjacency import Graph
 from spanloc.structure.biconnected import BLOCK
-from spanloc.structure.graph import Graph
 
 CHAIN = record_type(ints="first edges tail head")
 """The links `first:first + edges`, between two junctions. In each block the top is junction 0."""

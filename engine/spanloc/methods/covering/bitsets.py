@@ -12,7 +12,7 @@ from spanloc.model.distances import Neighbourhoods
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records, record_type
 from spanloc.runtime.heap import pop, push
 from spanloc.runtime.jit import count_bits, helper, inline, kernel
-from spanloc.structure.graph import Graph
+from spanloc.structure.adjacency import Graph
 
 Bits = NDArray[np.int64]
 

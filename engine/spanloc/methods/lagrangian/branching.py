@@ -47,7 +47,7 @@ class TreeSearch:
                 best.control.show_gap(best.value, bound)
                 best.control.check()
                 if self._ascents_left < 0 and (dual := self._try_program(root, bound)):
-                    nodes = [(dual.bound, next(order), dual.node)]
+                    nodes = [(dual.bound, next(order), dual.node)]  # branched on below
                 else:
                     dual = self._ascend(node, bound)
                 if dual.bound < best.cutoff:
@@ -122,6 +122,7 @@ class TreeSearch:
             stop = min(int(np.searchsorted(mass, WHOLE_SITE)), len(same) - 1)
             if stop and d[stop] > 0:
                 mass, d, far = mass[:stop], d[:stop], d[stop]
+                # Best is an even split of the usage, at a distance that is neither tiny nor `far`.
                 score = np.minimum(mass, 1 - mass) * (far - d) * (d / far + 0.1)
                 if score.max() > best_score:
                     best_score, region = score.max(), same[: score.argmax() + 1]

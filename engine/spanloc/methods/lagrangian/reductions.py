@@ -10,8 +10,8 @@ from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Ints
+from spanloc.structure.adjacency import adjacency
 from spanloc.structure.biconnected import decompose
-from spanloc.structure.graph import adjacency
 
 
 def reduced(instance: Instance) -> tuple[Instance, Ints]:
