@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from spanloc.errors import InfeasibleError, InputError, InputWarning, SpanlocError
     from spanloc.io.reading import example, read
     from spanloc.io.site_lists import read_sites
+    from spanloc.io.studies import Study
     from spanloc.model.network import Network
     from spanloc.model.solution import EdgePoint, Evaluation, Solution
     from spanloc.report.pictures import plot
@@ -37,6 +38,7 @@ __all__ = [
     "Network",
     "Solution",
     "SpanlocError",
+    "Study",
     "count_spanning_trees",
     "cover",
     "curve",
@@ -65,6 +67,7 @@ _HOMES = {
     "report.pictures": "plot",
     "errors": "InfeasibleError InputError InputWarning SpanlocError",
     "io.reading": "example read",
+    "io.studies": "Study",
     "io.site_lists": "read_sites",
     "report.writing": "write",
     "model.network": "Network",

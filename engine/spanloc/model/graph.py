@@ -1,4 +1,4 @@
-"""A network without its weights: a rustworkx PyGraph, and the arrays that kernels read."""
+"""A network without its weights: a rustworkx graph, and the arrays that kernels read."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -33,17 +33,22 @@ class Remembers:
 
 @dataclass(frozen=True, eq=False)
 class LabelledGraph(Remembers):
-    """A simple graph on the vertices 0..n-1. Edge e joins `u[e]` and `v[e]`."""
+    """A simple graph on the vertices 0..n-1. Edge e joins `u[e]` and `v[e]`.
+
+    If `directed`, it is an arc from `u[e]` to `v[e]`, and a two-way street is two arcs.
+    """
 
     labels: Sequence[Label]
     u: Ints
     v: Ints
     lengths: Floats
+    directed: bool = False
 
     @cached_property
-    def pygraph(self) -> rx.PyGraph:
+    def pygraph(self) -> Any:
         """Node i holds its label and edge e its length. It is shared, so copy it to change it."""
-        graph = rx.PyGraph(node_count_hint=len(self.labels), edge_count_hint=len(self.u))
+        kind = rx.PyDiGraph if self.directed else rx.PyGraph
+        graph = kind(node_count_hint=len(self.labels), edge_count_hint=len(self.u))
         graph.add_nodes_from(self.labels)
         for start in range(0, len(self.u), _EDGES_AT_ONCE):
             part = slice(start, start + _EDGES_AT_ONCE)
@@ -67,17 +72,18 @@ class LabelledGraph(Remembers):
 
 
 def simple_graph(
-    labels: Sequence[Label], u: Ints, v: Ints, lengths: Floats
+    labels: Sequence[Label], u: Ints, v: Ints, lengths: Floats, directed: bool = False
 ) -> tuple[LabelledGraph, list[str]]:
     """Drop self-loops and all but the shortest of parallel edges. Returns notes of that too."""
-    pair = np.minimum(u, v) * len(labels) + np.maximum(u, v)
+    low, high = (u, v) if directed else (np.minimum(u, v), np.maximum(u, v))
+    pair = low * len(labels) + high
     ranked, is_self_loop = np.sort(pair), u == v
     self_loops = np.count_nonzero(is_self_loop)
     if not self_loops + np.count_nonzero(ranked[1:] == ranked[:-1]):
-        return LabelledGraph(labels, u, v, lengths), []
+        return LabelledGraph(labels, u, v, lengths, directed), []
     order = np.lexsort((lengths, pair))
     keep = np.sort(order[np.r_[True, ranked[1:] != ranked[:-1]] & ~is_self_loop[order]])
     notes = [f"self-loops dropped: {self_loops:,}"] if self_loops else []
     if merged := len(u) - self_loops - len(keep):
         notes.append(f"parallel edges merged, keeping the shortest: {merged:,}")
-    return LabelledGraph(labels, u[keep], v[keep], lengths[keep]), notes
+    return LabelledGraph(labels, u[keep], v[keep], lengths[keep], directed), notes

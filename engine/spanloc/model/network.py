@@ -32,6 +32,8 @@ class Context:
     """What the positions are in, as PROJ knows it."""
     shapes: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
     """The points of a bent edge (u, v), from u to v."""
+    unit: str | None = None
+    """The lengths' unit where the source tells it: "m" for metres, "min" for minutes."""
     numbered: bool = False
     """Whether the labels are a reader's own numbers, as the source has none."""
     files: tuple[str, ...] = ()
@@ -48,10 +50,11 @@ _NO_CONTEXT = Context()
 
 
 class Network:
-    """An undirected network, held as a `rustworkx.PyGraph`. It never changes once made.
+    """A network, held as a `rustworkx.PyGraph`, or a `PyDiGraph` if directed. It never changes.
 
     Make one with `from_edges`, `from_arrays`, `from_graph` or `spanloc.read`. Lengths and weights
     are finite and not negative. Of parallel edges the shortest counts; self-loops are dropped.
+    In a directed network, distance runs along the arcs from the facility to the demand.
     """
 
     def __init__(
@@ -62,6 +65,7 @@ class Network:
         lengths: Any,
         weights: Any = None,
         context: Context | None = None,
+        directed: bool = False,
     ) -> None:
         n = len(labels)
         if n == 0:
@@ -74,18 +78,23 @@ class Network:
             if weights is None
             else amounts(weights, lambda i: f"the weight of vertex {quote(labels[i])}")
         )
-        self._graph, notes = simple_graph(labels, u, v, lengths)
+        self._graph, notes = simple_graph(labels, u, v, lengths, bool(directed))
         self._context = context or _NO_CONTEXT
         if notes:
             self._context = replace(self._context, notes=(*self._context.notes, *notes))
 
     @classmethod
     def from_edges(
-        cls, edges: Iterable[Sequence[Any]], weights: Mapping[Any, float] | None = None
+        cls,
+        edges: Iterable[Sequence[Any]],
+        weights: Mapping[Any, float] | None = None,
+        *,
+        directed: bool = False,
     ) -> "Network":
         """Make a network from `(u, v, length)` triples, with any hashable labels.
 
         Without `weights` every vertex weighs 1. With them, an unlisted vertex weighs 0.
+        With `directed`, each triple is an arc from u to v.
 
         >>> Network.from_edges([("a", "b", 2.5), ("b", "c", 1)], weights={"a": 40})
         <Network: 3 vertices, 2 edges, total weight 40>
@@ -103,11 +112,18 @@ class Network:
         if any(label is None or label != label for label in index):
             raise InputError("an edge has None or NaN for an end")
         by_vertex = None if weights is None else weights_by_vertex(weights, index)
-        return cls(tuple(index), np.array(u, np.int64), np.array(v, np.int64), lengths, by_vertex)
+        tails, heads = np.array(u, np.int64), np.array(v, np.int64)
+        return cls(tuple(index), tails, heads, lengths, by_vertex, directed=directed)
 
     @classmethod
     def from_arrays(
-        cls, u: ArrayLike, v: ArrayLike, length: ArrayLike, weights: ArrayLike | None = None
+        cls,
+        u: ArrayLike,
+        v: ArrayLike,
+        length: ArrayLike,
+        weights: ArrayLike | None = None,
+        *,
+        directed: bool = False,
     ) -> "Network":
         """Make a network on the vertices 0..n-1. This is the fastest way in.
 
@@ -130,7 +146,7 @@ class Network:
             raise InputError(
                 f"vertices must be numbered 0..n-1; for ids like {n - 1} use from_edges"
             )
-        return cls(range(n), tails, heads, length, weights)
+        return cls(range(n), tails, heads, length, weights, directed=directed)
 
     @classmethod
     def from_graph(cls, g: Any, length: str = "length", weight: str | None = "weight") -> "Network":
@@ -168,8 +184,22 @@ class Network:
                 net = amended(net, xy=xy, crs=found[2])
         return amended(net, columns=by_vertex)
 
+    def reversed(self) -> "Network":
+        """The network with every arc turned round, for demand that travels to its facility."""
+        if not self.directed:
+            return self
+        shapes = {(v, u): line[::-1] for (u, v), line in self._context.shapes.items()}
+        other = amended(self, shapes=shapes)
+        other._graph = replace(self._graph, u=self._graph.v, v=self._graph.u)
+        return other
+
     @property
-    def graph(self) -> rx.PyGraph:
+    def directed(self) -> bool:
+        """Whether each of `edges` is an arc, from its first end to its second."""
+        return self._graph.directed
+
+    @property
+    def graph(self) -> Any:
         """A copy of the PyGraph. Node i holds `{"label", "weight"}`, and an edge its length."""
         graph = self._graph.pygraph.copy()
         for i, (label, weight) in enumerate(zip(self._graph.labels, self._weights.tolist())):
@@ -198,8 +228,8 @@ class Network:
 
     def __repr__(self) -> str:
         return (
-            f"<Network: {len(self._weights):,} vertices, {len(self._graph.u):,} edges, "
-            f"total weight {self._weights.sum():,.6g}>"
+            f"<Network: {len(self._weights):,} vertices, {len(self._graph.u):,} "
+            f"{'arcs' if self.directed else 'edges'}, total weight {self._weights.sum():,.6g}>"
         )
 
 

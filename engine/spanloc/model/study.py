@@ -1,0 +1,147 @@
+"""A study: who needs service, where it may stand, and the distances between them.
+
+A network alone is a study too, in which every vertex is both. `study_of` gives either in one form,
+so the layers above have no special cases. `spanloc.io.studies` has the public constructors.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spanloc.errors import InputError, name_some, quote
+from spanloc.model.cost_table import CostTable
+from spanloc.model.graph import Label, LabelledGraph, Remembers
+from spanloc.model.network import Network, as_network, context_of, graph_of
+from spanloc.runtime.arrays import Floats, Ints, read_only
+
+
+@dataclass(frozen=True, eq=False)
+class Places(Remembers):
+    """The demands or the sites of a study, in the order of the user's rows. Ids are distinct."""
+
+    ids: Sequence[Label]
+    xy: Floats | None = None
+    """Positions in the study's system; NaN where one is unknown."""
+    columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """The user's further columns, by place. A blank cell is None, NaN or empty text."""
+    not_numbers: Mapping[str, str] = field(default_factory=dict)
+    """For each of those columns that could not be read as numbers, why not."""
+    vertex: Ints | None = None
+    """Each place's own vertex, or row or column of costs; no two share one. None means 0, 1, 2..."""
+
+    @cached_property
+    def index(self) -> dict[Label, int]:
+        return {label: i for i, label in enumerate(self.ids)}
+
+    @cached_property
+    def id_tuple(self) -> tuple[Label, ...]:
+        return tuple(self.ids)
+
+
+@dataclass(frozen=True, eq=False)
+class StudyData:
+    demand: Places
+    weights: Floats
+    sites: Places
+    ways: LabelledGraph | CostTable
+    """What distances come from.
+
+    Where places have joined a network, this graph has the network's vertices under their own labels,
+    then the points at which edges were split, labelled by `EdgePoint`s, and then the leaves.
+    """
+    network: Network | None = None
+    """The user's network, before any place joined it."""
+    leaves: int = 0
+    """How many of the last vertices of `ways` are places, each on one edge."""
+    sites_are_listed: bool = True
+    """If not, every vertex of `ways` but the leaves is a site, and so is each existing place."""
+    existing: tuple[Label, ...] = ()
+    """The ids of the sites that are there already."""
+    crs: str | None = None
+    notes: tuple[str, ...] = ()
+    """What was assumed or changed in reading, the network's own notes included."""
+    summary: tuple[str, ...] = ()
+    """Lines that go with every answer, such as how far places were moved."""
+    files: tuple[str, ...] = ()
+    """What was read, so that no output overwrites it."""
+
+    @property
+    def demand_noun(self) -> str:
+        """What the demands are called, in the plural."""
+        own = self.network is not None and self.demand.ids is graph_of(self.network).labels
+        return "vertices" if own else "places"
+
+    def site_column(self, name: str, numbers: bool = False) -> Sequence[Any]:
+        """A further column of the sites. With `numbers`, one of text is refused."""
+        columns, name = self.sites.columns, name.removeprefix("column:")
+        found = [name] if name in columns else [x for x in columns if x.lower() == name.lower()]
+        if len(found) != 1:
+            known = name_some(list(columns), 12) or "none"
+            whose = "sites" if self.sites_are_listed else "nodes"
+            raise InputError(
+                f"the {whose} have no column {quote(name)}; their columns are: {known}"
+            )
+        if numbers and found[0] in self.sites.not_numbers:
+            raise InputError(self.sites.not_numbers[found[0]])
+        return columns[found[0]]
+
+
+class BaseStudy:
+    """What `spanloc.Study` holds and shows. It never changes once made."""
+
+    def __init__(self, data: StudyData) -> None:
+        self._data = data
+
+    @property
+    def demands(self) -> tuple[Label, ...]:
+        """The id of each demand, in the order of the user's rows."""
+        return self._data.demand.id_tuple
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each demand."""
+        return read_only(self._data.weights)
+
+    @property
+    def sites(self) -> tuple[Label, ...]:
+        """The id of each site, existing ones too."""
+        return self._data.sites.id_tuple
+
+    def __repr__(self) -> str:
+        data = self._data
+        return (
+            f"<Study: {len(data.weights):,} demands, {len(data.sites.ids):,} sites, "
+            f"total weight {data.weights.sum():,.6g}>"
+        )
+
+    def __str__(self) -> str:
+        return "\n".join([repr(self), *self._data.summary])
+
+
+def study_of(subject: Any) -> StudyData:
+    """Accept a Study, a Network, or a graph with the usual attribute names."""
+    if isinstance(subject, BaseStudy):
+        return subject._data
+    if isinstance(subject, StudyData):
+        return subject
+    net = as_network(subject)
+    graph, context = graph_of(net), context_of(net)
+    vertices = Places(graph.labels, context.xy, context.columns, context.not_numbers)
+    return StudyData(
+        demand=vertices,
+        weights=net.weights,
+        sites=vertices,
+        ways=graph,
+        network=net,
+        sites_are_listed=False,
+        crs=context.crs,
+        notes=context.notes,
+        files=context.files,
+    )
+
+
+def vertices_of(places: Places) -> Ints:
+    return np.arange(len(places.ids)) if places.vertex is None else places.vertex
