@@ -20,3 +20,5 @@ class Hints:
     crs: str | None = None
     snap: float | None = None
     close_ties: bool = False
+    directed: bool | None = None
+    profile: str = "drive"

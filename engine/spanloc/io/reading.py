@@ -44,6 +44,8 @@ def read(
     crs: str | None = None,
     snap: float | None = None,
     close_ties: bool = False,
+    directed: bool | None = None,
+    profile: str = "drive",
 ) -> Network:
     """Read a network from a file, or from a folder with `edges.csv` and perhaps `nodes.csv`.
 
@@ -69,6 +71,11 @@ def read(
         Metres within which the ends of lines are one vertex; by default 0.01.
     close_ties
         Close a pandapower net's open switches, and use its lines that are out of service.
+    directed
+        True keeps the source's directions. False makes every edge two-way. By default only
+        OpenStreetMap is directed, and a warning says if another source loses its directions.
+    profile
+        "drive" or "walk": whose ways are taken from OpenStreetMap.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {quote(decimal)}; it must be '.' or ','")
@@ -78,7 +85,22 @@ def read(
     live = is_live_net(path)
     beside = None if nodes is None else _as_path(nodes)
     source, beside = (Path("pandapower net"), beside) if live else locate(path, beside)
-    hints = Hints(beside, u, v, length, id, weight, decimal, format, layer, crs, snap, close_ties)
+    hints = Hints(
+        nodes=beside,
+        u=u,
+        v=v,
+        length=length,
+        id=id,
+        weight=weight,
+        decimal=decimal,
+        format=format,
+        layer=layer,
+        crs=crs,
+        snap=snap,
+        close_ties=close_ties,
+        directed=None if directed is None else bool(directed),
+        profile=profile,
+    )
     kind = "pandapower" if live else format_of(source, format)
     _refuse_idle_hints(source, kind, hints)
     for_edges = replace(hints, id=None, weight=None) if hints.nodes else hints
@@ -101,7 +123,7 @@ def read(
 
 def _refuse_idle_hints(source: Path, kind: str, hints: Hints) -> None:
     """Refuse an option that does not apply to this format, as it is probably a mistake."""
-    usable = ["format", "crs", *FORMATS[kind].options.split()]
+    usable = ["format", "crs", "directed", *FORMATS[kind].options.split()]
     usable += ["id", "weight", "decimal"] if hints.nodes else []
     for name in READING_OPTIONS:
         if name not in usable and getattr(hints, name) != getattr(Hints, name):
