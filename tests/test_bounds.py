@@ -136,9 +136,9 @@ from spanloc.cli import main
 from spanloc.runtime.control import Control
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def press_once(*_):
-    Control.show_gap = lambda *_: None
+    Control.report = lambda *_: None
     os.kill(os.getpid(), signal.SIGINT)
-Control.show_gap = press_once
+Control.report = press_once
 raise SystemExit(main(["center", {str(file)!r}, "-p", "23", "--json"]))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)

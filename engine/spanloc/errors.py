@@ -16,6 +16,10 @@ class InfeasibleError(SpanlocError, ValueError):
     """The input is valid, but no plan meets it."""
 
 
+class NoPlanError(SpanlocError):
+    """The search stopped before it found any plan. There may still be one."""
+
+
 class InputWarning(UserWarning):
     """The input was read under an assumption that the user should know of."""
 

@@ -8,13 +8,13 @@ from spanloc.distances.dijkstra import new_search, propagate
 from spanloc.distances.gains import Offer, lower_gains
 from spanloc.distances.neighbourhoods import around, parts_of
 from spanloc.model.distances import Neighbourhoods, Pieces, Service, Sites
-from spanloc.model.graph import LabelledGraph
+from spanloc.model.graph import LabelledGraph, simple_graph
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import kernel
 from spanloc.runtime.parallel import on_threads
-from spanloc.structure.adjacency import Graph
+from spanloc.structure.adjacency import Graph, arcs_by_tail
 from spanloc.structure.topology import Topology, topology_of_graph
 
 LIFT = 0.15
@@ -24,11 +24,19 @@ LIFT = 0.15
 class GraphDistances:
     """Shortest paths along the arcs `outward`; `inward` has the same arcs, turned round."""
 
-    pieces: Pieces
+    connected: bool
     outward: Graph
     inward: Graph
     forest: Records
     """A spanning forest that speeds up `propagate`, or an empty one."""
+    u: Ints
+    v: Ints
+    """The ends of each edge or arc."""
+
+    def __init__(self, graph: LabelledGraph, topology: Topology) -> None:
+        """The vertices are numbered as in `topology`, where neighbours have close numbers."""
+        self.graph, self.length, self.position = graph, graph.lengths, topology.position
+        self.pieces = Pieces(topology.pieces, topology.piece, topology.piece)
 
     @property
     def n(self) -> int:
@@ -38,13 +46,41 @@ class GraphDistances:
     def unit(self) -> int:
         return common_divisor(self.outward.length)
 
+    def edge_between(self, u: int, v: int) -> int:
+        """The edge or arc from u to v, or else the arc from v to u, or else -1."""
+        forward = self._arc(u, v)
+        return forward if forward >= 0 else self._arc(v, u)
+
+    def _arc(self, u: int, v: int) -> int:
+        graph = self.outward
+        found = np.flatnonzero(graph.head[graph.first[u] : graph.first[u + 1]] == v)
+        return int(graph.edge[graph.first[u] + found[0]]) if len(found) else -1
+
+    def far_end(self, sites: Sites) -> Ints:
+        """For each site inside an edge, the end that is not its `vertex`."""
+        return self.u[sites.edge] + self.v[sites.edge] - sites.vertex
+
+    def to_ends(self, points: Sites) -> tuple[Floats, Floats]:
+        """The distances from sites inside edges to their `vertex` and to their far end."""
+        return points.offset, self.length[points.edge] - points.offset
+
     def entrances(self, sites: Sites) -> tuple[Floats, Ints]:
         """By vertex, the distance from a site on it or on one of its edges, and which that is.
 
         Site s is numbered 2s, or 2s + 1 at the far end of its edge.
         """
+        vertex, offset, number = sites.vertex, sites.offset, np.arange(0, 2 * sites.size, 2)
+        if np.count_nonzero(inside := sites.edge >= 0):
+            points, offset = sites.take(inside), offset.copy()
+            offset[inside], to_far_end = self.to_ends(points)
+            vertex, offset = np.r_[vertex, self.far_end(points)], np.r_[offset, to_far_end]
+            number = np.r_[number, number[inside] + 1]
+            order = np.lexsort((offset, vertex))
+            order = order[np.unique(vertex[order], return_index=True)[1]]
+            order = order[offset[order] < np.inf]
+            vertex, offset, number = vertex[order], offset[order], number[order]
         distance, source = np.full(self.n, np.inf), np.full(self.n, -1)
-        distance[sites.vertex], source[sites.vertex] = 0.0, np.arange(0, 2 * sites.size, 2)
+        distance[vertex], source[vertex] = offset, number
         return distance, source
 
     def nearest(self, sites: Sites) -> Service:
@@ -116,30 +152,37 @@ class GraphDistances:
 
 
 class UndirectedGraph(GraphDistances):
-    """A network in the numbers of its `topology`. Only here can a site be inside an edge."""
+    """A network whose edges all run both ways. Its `topology` is what the tree solvers need."""
+
+    connected = True
 
     def __init__(self, graph: LabelledGraph) -> None:
-        self.graph = graph
         self.topology = topology = graph.derived(topology_of_graph)
+        super().__init__(graph, topology)
+        self.u, self.v, self.forest = topology.u, topology.v, topology.forest
         self.outward = self.inward = topology.graph
-        self.forest = topology.forest
-        self.pieces = Pieces(topology.pieces, topology.piece, topology.piece)
 
-    def far_end(self, sites: Sites) -> Ints:
-        """For each site inside an edge, the end that is not its `vertex`."""
-        return self.topology.u[sites.edge] + self.topology.v[sites.edge] - sites.vertex
 
-    def entrances(self, sites: Sites) -> tuple[Floats, Ints]:
-        if not np.count_nonzero(inside := sites.edge >= 0):
-            return super().entrances(sites)
-        vertex = np.r_[sites.vertex, self.far_end(sites)[inside]]
-        offset = np.r_[sites.offset, (self.topology.length[sites.edge] - sites.offset)[inside]]
-        number = np.r_[2 * np.arange(sites.size), 2 * np.flatnonzero(inside) + 1]
-        order = np.lexsort((offset, vertex))
-        nearest = order[np.unique(vertex[order], return_index=True)[1]]
-        distance, source = np.full(self.n, np.inf), np.full(self.n, -1)
-        distance[vertex[nearest]], source[vertex[nearest]] = offset[nearest], number[nearest]
-        return distance, source
+class DirectedGraph(GraphDistances):
+    """A network of arcs. Its pieces are those that it would have if every arc ran both ways."""
+
+    connected = False
+
+    def __init__(self, graph: LabelledGraph) -> None:
+        topology = topology_of_graph(simple_graph(graph.labels, graph.u, graph.v, graph.lengths)[0])
+        super().__init__(graph, topology)
+        self.u, self.v = self.position[graph.u], self.position[graph.v]
+        self.outward = arcs_by_tail(topology.n, self.u, self.v, graph.lengths)
+        self.inward = arcs_by_tail(topology.n, self.v, self.u, graph.lengths)
+        self.forest = topology.forest[:0]
+
+    def to_ends(self, points: Sites) -> tuple[Floats, Floats]:
+        """A point lies on both arcs of a two-way street, at the same share of each."""
+        near, far = points.vertex.tolist(), self.far_end(points).tolist()
+        length = np.r_[self.length, np.inf]  # that of the arc -1, which is not there
+        back, onward = (length[list(map(self._arc, *ends))] for ends in ((far, near), (near, far)))
+        share = points.offset / self.length[points.edge]
+        return share * back, (1 - share) * onward
 
 
 def is_undirected(instance: Instance) -> bool:

@@ -153,7 +153,7 @@ class RadiusSearch:
                         sites, high = sites_on_tree(instance, self._passes.forest, better), better
                     proving = not proving  # Every other step bisects, in case trees gain slowly.
                     radius = high * (1 - PROOF) if proving else midway(low, high)
-                control.show_gap(high, low)
+                control.report(high, low)
         except TimeUp:
             if sites is None:
                 high = self._solve_tree(first, p, low, self._ample)

@@ -70,6 +70,8 @@ class Distances(Protocol):
     """The searches that take a `Control` use its cores, and raise TimeUp or OutOfRoom."""
 
     pieces: Pieces
+    connected: bool
+    """Whether every site is known to reach every demand of its piece."""
 
     @property
     def unit(self) -> int:

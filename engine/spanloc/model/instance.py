@@ -28,6 +28,17 @@ class Placement(NamedTuple):
     service: Service
 
 
+class Wording(NamedTuple):
+    """The demands as the user knows them, for errors and summaries."""
+
+    noun: str
+    """In the plural."""
+    listed: Ints
+    """The numbers of all that the user listed. A graph's other vertices have no weight."""
+    name: Callable[[Ints], str]
+    """Lists some of them."""
+
+
 @dataclass(frozen=True, eq=False)
 class Instance(Remembers):
     """A study with its candidates and existing sites.
@@ -45,8 +56,7 @@ class Instance(Remembers):
     existing: Sites
     absolute: bool
     """Whether a new facility may stand inside an edge too."""
-    name_demands: Callable[[Ints], str]
-    """Lists some demands in the user's words, for an error."""
+    wording: Wording
 
     def serve(self, sites: Sites) -> Service:
         """Service by these sites and, numbered after them, the existing ones."""
@@ -99,18 +109,23 @@ class Instance(Remembers):
     def require_reach(self, p: float = np.inf) -> None:
         """Some site must reach each demand, and p must be enough for the unserved pieces."""
         pieces = self.distances.pieces
-        if pieces.number == 1 and (self.existing.size or self.free_sites):
+        if (
+            self.distances.connected
+            and pieces.number == 1
+            and (self.existing.size or self.free_sites)
+        ):
             return
         if len(cut_off := np.flatnonzero(np.isinf(self.least_costs))):
+            verb = "is connected to" if self.distances.connected else "can reach"
             raise InfeasibleError(
-                f"no candidate or existing site is connected to {self.name_demands(cut_off)}"
+                f"no candidate or existing site {verb} {self.wording.name(cut_off)}"
             )
         if len(bare := self.unserved_pieces) > p:
             demands = np.flatnonzero(np.isin(pieces.of_demand, bare) & (self.weight > 0))
             examples = demands[np.unique(pieces.of_demand[demands], return_index=True)[1]]
             raise InfeasibleError(
                 f"p is {p:,}, but the network is disconnected and {len(bare):,} of its pieces each "
-                f"need a facility: those with {self.name_demands(examples)}"
+                f"need a facility: those with {self.wording.name(examples)}"
             )
 
     def require_radius(self, radius: float) -> None:
@@ -119,6 +134,6 @@ class Instance(Remembers):
         if len(far := np.flatnonzero(least > radius * (1 + USER))):
             far = far[np.argsort(-least[far], kind="stable")]
             raise InfeasibleError(
-                f"no site is within radius {radius:.12g} of {self.name_demands(far)}; "
+                f"no site is within radius {radius:.12g} of {self.wording.name(far)}; "
                 f"the least radius that works is {least.max():.12g}"
             )

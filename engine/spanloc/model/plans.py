@@ -54,3 +54,17 @@ def fill(instance: Instance, sites: Sites, p: int) -> Sites:
         wanted = wanted[free[wanted]] if free[wanted].any() else np.flatnonzero(free)
         sites = distinct(instance, sites.plus(Sites.on(wanted[: p - sites.size])))
     return sites
+
+
+def cover_the_rest(instance: Instance, sites: Sites, radius: float) -> Sites:
+    """Add sites beside the worst-served demands until all cost `radius` or less, as they can."""
+    while True:
+        service = instance.serve(sites)
+        costs = instance.costs(service.distance)
+        if not len(worst := worst_of_each(service.site, costs, radius)):
+            return sites
+        if 4 * len(worst) < sites.size:  # one at a time would be quadratic
+            worst = np.argsort(-costs, kind="stable")[
+                : min(sites.size // 4, np.count_nonzero(costs > radius))
+            ]
+        sites = sites.plus(Sites.on(np.unique(instance.nearest_candidate[0][worst])))

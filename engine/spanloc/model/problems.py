@@ -6,7 +6,14 @@ from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from spanloc.errors import InputError
-from spanloc.model.scalars import amount, checked_jobs, figure, seconds_allowed, whole_number
+from spanloc.model.scalars import (
+    amount,
+    checked_gap,
+    checked_jobs,
+    figure,
+    seconds_allowed,
+    whole_number,
+)
 from spanloc.runtime.tolerances import USER
 
 if TYPE_CHECKING:  # it brings NumPy, for which `spanloc --help` should not wait
@@ -148,7 +155,7 @@ class Cover(Problem):
     def check(self, instance: "Instance") -> None:
         if self.weighted is None and ((instance.weight != 0) & (instance.weight != 1)).any():
             raise InputError(
-                "the vertices have weights, so say what the radius limits: plain distance "
+                f"the {instance.wording.noun} have weights, so say what the radius limits: plain distance "
                 "(weighted=False, --unweighted) or weight times distance (weighted=True, "
                 "--weighted)"
             )
@@ -190,9 +197,10 @@ class MaxCover(Problem):
         return f"demand within a plain distance of {self.radius:.10g}"
 
     def detail(self, instance: "Instance", plan: "Placement") -> str:
-        total, covered = instance.weight.sum(), plan.service.distance <= self.service_limit
+        total, (noun, listed, _) = instance.weight.sum(), instance.wording
         share = self.measure(instance, plan) / total if total else 1
-        return f"that is {share:.1%} of the demand, and {covered.mean():.1%} of the vertices"
+        covered = plan.service.distance[listed] <= self.service_limit
+        return f"that is {share:.1%} of the demand, and {covered.mean():.1%} of the {noun}"
 
 
 @dataclass(frozen=True)
@@ -266,9 +274,11 @@ class Options:
     n_jobs: int | None = None
     time_limit: float | None = None
     progress: bool = False
+    gap: float = 0.0
 
     def __post_init__(self) -> None:
         self.n_jobs, self.time_limit = checked_jobs(self.n_jobs), seconds_allowed(self.time_limit)
+        self.gap = checked_gap(self.gap)
 
 
 SHARED = {option.name: option.default for option in fields(Options)}

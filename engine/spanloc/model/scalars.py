@@ -42,6 +42,13 @@ def seconds_allowed(time_limit: Any) -> float | None:
     return None if unlimited else amount(time_limit, "the time limit")
 
 
+def checked_gap(gap: Any) -> float:
+    share = 0.0 if gap is None else amount(gap, "the gap")
+    if share >= 1:
+        raise InputError(f"the gap is {share:g}; it must be a share below 1, such as 0.01 for 1%")
+    return share
+
+
 def checked_jobs(n_jobs: Any) -> int | None:
     """As in joblib, -1 means all cores and -2 all but one."""
     if n_jobs == 0:

@@ -30,7 +30,7 @@ class Places(Remembers):
     not_numbers: Mapping[str, str] = field(default_factory=dict)
     """For each of those columns that could not be read as numbers, why not."""
     vertex: Ints | None = None
-    """Each place's own vertex, or row or column of costs; no two share one. None means 0, 1, 2..."""
+    """Each place's own vertex, or row or column of costs, shared by none. None means 0, 1..."""
 
     @cached_property
     def index(self) -> dict[Label, int]:
@@ -49,8 +49,8 @@ class StudyData:
     ways: LabelledGraph | CostTable
     """What distances come from.
 
-    Where places have joined a network, this graph has the network's vertices under their own labels,
-    then the points at which edges were split, labelled by `EdgePoint`s, and then the leaves.
+    Where places have joined a network, this graph has the network's vertices under their own
+    labels, then the points at which edges were split, labelled by `EdgePoint`s, and then the leaves.
     """
     network: Network | None = None
     """The user's network, before any place joined it."""

@@ -1,4 +1,4 @@
-"""The limits on one solve: its time, its cores, and whether it shows progress."""
+"""The limits on one solve: its time, its gap, its cores, and whether it shows progress."""
 
 import math
 import sys
@@ -6,6 +6,7 @@ import threading
 from typing import Any
 
 from spanloc.runtime.jit import working_time
+from spanloc.runtime.tolerances import USER
 
 stop_requested = threading.Event()
 """While set, every solve in this process acts as if its time had run out. Ctrl-C sets it."""
@@ -31,8 +32,9 @@ class Control:
         progress: bool = False,
         started: float = 0.0,
         stop: threading.Event | None = None,
+        gap: float = 0.0,
     ) -> None:
-        self.n_jobs = n_jobs
+        self.n_jobs, self.gap = n_jobs, gap
         self.limited = time_limit is not None
         self.started = started
         self._deadline = math.inf if time_limit is None else self.started + time_limit
@@ -59,9 +61,12 @@ class Control:
                 self._bar.reset(total)
             self._bar.update(done - self._bar.n)
 
-    def show_gap(self, best: float, bound: float) -> None:
+    def report(self, best: float, bound: float) -> None:
+        """Take note of the whole problem's best plan and bound. Close enough, they end the search."""
+        gap = abs(best - bound) / max(best, bound) if 0 < best < math.inf else 1.0
+        if self.gap and gap <= self.gap * (1 - USER):
+            self.expire()
         if self._visible(bar_format="[{elapsed}] {desc}"):
-            gap = abs(best - bound) / max(best, bound) if 0 < best < math.inf else 1.0
             self._bar.set_description_str(
                 f"best {best:.7g}, bound {bound:.7g}, gap {gap:.3%}", False
             )

@@ -6,6 +6,7 @@ import numpy as np
 
 from spanloc.model.network import Network, context_of
 from spanloc.model.problems import PROBLEMS
+from spanloc.model.study import study_of
 from spanloc.runtime.arrays import Floats
 from spanloc.solve.choice import methods_for
 from spanloc.solve.labels import Numbering
@@ -41,7 +42,7 @@ def facts_of(net: Network) -> dict[str, Any]:
 def _choice(net: Network, name: str) -> str:
     """What "auto" picks for this problem, with 5 for each of its parameters."""
     problem = PROBLEMS[name](**dict.fromkeys(PROBLEMS[name].parameters(), 5))
-    return methods_for(problem, Numbering(net).instance(problem, None, ()))[0].name
+    return methods_for(problem, Numbering(study_of(net)).instance(problem, None, ()))[0].name
 
 
 def _log_sum(logs: Floats, ones: int) -> float:

@@ -8,10 +8,10 @@ import numpy as np
 from spanloc.methods.method import Method
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome, Placement
-from spanloc.model.network import as_network
 from spanloc.model.plans import fill
 from spanloc.model.problems import Options, Problem
 from spanloc.model.solution import Solution
+from spanloc.model.study import study_of
 from spanloc.runtime.control import Control, TimeUp, stop_requested
 from spanloc.runtime.jit import working_time
 from spanloc.runtime.tolerances import USER
@@ -58,7 +58,7 @@ class Job:
     def __init__(self, net: Any, problem: Problem, options: Options) -> None:
         started = working_time()
         check_method(problem.name, options.method)
-        self._options, self._numbering = options, Numbering(as_network(net))
+        self._options, self._numbering = options, Numbering(study_of(net))
         self.instance = self._numbering.instance(problem, options.candidates, options.existing)
         self._set_up = working_time() - started
 
@@ -69,10 +69,17 @@ class Job:
         problem.check(instance)
         first, *others = methods_for(problem, instance, options.method)
         with Control(
-            options.n_jobs, options.time_limit, options.progress, started, stop_requested
+            options.n_jobs,
+            options.time_limit,
+            options.progress,
+            started,
+            stop_requested,
+            options.gap,
         ) as control:
             method, verdict = first, self._run(first, problem, control)
             for other in others:
+                if not verdict.proved:
+                    control.report(verdict.objective, verdict.bound)
                 if verdict.proved or control.expired():
                     break
                 method, verdict = (
@@ -105,7 +112,8 @@ class Job:
             outcome = method.solve(problem, instance, control)
         except TimeUp:
             outcome = _last_resort(problem, instance)
-        return judged(problem, instance, outcome)
+        sites = self._numbering.off_leaves(outcome.sites)
+        return judged(problem, instance, Outcome(sites, outcome.bound))
 
 
 def _better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:

@@ -1,41 +1,68 @@
-"""Between the user's labels and the numbers that the methods work in."""
+"""Between the user's ids and the numbers that the methods work in."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from spanloc.distances.graphs import UndirectedGraph
+from spanloc.distances.graphs import DirectedGraph, GraphDistances, UndirectedGraph
+from spanloc.distances.tables import TableDistances
 from spanloc.errors import InputError, name_some, quote
 from spanloc.model.checks import amounts, by_label, is_blank, refuse_absolute_candidates
-from spanloc.model.distances import NO_SITES, Sites
+from spanloc.model.cost_table import CostTable
+from spanloc.model.distances import NO_SITES, Distances, Sites
 from spanloc.model.graph import Label
-from spanloc.model.instance import Instance, Placement
-from spanloc.model.network import Network, column_of, graph_of
+from spanloc.model.instance import Instance, Placement, Wording
+from spanloc.model.network import graph_of
 from spanloc.model.problems import Problem
 from spanloc.model.scalars import amount
 from spanloc.model.solution import EdgePoint, Facility
-from spanloc.runtime.arrays import Floats, Ints
+from spanloc.model.study import Places, StudyData
+from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.tolerances import USER
+from spanloc.solve.split_edges import SplitEdges
 
 
 class Numbering:
-    """A network's vertices, numbered as its distances want them."""
+    """A study's demands and sites, numbered as its distances want them."""
 
-    def __init__(self, net: Network) -> None:
-        self._net, self._graph = net, graph_of(net)
-        self._distances = UndirectedGraph(self._graph)
-        self._topology = self._distances.topology
+    def __init__(self, study: StudyData) -> None:
+        self._study, ways = study, study.ways
+        self._distances: Distances
+        if isinstance(ways, CostTable):
+            self._distances = TableDistances(ways)
+            by_demand, by_site = np.arange(len(ways.first) - 1), np.arange(ways.sites)
+        else:
+            graph = self._distances = (
+                ways.derived(DirectedGraph) if ways.directed else UndirectedGraph(ways)
+            )
+            by_demand = by_site = graph.position
+        self._demand_number = _numbers(study.demand, by_demand)
+        self._site_number = _numbers(study.sites, by_site)
+        self._row = np.full(len(by_site), -1)
+        """By site number, its place among the study's sites, or -1."""
+        self._row[self._site_number] = np.arange(len(self._site_number))
 
     def instance(
         self, problem: Problem, candidates: Iterable[Label] | None, existing: Iterable[Facility]
     ) -> Instance:
-        refuse_absolute_candidates(problem.absolute, candidates)
-        weight = self._net.weights[self._topology.original]
-        candidate = np.full(len(weight), candidates is None)
-        if candidates is not None:
-            listed = _listed(candidates, "candidates")
-            candidate[[self._vertex(site, "candidate") for site in listed]] = True
+        study = self._study
+        if problem.absolute:
+            refuse_absolute_candidates(problem.absolute, candidates)
+            self._require_edges()
+        weight = np.zeros(len(self._distances.pieces.of_demand))
+        weight[self._demand_number] = study.weights
+        if candidates is None:
+            candidate = self._row >= 0
+        else:
+            candidate, listed = (
+                np.zeros(len(self._row), np.bool_),
+                _listed(candidates, "candidates"),
+            )
+            candidate[[self._number(site, "candidate") for site in listed]] = True
+        if study.existing:
+            existing = [*study.existing, *_listed(existing, "the existing sites")]
         old = self.sites(existing, "existing site")
         if old.size:
             candidate[old.vertex[old.edge < 0]] = False
@@ -46,101 +73,158 @@ class Numbering:
             opening_cost=self._opening_costs(problem.cost, candidate),
             existing=old,
             absolute=bool(problem.absolute),
-            name_demands=self._name_vertices,
+            wording=Wording(study.demand_noun, self._demand_number, self._name_demands),
         )
 
     def sites(self, facilities: Iterable[Facility] | None, role: str) -> Sites:
         """The distinct sites among these facilities, in the order given."""
-        listed = () if facilities is None else _listed(facilities, f"the {role}s")
+        listed = _listed(facilities, f"the {role}s")
         if not (sites := dict.fromkeys(self._site(site, role) for site in listed)):
             return NO_SITES
         vertex, edge, offset = zip(*sites)
         return Sites(np.array(vertex, np.int64), np.array(edge, np.int64), np.array(offset))
 
+    def off_leaves(self, sites: Sites) -> Sites:
+        """Move an absolute plan's sites from any place's leaf, which has no length, to the network."""
+        if not self._study.leaves or not len(astray := np.flatnonzero(self._row[sites.vertex] < 0)):
+            return sites
+        graph, vertex = self._graph.outward, sites.vertex.copy()
+        vertex[astray] = graph.head[graph.first[vertex[astray]]]
+        return sites._replace(vertex=vertex)
+
     def plan_fields(self, instance: Instance, plan: Placement, in_order: bool) -> dict[str, Any]:
-        """The fields that every plan has. `in_order` sorts the new sites as the labels are."""
-        sites, position = plan.sites, self._topology.position
-        nearest = plan.service.site[position]
+        """The fields that every plan has. `in_order` sorts the new sites as the user lists them."""
+        sites, nearest = plan.sites, plan.service.site[self._demand_number]
         if in_order:
-            order = self._topology.original[sites.vertex].argsort(kind="stable")
+            order = self._row[sites.vertex].argsort(kind="stable")
             renumbered = np.arange(sites.size + instance.existing.size + 1)
             renumbered[order], renumbered[-1] = np.arange(sites.size), -1
             sites, nearest = sites.take(order), renumbered[nearest]
         return {
             "facilities": self._facilities(sites),
             "existing": self._facilities(instance.existing) if instance.existing.size else (),
-            "_distances": plan.service.distance[position],
+            "_distances": plan.service.distance[self._demand_number],
             "_nearest": nearest,
         }
 
-    def _opening_costs(self, cost: Any, candidate: Any) -> Floats:
+    @property
+    def _graph(self) -> GraphDistances:
+        assert isinstance(self._distances, GraphDistances)
+        return self._distances
+
+    @cached_property
+    def _index(self) -> dict[Label, int]:
+        """Each site's place among the study's sites. A network keeps its own, for the next solve."""
+        ways, sites = self._study.ways, self._study.sites
+        shared = not isinstance(ways, CostTable) and sites.ids is ways.labels
+        return self._graph.graph.index if shared else sites.index
+
+    @cached_property
+    def _split_edges(self) -> SplitEdges:
+        assert self._study.network is not None
+        return SplitEdges(graph_of(self._study.network), self._graph.graph)
+
+    def _require_edges(self) -> None:
+        """Refuse `absolute` wherever a facility cannot stand on every point of every edge."""
+        study = self._study
+        if isinstance(self._distances, TableDistances):
+            reason = "a table of costs has no edges"
+        elif isinstance(self._distances, DirectedGraph):
+            reason = "that is solved only where every edge runs both ways"
+        elif study.sites_are_listed:
+            reason = "the study lists its sites"
+        else:
+            graph = self._graph.graph
+            to_leaf = np.maximum(graph.u, graph.v) >= len(graph.labels) - study.leaves
+            if not graph.lengths[to_leaf].any():
+                return
+            reason = "it could then stand on a walk to the network; use walk=0 (--walk 0)"
+        raise InputError(f"absolute lets a facility stand anywhere along an edge, but {reason}")
+
+    def _opening_costs(self, cost: Any, candidate: Flags) -> Floats:
         """Each candidate's cost, from a number, a mapping or a column's name."""
-        labels = self._graph.labels
+        ids = self._study.sites.ids
         if isinstance(cost, str):
-            given: Sequence[Any] = column_of(self._net, cost, numbers=True)
+            given: Sequence[Any] = self._study.site_column(cost, numbers=True)
         elif hasattr(cost, "items"):
             priced = by_label(cost, "a cost")
-            if unknown := [label for label in priced if label not in self._graph.index]:
-                raise InputError(f"costs are given for what is not a vertex: {name_some(unknown)}")
-            given = [priced.get(label) for label in labels]
+            if unknown := [label for label in priced if label not in self._index]:
+                raise InputError(
+                    f"costs are given for what is not {self._a_site}: {name_some(unknown)}"
+                )
+            given = [priced.get(label) for label in ids]
         else:
             return np.full(len(candidate), cost)
-        sites = self._topology.original[candidate].tolist()
-        if missing := [labels[i] for i in sorted(sites) if is_blank(given[i])]:
+        rows = self._row[candidate].tolist()
+        if missing := [ids[i] for i in sorted(rows) if is_blank(given[i])]:
             raise InputError(
                 f"there is no cost for {name_some(missing)}; give each a cost, or leave it out of "
                 "the candidates"
             )
         costs = np.zeros(len(candidate))
         costs[candidate] = amounts(
-            [given[i] for i in sites], lambda k: f"the cost at {quote(labels[sites[k]])}"
+            [given[i] for i in rows], lambda k: f"the cost at {quote(ids[rows[k]])}"
         )
         return costs
 
-    def _labels(self, vertices: Ints) -> list[Label]:
-        return [self._graph.labels[i] for i in self._topology.original[vertices].tolist()]
+    @property
+    def _a_site(self) -> str:
+        return "a site of the study" if self._study.sites_are_listed else "a vertex of the network"
 
-    def _name_vertices(self, vertices: Ints) -> str:
-        noun = "vertex" if len(vertices) == 1 else "vertices"
-        return f"{noun} {name_some(self._labels(vertices))}"
+    def _name_demands(self, numbers: Ints) -> str:
+        row = np.empty(len(self._distances.pieces.of_demand), np.int64)
+        row[self._demand_number] = np.arange(len(self._demand_number))
+        ids, noun = [self._study.demand.ids[i] for i in row[numbers]], self._study.demand_noun
+        singular = {"vertices": "vertex", "places": "place"}[noun]
+        return f"{singular if len(ids) == 1 else noun} {name_some(ids)}"
+
+    def _ids(self, numbers: Ints) -> list[Label]:
+        return [self._study.sites.ids[i] for i in self._row[numbers].tolist()]
 
     def _facilities(self, sites: Sites) -> tuple[Facility, ...]:
-        facilities = self._labels(sites.vertex)
+        facilities = self._ids(sites.vertex)
         if len(inside := (sites.edge >= 0).nonzero()[0]):
-            far_ends = self._labels(self._distances.far_end(sites.take(inside)))
+            far_ends = self._ids(self._graph.far_end(sites.take(inside)))
             for i, far in zip(inside.tolist(), far_ends):
-                facilities[i] = EdgePoint(facilities[i], far, float(sites.offset[i]))
+                point = EdgePoint(facilities[i], far, float(sites.offset[i]))
+                facilities[i] = self._split_edges.on_whole(point)
         return tuple(facilities)
 
-    def _vertex(self, label: Any, role: str) -> int:
+    def _number(self, label: Any, role: str) -> int:
         try:
-            return int(self._topology.position[self._graph.index[label]])
+            return int(self._site_number[self._index[label]])
         except (KeyError, TypeError):
-            alike = [known for known in self._graph.labels if str(known) == str(label)]
+            alike = [known for known in self._study.sites.ids if str(known) == str(label)]
             hint = f"; did you mean {quote(alike[0])}?" if alike else ""
-            raise InputError(
-                f"{role} {quote(label)} is not a vertex of the network{hint}"
-            ) from None
+            raise InputError(f"{role} {quote(label)} is not {self._a_site}{hint}") from None
 
     def _site(self, facility: Facility, role: str) -> tuple[int, int, float]:
         """(vertex, edge, offset), measured from the nearer end."""
-        if not isinstance(facility, EdgePoint):
-            return self._vertex(facility, role), -1, 0.0
-        graph = self._topology.graph
-        u, v = self._vertex(facility.u, role), self._vertex(facility.v, role)
-        arcs = graph.first[u] + np.flatnonzero(graph.head[graph.first[u] : graph.first[u + 1]] == v)
-        if not len(arcs):
-            raise InputError(f"{role} {facility!r} is on no edge of the network")
+        is_point = isinstance(facility, EdgePoint) and not self._study.sites_are_listed
+        if not is_point or facility in self._index:
+            return self._number(facility, role), -1, 0.0
+        assert isinstance(facility, EdgePoint)
         offset = amount(facility.offset, f"the offset of {role} {facility!r}")
-        length = float(graph.length[arcs[0]])
+        point = self._split_edges.on_split(EdgePoint(facility.u, facility.v, offset))
+        u, v = self._number(point.u, role), self._number(point.v, role)
+        if (edge := self._graph.edge_between(u, v)) < 0:
+            raise InputError(f"{role} {facility!r} is on no edge of the network")
+        offset, length = point.offset, float(self._graph.length[edge])
         if offset > length * (1 + USER):
             raise InputError(f"{role} {facility!r} is beyond its edge, which is {length!r} long")
         if offset > length - offset:
             u, offset = v, length - offset
-        return (u, int(graph.edge[arcs[0]]), offset) if offset > 0 else (u, -1, 0.0)
+        return (u, edge, offset) if offset > 0 else (u, -1, 0.0)
+
+
+def _numbers(places: Places, position: Ints) -> Ints:
+    """The number of each place, given that of each vertex, row or column."""
+    return position[: len(places.ids)] if places.vertex is None else position[places.vertex]
 
 
 def _listed(values: Any, what: str) -> Iterable[Any]:
+    if values is None:
+        return
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list, not {quote(values)}; write [{quote(values)}]")
     if isinstance(values, np.ndarray):

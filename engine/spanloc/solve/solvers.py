@@ -1,12 +1,12 @@
 """The public solvers. Each states its problem, and hands it to a `Job`."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from spanloc.errors import InputError, quote
+from spanloc.errors import InfeasibleError, InputError, quote
 from spanloc.model.graph import Label
 from spanloc.model.instance import Placement
-from spanloc.model.network import as_network
 from spanloc.model.problems import (
     CURVES,
     PROBLEMS,
@@ -21,6 +21,7 @@ from spanloc.model.problems import (
 )
 from spanloc.model.scalars import whole_number
 from spanloc.model.solution import Evaluation, Facility, Solution
+from spanloc.model.study import study_of
 from spanloc.solve.job import Job
 from spanloc.solve.labels import Numbering
 
@@ -39,19 +40,20 @@ def p_median(
     n_jobs: int | None = None,
     time_limit: float | None = None,
     progress: bool = False,
+    gap: float = 0,
 ) -> Solution:
     """Place p new facilities on vertices for the least sum of weight times distance.
 
     Parameters
     ----------
     net
-        A `Network` or a `rustworkx.PyGraph`. It may be disconnected.
+        A `Network`, a `Study` or a `rustworkx.PyGraph`. It may be directed or disconnected.
     p
         How many new facilities. Exactly p distinct ones come back. 0 will do beside `existing`.
     candidates
-        The vertices on which a new facility may stand. By default all.
+        The vertices, or a study's sites, on which a new facility may stand. By default all.
     existing
-        Facilities that are there already: labels, or `EdgePoint`s.
+        Facilities that are there already: labels, a study's site ids, or `EdgePoint`s.
     method
         "auto", or a method by name. All are exact; of tied plans they may return different ones.
     n_jobs
@@ -60,6 +62,8 @@ def p_median(
         Seconds after which to return the best plan so far, with a proved bound.
     progress
         Show a progress bar on standard error once the work has taken a second.
+    gap
+        Stop once the plan is proved to be within this share of the best, such as 0.01.
 
     Raises
     ------
@@ -75,7 +79,7 @@ def p_median(
     >>> plan.facilities, plan.objective, plan.status
     (('c',), 5.0, 'optimal')
     """
-    options = Options(candidates, existing, method, n_jobs, time_limit, progress)
+    options = Options(candidates, existing, method, n_jobs, time_limit, progress, gap)
     return solve(net, Median(p), options)
 
 
@@ -91,6 +95,7 @@ def p_center(
     n_jobs: int | None = None,
     time_limit: float | None = None,
     progress: bool = False,
+    gap: float = 0,
 ) -> Solution:
     """Place p new facilities for the least worst weight times distance.
 
@@ -101,7 +106,7 @@ def p_center(
     >>> p_center(net, 1, absolute=True).facilities
     (EdgePoint(u='b', v='a', offset=1.0),)
     """
-    options = Options(candidates, existing, method, n_jobs, time_limit, progress)
+    options = Options(candidates, existing, method, n_jobs, time_limit, progress, gap)
     return solve(net, Center(p, absolute, weighted), options)
 
 
@@ -117,6 +122,7 @@ def cover(
     n_jobs: int | None = None,
     time_limit: float | None = None,
     progress: bool = False,
+    gap: float = 0,
 ) -> Solution:
     """Place the fewest new facilities that bring every vertex of positive weight within `radius`.
 
@@ -127,7 +133,7 @@ def cover(
     >>> cover(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 3, 1)]), 1).objective
     2
     """
-    options = Options(candidates, existing, method, n_jobs, time_limit, progress)
+    options = Options(candidates, existing, method, n_jobs, time_limit, progress, gap)
     return solve(net, Cover(radius, absolute, weighted), options)
 
 
@@ -142,6 +148,7 @@ def max_cover(
     n_jobs: int | None = None,
     time_limit: float | None = None,
     progress: bool = False,
+    gap: float = 0,
 ) -> Solution:
     """Place p new facilities on vertices to bring the most weight within a plain distance.
 
@@ -152,7 +159,7 @@ def max_cover(
     >>> max_cover(net, 1, 2).objective
     4.0
     """
-    options = Options(candidates, existing, method, n_jobs, time_limit, progress)
+    options = Options(candidates, existing, method, n_jobs, time_limit, progress, gap)
     return solve(net, MaxCover(p, radius), options)
 
 
@@ -166,6 +173,7 @@ def fixed_charge(
     n_jobs: int | None = None,
     time_limit: float | None = None,
     progress: bool = False,
+    gap: float = 0,
 ) -> Solution:
     """Choose how many facilities and where, for the least opening cost plus weighted distance.
 
@@ -177,7 +185,7 @@ def fixed_charge(
     >>> fixed_charge(net, {"a": 3, "b": 4, "c": 5}).facilities
     ('a', 'c')
     """
-    options = Options(candidates, existing, method, n_jobs, time_limit, progress)
+    options = Options(candidates, existing, method, n_jobs, time_limit, progress, gap)
     return solve(net, FixedCharge(cost), options)
 
 
@@ -193,8 +201,8 @@ SOLVERS: dict[type[Problem], Callable[..., Solution]] = {
 def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
     """The optimum of "median" or "center" for every p from 1 to `p_max`, sharing work among them.
 
-    The options are those of `p_median` or `p_center`; a time limit is for each p. On a
-    disconnected network the list starts at the least p that can reach all the demand.
+    The options are those of `p_median` or `p_center`; a time limit is for each p. Where
+    one site cannot reach everyone, the list starts at the least p that can.
 
     >>> net = Network.from_edges([(0, 1, 1), (1, 2, 2), (2, 3, 4)])
     >>> [plan.objective for plan in curve(net, "median", 4)]
@@ -206,8 +214,11 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
     largest, shared = from_arguments(PROBLEMS[problem], p=p_max, **options)
     job = Job(net, largest, shared)
     largest.check(job.instance)
-    least = min(max(len(job.instance.unserved_pieces), 1), p_max)
-    return [job.solve(largest.with_p(p)) for p in range(least, p_max + 1)]
+    plans = []
+    for p in range(max(len(job.instance.unserved_pieces), 1), p_max):
+        with contextlib.suppress(InfeasibleError):  # too few to reach all the demand
+            plans.append(job.solve(largest.with_p(p)))
+    return [*plans, job.solve(largest)]
 
 
 def evaluate(
@@ -223,7 +234,7 @@ def evaluate(
     >>> evaluate(Network.from_edges([("a", "b", 2), ("b", "c", 3)]), ["b"])
     Evaluation(total=5.0, radius=3.0, weighted=True)
     """
-    numbering, worst = Numbering(as_network(net)), Center(0, weighted=weighted)
+    numbering, worst = Numbering(study_of(net)), Center(0, weighted=weighted)
     instance, sites = numbering.instance(worst, None, existing), numbering.sites(facilities, "site")
     if not sites.size + instance.existing.size:
         raise InputError("there are no facilities to evaluate")

@@ -10,7 +10,7 @@ from spanloc.runtime.jit import kernel
 
 
 class Graph(NamedTuple):
-    """The arcs out of v are `first[v]:first[v + 1]`. Each edge gives one arc in each direction."""
+    """The arcs out of v are `first[v]:first[v + 1]`. An undirected edge gives one each way."""
 
     first: Ints
     head: NDArray[np.int32]
@@ -29,6 +29,11 @@ def adjacency(n: int, u: Ints, v: Ints, length: Floats) -> Graph:
     )
     _fill(graph, u, v, length)
     return graph
+
+
+def arcs_by_tail(n: int, tail: Ints, head: Ints, length: Floats) -> Graph:
+    order, first = tail.argsort(kind="stable"), np.r_[0, np.bincount(tail, minlength=n).cumsum()]
+    return Graph(first, head[order].astype(np.int32), order.astype(np.int32), length[order])
 
 
 @kernel

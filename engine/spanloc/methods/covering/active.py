@@ -20,6 +20,8 @@ from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import MET, PROOF, ROUNDING
 
+FIRST_ROWS = 64  # beyond one for each site, the active demands at most double in a round
+
 
 class ActiveDemands:
     def __init__(self, instance: Instance, plan: Sites, widest: float, control: Control) -> None:
@@ -55,10 +57,16 @@ class ActiveDemands:
     def _violators(self, radius: float) -> Ints:
         instance = self._instance
         service = instance.serve(self.latest)
-        # What no site reaches counts as one more cell for each piece.
-        unreached = self.latest.size + instance.existing.size + instance.distances.pieces.of_demand
-        self._cell = np.where(service.site < 0, unreached, service.site)
-        return worst_of_each(self._cell, instance.costs(service.distance), radius)
+        self._cell = service.site
+        if (service.site < 0).any():
+            # Those that no site reaches form further cells, of demands that one site could reach.
+            distances, taken = instance.distances, self.latest.size + instance.existing.size
+            alike = (
+                distances.pieces.of_demand if distances.connected else instance.nearest_candidate[0]
+            )
+            self._cell = np.where(service.site < 0, taken + alike, service.site)
+        worst = worst_of_each(self._cell, instance.costs(service.distance), radius)
+        return worst[: len(self._demands) + self.latest.size + instance.existing.size + FIRST_ROWS]
 
     def _activate(self, demands: Ints) -> None:
         new = demands[~np.isin(demands, self._demands)]

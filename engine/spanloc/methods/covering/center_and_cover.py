@@ -1,15 +1,17 @@
-"""The p-center and the cover on any network: plans from trees, bounds from active demands."""
+"""The p-center and the cover: plans from trees if it has them, bounds from active demands."""
 
 import contextlib
 
+from spanloc.distances.graphs import is_undirected
 from spanloc.methods.covering.active import ActiveDemands
+from spanloc.methods.covering.reach import first_plan
 from spanloc.methods.method import Method, slowed_by_sites
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome
-from spanloc.model.plans import fill, reach_every_piece
+from spanloc.model.plans import cover_the_rest, reach_every_piece
 from spanloc.model.problems import Center, Cover
 from spanloc.runtime.control import Control, TimeUp
-from spanloc.runtime.tolerances import PROOF
+from spanloc.runtime.tolerances import PROOF, ROUNDING
 from spanloc.trees.cover.center import tree_radius
 from spanloc.trees.cover.recurrence import new_cover
 from spanloc.trees.cover.sites import center_on_edges, demands_of, sites_on_tree
@@ -23,12 +25,13 @@ PROVE_WITHIN = 0.01  # below this gap, solve the MIP
 def center(problem: Center, instance: Instance, control: Control) -> Outcome:
     """Bisect without ever paying for a MIP, then prove once, just below the best radius."""
     p, bound = problem.p, float(instance.least_costs.max())
-    sites, radius = _improved(instance, fill(instance, NO_SITES, p), p, bound, control)
+    start = first_plan(instance, problem.count(instance), control)
+    sites, radius = _improved(instance, start, p, bound, control)
     tried, doubtful = bound, radius
     with contextlib.suppress(TimeUp):
         active = ActiveDemands(instance, sites, radius, control)
         while bound < radius * (1 - PROOF):
-            control.show_gap(radius, bound)
+            control.report(radius, bound)
             target, exact = _next_radius(bound, tried, doubtful, radius)
             decision = active.decide(p, target, exact)
             if decision.sites is not None:
@@ -61,6 +64,8 @@ def _improved(
     instance: Instance, sites: Sites, p: int, bound: float, control: Control
 ) -> tuple[Sites, float]:
     """Solve the p-center of the plan's own forest, for as long as that gains much."""
+    if not is_undirected(instance):
+        return sites, instance.radius(sites)
     sites = center_on_edges(instance, sites)
     radius, room = instance.radius(sites), new_cover(len(instance.weight))
     while radius > bound:
@@ -78,14 +83,17 @@ def _improved(
 def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
     """Raise the count that the active demands refute, until it is met."""
     radius = problem.widened_radius
-    sites = sites_on_tree(
-        instance, plan_forest(instance, reach_every_piece(instance, NO_SITES)), radius
-    )
+    sites = _cover_like(instance, reach_every_piece(instance, NO_SITES), radius)
     sites = _fewer(instance, sites, sites, radius, control)
-    bound, active = max(len(instance.unserved_pieces), min(sites.size, 1)), None
+    bound, active = (
+        max(
+            len(instance.unserved_pieces), int(instance.radius(NO_SITES) > radius * (1 + ROUNDING))
+        ),
+        None,
+    )
     try:
         while bound < sites.size:
-            control.show_gap(sites.size, bound)
+            control.report(sites.size, bound)
             active = active or ActiveDemands(instance, sites, radius, control)
             decision = active.decide(bound, radius)
             if decision.sites is not None:
@@ -97,9 +105,16 @@ def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
     return Outcome(sites, bound)
 
 
+def _cover_like(instance: Instance, sites: Sites, radius: float) -> Sites:
+    """A cover that starts from some sites: the least on their forest, or else they and a few more."""
+    if is_undirected(instance):
+        return sites_on_tree(instance, plan_forest(instance, sites), radius)
+    return cover_the_rest(instance, sites, radius * (1 + ROUNDING))
+
+
 def _fewer(instance: Instance, best: Sites, start: Sites, radius: float, control: Control) -> Sites:
-    """The better of `best` and the least covers of the forests that follow from `start`."""
-    while (start := sites_on_tree(instance, plan_forest(instance, start), radius)).size < best.size:
+    """The better of `best` and the covers that follow, one from another, from `start`."""
+    while (start := _cover_like(instance, start, radius)).size < best.size:
         best = start
         if control.expired():
             break

@@ -56,7 +56,7 @@ class _Search:
         self.bound = float(self._weight.sum()) if p else 0.0
 
     def is_open(self) -> bool:
-        self._control.show_gap(self.value + self.already, self.bound + self.already)
+        self._control.report(self.value + self.already, self.bound + self.already)
         return self.bound - self.value > PROOF * (self.value + self.already)
 
     def _offer(self, sites: Ints) -> None:
@@ -134,7 +134,9 @@ class _Search:
     def _branch(self, columns: Columns, weight: Floats) -> None:
         unit = self.value / MIP_PLAN_VALUE
         model = _model(columns.incidence(), weight / unit, self._p, integer=True)
-        answer = model.solve(self._control, mip_feasibility_tolerance=MIP_FEASIBILITY)
+        answer = model.solve(
+            self._control, mip_feasibility_tolerance=MIP_FEASIBILITY, mip_rel_gap=self._control.gap
+        )
         if answer.x is not None:
             chosen = np.flatnonzero(answer.x[: len(columns.bits)] > 0.5)
             self._offer(columns.sites.vertex[chosen[: self._p]])

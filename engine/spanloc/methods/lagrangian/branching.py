@@ -44,7 +44,7 @@ class TreeSearch:
         try:
             while nodes and nodes[0][0] < best.cutoff and len(nodes) < most_nodes:
                 bound, number, node = nodes[0]
-                best.control.show_gap(best.value, bound)
+                best.control.report(best.value, bound)
                 best.control.check()
                 if self._ascents_left < 0 and (dual := self._try_program(root, bound)):
                     nodes = [(dual.bound, next(order), dual.node)]  # branched on below

@@ -1,15 +1,17 @@
 """The best plan so far in a median search, and the two ways to improve one."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from spanloc.distances.graphs import is_undirected
+from spanloc.methods.covering.reach import first_plan
 from spanloc.methods.lagrangian.reductions import cost_step
 from spanloc.methods.lagrangian.swaps import Cells, pick_apart, rate_swaps
-from spanloc.model.distances import NO_SITES, Neighbourhoods, Service, Sites
+from spanloc.model.distances import Neighbourhoods, Service, Sites
 from spanloc.model.instance import Instance
-from spanloc.model.plans import fill, reach_every_piece
+from spanloc.model.plans import fill
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Ints
 from spanloc.runtime.control import Control
@@ -30,7 +32,7 @@ class Incumbent:
 
     def __init__(self, instance: Instance, count: Count, control: Control) -> None:
         self.instance, self.count, self.control = instance, count, control
-        first = fill(instance, reach_every_piece(instance, NO_SITES), count.least)
+        first = first_plan(instance, count, control)
         self._cells = lru_cache(REMEMBERED_PLANS)(self._cells_of)
         self._service = lru_cache(REMEMBERED_PLANS)(self._service_of)
         self.sites, self.value = first.vertex, self.measure(first.vertex)
@@ -76,14 +78,22 @@ class Incumbent:
 
     def _cells_of(self, sites: bytes) -> Cells:
         instance, service = self.instance, self._service(sites)
-        every = Sites.on(np.frombuffer(sites, np.int64)).plus(instance.existing)
+        new = np.frombuffer(sites, np.int64)
+        every = Sites.on(new).plus(instance.existing)
         second = np.minimum(instance.distances.second_nearest(every, service), instance.to_existing)
         first = np.where(instance.weight > 0, service.distance, 0.0)
-        second = np.where(second < np.inf, second, ALONE * first.max())
+        alone = np.full(len(first), ALONE * first.max())
+        if not instance.distances.connected and every.size > 1:
+            # No other site may ever reach the demand, so it must be able to pay for its own.
+            share = self.measure(new) / every.size
+            alone = np.maximum(
+                alone, share / np.where(instance.weight > 0, instance.weight, np.inf)
+            )
+        second = np.where(second < np.inf, second, alone)
         return Cells(instance.weight, service.site, first, second)
 
     def swap_from(self, sites: Ints, columns: Neighbourhoods, site_of: Ints, among: Ints) -> float:
-        """Swap sites for the columns `among` while that gains, and return the cost reached."""
+        """Swap, add or drop sites while that gains, using the columns `among`. Returns the cost."""
         if len(sites) < self.count.least:
             sites = fill(self.instance, Sites.on(sites), self.count.least).vertex
         value = self.offer(sites)
@@ -91,32 +101,39 @@ class Incumbent:
             self.control.check()
             if len(among) == len(site_of):
                 self._seen.add(key)
-            moves = self._improving_swaps(sites, value, columns, site_of, among)
-            # Swaps in different cells nearly always add up. If not, the best alone is sure to gain.
-            for some in (moves, moves[:1])[: min(len(moves), 2)]:
-                swapped = sites.copy()
-                swapped[some[:, 0]] = some[:, 1]
-                if (reached := self.offer(swapped := np.unique(swapped))) < value:
-                    sites, value = swapped, reached
+            for changed in self._neighbours(sites, value, columns, site_of, among):
+                if (reached := self.offer(changed)) < value:
+                    sites, value = changed, reached
                     break
             else:
                 break
         return value
 
-    def _improving_swaps(
+    def _neighbours(
         self, sites: Ints, value: float, columns: Neighbourhoods, site_of: Ints, among: Ints
-    ) -> Ints:
-        """Rows of (position in `sites`, new site), best first, that touch no common cell."""
+    ) -> Iterator[Ints]:
+        """Plans that look cheaper. Moves in different cells nearly always add up, so all are tried
+        at once; if that fails, the best alone is sure to gain."""
         cells, count = self.cells(sites), len(sites) + self.instance.existing.size
         cost, detour = self.instance.opening_cost, cells.weight * (cells.second - cells.first)
-        loss = np.bincount(cells.site + 1, detour, count + 1)[1:].astype(np.float64)
+        # What closing each site would cost. The last entry stands for closing none.
+        loss = np.bincount(cells.site + 1, detour, count + 2)[1:].astype(np.float64)
         loss[: len(sites)] -= cost[sites]
         loss[len(sites) :] = np.inf
+        if len(sites) < self.count.most:
+            loss[-1] = 0.0
         out, change = np.empty(len(among), np.int64), np.empty(len(among))
-        rate_swaps(columns, among, cells, loss, np.zeros(count), out, change)
+        rate_swaps(columns, among, cells, loss, np.zeros(count + 1), out, change)
         change += cost[site_of[among]]
         good = np.flatnonzero(change < -ROUNDING * value)
         good = good[change[good].argsort(kind="stable")]
         taken = np.empty(len(good), np.bool_)
-        pick_apart(columns, among[good], out[good], cells, np.zeros(count, np.bool_), taken)
-        return np.c_[out[good[taken]], site_of[among[good[taken]]]]
+        pick_apart(columns, among[good], out[good], cells, np.zeros(count + 1, np.bool_), taken)
+        good = good[taken]
+        for moves in (good, good[:1])[: min(len(good), 2)]:
+            kept = np.delete(sites, out[moves][out[moves] < count])
+            yield np.union1d(kept, site_of[among[moves]])
+        idle = np.argsort(loss)[: np.count_nonzero(loss < 0)][: len(sites) - self.count.least]
+        while len(idle):
+            yield np.delete(sites, idle)
+            idle = idle[: len(idle) // 2]

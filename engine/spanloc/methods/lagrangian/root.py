@@ -85,7 +85,7 @@ class Root:
         if self.bound < best.cutoff and len(self._node.free) <= best.count.least:
             best.offer(self._node.free)
             self.bound = np.inf
-        best.control.show_gap(best.value, min(self.bound, best.value))
+        best.control.report(best.value, min(self.bound, best.value))
         return self.bound < best.cutoff
 
     def solve(self) -> None:

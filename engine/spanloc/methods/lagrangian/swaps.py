@@ -64,7 +64,7 @@ def pick_apart(
             i = columns.member[entry]
             taken[k] = not (busy[cells.site[i]] and columns.distance[entry] < cells.first[i])
         if taken[k]:
-            busy[out[k]] = True
+            busy[out[k]] = out[k] < len(busy) - 1  # the last stands for closing none
             for entry in entries:
                 i = columns.member[entry]
                 busy[cells.site[i]] |= columns.distance[entry] < cells.first[i]

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import rustworkx as rx
 
-from spanloc.distances.graphs import is_undirected, topology_in, undirected_graph
+from spanloc.distances.graphs import topology_in, undirected_graph
 from spanloc.errors import SpanlocError
-from spanloc.methods.method import Method
+from spanloc.methods.method import Method, needs_spanning_trees
 from spanloc.methods.paper import textbook
 from spanloc.methods.paper.best_tree import Answer
 from spanloc.methods.paper.kariv_hakimi import Point
@@ -79,8 +79,8 @@ EffortOf = Callable[[Any, Instance], Effort]
 
 
 def _objection(effort_of: EffortOf, problem: Any, instance: Instance) -> str | None:
-    if not is_undirected(instance):
-        return "rests on spanning trees, so it needs an undirected network"
+    if objection := needs_spanning_trees(problem, instance):
+        return objection
     if instance.existing.size or not instance.candidate.all():
         return (
             "follows the paper, which has no candidates or existing sites; "

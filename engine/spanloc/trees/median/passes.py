@@ -56,6 +56,7 @@ class Passes:
         self.forest, self._skeleton = (
             (topology.forest, topology.skeleton) if forest is None else (forest, NO_CYCLES)
         )
+        self.spans_network = forest is None
         self._cursor = new_cursor(self._skeleton, self.forest)
         self._found = np.empty(topology.n + 1, np.int64)
 

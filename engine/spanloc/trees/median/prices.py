@@ -74,7 +74,8 @@ class PriceSearch:
             price = (hull[low].cost - hull[high].cost) / (high - low)
             if price * (high - low) <= ROUNDING * hull[low].cost:
                 return hull[low]._replace(price=0.0)
-            self.passes.control.show_gap(hull[low].cost, self._bound(p))
+            if self.passes.spans_network:
+                self.passes.control.report(hull[low].cost, self._bound(p))
             if not low < self._probe(price) < high:
                 optimum = hull[low].cost + price * low
                 tied = self._break_ties(p, price, optimum) if high - low > MANY_TIES else None
