@@ -1,8 +1,9 @@
-"""`Distances` in a table of costs. A cost is used as given, never shortened through a third place."""
+"""`Distances` in a table of costs. A cost is used as given, never cut short via a third place."""
 
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spanloc.distances.graphs import common_divisor
 from spanloc.distances.neighbourhoods import MOST_ENTRIES, joined
@@ -17,11 +18,11 @@ SAMPLE = 500  # demands by which two sites are compared
 
 
 class TableDistances:
+    connected = False
+
     def __init__(self, table: CostTable) -> None:
         self.table, self._demands = table, len(table.first) - 1
         self.pieces = Pieces(1, np.zeros(self._demands, np.int64), np.zeros(table.sites, np.int64))
-
-    connected = False
 
     @cached_property
     def unit(self) -> int:
@@ -171,7 +172,7 @@ def _gather(
     position: Ints,
     limit: Floats,
     ends: Ints,
-    member: Ints,
+    member: NDArray[np.int32],
     distance: Floats,
 ) -> None:
     """Append each cost below its limit to its site's column. With no room, only count them."""

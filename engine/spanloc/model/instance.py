@@ -127,6 +127,10 @@ class Instance(Remembers):
                 f"p is {p:,}, but the network is disconnected and {len(bare):,} of its pieces each "
                 f"need a facility: those with {self.wording.name(examples)}"
             )
+        if p == 0 and len(missed := np.flatnonzero(np.isinf(self.costs(self.to_existing)))):
+            raise InfeasibleError(
+                f"p is 0, but no existing site reaches {self.wording.name(missed)}"
+            )
 
     def require_radius(self, radius: float) -> None:
         """Every demand must have a candidate or an existing site within the radius."""

@@ -155,8 +155,8 @@ class Cover(Problem):
     def check(self, instance: "Instance") -> None:
         if self.weighted is None and ((instance.weight != 0) & (instance.weight != 1)).any():
             raise InputError(
-                f"the {instance.wording.noun} have weights, so say what the radius limits: plain distance "
-                "(weighted=False, --unweighted) or weight times distance (weighted=True, "
+                f"the {instance.wording.noun} have weights, so say what the radius limits: plain "
+                "distance (weighted=False, --unweighted) or weight times distance (weighted=True, "
                 "--weighted)"
             )
         instance.require_reach()

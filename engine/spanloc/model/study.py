@@ -50,7 +50,7 @@ class StudyData:
     """What distances come from.
 
     Where places have joined a network, this graph has the network's vertices under their own
-    labels, then the points at which edges were split, labelled by `EdgePoint`s, and then the leaves.
+    labels, then the points where edges were split, labelled by `EdgePoint`s, and then the leaves.
     """
     network: Network | None = None
     """The user's network, before any place joined it."""

@@ -62,7 +62,7 @@ class Control:
             self._bar.update(done - self._bar.n)
 
     def report(self, best: float, bound: float) -> None:
-        """Take note of the whole problem's best plan and bound. Close enough, they end the search."""
+        """Note the whole problem's best plan and bound. Once close enough, they end the search."""
         gap = abs(best - bound) / max(best, bound) if 0 < best < math.inf else 1.0
         if self.gap and gap <= self.gap * (1 - USER):
             self.expire()

@@ -85,7 +85,7 @@ class Numbering:
         return Sites(np.array(vertex, np.int64), np.array(edge, np.int64), np.array(offset))
 
     def off_leaves(self, sites: Sites) -> Sites:
-        """Move an absolute plan's sites from any place's leaf, which has no length, to the network."""
+        """Move an absolute plan's sites from any leaf, which has no length, onto the network."""
         if not self._study.leaves or not len(astray := np.flatnonzero(self._row[sites.vertex] < 0)):
             return sites
         graph, vertex = self._graph.outward, sites.vertex.copy()
@@ -114,7 +114,7 @@ class Numbering:
 
     @cached_property
     def _index(self) -> dict[Label, int]:
-        """Each site's place among the study's sites. A network keeps its own, for the next solve."""
+        """Each site's place among the study's sites. A network keeps its own for later."""
         ways, sites = self._study.ways, self._study.sites
         shared = not isinstance(ways, CostTable) and sites.ids is ways.labels
         return self._graph.graph.index if shared else sites.index

@@ -106,7 +106,7 @@ def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
 
 
 def _cover_like(instance: Instance, sites: Sites, radius: float) -> Sites:
-    """A cover that starts from some sites: the least on their forest, or else they and a few more."""
+    """A cover made from some sites: the least on their forest, or else they and a few more."""
     if is_undirected(instance):
         return sites_on_tree(instance, plan_forest(instance, sites), radius)
     return cover_the_rest(instance, sites, radius * (1 + ROUNDING))

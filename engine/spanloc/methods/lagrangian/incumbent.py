@@ -120,7 +120,7 @@ class Incumbent:
         loss = np.bincount(cells.site + 1, detour, count + 2)[1:].astype(np.float64)
         loss[: len(sites)] -= cost[sites]
         loss[len(sites) :] = np.inf
-        if len(sites) < self.count.most:
+        if self.count.least < self.count.most:
             loss[-1] = 0.0
         out, change = np.empty(len(among), np.int64), np.empty(len(among))
         rate_swaps(columns, among, cells, loss, np.zeros(count + 1), out, change)
