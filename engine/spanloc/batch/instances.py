@@ -10,13 +10,20 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from spanloc.batch.results import is_results_file
 from spanloc.errors import InputError, quote
 from spanloc.io.formats import SUFFIXES, format_of
 from spanloc.io.reading import PREFIX, files_of, is_network_folder, read, unread_nodes
 from spanloc.io.tables.delimited import has_edge_header
 from spanloc.io.text import read_bytes
+from spanloc.model.cost_table import CostTable
 from spanloc.model.network import Network, as_network, context_of, graph_of
+from spanloc.model.study import BaseStudy, StudyData, study_of, vertices_of
+
+COSTS_PER_VERTEX = 20
+"""A table is taken for as much work as a network with a vertex for so many of its costs."""
 
 
 def find_instances(instances: Any) -> dict[str, Any]:
@@ -97,17 +104,17 @@ def _natural(path: Path) -> list[Any]:
 
 
 class Parcel(NamedTuple):
-    """An instance's content: a network, or the files that hold one."""
+    """An instance's content: a network or a study, or the files that hold one."""
 
     digest: str
     size: int
-    net: Network | None = None
+    net: Network | BaseStudy | None = None
     files: tuple[tuple[str, bytes], ...] = ()
     folder: str = ""
     is_folder: bool = False
     warning: str | None = None
 
-    def unpack(self, reading: Mapping[str, Any]) -> tuple[Network, str | None]:
+    def unpack(self, reading: Mapping[str, Any]) -> tuple[Network | BaseStudy, str | None]:
         """The network, and any warnings from reading it."""
         if self.net is not None:
             return self.net, None
@@ -129,13 +136,11 @@ class Parcel(NamedTuple):
 
 
 def pack(source: Any) -> Parcel:
+    if isinstance(source, BaseStudy):
+        return Parcel(digest_of(_study_parts(study_of(source))), size_of(source), source)
     if not isinstance(source, str | os.PathLike):
         net = as_network(source)
-        arrays = (graph_of(net).u, graph_of(net).v, graph_of(net).lengths, net.weights)
-        parts = [repr(tuple(graph_of(net).labels)).encode(), *(array.tobytes() for array in arrays)]
-        if context_of(net).columns:
-            parts.append(repr(context_of(net).columns).encode())
-        return Parcel(digest_of(parts), len(net.weights), net)
+        return Parcel(digest_of(_network_parts(net)), size_of(net), net)
     paths, is_folder = files_of(source)
     contents = [read_bytes(path) for path in paths]
     files = tuple((path.name, content) for path, content in zip(paths, contents))
@@ -144,7 +149,41 @@ def pack(source: Any) -> Parcel:
     return Parcel(digest_of(contents), size, None, files, str(paths[0].parent), is_folder, warning)
 
 
-def digest_of(parts: Iterable[bytes]) -> str:
+def size_of(net: Network | BaseStudy) -> int:
+    """About how much work and memory it takes, in vertices."""
+    study = study_of(net)
+    if isinstance(study.ways, CostTable):
+        return len(study.weights) + len(study.ways.cost) // COSTS_PER_VERTEX
+    return len(study.ways.labels)
+
+
+def _network_parts(net: Network) -> Iterator[bytes]:
+    """Stored results hold the digest of these, so those of an undirected network never change."""
+    graph = graph_of(net)
+    yield repr(tuple(graph.labels)).encode()
+    yield from (array.tobytes() for array in (graph.u, graph.v, graph.lengths, net.weights))
+    if context_of(net).columns:
+        yield repr(context_of(net).columns).encode()
+    if net.directed:
+        yield b"directed"
+
+
+def _study_parts(study: StudyData) -> Iterator[bytes | memoryview]:
+    """All that an answer can depend on. A table is hashed where it lies, as it may be huge."""
+    demand, sites, ways = study.demand, study.sites, study.ways
+    columns = {name: list(cells) for name, cells in sites.columns.items()}
+    yield repr(("study", demand.id_tuple, sites.id_tuple, study.existing, columns)).encode()
+    arrays: tuple[Any, ...]
+    if isinstance(ways, CostTable):
+        arrays = ways.first, ways.site, ways.cost
+    else:
+        yield repr((ways.label_tuple, ways.directed, study.leaves, study.sites_are_listed)).encode()
+        arrays = ways.u, ways.v, ways.lengths
+    for array in (*arrays, study.weights, vertices_of(demand), vertices_of(sites)):
+        yield np.ascontiguousarray(array).view(np.uint8).data
+
+
+def digest_of(parts: Iterable[bytes | memoryview]) -> str:
     digest = hashlib.sha256()
     for part in parts:
         digest.update(len(part).to_bytes(8, "little"))

@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any
 
 from spanloc.batch.dispatch import BATCH_ITEMS, BATCH_SIZE, Dispatcher, Item, attempt
+from spanloc.batch.instances import size_of
 from spanloc.batch.pools import is_warm
 from spanloc.batch.progress import solve_counter
 from spanloc.errors import InputError, SpanlocError, quote
 from spanloc.model.network import Network
 from spanloc.model.scalars import checked_jobs
+from spanloc.model.study import BaseStudy
 from spanloc.runtime.jit import working_time
 from spanloc.runtime.parallel import worker_count
 
@@ -37,7 +39,8 @@ def solve_many(
     Parameters
     ----------
     nets
-        Any iterable, an endless one too. Only a bounded number are drawn ahead.
+        Any iterable of networks or studies, an endless one too.
+        Only a bounded number are drawn ahead.
     solver
         A solver such as `spanloc.p_median`, or a function of your own that takes a network.
     n_jobs
@@ -81,8 +84,8 @@ def _items(nets: Iterator[Any]) -> Iterator[Item]:
 
 
 def _size(net: Any) -> int:
-    if isinstance(net, Network):
-        return len(net.weights)
+    if isinstance(net, Network | BaseStudy):
+        return size_of(net)
     return len(net) if hasattr(net, "nodes") and hasattr(net, "__len__") else 1
 
 

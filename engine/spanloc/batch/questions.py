@@ -17,6 +17,7 @@ from spanloc.solve.choice import check_method
 from spanloc.solve.solvers import SOLVERS
 
 _LONGEST_OPTION = 80
+_OWN_COLUMNS = ("p", "radius")  # the columns `method` and `gap` hold the outcome, not the option
 
 
 class Question(NamedTuple):
@@ -58,7 +59,7 @@ def questions_of(
         own = {x: value for x, value in own.items() if value is not defaults[x]}
         for chosen in itertools.product(*(values[x] for x in problem.parameters())):
             arguments = {**dict(zip(problem.parameters(), chosen)), **own}
-            rest = {x: value for x, value in arguments.items() if x not in COLUMNS or x == "method"}
+            rest = {x: value for x, value in arguments.items() if x not in _OWN_COLUMNS}
             questions.append(Question(name, arguments, _described({**rest, **reading})))
     return questions
 
@@ -94,7 +95,7 @@ def _tidied(options: Mapping[str, Any]) -> dict[str, Any]:
             kept[name] = sorted(kept[name], key=repr) if unordered else list(kept[name])
     kept |= {name: bool(kept[name]) for name in ("absolute", "weighted") if name in kept}
     refuse_absolute_candidates(kept.get("absolute"), kept.get("candidates"))
-    defaults = {"method": "auto", "absolute": False, "existing": []}
+    defaults = {"method": "auto", "absolute": False, "existing": [], "gap": 0}
     return {name: value for name, value in kept.items() if value != defaults.get(name)}
 
 
@@ -102,7 +103,7 @@ def _described(options: Mapping[str, Any]) -> str | None:
     shown = {}
     for name, value in sorted(options.items()):
         if isinstance(value, SiteList):
-            value = value.content or value.argument
+            value = value.stated
         elif isinstance(value, dict):
             value = sorted(value.items(), key=repr)
         elif isinstance(value, list):

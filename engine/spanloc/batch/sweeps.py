@@ -14,6 +14,7 @@ from spanloc.batch.questions import Question, questions_of
 from spanloc.batch.results import ResultsFile, Row, slot_of
 from spanloc.batch.tasks import Task, answer, failed
 from spanloc.errors import InputError, SpanlocError
+from spanloc.io.hints import Hints
 from spanloc.io.reading import READING_OPTIONS
 from spanloc.model.problems import PARAMETERS
 from spanloc.model.scalars import checked_jobs
@@ -37,7 +38,8 @@ def sweep(
     Parameters
     ----------
     instances
-        A file, a glob, a folder of networks, a list of these, or a mapping of names to networks.
+        A file, a glob, a folder of networks, a list of these, or a mapping of names to networks
+        or studies.
     problems
         A name such as "median", or a list of names.
     p, radius
@@ -51,7 +53,7 @@ def sweep(
         Show a bar on standard error. None shows it only on a terminal.
     **options
         The solvers' options, each for the problems that take it, and those of `read`.
-        `time_limit` is for each solve.
+        `time_limit` and `gap` are for each solve.
 
     Examples
     --------
@@ -64,7 +66,7 @@ def sweep(
     reading = {
         x: value
         for x in READING_OPTIONS
-        if (value := options.pop(x, None)) is not None and value is not False
+        if (value := options.pop(x, None)) not in (None, getattr(Hints, x))
     }
     questions = questions_of(problems, grid, options, reading)
     sources = find_instances(instances)

@@ -9,7 +9,6 @@ from spanloc.batch.questions import Question
 from spanloc.batch.results import Row
 from spanloc.errors import SpanlocError
 from spanloc.io.site_lists import with_sites
-from spanloc.model.network import Network
 from spanloc.model.problems import PROBLEMS, Problem, from_arguments
 from spanloc.model.solution import Solution
 from spanloc.runtime.jit import working_time
@@ -28,7 +27,7 @@ class Task(NamedTuple):
 class _Desk:
     """An instance that has been read, with the job whose curve is being followed."""
 
-    def __init__(self, net: Network, warning: str | None) -> None:
+    def __init__(self, net: Any, warning: str | None) -> None:
         self._net, self.warning = net, warning
         self._jobs: dict[tuple[str, str | None], tuple[Job, Problem]] = {}
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from spanloc.cli.options import READING, SHARED, SOLVING, flag, given, with_options
+from spanloc.cli.options import READING, SHARED, SOLVING, Sectioned, flag, given, with_options
 from spanloc.cli.terminal import say, show
 from spanloc.errors import InputError
 from spanloc.model.problems import PARAMETERS, PROBLEMS
@@ -38,7 +38,7 @@ def _values(context: click.Context, option: click.Parameter, text: str | None) -
     return values
 
 
-@click.command(short_help="Solve problems over a set of instances, resumably.")
+@click.command(cls=Sectioned, short_help="Solve problems over a set of instances, resumably.")
 @with_options(
     click.argument("instances", nargs=-1, required=True),
     click.option("--problem", required=True, metavar="LIST", help=f"Of: {', '.join(PROBLEMS)}."),
@@ -64,8 +64,9 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
     from spanloc.batch import results, sweeps
     from spanloc.io.site_lists import site_list
 
-    for name in ("candidates", "existing"):
-        options[name] = None if options[name] is None else site_list(options[name])
+    if options["candidates"] is not None:
+        options["candidates"] = site_list(options["candidates"])
+    options["existing"] = site_list(*options["existing"]) if options["existing"] else None
     problems = [name.strip() for name in problem.split(",")]
     try:
         with _cluster(scheduler):

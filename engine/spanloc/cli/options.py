@@ -1,15 +1,11 @@
 """The options that several commands share. Each is named as in the library."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from spanloc.cli.terminal import announce_compilation
 from spanloc.model import problems
-
-if TYPE_CHECKING:
-    from spanloc.model.network import Network
 
 Decorator = Callable[[Any], Any]
 
@@ -22,7 +18,7 @@ def flag(name: str) -> str:
 
 READING: dict[str, Decorator] = {
     "nodes": click.option(
-        "--nodes", metavar="FILE", help="Demand: a table of id,weight, or a layer of points."
+        "--nodes", metavar="FILE", help="Vertex weights: a table of id,weight, or points."
     ),
     "format": click.option(
         "--format", metavar="NAME", help="The file's format, if it is told wrongly."
@@ -30,11 +26,11 @@ READING: dict[str, Decorator] = {
     **{
         role: click.option(f"--{role}-column", role, metavar="NAME", help=f"The column of {what}.")
         for role, what in {
-            "u": "each edge's one end",
-            "v": "each edge's other end",
-            "length": "edge lengths",
-            "id": "vertex labels",
-            "weight": "vertex weights",
+            "u": "each edge's one end, or of the costs' demands",
+            "v": "each edge's other end, or of the costs' sites",
+            "length": "edge lengths, or of costs",
+            "id": "the ids of vertices or places",
+            "weight": "the demand's weights",
         }.items()
     },
     "decimal": click.option(
@@ -46,9 +42,52 @@ READING: dict[str, Decorator] = {
     ),
     "snap": click.option("--snap", type=float, metavar="METRES", help="Join line ends this close."),
     "close_ties": click.option(
-        "--close-ties", is_flag=True, help="Close a power grid's open switches."
+        "--close-ties", is_flag=True, default=None, help="Close a power grid's open switches."
+    ),
+    "directed": click.option(
+        "--directed/--undirected",
+        default=None,
+        help="Keep one-way edges, or not. [default: only in OpenStreetMap]",
+    ),
+    "profile": click.option(
+        "--profile",
+        type=click.Choice(["drive", "walk"]),
+        help="Whose ways to take from OpenStreetMap. [default: drive]",
     ),
 }
+
+PLACES: dict[str, Decorator] = {
+    "demand": click.option(
+        "--demand", metavar="FILE", help="Who needs service: a table, points or polygons."
+    ),
+    "sites": click.option(
+        "--sites", metavar="FILE", help="Where facilities may stand, in the same forms."
+    ),
+    "costs": click.option(
+        "--costs", metavar="FILE", help="A table of costs, wide or long, in place of NETWORK."
+    ),
+    "towards": click.option(
+        "--towards", is_flag=True, default=None, help="Demand travels to its facility, not from it."
+    ),
+    "walk": click.option(
+        "--walk",
+        type=float,
+        metavar="COST",
+        help="The cost of a metre between a place and the network.",
+    ),
+    "max_snap": click.option(
+        "--max-snap",
+        type=float,
+        metavar="METRES",
+        help="Refuse a place farther from the network. [default: 5000]",
+    ),
+}
+
+
+def share(text: str) -> float:
+    """0.001, or 0.1%."""
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
 
 SOLVING: dict[str, Decorator] = {
     **{
@@ -61,22 +100,31 @@ SOLVING: dict[str, Decorator] = {
     "weighted": click.option(
         "--weighted/--unweighted",
         default=None,
-        help="Measure weight times distance, or plain distance to each vertex with demand.",
+        help="Measure weight times distance, or plain distance to each demand.",
     ),
     "candidates": click.option(
-        "--candidates", metavar=_SITES, help="The vertices that may take a new facility."
+        "--candidates", metavar=_SITES, help="The sites that may take a new facility."
     ),
-    "existing": click.option("--existing", metavar=_SITES, help="Facilities already there."),
+    "existing": click.option(
+        "--existing",
+        metavar=_SITES,
+        multiple=True,
+        help="Facilities already there. May be repeated.",
+    ),
     "method": click.option("--method", metavar="NAME", help="A method by name. [default: auto]"),
     "n_jobs": click.option("--jobs", "n_jobs", type=int, help="Cores to use. [default: all]"),
     "time_limit": click.option(
         "--time-limit", type=float, metavar="SECONDS", help="Then give the best plan so far."
     ),
+    "gap": click.option(
+        "--gap", type=share, metavar="SHARE", help="Stop at this proved gap, such as 0.001 or 0.1%."
+    ),
 }
 
 SHARED = tuple(name for name in problems.SHARED if name in SOLVING)
 
-NETWORK = click.argument("network")
+NETWORK = click.argument("network", required=False)
+INPUT = (*PLACES.values(), *READING.values())
 JSON = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 OUT = click.option(
@@ -90,10 +138,32 @@ PLOT = click.option(
 )
 
 NETWORK_HELP = (
-    "NETWORK is a file (CSV or Excel with u,v,length; EPANET; pandapower; GraphML; GML; GeoJSON; "
-    "GeoPackage; Shapefile; OR-Library), a folder with edges.csv and nodes.csv, or one of "
-    "example:schutterwald, example:net2 and example:forthnet."
+    "NETWORK is a file (CSV or Excel with u,v,length; OpenStreetMap; EPANET; pandapower; GraphML; "
+    "GML; GeoJSON; GeoPackage; Shapefile; OR-Library), a folder with edges.csv and nodes.csv, or "
+    "one of example:schutterwald, example:net2 and example:forthnet. Leave it out beside --costs, "
+    "or beside --demand for straight lines."
 )
+
+_HEADINGS = {
+    "Output": ("as_json", "out", "plot"),
+    "Demand, sites and travel": PLACES,
+    "Reading files": READING,
+}
+
+
+class Sectioned(click.Command):
+    """A command whose help lists its options under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {x: [] for x in ("Options", *_HEADINGS)}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (row := option.get_help_record(ctx)):
+                homes = (heading for heading, names in _HEADINGS.items() if option.name in names)
+                sections[next(homes, "Options")].append(row)
+        for heading, rows in sections.items():
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows, col_max=22)
 
 
 def with_options(*decorators: Decorator) -> Decorator:
@@ -108,16 +178,3 @@ def with_options(*decorators: Decorator) -> Decorator:
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """The options that the user set, so that the library's defaults hold for the rest."""
     return {name: value for name, value in options.items() if value is not None}
-
-
-def load(network: str, options: dict[str, Any]) -> "Network":
-    """Read the network. Takes the reading options out of `options`, and resolves lists of sites."""
-    from spanloc.io.reading import read
-    from spanloc.io.site_lists import site_list
-
-    net = read(network, **given({name: options.pop(name) for name in READING}))
-    for name in ("candidates", "existing"):
-        if options.get(name) is not None:
-            options[name] = site_list(options[name]).on(net)
-    announce_compilation()
-    return net

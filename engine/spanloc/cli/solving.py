@@ -11,20 +11,20 @@ from typing import Any
 import click
 
 from spanloc.cli.options import (
+    INPUT,
     JSON,
     NETWORK,
     NETWORK_HELP,
     OUT,
     PLOT,
-    READING,
     SHARED,
     SOLVING,
+    Sectioned,
     given,
-    load,
     with_options,
 )
 from spanloc.cli.outputs import Outputs
-from spanloc.cli.terminal import INTERRUPTED, show, show_json
+from spanloc.cli.terminal import INTERRUPTED
 from spanloc.model.problems import CURVES, PROBLEMS
 
 
@@ -57,9 +57,10 @@ def solver_command(name: str) -> click.Command:
     own = [SOLVING[option] for option in (*problem.parameters(), *problem.options(), *SHARED)]
     summary = str(problem.__doc__)
 
-    @click.command(name, help=f"{summary}\n\n{NETWORK_HELP}", short_help=summary)
-    @with_options(NETWORK, *own, JSON, OUT, PLOT, *READING.values())
-    def command(network: str, **options: Any) -> int:
+    @click.command(name, cls=Sectioned, help=f"{summary}\n\n{NETWORK_HELP}", short_help=summary)
+    @with_options(NETWORK, *own, JSON, OUT, PLOT, *INPUT)
+    def command(network: str | None, **options: Any) -> int:
+        from spanloc.cli.inputs import load
         from spanloc.solve.solvers import SOLVERS
 
         net = load(network, options)
@@ -73,6 +74,7 @@ def solver_command(name: str) -> click.Command:
 
 
 @click.command(
+    cls=Sectioned,
     help=f"Solve a problem for every p up to a limit.\n\n{NETWORK_HELP}",
     short_help="Show what each further facility gains.",
 )
@@ -83,20 +85,18 @@ def solver_command(name: str) -> click.Command:
     *(SOLVING[name] for name in ("absolute", "weighted", *SHARED)),
     JSON,
     PLOT,
-    *READING.values(),
+    *INPUT,
 )
-def curve(network: str, **options: Any) -> int:
+def curve(network: str | None, **options: Any) -> int:
+    from spanloc.cli.inputs import load
     from spanloc.report.text import curve_report
     from spanloc.solve import solvers as solve
 
     net = load(network, options)
-    outputs = Outputs(net, options)
+    outputs = Outputs(net, options, draws_map=False)
     options["absolute"] = options["absolute"] or None
     with _ctrl_c_ends_the_search() as interrupted:
         solutions = solve.curve(net, progress=sys.stderr.isatty(), **given(options))
-    if outputs.as_json:
-        show_json({"curve": [solution.to_dict() for solution in solutions]})
-    else:
-        show(curve_report(solutions))
+    outputs.show(curve_report(solutions), {"curve": [plan.to_dict() for plan in solutions]})
     outputs.draw(solutions)
     return INTERRUPTED if interrupted else 0

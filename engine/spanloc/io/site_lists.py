@@ -15,22 +15,24 @@ from spanloc.io.tables.delimited import SEPARATORS, split_rows
 from spanloc.io.tables.table import from_rows
 from spanloc.io.tables.workbook import sheet_as_csv
 from spanloc.io.text import blamed_on, parse_json, read_text
-from spanloc.model.column_names import matches
-from spanloc.model.network import Network, column_of, protect_input
+from spanloc.model.column_names import matches, plain_name, position_columns
+from spanloc.model.graph import LabelledGraph
 from spanloc.model.solution import CSV_HEADER, FORMAT, EdgePoint, Facility
+from spanloc.model.study import StudyData, protect_file, study_of
 
 Sites = list[Facility]
 
 COLUMN = "column:"
 YES, NO = {"1", "1.0", "true", "yes", "y", "x"}, {"", "0", "0.0", "false", "no", "n", "none", "nan"}
+VERTEX_COLUMNS = {"node", "nodeid", "vertex", "bus", "junction"}
 
 
-def read_sites(net: Network, source: str | os.PathLike[str]) -> list[Facility]:
+def read_sites(net: Any, source: str | os.PathLike[str]) -> list[Facility]:
     """The sites in a file, for `candidates`, `existing` or `evaluate`.
 
-    The file holds labels, a table with an id column, a plan in JSON, or a layer of points, which
-    go to their nearest vertices. "column:NAME" means the vertices marked in that column of the
-    nodes table, with 1, true, yes or x.
+    The file holds labels (for a Study, site ids), a table with an id column, a plan in JSON, or a
+    layer of points, which go to their nearest vertices. "column:NAME" means the sites marked in
+    that column of the nodes' or the sites' table, with 1, true, yes or x.
     """
     is_column = isinstance(source, str) and source.startswith(COLUMN)
     return site_list(os.fspath(source) if is_column else f"@{os.fspath(source)}").on(net)
@@ -42,44 +44,83 @@ class SiteList:
 
     argument: str
     content: str | Points | None = None
+    more: tuple["SiteList", ...] = ()
+    """The lists from repeats of the option, which add to this one."""
 
-    def on(self, net: Network) -> Sites:
-        """The sites, by this network's labels."""
+    @property
+    def stated(self) -> Any:
+        """All that decides which sites these are."""
+        own = self.content or self.argument
+        return [own, *(other.stated for other in self.more)] if self.more else own
+
+    def on(self, net: Any) -> Sites:
+        """The sites, by the ids that this Network or Study has for them."""
         new, existing = self.plan_on(net)
-        return [*new, *existing]
+        return [*new, *existing, *(site for other in self.more for site in other.on(net))]
 
-    def plan_on(self, net: Network) -> tuple[Sites, Sites]:
+    def plan_on(self, net: Any) -> tuple[Sites, Sites]:
         """The new sites and the existing ones, which only a stored plan has."""
-        label_of = {str(label): label for label in net.labels}
+        study = study_of(net)
+        label_of = {str(label): label for label in study.sites.ids}
         if self.content is None:
-            return _typed(net, self.argument, label_of), []
+            return _typed(study, self.argument, label_of), []
         path = Path(self.argument[1:])
-        protect_input(net, os.path.abspath(os.path.expanduser(path)))
+        protect_file(net, os.path.abspath(os.path.expanduser(path)))
         if isinstance(self.content, Points):
-            return _nearest(net, self.content), []
-        if self.content.lstrip().startswith("{"):
-            return _stored_plan(path, self.content, label_of)
-        return _listed(net, path, self.content, label_of), []
+            return _nearest(study, self.content), []
+        if _is_plan(self.content):
+            return _stored_plan(study, path, self.content, label_of)
+        return _listed(study, path, self.content, label_of), []
 
 
-def site_list(argument: str) -> SiteList:
+def site_list(argument: str, *repeats: str) -> SiteList:
+    more = tuple(map(site_list, repeats))
     if not argument.startswith("@"):
-        return SiteList(argument)
-    path, name = points.file_and_layer(Path(os.path.expanduser(argument[1:])))
-    kind = format_of(path)
-    with blamed_on(path, kind):
-        if kind not in LAYERS or kind == "geojson":
-            text = sheet_as_csv(path) if kind == "xlsx" else read_text(path)
-            if kind != "geojson" or '"Feature' not in text:  # a plan's suffix is .json too
-                return SiteList(argument, text)
-            if re.search(r'"role":\s*"demand"', text) and '"facility"' in text:
-                raise _whole_plan(path)
-        return SiteList(argument, points.layer_points(read_layer(path, "Point", name)))
+        return SiteList(argument, None, more)
+    path, name = _file_and_layer(argument)
+    if (text := _text_of(path)) is not None:
+        return SiteList(argument, text, more)
+    with blamed_on(path, format_of(path)):
+        return SiteList(argument, points.layer_points(read_layer(path, "Point", name)), more)
 
 
-def with_sites(net: Network, options: dict[str, Any]) -> dict[str, Any]:
-    """The options, with each SiteList turned into this network's sites."""
+def holds_places(argument: str) -> bool:
+    """Whether this is a file that says where its sites are, and does not merely name them."""
+    if not argument.startswith("@"):
+        return False
+    path, _ = _file_and_layer(argument)
+    if (text := _text_of(path)) is None:
+        return True
+    header = [] if _is_plan(text) else _rows_of(path, text)[0]
+    names_vertices = not VERTEX_COLUMNS.isdisjoint(map(plain_name, header))
+    return names_vertices or position_columns(header) is not None
+
+
+def with_sites(net: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """The options, with each SiteList turned into the sites of this Network or Study."""
     return {name: x.on(net) if isinstance(x, SiteList) else x for name, x in options.items()}
+
+
+def _file_and_layer(argument: str) -> tuple[Path, str | None]:
+    return points.file_and_layer(Path(os.path.expanduser(argument[1:])))
+
+
+def _text_of(path: Path) -> str | None:
+    """The text of a list, a table or a plan. None for a layer."""
+    kind = format_of(path)
+    if kind in LAYERS and kind != "geojson":
+        return None
+    with blamed_on(path, kind):
+        text = sheet_as_csv(path) if kind == "xlsx" else read_text(path)
+    if kind != "geojson" or '"Feature' not in text:  # a plan's suffix is .json too
+        return text
+    if re.search(r'"role":\s*"demand"', text) and '"facility"' in text:
+        raise _whole_plan(path)
+    return None
+
+
+def _is_plan(text: str) -> bool:
+    return text.lstrip().startswith("{")
 
 
 def _whole_plan(path: Path) -> InputError:
@@ -89,40 +130,57 @@ def _whole_plan(path: Path) -> InputError:
     )
 
 
-def _typed(net: Network, argument: str, label_of: dict[str, Any]) -> Sites:
+def _unknown(study: StudyData, where: object, name: Any) -> InputError:
+    known = "a site of the study" if study.sites_are_listed else "a vertex of the network"
+    return InputError(f"{where}: {quote(name)} is not {known}")
+
+
+def _typed(study: StudyData, argument: str, label_of: dict[str, Any]) -> Sites:
     if argument in label_of:
         return [label_of[argument]]
     if argument.startswith(COLUMN):
-        return _marked(net, argument.removeprefix(COLUMN))
+        return _marked(study, argument.removeprefix(COLUMN))
     return [label_of.get(name, name) for x in argument.split(",") if (name := x.strip())]
 
 
-def _nearest(net: Network, places: Points) -> Sites:
+def _nearest(study: StudyData, places: Points) -> Sites:
+    if (net := study.network) is None or study.sites_are_listed:
+        raise InputError(
+            f"{places.source}: the study has sites of its own, so list their ids, not points; "
+            "or give this layer as the sites"
+        )
     return [net.labels[i] for i in dict.fromkeys(snapped(places, net)[0].tolist())]
 
 
-def _marked(net: Network, name: str) -> Sites:
-    sites = []
-    for label, cell in zip(net.labels, column_of(net, name)):
+def _marked(study: StudyData, name: str) -> Sites:
+    sites, noun = [], "site" if study.sites_are_listed else "vertex"
+    for label, cell in zip(study.sites.ids, study.site_column(name)):
         mark = str(cell).strip().casefold()
         if mark in YES:
             sites.append(label)
         elif mark not in NO:
-            raise InputError(f"{name} is {quote(cell)} at vertex {quote(label)}; it must be 1 or 0")
+            raise InputError(f"{name} is {quote(cell)} at {noun} {quote(label)}; it must be 1 or 0")
     return sites
 
 
-def _listed(net: Network, path: Path, content: str, label_of: dict[str, Any]) -> Sites:
-    """Every cell of the file or, under a header, those of its id column or its points."""
+def _rows_of(path: Path, content: str) -> tuple[list[str], list[Any], str]:
+    """The cells of the first row, every row that is not blank with its line, and the separator."""
     separator = max(SEPARATORS, key=content.lstrip().partition("\n")[0].count)
     rows = [(line, row) for line, row in split_rows(path, content, separator) if any(row)]
     header = [cell.strip() for cell in rows[0][1]] if rows else []
-    if header == CSV_HEADER:
+    if header in (CSV_HEADER, ["id", *CSV_HEADER[1:]]):
         raise _whole_plan(path)
+    return header, rows, separator
+
+
+def _listed(study: StudyData, path: Path, content: str, label_of: dict[str, Any]) -> Sites:
+    """Every cell of the file or, under a header, those of its id column or its points."""
+    header, rows, separator = _rows_of(path, content)
     if not all(cell in label_of for cell in header if cell):
-        if points.goes_by_position(header, net):
+        net = None if study.sites_are_listed else study.network
+        if net is not None and points.goes_by_position(header, net):
             table = from_rows(str(path), rows, points.COORDINATES, separator)
-            return _nearest(net, points.table_points(table))
+            return _nearest(study, points.table_points(table))
         if matches(header, "id", None):
             table = from_rows(str(path), rows, {"id": None}, separator)
             cells = table.columns[table.key(None, label_of) or 0]
@@ -130,23 +188,24 @@ def _listed(net: Network, path: Path, content: str, label_of: dict[str, Any]) ->
     names = [(line, cell.strip()) for line, row in rows for cell in row if cell.strip()]
     for line, name in names:
         if name not in label_of:
-            raise InputError(f"{path}, line {line}: {quote(name)} is not a vertex of the network")
+            raise _unknown(study, f"{path}, line {line}", name)
     return [label_of[name] for _, name in names]
 
 
-def _stored_plan(path: Path, content: str, label_of: dict[str, Any]) -> tuple[Sites, Sites]:
+def _stored_plan(
+    study: StudyData, path: Path, content: str, label_of: dict[str, Any]
+) -> tuple[Sites, Sites]:
     """The new and the existing facilities. Labels are matched as text."""
+    vertices = study.ways.labels if isinstance(study.ways, LabelledGraph) else ()
+    vertex_of = label_of if study.is_network else {str(label): label for label in vertices}
 
-    def label(entry: Any) -> Any:
-        name = str(_as_tuples(entry))
-        if name not in label_of:
-            raise InputError(f"{path}: {quote(entry)} is not a vertex of the network")
-        return label_of[name]
-
-    def facility(entry: Any) -> Facility:
+    def facility(entry: Any, known: dict[str, Any] = label_of) -> Facility:
         if isinstance(entry, dict):
-            return EdgePoint(label(entry["u"]), label(entry["v"]), float(entry["offset"]))
-        return label(entry)
+            u, v = facility(entry["u"], vertex_of), facility(entry["v"], vertex_of)
+            return EdgePoint(u, v, float(entry["offset"]))
+        if (name := str(_as_tuples(entry))) not in known:
+            raise _unknown(study, path, entry)
+        return known[name]
 
     with blamed_on(path, "spanloc plan"):
         plan = parse_json(path, content)

@@ -55,7 +55,7 @@ def place_of(net: Network, xy: Floats, site: Any, aspect: float) -> Floats:
     if not isinstance(site, EdgePoint):
         return xy[graph.index[site]]
     a, b = graph.index[site.u], graph.index[site.v]
-    length = graph.pygraph.get_edge_data(a, b)
+    length = graph.pygraph.get_edge_data(*((a, b) if graph.pygraph.has_edge(a, b) else (b, a)))
     return split_line(line_between(net, xy, a, b), site.offset / length, aspect)[1][0]
 
 
@@ -65,7 +65,10 @@ def looks_like_degrees(xy: Floats) -> bool:
 
 def aspect_of(net: Network) -> float:
     """How long a unit of x is beside a unit of y: the cosine of the latitude, for degrees."""
-    xy, crs = context_of(net).xy, context_of(net).crs
+    return aspect_at(context_of(net).xy, context_of(net).crs)
+
+
+def aspect_at(xy: Floats | None, crs: str | None) -> float:
     if xy is None or crs != LON_LAT or not is_placed(xy).any():
         return 1.0
     return float(np.cos(np.radians(np.nanmean(xy[:, 1]))))

@@ -5,7 +5,7 @@ so the layers above have no special cases. `spanloc.io.studies` has the public c
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from spanloc.errors import InputError, name_some, quote
 from spanloc.model.cost_table import CostTable
 from spanloc.model.graph import Label, LabelledGraph, Remembers
-from spanloc.model.network import Network, as_network, context_of, graph_of
+from spanloc.model.network import Network, as_network, context_of, graph_of, protect_input
 from spanloc.runtime.arrays import Floats, Ints, read_only
 
 
@@ -73,6 +73,11 @@ class StudyData:
         """What the demands are called, in the plural."""
         own = self.network is not None and self.demand.ids is graph_of(self.network).labels
         return "vertices" if own else "places"
+
+    @property
+    def is_network(self) -> bool:
+        """Whether this is a network alone, with no places."""
+        return self.network is not None and self.demand is self.sites and not self.sites_are_listed
 
     def site_column(self, name: str, numbers: bool = False) -> Sequence[Any]:
         """A further column of the sites. With `numbers`, one of text is refused."""
@@ -141,6 +146,14 @@ def study_of(subject: Any) -> StudyData:
         notes=context.notes,
         files=context.files,
     )
+
+
+def protect_file(subject: Any, file: str) -> None:
+    """Remember a further file that was read for a Study or a Network, as one of its inputs."""
+    if isinstance(subject, Network):
+        protect_input(subject, file)
+    elif isinstance(subject, BaseStudy) and file not in subject._data.files:
+        subject._data = replace(subject._data, files=(*subject._data.files, file))
 
 
 def vertices_of(places: Places) -> Ints:

@@ -9,59 +9,69 @@ import numpy as np
 
 from spanloc.errors import InputError, name_some, warn
 from spanloc.model.column_names import LON_LAT
-from spanloc.model.geometry import (
-    CRS_HINT,
-    aspect_of,
-    is_placed,
-    line_between,
-    looks_like_degrees,
-    place_of,
-    transformed,
-)
-from spanloc.model.network import Network, context_of, graph_of
+from spanloc.model.geometry import CRS_HINT, is_placed, looks_like_degrees, transformed
+from spanloc.model.network import context_of
 from spanloc.model.solution import Plan
-from spanloc.report.tables import plan_tables
+from spanloc.model.study import Places, StudyData
+from spanloc.report.scene import Scene, Street
+from spanloc.report.tables import DemandTable, demand_key, plan_tables
 from spanloc.runtime.arrays import Floats
 
 
-def require_positions(net: Network) -> Floats:
-    xy = context_of(net).xy
+def require_positions(study: StudyData) -> None:
+    """A network's vertices must all have positions. With no network, the places must."""
+    if (net := study.network) is not None:
+        vertices = Places(net.labels, context_of(net).xy)
+        _require_placed(vertices, study.crs, "the network has none; give x and y for its nodes")
+    else:
+        _require_placed(study.demand, study.crs, "the demand has none; give x and y for it")
+        _require_placed(study.sites, study.crs, "the sites have none; give x and y for them")
+
+
+def _require_placed(places: Places, crs: str | None, lack: str) -> None:
+    xy = places.xy
     if xy is None or not np.isfinite(xy).any():
-        fix = "give x and y for its nodes"
-        raise InputError(f"GeoJSON needs coordinates, and the network has none; {fix}")
-    if unplaced := [net.labels[i] for i in np.flatnonzero(~is_placed(xy))]:
+        raise InputError(f"GeoJSON needs coordinates, and {lack}")
+    if unplaced := [places.ids[i] for i in np.flatnonzero(~is_placed(xy))]:
         raise InputError(f"GeoJSON needs coordinates, and there are none for {name_some(unplaced)}")
-    if not looks_like_degrees(transformed(xy, context_of(net).crs or LON_LAT, LON_LAT)):
+    if not looks_like_degrees(transformed(xy, crs or LON_LAT, LON_LAT)):
         raise InputError(f"GeoJSON needs longitude and latitude; {CRS_HINT}")
-    return xy
 
 
-def as_geojson(net: Network, plan: Plan) -> bytes:
-    xy, crs = require_positions(net), context_of(net).crs
-    if crs is None:
+def as_geojson(study: StudyData, plan: Plan) -> bytes:
+    require_positions(study)
+    if study.crs is None:
         warn(f"the coordinates are taken for longitude and latitude; if they are not, {CRS_HINT}")
-    shapes, properties = zip(*_shapes(net, plan, xy))
-    points = transformed(np.concatenate(shapes), crs or LON_LAT, LON_LAT).round(8)
+    shapes, properties = zip(*_shapes(study, plan))
+    points = transformed(np.concatenate(shapes), study.crs or LON_LAT, LON_LAT).round(8)
     parts = np.split(points, np.cumsum([len(shape) for shape in shapes])[:-1])
     features = ",\n".join(json.dumps(_feature(x.tolist(), y)) for x, y in zip(parts, properties))
     return f'{{"type": "FeatureCollection", "features": [\n{features}\n]}}\n'.encode()
 
 
-def _shapes(net: Network, plan: Plan, xy: Floats) -> Iterator[tuple[Floats, dict[str, Any]]]:
-    """The points and properties of each feature. An edge goes with its nearer end."""
-    facilities, demand = plan_tables(net, plan)
-    names, aspect = [*map(str, facilities.facility), None], aspect_of(net)
-    for a, b, length in graph_of(net).pygraph.weighted_edge_list():
-        name = names[demand.served_by[a if demand.distance[a] <= demand.distance[b] else b]]
-        yield line_between(net, xy, a, b), {"role": "edge", "facility": name, "length": length}
-    for point, label, weight, row, distance in zip(xy, *demand):
+def _shapes(study: StudyData, plan: Plan) -> Iterator[tuple[Floats, dict[str, Any]]]:
+    """The points and properties of each feature."""
+    facilities, demand = plan_tables(study, plan)
+    scene, names, key = Scene(study), [*map(str, facilities.facility), None], demand_key(study)
+    directed = study.network is not None and study.network.directed
+    for street in scene.streets():
+        name = names[_serving(street, demand)] if key == "vertex" else None
+        about: dict[str, Any] = {"role": "edge", "facility": name, "length": street.length}
+        yield street.line, about | ({"oneway": street.one_way} if directed else {})
+    for point, label, weight, row, distance in zip(scene.demand, *demand):
         if weight > 0:
-            about = {"role": "demand", "facility": names[row], "vertex": str(label)}
+            about = {"role": "demand", "facility": names[row], key: str(label)}
             about |= {"weight": weight, "distance": distance if distance < math.inf else None}
             yield point[None], about
-    for site, role, weight in zip(facilities.facility, facilities.role, facilities.weight):
-        about = {"role": role, "facility": str(site), "weight": weight}
-        yield place_of(net, xy, site, aspect)[None], about
+    places = scene.facilities(facilities.facility)
+    for point, name, role, weight in zip(places, names, facilities.role, facilities.weight):
+        yield point[None], {"role": role, "facility": name, "weight": weight}
+
+
+def _serving(street: Street, demand: DemandTable) -> int:
+    """A street goes with its nearer end or, if one-way, with the end where it is entered."""
+    from_a = street.one_way or demand.distance[street.a] <= demand.distance[street.b]
+    return demand.served_by[street.a if from_a else street.b]
 
 
 def _feature(points: list[list[float]], properties: dict[str, Any]) -> dict[str, Any]:

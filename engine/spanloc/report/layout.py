@@ -6,6 +6,7 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.model.geometry import is_placed
+from spanloc.model.graph import LabelledGraph, simple_graph
 from spanloc.model.network import Network, context_of, graph_of
 from spanloc.runtime.arrays import Floats
 
@@ -21,6 +22,12 @@ def positions(net: Network) -> tuple[Floats, bool]:
     if xy is None or not is_placed(xy).any():
         return _schematic(_evened_out(net)), False
     return xy if is_placed(xy).all() else _filled_in(net, xy), True
+
+
+def _undirected(net: Network) -> LabelledGraph:
+    """Direction has no bearing on where a vertex is drawn."""
+    graph = graph_of(net)
+    return simple_graph(graph.labels, graph.u, graph.v, graph.lengths)[0] if net.directed else graph
 
 
 class _ShortestPathTree(rx.visit.DijkstraVisitor):
@@ -41,7 +48,7 @@ class _ShortestPathTree(rx.visit.DijkstraVisitor):
 
 def _filled_in(net: Network, xy: Floats) -> Floats:
     """Put a vertex with no position at the nearest that has one, or else in a corner."""
-    graph, placed, xy = graph_of(net).pygraph.copy(), is_placed(xy), xy.copy()
+    graph, placed, xy = _undirected(net).pygraph.copy(), is_placed(xy), xy.copy()
     root = graph.add_node(None)
     graph.add_edges_from([(root, v, 0.0) for v in np.flatnonzero(placed).tolist()])
     xy[~placed] = xy[placed].min(axis=0)
@@ -54,7 +61,8 @@ def _filled_in(net: Network, xy: Floats) -> Floats:
 
 def _evened_out(net: Network) -> rx.PyGraph:
     """The graph with its pieces linked up, and no edge too short to see."""
-    graph, lengths = graph_of(net).pygraph.copy(), net.lengths
+    edges = _undirected(net)
+    graph, lengths = edges.pygraph.copy(), edges.lengths
     typical = np.median(lengths[lengths > 0]) if lengths.any() else 1.0
     for edge, length in enumerate(np.sqrt(lengths / typical).clip(0.4, 3).tolist()):
         graph.update_edge_by_index(edge, length)

@@ -1,63 +1,83 @@
-"""A network colored by service area."""
+"""A network or a study, colored by service area."""
 
+from collections.abc import Iterable
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 import rustworkx as rx
 
-from spanloc.model.geometry import aspect_of, line_between, place_of, split_line
-from spanloc.model.network import Network, graph_of
+from spanloc.errors import warn
+from spanloc.model.geometry import is_placed, split_line
 from spanloc.model.scalars import figure
 from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, service_radius
-from spanloc.report.layout import positions
+from spanloc.model.study import BaseStudy, StudyData
+from spanloc.report.scene import Scene, Street
 from spanloc.report.tables import DemandTable, FacilityTable, plan_tables
-from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.arrays import Floats
 
 COLORS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f62b8", "#8c8c1e"]
-UNSERVED, INK = "#a8a8a8", "#1a1a1a"
+UNSERVED, STREET, INK = "#a8a8a8", "#d2d2d2", "#1a1a1a"
+NEIGHBORS = 5  # among places, an area is taken to border those of this many nearest facilities
 MOST_NAMES = 12  # with more facilities than this, none is named
 MOST_VECTORS = 5000  # more edges than this are drawn as pixels, to keep a PDF small
 LEGEND = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 4, "alignment": "left"}
 LEGEND |= {"frameon": False, "fontsize": 9, "title_fontsize": 9, "handletextpad": 0.2}
 
 
-def draw_map(axes: Any, net: Network, plan: Plan | None) -> None:
+def draw_map(axes: Any, study: StudyData, plan: Plan | None) -> None:
     from matplotlib.collections import LineCollection
 
-    shown = empty_plan(len(net.weights)) if plan is None else plan
-    facilities, demand = plan_tables(net, shown)
-    xy, own = positions(net)
-    aspect = aspect_of(net)
-    colors = _area_colors(net, demand.served_by, len(facilities.facility))
-    lines, sites = _edge_lines(net, xy, demand, service_radius(shown), aspect)
-    width, dense = float(np.clip(22 / len(xy) ** 0.42, 0.5, 2.0)), len(lines) > MOST_VECTORS
+    shown = empty_plan(len(study.weights)) if plan is None else plan
+    facilities, demand = plan_tables(study, shown)
+    scene = Scene(study)
+    streets, places = list(scene.streets()), scene.facilities(facilities.facility)
+    if study.demand_noun == "vertices":
+        borders = ((demand.served_by[x.a], demand.served_by[x.b]) for x in streets)
+        colors = _area_colors(borders, len(places))
+        lines, sites = _edge_lines(streets, demand, service_radius(shown), scene.aspect)
+        line_colors = colors[sites]
+    else:  # a plan tells who serves the places, and nothing of the streets between them
+        colors = _area_colors(_near_pairs(places * [scene.aspect, 1]), len(places))
+        lines, line_colors = [street.line for street in streets], STREET
+    width = float(np.clip(22 / max(len(scene.vertices), 1) ** 0.42, 0.5, 2.0))
+    dense = max(len(lines), np.count_nonzero(demand.weight)) > MOST_VECTORS
     style: dict[str, Any] = {"linewidths": width, "capstyle": "round", "rasterized": dense}
-    axes.add_collection(LineCollection(lines, colors=colors[sites], **style))
-    _draw_demand(axes, xy, demand.weight, colors[demand.served_by], dense)
-    places = np.array([place_of(net, xy, site, aspect) for site in facilities.facility])
+    axes.add_collection(LineCollection(lines, colors=line_colors, **style))
+    _draw_demand(axes, scene.demand, demand.weight, colors[demand.served_by], dense)
+    if study.sites_are_listed and not np.array_equal(scene.sites, scene.demand):
+        _draw_sites(axes, scene.sites)
     _draw_facilities(axes, facilities, places, colors)
+    drawn = np.r_[scene.demand, places]
+    if unplaced := np.count_nonzero(~is_placed(drawn)):
+        warn(
+            f"demands and facilities left off the map for want of a position: {unplaced:,}"
+        )
     if len(places) <= MOST_NAMES:
-        _name_facilities(axes, facilities, places, np.ptp(xy, axis=0).max())
+        drawn = np.r_[scene.vertices, drawn, scene.sites]
+        _name_facilities(axes, facilities, places, np.ptp(drawn[is_placed(drawn)], axis=0).max())
     if plan is not None and demand.weight[demand.served_by < 0].any():
         axes.plot([], [], color=UNSERVED, label="out of reach")
-    axes.set_aspect(1 / aspect)
+    axes.set_aspect(1 / scene.aspect)
     axes.margins(0.04)
     axes.autoscale_view()
     axes.set_axis_off()
-    title = repr(net).strip("<>") if plan is None else headline(plan)
+    title = _description(study) if plan is None else headline(plan)
     axes.set_title(title[0].upper() + title[1:], loc="left", fontsize=11, parse_math=False)
-    axes.legend(title=None if own else "schematic layout", **LEGEND)
+    axes.legend(title=None if scene.is_true else "schematic layout", **LEGEND)
 
 
-def _area_colors(net: Network, served_by: Ints, sites: int) -> Any:
+def _description(study: StudyData) -> str:
+    return repr(study.network if study.is_network else BaseStudy(study)).strip("<>")
+
+
+def _area_colors(borders: Iterable[tuple[int, int]], sites: int) -> Any:
     """A color for each site, unlike its neighbors' if it can be. Entry -1 is for the unserved."""
     if sites <= len(COLORS):
         return np.array([*COLORS[:sites], UNSERVED])
-    graph, areas = graph_of(net), rx.PyGraph()
+    areas = rx.PyGraph()
     areas.add_nodes_from(range(sites))
-    borders = set(zip(served_by[graph.u].tolist(), served_by[graph.v].tolist()))
-    areas.add_edges_from_no_data([(a, b) for a, b in borders if a != b and min(a, b) >= 0])
+    areas.add_edges_from_no_data([(a, b) for a, b in set(borders) if a != b and min(a, b) >= 0])
     group = rx.graph_greedy_color(areas)
     # Few groups are needed, so each takes turns through its own share of the colors.
     groups = min(max(group.values()) + 1, len(COLORS))
@@ -65,27 +85,39 @@ def _area_colors(net: Network, served_by: Ints, sites: int) -> Any:
     return np.array([*(next(shares[group[site] % groups]) for site in range(sites)), UNSERVED])
 
 
+def _near_pairs(places: Floats) -> Iterable[tuple[int, int]]:
+    for site, place in enumerate(places):
+        nearest = np.hypot(*(places - place).T).argpartition(NEIGHBORS)[: NEIGHBORS + 1]
+        yield from ((site, other) for other in nearest.tolist())
+
+
 def _edge_lines(
-    net: Network, xy: Floats, demand: DemandTable, radius: float, aspect: float
+    streets: list[Street], demand: DemandTable, radius: float, aspect: float
 ) -> tuple[list[Floats], list[int]]:
-    """The edges and the site that serves each. One that leaves an area is cut at its border."""
+    """The streets and the site that serves each. One that leaves an area is cut at its border."""
     lines, sites, site = [], [], demand.served_by
-    for a, b, length in graph_of(net).pygraph.weighted_edge_list():
-        line = line_between(net, xy, a, b)
-        if site[a] == site[b] or length == 0:
+    for a, b, length, one_way, line in streets:
+        to_a, to_b = demand.distance[a], demand.distance[b]
+        whole = (site[a] < 0 or to_a + length <= radius) if one_way else site[a] == site[b]
+        if whole or length == 0:
             lines.append(line)
             sites.append(site[a])
             continue
-        to_a, to_b = demand.distance[[a, b]]
-        if site[b] < 0:
+        beyond = -1 if one_way else site[b]  # nothing enters a one-way street at its far end
+        if beyond < 0:
             border = radius - to_a
         elif site[a] < 0:
             border = length - (radius - to_b)
         else:
             border = (length + to_b - to_a) / 2
         lines += split_line(line, float(np.clip(border / length, 0, 1)), aspect)
-        sites += site[a], site[b]
+        sites += site[a], beyond
     return lines, sites
+
+
+def _draw_sites(axes: Any, xy: Floats) -> None:
+    style = {"marker": "D", "facecolors": "white", "edgecolors": INK, "linewidths": 0.5}
+    axes.scatter(*xy.T, s=np.clip(1500 / len(xy), 1, 14), label="site", zorder=3, **style)
 
 
 def _draw_demand(axes: Any, xy: Floats, weights: Floats, colors: Any, dense: bool) -> None:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError
-from spanloc.model.network import Network, as_network
 from spanloc.model.scalars import figure
 from spanloc.model.solution import Plan, Solution, objective_name
+from spanloc.model.study import StudyData, study_of
 from spanloc.report.maps import COLORS, draw_map
 from spanloc.report.writing import checked_target, save
 from spanloc.runtime.extras import require
@@ -26,19 +26,20 @@ def plot(
 ) -> Any:
     """Draw `plot(net, plan)` as a map, or `plot(solutions)` from `curve` as cost against p.
 
+    A Study will do for `net`, if it has a network or positions.
     Returns the matplotlib Figure, and saves it if `path` ends in .png, .svg or .pdf.
     It draws into `ax` if that is given. Needs the extra `plot`.
     """
-    net = None if isinstance(subject, list | tuple) else as_network(subject)
-    plan = subject if net is None else plan
-    target = None if path is None else checked_picture(net, path)
+    study = None if isinstance(subject, list | tuple) else study_of(subject)
+    plan = subject if study is None else plan
+    target = None if path is None else checked_picture(study, path)
     if ax is None:
         size = (7, 4) if isinstance(plan, Sequence) else (8, 8)
         ax = require("matplotlib.figure", "plot").Figure(size, layout="constrained").subplots()
     if isinstance(plan, Sequence):
         _draw_curve(ax, plan)
-    elif net is not None:
-        draw_map(ax, net, plan)
+    elif study is not None:
+        draw_map(ax, study, plan)
     if target is not None:
         picture = io.BytesIO()
         ax.figure.savefig(picture, format=target.suffix[1:].lower(), dpi=170, bbox_inches="tight")
@@ -46,9 +47,9 @@ def plot(
     return ax.figure
 
 
-def checked_picture(net: Network | None, path: Pathlike) -> Path:
+def checked_picture(study: StudyData | None, path: Pathlike) -> Path:
     require("matplotlib", "plot")
-    return checked_target(path, SUFFIXES, net)
+    return checked_target(path, SUFFIXES, study)
 
 
 def _draw_curve(axes: Any, solutions: Sequence[Solution]) -> None:

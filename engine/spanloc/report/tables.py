@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.errors import InputError
-from spanloc.model.network import Label, Network
+from spanloc.model.graph import Label
 from spanloc.model.solution import Facility, Plan, serving_sites
+from spanloc.model.study import StudyData
 from spanloc.runtime.arrays import Floats, Ints
 
 
@@ -26,22 +27,25 @@ class FacilityTable(NamedTuple):
 
 
 class DemandTable(NamedTuple):
-    """A row for each vertex, in the order of `net.labels`."""
+    """A row for each demand, in the study's order."""
 
     id: Sequence[Label]
     weight: Floats
-    served_by: Ints  # a row of the facility table, or -1 if the vertex is unserved
+    served_by: Ints  # a row of the facility table, or -1 if the demand is unserved
     distance: Floats  # to the nearest facility, even one too far away to serve it
 
 
-def plan_tables(net: Network, plan: Plan) -> tuple[FacilityTable, DemandTable]:
-    require_match(net, plan)
+def plan_tables(study: StudyData, plan: Plan) -> tuple[FacilityTable, DemandTable]:
+    require_match(study, plan)
     demand = DemandTable(
-        id=net.labels, weight=net.weights, served_by=serving_sites(plan), distance=plan.distances
+        id=study.demand.ids,
+        weight=study.weights,
+        served_by=serving_sites(plan),
+        distance=plan.distances,
     )
     sites = (*plan.facilities, *plan.existing)
     served = (demand.weight > 0) & (demand.served_by >= 0)
-    site, weight, distance = demand.served_by[served], net.weights[served], plan.distances[served]
+    site, weight, distance = demand.served_by[served], study.weights[served], plan.distances[served]
     total, cost, worst = np.zeros(len(sites)), np.zeros(len(sites)), np.full(len(sites), np.nan)
     np.add.at(total, site, weight)
     np.add.at(cost, site, weight * distance)
@@ -57,8 +61,13 @@ def plan_tables(net: Network, plan: Plan) -> tuple[FacilityTable, DemandTable]:
     return facilities, demand
 
 
-def require_match(net: Network, plan: object) -> None:
+def require_match(study: StudyData, plan: object) -> None:
     if not isinstance(plan, Plan):
         raise InputError(f"expected a Solution or an Evaluation, not {type(plan).__name__}")
-    if len(plan.distances) != len(net.weights):
-        raise InputError("the plan is for another network")
+    if len(plan.distances) != len(study.weights):
+        raise InputError("the plan is for another network or study")
+
+
+def demand_key(study: StudyData) -> str:
+    """What a file calls the column of the demands' ids."""
+    return "vertex" if study.demand_noun == "vertices" else "id"

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from spanloc.model.network import Network
 from spanloc.model.scalars import figure
 from spanloc.model.solution import Plan, Solution, headline, objective_name
+from spanloc.model.study import StudyData
 from spanloc.report.plain_text import printable, table
 from spanloc.report.tables import plan_tables
 
 
-def plan_report(net: Network, plan: Plan) -> str:
+def plan_report(study: StudyData, plan: Plan) -> str:
     footer = [f"method: {plan.method}, {plan.seconds:.3g} s"] if isinstance(plan, Solution) else []
-    return "\n\n".join([headline(plan), service_table(net, plan), *footer])
+    return "\n\n".join([headline(plan), service_table(study, plan), *footer])
 
 
 def curve_report(solutions: list[Solution]) -> str:
@@ -24,9 +24,9 @@ def curve_report(solutions: list[Solution]) -> str:
     return table(["p", objective_name(solutions[0]), "saving", "status"], rows)
 
 
-def service_table(net: Network, plan: Plan) -> str:
+def service_table(study: StudyData, plan: Plan) -> str:
     """A row for each facility, and one for the demand that none serves."""
-    facilities, demand = plan_tables(net, plan)
+    facilities, demand = plan_tables(study, plan)
     rows = []
     for site, role, count, weight, mean, worst in zip(*facilities):
         name = str(site) if role == "new" else f"{site} (existing)"
@@ -34,7 +34,7 @@ def service_table(net: Network, plan: Plan) -> str:
         rows.append([name, f"{count:,}", figure(weight), *distances])
     if len(missed := demand.weight[(demand.weight > 0) & (demand.served_by < 0)]):
         rows.append(["(none)", f"{len(missed):,}", figure(missed.sum()), "-", "-"])
-    return table(["facility", "vertices", "demand", "mean distance", "worst distance"], rows)
+    return table(["facility", study.demand_noun, "demand", "mean distance", "worst distance"], rows)
 
 
 def facts_report(facts: dict[str, Any]) -> str:
@@ -51,4 +51,6 @@ def facts_report(facts: dict[str, Any]) -> str:
 def _fact(name: str, value: Any) -> str:
     if name.startswith("log10_"):
         return f"{10**value:,.0f}" if value < 6 else f"about 10^{value:,.1f}"
+    if name.endswith("_share"):
+        return f"{value:.1%}"
     return value if isinstance(value, str) else figure(value)

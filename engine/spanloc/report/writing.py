@@ -12,29 +12,30 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError
-from spanloc.model.network import Network, as_network, context_of
+from spanloc.model.network import Network
 from spanloc.model.solution import CSV_HEADER, Plan
+from spanloc.model.study import StudyData, study_of
 from spanloc.report.geojson import as_geojson, require_positions
-from spanloc.report.tables import plan_tables, require_match
+from spanloc.report.tables import demand_key, plan_tables, require_match
 from spanloc.runtime.files import Pathlike, as_text_cell, write_whole
 
 
 def write(net: Any, plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write a Solution or an Evaluation as .csv, .geojson or .json.
 
-    The file is written whole or not at all, and never over one that the network was read from.
+    The file is written whole or not at all, and never over one that `net` was read from.
     """
-    net = as_network(net)
-    require_match(net, plan)
-    target = checked_output(net, path)
-    save(target, WRITERS[target.suffix.lower()](net, plan))
+    study = study_of(net)
+    require_match(study, plan)
+    target = checked_output(study, path)
+    save(target, WRITERS[target.suffix.lower()](study, plan))
 
 
-def as_csv(net: Network, plan: Plan) -> bytes:
+def as_csv(study: StudyData, plan: Plan) -> bytes:
     text = io.StringIO()
     table = csv.writer(text)
-    table.writerow(CSV_HEADER)
-    facilities, demand = plan_tables(net, plan)
+    table.writerow([demand_key(study), *CSV_HEADER[1:]])
+    facilities, demand = plan_tables(study, plan)
     names = [*map(_cell, facilities.facility), ""]  # the last is for the unserved
     for label, weight, site, distance in zip(*demand):
         table.writerow([_cell(label), weight, names[site], distance if distance < math.inf else ""])
@@ -42,7 +43,7 @@ def as_csv(net: Network, plan: Plan) -> bytes:
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def as_json(net: Network, plan: Plan) -> bytes:
+def as_json(study: StudyData, plan: Plan) -> bytes:
     return (json.dumps(plan.to_dict(), indent=1, allow_nan=False, default=str) + "\n").encode()
 
 
@@ -53,16 +54,16 @@ def _cell(label: Any) -> Any:
 WRITERS = {".csv": as_csv, ".geojson": as_geojson, ".json": as_json}
 
 
-def checked_output(net: Network, path: Pathlike) -> Path:
-    target = checked_target(path, WRITERS, net)
+def checked_output(study: StudyData, path: Pathlike) -> Path:
+    target = checked_target(path, WRITERS, study)
     if target.suffix.lower() == ".geojson":
-        require_positions(net)
+        require_positions(study)
     return target
 
 
-def checked_target(path: Pathlike, suffixes: Iterable[str], net: Network | None) -> Path:
+def checked_target(path: Pathlike, suffixes: Iterable[str], study: StudyData | None) -> Path:
     """The path, if a file of that kind may go there. Cheap, so it can be asked before a solve."""
-    target, inputs = Path(os.path.expanduser(path)), context_of(net).files if net else ()
+    target, inputs = Path(os.path.expanduser(path)), study.files if study else ()
     if target.suffix.lower() not in suffixes:
         raise InputError(f"{target}: the name must end in one of: {', '.join(suffixes)}")
     if not target.parent.is_dir():
