@@ -14,8 +14,8 @@ USUAL_NAMES = {
     "length": "length distance len dist lengthm lengthkm distancem distancekm",
     "id": "id node nodeid vertex label name bus junction",
     "weight": "weight demand load population",
-    "x": "x lon lng longitude easting",
-    "y": "y lat latitude northing",
+    "x": "x lon long lng longitude easting xcoord pointx",
+    "y": "y lat latitude northing ycoord pointy",
 }
 """For each role, the names that its column may have."""
 

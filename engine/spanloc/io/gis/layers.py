@@ -62,6 +62,12 @@ def read_layer(path: Path, kind: str, name: str | None = None, crs: str | None =
     return Layer(str(path), parts[wanted], feature[wanted], fields, crs or own_crs)
 
 
+def read_features(path: Path, name: str | None = None) -> _Content:
+    """Every feature of a layer of places, whole. One with no geometry has None."""
+    binary = read_bytes(path, 16).startswith((GEOPACKAGE, SHAPEFILE))
+    return _through_gdal(path, "Point or Polygon", name) if binary else _geojson(path)
+
+
 def _geojson(path: Path) -> _Content:
     shapely, content = require("shapely", "geo"), parse_json(path, read_text(path))
     features = [content] if content.get("type") == "Feature" else content["features"]
@@ -80,13 +86,16 @@ def _through_gdal(path: Path, kind: str, name: str | None) -> _Content:
     _require_whole(path)
     with warnings.catch_warnings(action="ignore"):  # about heights and measures, which are unused
         layers = dict(pyogrio.list_layers(file := path.resolve()).tolist())
-        fitting = [x for x, shape in layers.items() if kind in (shape or "") or shape == "Unknown"]
+        kinds = [*kind.split(" or "), "Unknown"]
+        fitting = [x for x, shape in layers.items() if any(k in (shape or "") for k in kinds)]
         if name not in layers and (name is not None or len(fitting) != 1):
             wish = f"one layer of {kind}s" if name is None else f"the layer {quote(name)}"
-            hint = f"{path.name}:LAYER" if kind == "Point" else "layer= or --layer"
+            hint = f"{path.name}:LAYER" if "Point" in kind else "layer= or --layer"
             listed = name_some(list(layers), 12)
             raise InputError(f"{path}: expected {wish} among {listed}; choose with {hint}")
         about, _, geometry, values = pyogrio.raw.read(file, layer=name or fitting[0], force_2d=True)
+    if geometry is None:  # a GeoPackage's table of attributes
+        geometry = np.full(len(values[0]), None)
     return shapely.from_wkb(geometry), dict(zip(about["fields"], values)), about["crs"]
 
 
