@@ -13,8 +13,8 @@ from spanloc.errors import InputError, quote, warn
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import as_labels
 from spanloc.io.text import read_text
-from spanloc.model.geometry import shapes_of
 from spanloc.model.network import Context, Network
+from spanloc.model.shapes import shapes_of
 
 FOOT, GALLON, DAY = 0.3048, 3.785411784, 86_400
 
@@ -103,7 +103,7 @@ def read_epanet(path: Path, hints: Hints) -> Network:
     for line in sections["VERTICES"]:
         bends[line.words[0]].append((line.number(1, "x"), line.number(2, "y")))
     lines = ([xy[a], *bends[link.words[0]], xy[b]] for link, a, b in zip(links, u, v))
-    context = Context(xy=xy, shapes=shapes_of(u, v, lengths, lines), notes=tuple(notes))
+    context = Context(xy=xy, shapes=shapes_of(u, v, lengths, lines), unit="m", notes=tuple(notes))
     labels = as_labels(list(index))
     return Network(labels, np.array(u), np.array(v), lengths, demand.clip(0), context)
 

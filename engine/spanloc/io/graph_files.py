@@ -4,7 +4,6 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +15,17 @@ from spanloc.io.tables.cells import as_labels
 from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.io.text import read_bytes, read_text
 from spanloc.io.xml_limits import DEEPEST, check_xml
-from spanloc.model.column_names import LON_LAT, find_column, plain_name
-from spanloc.model.geometry import looks_like_degrees, shapes_of
-from spanloc.model.network import Context, Network, amended, read_as_undirected
-from spanloc.runtime.arrays import Floats
+from spanloc.model.column_names import find_column, unit_of
+from spanloc.model.directions import loss_in_arcs, reported
+from spanloc.model.network import Context, Network, noted, with_geometry
+from spanloc.model.shapes import (
+    Attributes,
+    attribute_names,
+    columns_of,
+    great_circles,
+    positions_of,
+)
 from spanloc.runtime.extras import require
-
-EARTH_RADIUS = 6_371_009.0
-
-Attributes = Sequence[Mapping[str, Any]]
 
 _GML_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|\bgraph\s*\[|\bmultigraph\s+\d+|[\[\]]')
 
@@ -67,16 +68,16 @@ def _network(path: Path, graph: Any, hints: Hints, label: str | None) -> Network
     u, v = ends.reshape(-1, 2).T.copy()
     names = [str(node) for node in graph] if label is None else _names(path, nodes, label)
     notes = [] if label is None else [f"labels are the attribute {quote(label)}"]
-    xy, crs, degrees = _positions(nodes, hints.crs or graph.graph.get("crs"))
+    xy, crs, degrees = positions_of(nodes, hints.crs or graph.graph.get("crs"))
 
     name, lengths = _attribute(path, edges, "length", hints.length)
     missing = [e for e, length in enumerate(lengths) if length is None]
-    measured = _great_circles(degrees[u[missing]], degrees[v[missing]])
+    measured = great_circles(degrees[u[missing]], degrees[v[missing]])
     if lost := [f"{names[u[e]]}-{names[v[e]]}" for e, x in zip(missing, measured) if np.isnan(x)]:
         raise InputError(
             f"{path}: {len(lost):,} edges have no length, and no longitude and latitude at both "
             f"ends: {name_some(lost)}; "
-            f"the edges' attributes are: {name_some(_keys(edges), 12) or 'none'}"
+            f"the edges' attributes are: {name_some(attribute_names(edges), 12) or 'none'}"
         )
     for e, length in zip(missing, measured):
         lengths[e] = length
@@ -86,28 +87,25 @@ def _network(path: Path, graph: Any, hints: Hints, label: str | None) -> Network
         notes.append(f"lengths that are great circles, in metres: {len(missing):,}")
     if 0 < len(missing) < len(lengths):
         warn(f"{path}: {len(missing):,} edges have no {quote(name)} and are measured in metres")
+    unit = "m" if len(missing) == len(lengths) else unit_of(str(name), attribute_names(edges))
 
     name, given = _attribute(path, nodes, "weight", hints.weight)
     weights = None if name is None else [0.0 if weight is None else weight for weight in given]
     notes.append(EVEN_WEIGHTS if name is None else f"weights are the attribute {quote(name)}")
-    columns = {key: [node.get(key) for node in nodes] for key in _keys(nodes)[:DEEPEST]}
-    context = Context(xy=xy, crs=crs, notes=tuple(notes), columns=columns)
-    net = Network(as_labels(names), u, v, lengths, weights, context)
+    context = Context(xy=xy, crs=crs, unit=unit, notes=tuple(notes), columns=columns_of(nodes))
+    directed = bool(hints.directed) and graph.is_directed()
+    net = Network(as_labels(names), u, v, lengths, weights, context, directed)
     numbers = np.array(lengths, np.float64)
-    if graph.is_directed():
-        net = read_as_undirected(net, u, v, numbers)
-    return amended(net, shapes=shapes_of(u.tolist(), v.tolist(), numbers, map(_line, edges)))
-
-
-def _keys(items: Attributes) -> list[str]:
-    return list(dict.fromkeys(key for item in items for key in item))
+    if graph.is_directed() and not directed:
+        net = noted(net, *reported(loss_in_arcs(u, v, numbers), hints.directed))
+    return with_geometry(net, u, v, numbers, edges)
 
 
 def _attribute(
     path: Path, items: Attributes, role: str, name: str | None
 ) -> tuple[str | None, list[Any]]:
     """The attribute that has this role, and its values, with None where there is none."""
-    keys = _keys(items)
+    keys = attribute_names(items)
     found = find_column(str(path), keys, role, name)
     key = None if found is None else keys[found]
     return key, [None if key is None or item.get(key) == "" else item.get(key) for item in items]
@@ -118,42 +116,3 @@ def _names(path: Path, nodes: Attributes, label: str) -> list[str]:
     if None in values or len(set(map(str, values))) < len(values):
         raise InputError(f"{path}: not every node has a {quote(label)} of its own")
     return list(map(str, values))
-
-
-def _positions(nodes: Attributes, crs: str | None) -> tuple[Floats, str | None, Floats]:
-    """Positions for maps, their CRS, and longitudes and latitudes; NaN where unknown."""
-    keys = {plain_name(key): key for key in _keys(nodes)}
-
-    def pairs(*spellings: tuple[str, str]) -> Floats:
-        x, y = next(((keys[x], keys[y]) for x, y in spellings if {x, y} <= keys.keys()), ("", ""))
-        return np.column_stack([[_float(node.get(key)) for node in nodes] for key in (x, y)])
-
-    plane = pairs(("x", "y"))
-    degrees = pairs(("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"))
-    if crs and np.isfinite(plane).any():
-        if not re.search(r"epsg:4326|proj=longlat", crs, re.IGNORECASE):
-            return plane, crs, degrees
-        degrees = plane
-    if np.isfinite(degrees).any() and looks_like_degrees(degrees):
-        return degrees, LON_LAT, degrees
-    return plane, None, np.full_like(plane, np.nan)
-
-
-def _float(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return np.nan
-
-
-def _great_circles(a: Floats, b: Floats) -> Floats:
-    (lon_a, lat_a), (lon_b, lat_b) = np.radians(a).T, np.radians(b).T
-    haversine = np.sin((lat_b - lat_a) / 2) ** 2
-    haversine += np.cos(lat_a) * np.cos(lat_b) * np.sin((lon_b - lon_a) / 2) ** 2
-    return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(haversine.clip(0, 1)))
-
-
-def _line(edge: Mapping[str, Any]) -> list[list[float]] | None:
-    found = re.fullmatch(r"LINESTRING ?\(([^()]*)\)", str(edge.get("geometry")))
-    points = [list(map(_float, x.split()[:2])) for x in found[1].split(",")] if found else []
-    return points if points and all(len(point) == 2 for point in points) else None

@@ -15,9 +15,9 @@ from spanloc.errors import InputError
 from spanloc.io.hints import Hints
 from spanloc.io.text import parse_json, read_text
 from spanloc.model.column_names import LON_LAT
-from spanloc.model.geometry import looks_like_degrees, shapes_of
 from spanloc.model.network import Context, Network
 from spanloc.model.scalars import amount
+from spanloc.model.shapes import looks_like_degrees, shapes_of
 from spanloc.runtime.arrays import Floats, Ints
 
 Tables = Mapping[str, Any]
@@ -77,7 +77,9 @@ def from_pandapower(tables: Tables, hints: Hints) -> Network:
         notes.append(f"buses out of service, left out: {off:,}")
     ends = np.array(u, np.int64), np.array(v, np.int64)
     crs = LON_LAT if _are_degrees(xy, *ends, np.array(lengths)) else None
-    context = Context(xy=xy, crs=crs, shapes=shapes_of(u, v, lengths, lines), notes=tuple(notes))
+    context = Context(
+        xy=xy, crs=crs, shapes=shapes_of(u, v, lengths, lines), unit="m", notes=tuple(notes)
+    )
     return Network(tuple(buses), *ends, lengths, demand.clip(0), context)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 from spanloc.errors import InputError, quote, warn
 from spanloc.io.formats import FORMATS, LAYERS, format_of
 from spanloc.io.gis import points
-from spanloc.io.gis.layers import read_layer, sidecars
+from spanloc.io.gis.layers import frame_layer, is_geodataframe, read_layer, sidecars
+from spanloc.io.gis.lines import network_of_lines
 from spanloc.io.hints import Hints
 from spanloc.io.pandapower import from_pandapower, is_live_net
 from spanloc.io.tables.delimited import read_delimited
@@ -17,16 +18,20 @@ from spanloc.io.tables.workbook import read_sheet
 from spanloc.io.text import blamed_on
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import system
-from spanloc.model.network import Network, amended, context_of
+from spanloc.model.network import Network, amended, context_of, noted
 from spanloc.model.scalars import amount
 from spanloc.runtime.files import Pathlike
 
 READING_OPTIONS = tuple(field.name for field in fields(Hints) if field.name != "nodes")
 
+LIVE_NAMES = {"GeoDataFrame": "GeoDataFrame", "pandapower": "pandapower net"}
+"""What messages call a source that is an object in memory."""
+
 PREFIX = "example:"
 EXAMPLES = Path(__file__).parent.parent / "examples"  # its README has their credits and licenses
 NAMES = ("schutterwald", "net2", "forthnet")
 IN_DEGREES = (EXAMPLES / "schutterwald", EXAMPLES / "forthnet")
+IN_METRES = (EXAMPLES / "schutterwald", EXAMPLES / "net2")
 
 
 def read(
@@ -52,15 +57,17 @@ def read(
     Parameters
     ----------
     path
-        The file or folder, "example:NAME" for a bundled network, or a live pandapower net.
+        The file or folder, "example:NAME" for a bundled network, a GeoDataFrame of lines, or a
+        live pandapower net.
     nodes
         The demand, in place of any that the file has: a table of `id,weight[,x,y]`, a table of
         `x,y,weight`, or a layer of points ("town.gpkg:homes" names one).
     format
         "csv", "xlsx", "epanet", "pandapower", "graphml", "gml", "geojson", "geopackage",
-        "shapefile" or "orlib". By default it is told from the file.
+        "shapefile", "osm" or "orlib". By default it is told from the file.
     u, v, length, id, weight
         The names of these columns or attributes, where they are not among the usual ones.
+        For OpenStreetMap, `length` is "metres" or "minutes".
     decimal
         "." or ",", for a table in which 1,234 or 1.234 could be read both ways.
     layer
@@ -82,9 +89,9 @@ def read(
     snap = None if snap is None else amount(snap, "snap")
     if crs is not None:
         crs = LON_LAT if str(crs).upper() == LON_LAT else system(crs).srs
-    live = is_live_net(path)
+    live = "GeoDataFrame" if is_geodataframe(path) else "pandapower" if is_live_net(path) else None
     beside = None if nodes is None else _as_path(nodes)
-    source, beside = (Path("pandapower net"), beside) if live else locate(path, beside)
+    source, beside = (Path(LIVE_NAMES[live]), beside) if live else locate(path, beside)
     hints = Hints(
         nodes=beside,
         u=u,
@@ -101,12 +108,19 @@ def read(
         directed=None if directed is None else bool(directed),
         profile=profile,
     )
-    kind = "pandapower" if live else format_of(source, format)
+    kind = live or format_of(source, format)
     _refuse_idle_hints(source, kind, hints)
     for_edges = replace(hints, id=None, weight=None) if hints.nodes else hints
     with blamed_on(source, kind):
-        net = from_pandapower(path, hints) if live else FORMATS[kind].reader(source, for_edges)
-    if crs is not None and kind not in LAYERS:
+        if live == "GeoDataFrame":
+            net = network_of_lines(frame_layer(path, "LineString", crs), hints)
+        elif live:
+            net = from_pandapower(path, hints)
+        else:
+            net = FORMATS[kind].reader(source, for_edges)
+    if directed and not net.directed:
+        net = noted(net, "the source is undirected, so every edge runs both ways")
+    if crs is not None and kind not in (*LAYERS, "GeoDataFrame"):
         net = amended(net, crs=crs)
     if hints.nodes is not None:
         net = _with_demand(net, source, hints.nodes, hints)
@@ -116,6 +130,7 @@ def read(
     return amended(
         net,
         crs=LON_LAT if source.parent in IN_DEGREES else context_of(net).crs or crs,
+        unit="m" if source.parent in IN_METRES else context_of(net).unit,
         files=tuple(map(os.path.abspath, files)),
         notes=(f"read as {kind}", *context_of(net).notes),
     )
@@ -123,7 +138,8 @@ def read(
 
 def _refuse_idle_hints(source: Path, kind: str, hints: Hints) -> None:
     """Refuse an option that does not apply to this format, as it is probably a mistake."""
-    usable = ["format", "crs", "directed", *FORMATS[kind].options.split()]
+    own = "length snap" if kind == "GeoDataFrame" else f"format {FORMATS[kind].options}"
+    usable = ["crs", "directed", *own.split()]
     usable += ["id", "weight", "decimal"] if hints.nodes else []
     for name in READING_OPTIONS:
         if name not in usable and getattr(hints, name) != getattr(Hints, name):

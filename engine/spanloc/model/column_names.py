@@ -87,6 +87,26 @@ def position_columns(header: Sequence[str]) -> tuple[int, int, str | None] | Non
     return x[0], y[0], LON_LAT if plain_name(str(header[y[0]])).startswith("lat") else None
 
 
+def oneway_columns(header: Sequence[str]) -> list[int]:
+    return [i for i, name in enumerate(header) if plain_name(name) in ("oneway", "directed")]
+
+
+def is_from_osmnx(header: Container[str]) -> bool:
+    """Whether these are the columns, or attributes, of edges that OSMnx made."""
+    return "osmid" in header
+
+
+def unit_of(name: str, header: Container[str] = ()) -> str | None:
+    """The unit, "m" or "min", that ends a name like `length_m` or `Time (minutes)`."""
+    words = re.findall(r"[^\W_]+", name[:200].casefold())
+    if not words or "/" in name or "per" in words:
+        return None
+    if words[-1] in ("min", "mins", "minutes"):
+        return "min"
+    in_metres = words[-1] in ("m", "metres", "meters", "lengthm", "distancem")
+    return "m" if in_metres or (name == "length" and is_from_osmnx(header)) else None
+
+
 def _in_doubt(source: str, header: Sequence[str], role: str, found: list[int]) -> InputError:
     names = name_some([header[i] for i in found])
     return InputError(f"{source}: {names} could each be the {role} column; {_fix(role)}")

@@ -1,41 +1,69 @@
 """Taking other libraries' graphs and tables apart, for `Network` to put together."""
 
-import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rustworkx as rx
 
 from spanloc.errors import InputError, name_some, quote
 from spanloc.model.checks import by_label
-from spanloc.model.column_names import id_column, require_column
-from spanloc.runtime.arrays import Floats, Ints
+from spanloc.model.column_names import id_column, require_column, unit_of
+from spanloc.model.directions import Rows
+from spanloc.model.shapes import Attributes
+from spanloc.runtime.arrays import Ints
 
 
-def graph_parts(
-    g: Any, length: str, weight: str | None
-) -> tuple[tuple[Hashable, ...], Ints, Ints, list[Any], list[Any] | None, bool]:
-    """Labels, the arcs' ends and lengths, weights, and whether the graph is directed."""
+class GraphParts(NamedTuple):
+    labels: tuple[Hashable, ...]
+    u: Ints
+    v: Ints
+    lengths: list[Any]
+    weights: list[Any] | None
+    directed: bool
+    nodes: Attributes
+    edges: Attributes
+    crs: str | None
+
+
+class FrameParts(NamedTuple):
+    triples: Iterable[Sequence[Any]]
+    rows: Rows
+    unit: str | None
+    weights: dict[Any, Any] | None
+    columns: dict[str, dict[Any, Any]]
+    """Every column of the nodes, by label."""
+
+
+def graph_parts(g: Any, length: str, weight: str | None) -> GraphParts:
     if isinstance(g, rx.PyGraph | rx.PyDiGraph):
         labels, payloads = tuple(g.node_indices()), g.nodes()
         arcs, directed = list(g.weighted_edge_list()), isinstance(g, rx.PyDiGraph)
+        about = g.attrs
     elif hasattr(g, "is_directed") and hasattr(g, "adj"):
         labels, payloads = tuple(g), [data for _, data in g.nodes(data=True)]
         arcs, directed = list(g.edges(data=True)), g.is_directed()
+        about = g.graph
     else:
         raise InputError(f"expected a rustworkx or networkx graph, not {type(g).__name__}")
     index = {label: i for i, label in enumerate(labels)}
-    u = np.array([index[arc[0]] for arc in arcs], np.int64)
-    v = np.array([index[arc[1]] for arc in arcs], np.int64)
-    lengths = [_length_of(*arc, length) for arc in arcs]
-    return labels, u, v, lengths, _weights_of(payloads, weight), directed
+    nodes, crs = list(map(_attributes, payloads)), _attributes(about).get("crs")
+    return GraphParts(
+        labels=labels,
+        u=np.array([index[arc[0]] for arc in arcs], np.int64),
+        v=np.array([index[arc[1]] for arc in arcs], np.int64),
+        lengths=[_length_of(*arc, length) for arc in arcs],
+        weights=_weights_of(nodes, weight),
+        directed=directed,
+        nodes=nodes,
+        edges=[_attributes(arc[2]) for arc in arcs],
+        crs=None if crs is None else str(crs),
+    )
 
 
 def frame_parts(
     edges: Any, nodes: Any, names: Sequence[str | None], id: str | None, weight: str | None
-) -> tuple[Iterable[Sequence[Any]], dict[Any, Any] | None, dict[str, dict[Any, Any]]]:
-    """The edges as triples, the weights by label, and every column of the nodes by label."""
+) -> FrameParts:
     for frame in [edges] if nodes is None else [edges, nodes]:
         if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
             raise InputError(f"expected a pandas DataFrame, not {type(frame).__name__}")
@@ -45,32 +73,42 @@ def frame_parts(
         raise InputError(f"edges, row {quote(blank.idxmax())}: an end or the length is missing")
     u, v, lengths = (edges.iloc[:, column].tolist() for column in chosen)
     triples = zip(u, v, lengths)
+    rows = Rows(
+        header=header,
+        cells=lambda column: edges.iloc[:, column].tolist(),
+        where=lambda row: f"edges, row {quote(edges.index.tolist()[row])}",
+        tail=chosen[0],
+    )
+    unit = unit_of(header[chosen[2]], header)
     if nodes is None:
-        return triples, None, {}
+        return FrameParts(triples, rows, unit, None, {})
     header = list(map(str, nodes.columns))
     key = id_column("nodes", header, id, lambda i: nodes.iloc[:, i].tolist(), {*u, *v})
     ids = nodes.index if key is None else nodes.iloc[:, key]
     if ids.duplicated().any():
         raise InputError(f"nodes: id {quote(ids[ids.duplicated()].tolist()[0])} is listed twice")
     columns = {x: dict(zip(ids.tolist(), nodes.iloc[:, i].tolist())) for i, x in enumerate(header)}
-    return triples, columns[header[require_column("nodes", header, "weight", weight)]], columns
+    weights = columns[header[require_column("nodes", header, "weight", weight)]]
+    return FrameParts(triples, rows, unit, weights, columns)
 
 
-def direction_note(u: Ints, v: Ints, lengths: Floats) -> str:
-    """Say what is lost by reading these arcs as edges."""
-    shortest: dict[tuple[int, int], float] = {}
-    for a, b, length in zip(u.tolist(), v.tolist(), lengths.tolist()):
-        if a != b:
-            shortest[a, b] = min(length, shortest.get((a, b), math.inf))
-    one_way = sum((b, a) not in shortest for a, b in shortest)
-    unequal = sum(
-        a < b and not math.isclose(length, shortest.get((b, a), length))
-        for (a, b), length in shortest.items()
-    )
-    return (
-        f"directed input read as undirected: {one_way:,} one-way arcs now run both ways, "
-        f"and {unequal:,} pairs of unequal arcs take the shorter length"
-    )
+def numbered_edges(
+    edges: Iterable[Sequence[Any]],
+) -> tuple[dict[Hashable, int], Ints, Ints, list[Any]]:
+    """The number of each label, in order of appearance, and the edges' ends and lengths."""
+    index: dict[Hashable, int] = {}
+    u, v, lengths = [], [], []
+    for edge in edges:
+        try:
+            a, b, length = edge
+            u.append(index.setdefault(a, len(index)))
+            v.append(index.setdefault(b, len(index)))
+        except (TypeError, ValueError):
+            raise InputError(f"an edge must be (u, v, length), not {quote(edge)}") from None
+        lengths.append(length)
+    if any(label is None or label != label for label in index):
+        raise InputError("an edge has None or NaN for an end")
+    return index, np.array(u, np.int64), np.array(v, np.int64), lengths
 
 
 def weights_by_vertex(weights: Mapping[Any, float], index: Mapping[Hashable, int]) -> list[Any]:
@@ -91,8 +129,11 @@ def _length_of(u: Hashable, v: Hashable, payload: Any, name: str) -> Any:
     raise InputError(f"edge {quote(u)}-{quote(v)} has no {name!r}; its attributes are: {found}")
 
 
-def _weights_of(payloads: Sequence[Any], name: str | None) -> list[Any] | None:
-    attributes = [payload if isinstance(payload, Mapping) else {} for payload in payloads]
+def _attributes(payload: Any) -> Mapping[str, Any]:
+    return payload if isinstance(payload, Mapping) else {}
+
+
+def _weights_of(attributes: Attributes, name: str | None) -> list[Any] | None:
     if any(name in found for found in attributes):
         return [found.get(name, 0.0) for found in attributes]
     if name not in ("weight", None):

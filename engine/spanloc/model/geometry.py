@@ -1,6 +1,5 @@
 """Where a network lies: the lines that its edges follow, and its coordinate system."""
 
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from spanloc.errors import InputError, quote
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.network import Network, context_of, graph_of
+from spanloc.model.shapes import looks_like_degrees as looks_like_degrees
 from spanloc.model.solution import EdgePoint
 from spanloc.runtime.arrays import Flags, Floats
 from spanloc.runtime.extras import require
@@ -15,25 +15,10 @@ from spanloc.runtime.extras import require
 CRS_HINT = "give the coordinate system with crs= or --crs, such as EPSG:25832"
 
 
-def shapes_of(
-    u: Sequence[int], v: Sequence[int], lengths: Iterable[float], lines: Iterable[Any]
-) -> dict[tuple[int, int], Floats]:
-    """For each pair of vertices, the line of their shortest edge, if it has one with bends."""
-    shortest: dict[frozenset[int], tuple[float, tuple[int, int], Any]] = {}
-    for a, b, length, line in zip(u, v, lengths, lines):
-        if length < shortest.get(frozenset((a, b)), (np.inf,))[0]:
-            shortest[frozenset((a, b))] = length, (a, b), line
-    return {
-        ends: np.array(line, np.float64)[:, :2]
-        for _, ends, line in shortest.values()
-        if line is not None and len(line) > 2
-    }
-
-
 def line_between(net: Network, xy: Floats, a: int, b: int) -> Floats:
     """The points from vertex a to vertex b. Sources do not all agree on a line's direction."""
     shapes = context_of(net).shapes
-    line = shapes.get((a, b), shapes.get((b, a)))
+    line = shapes.get((a, b), None if net.directed else shapes.get((b, a)))
     if line is None:
         return xy[[a, b]]
     ends = np.abs(line[[0, -1]] - xy[[a, b]]).sum(), np.abs(line[[-1, 0]] - xy[[a, b]]).sum()
@@ -57,10 +42,6 @@ def place_of(net: Network, xy: Floats, site: Any, aspect: float) -> Floats:
     a, b = graph.index[site.u], graph.index[site.v]
     length = graph.pygraph.get_edge_data(*((a, b) if graph.pygraph.has_edge(a, b) else (b, a)))
     return split_line(line_between(net, xy, a, b), site.offset / length, aspect)[1][0]
-
-
-def looks_like_degrees(xy: Floats) -> bool:
-    return not (np.abs(xy) > [180, 90]).any()
 
 
 def aspect_of(net: Network) -> float:

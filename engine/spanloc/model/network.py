@@ -14,11 +14,27 @@ import numpy as np
 import rustworkx as rx
 from numpy.typing import ArrayLike
 
-from spanloc.errors import InputError, name_some, quote, warn
+from spanloc.errors import InputError, name_some, quote
 from spanloc.model.checks import amounts, vertex_numbers
-from spanloc.model.column_names import position_columns
-from spanloc.model.conversion import direction_note, frame_parts, graph_parts, weights_by_vertex
+from spanloc.model.column_names import position_columns, unit_of
+from spanloc.model.conversion import frame_parts, graph_parts, numbered_edges, weights_by_vertex
+from spanloc.model.directions import (
+    Rows,
+    arcs_of,
+    directions_in,
+    loss_in_arcs,
+    loss_in_rows,
+    reported,
+)
 from spanloc.model.graph import Label, LabelledGraph, simple_graph
+from spanloc.model.shapes import (
+    Attributes,
+    arc_shapes,
+    columns_of,
+    line_of,
+    positions_of,
+    shapes_of,
+)
 from spanloc.runtime.arrays import Floats, Ints, read_only
 
 
@@ -31,7 +47,7 @@ class Context:
     crs: str | None = None
     """What the positions are in, as PROJ knows it."""
     shapes: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
-    """The points of a bent edge (u, v), from u to v."""
+    """The points of a bent edge (u, v), from u to v. Each bent arc has its own."""
     unit: str | None = None
     """The lengths' unit where the source tells it: "m" for metres, "min" for minutes."""
     numbered: bool = False
@@ -99,21 +115,9 @@ class Network:
         >>> Network.from_edges([("a", "b", 2.5), ("b", "c", 1)], weights={"a": 40})
         <Network: 3 vertices, 2 edges, total weight 40>
         """
-        index: dict[Label, int] = {}
-        u, v, lengths = [], [], []
-        for edge in edges:
-            try:
-                a, b, length = edge
-                u.append(index.setdefault(a, len(index)))
-                v.append(index.setdefault(b, len(index)))
-            except (TypeError, ValueError):
-                raise InputError(f"an edge must be (u, v, length), not {quote(edge)}") from None
-            lengths.append(length)
-        if any(label is None or label != label for label in index):
-            raise InputError("an edge has None or NaN for an end")
+        index, u, v, lengths = numbered_edges(edges)
         by_vertex = None if weights is None else weights_by_vertex(weights, index)
-        tails, heads = np.array(u, np.int64), np.array(v, np.int64)
-        return cls(tuple(index), tails, heads, lengths, by_vertex, directed=directed)
+        return cls(tuple(index), u, v, lengths, by_vertex, directed=directed)
 
     @classmethod
     def from_arrays(
@@ -149,15 +153,36 @@ class Network:
         return cls(range(n), tails, heads, length, weights, directed=directed)
 
     @classmethod
-    def from_graph(cls, g: Any, length: str = "length", weight: str | None = "weight") -> "Network":
-        """Make a network from a rustworkx or networkx graph. A directed one is read as undirected.
+    def from_graph(
+        cls,
+        g: Any,
+        length: str = "length",
+        weight: str | None = "weight",
+        *,
+        directed: bool = False,
+    ) -> "Network":
+        """Make a network from a rustworkx or networkx graph, such as one from OSMnx.
 
         An edge's payload is its length, or a dict that has `length`. A vertex's weight comes only
-        from a dict that has `weight`. A rustworkx graph's labels are its node indices.
+        from a dict that has `weight`. A rustworkx graph's labels are its node indices. Positions,
+        `crs`, the edges' `geometry` and the nodes' other attributes are kept.
+
+        A directed graph keeps its directions only with `directed`. An undirected one stays so.
         """
-        labels, u, v, lengths, weights, directed = graph_parts(g, length, weight)
-        net = cls(labels, u, v, lengths, weights)
-        return read_as_undirected(net, u, v, np.array(lengths, float)) if directed else net
+        parts = graph_parts(g, length, weight)
+        xy, crs, _ = positions_of(parts.nodes, parts.crs)
+        context = Context(
+            xy=xy if np.isfinite(xy).any() else None,
+            crs=crs,
+            unit=unit_of(str(length), parts.edges[0] if parts.edges else ()),
+            columns=columns_of(parts.nodes),
+        )
+        keep = directed and parts.directed
+        net = cls(parts.labels, parts.u, parts.v, parts.lengths, parts.weights, context, keep)
+        lengths = np.array(parts.lengths, np.float64)
+        if parts.directed and not keep:
+            net = noted(net, *reported(loss_in_arcs(parts.u, parts.v, lengths), None))
+        return with_geometry(net, parts.u, parts.v, lengths, parts.edges)
 
     @classmethod
     def from_frame(
@@ -170,13 +195,19 @@ class Network:
         length: str | None = None,
         id: str | None = None,
         weight: str | None = None,
+        directed: bool = False,
     ) -> "Network":
         """Make a network from pandas tables of `u, v, length` and of `id, weight[, x, y]`.
 
         Columns are known by the same names as in files. With no id column, the index serves.
+        With `directed`, each row is an arc, unless a `oneway` column says otherwise.
         """
-        triples, weights, columns = frame_parts(edges, nodes, (u, v, length), id, weight)
-        net = cls.from_edges(triples, weights)
+        parts = frame_parts(edges, nodes, (u, v, length), id, weight)
+        index, tails, heads, lengths = numbered_edges(parts.triples)
+        weights = None if parts.weights is None else weights_by_vertex(parts.weights, index)
+        net = cls(tuple(index), tails, heads, lengths, weights, Context(unit=parts.unit))
+        lengths, columns = np.array(lengths, np.float64), parts.columns
+        net = with_directions(net, parts.rows, tails, heads, lengths, directed or None)
         by_vertex = {name: [cells.get(x) for x in net.labels] for name, cells in columns.items()}
         if found := position_columns(names := list(by_vertex)):
             with contextlib.suppress(TypeError, ValueError):  # no answer rests on positions
@@ -265,11 +296,33 @@ def noted(net: Network, *notes: str) -> Network:
     return amended(net, notes=(*net._context.notes, *notes))
 
 
-def read_as_undirected(net: Network, u: Ints, v: Ints, lengths: Floats) -> Network:
-    """Note, and warn of, what is lost by reading these arcs as edges."""
-    note = direction_note(u, v, lengths)
-    warn(note)
-    return noted(net, note)
+def with_directions(
+    net: Network,
+    rows: Rows,
+    u: Ints,
+    v: Ints,
+    lengths: Floats,
+    directed: bool | None,
+    lines: Sequence[Floats] | None = None,
+) -> Network:
+    """The undirected network of these rows, made directed if asked, or else told what it loses."""
+    if not directed:
+        loss = loss_in_rows(rows, u, v, lengths, len(net.lengths))
+        return noted(net, *reported(loss, directed))
+    direction, note = directions_in(rows, u, v)
+    arcs = arcs_of(u, v, lengths, direction)
+    kept = [x for x in net._context.notes if not x.startswith(("self-loops", "parallel edges"))]
+    shapes = {} if lines is None else arc_shapes(arcs, lines)
+    context = replace(net._context, shapes=shapes, notes=(*kept, note))
+    return Network(net._graph.labels, arcs.u, arcs.v, arcs.lengths, net._weights, context, True)
+
+
+def with_geometry(net: Network, u: Ints, v: Ints, lengths: Floats, edges: Attributes) -> Network:
+    """The network with the lines that a graph's edges have as their `geometry`."""
+    if not any("geometry" in edge for edge in edges):
+        return net
+    lines = map(line_of, edges)
+    return amended(net, shapes=shapes_of(u.tolist(), v.tolist(), lengths, lines, net.directed))
 
 
 def protect_input(net: Network, file: str) -> None:

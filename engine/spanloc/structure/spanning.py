@@ -13,7 +13,9 @@ from typing import Any
 
 import rustworkx as rx
 
-from spanloc.model.network import as_network, graph_of
+from spanloc.errors import InputError
+from spanloc.model.network import Network, graph_of
+from spanloc.model.study import study_of
 from spanloc.structure.counting import exact_count
 from spanloc.structure.topology import topology_of
 
@@ -26,7 +28,7 @@ def count_spanning_trees(net: Any) -> int:
     >>> count_spanning_trees(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 0, 1)]))
     3
     """
-    return exact_count(topology_of(as_network(net)).skeleton)
+    return exact_count(topology_of(_undirected(net)).skeleton)
 
 
 def spanning_trees(net: Any) -> Iterator[rx.PyGraph]:
@@ -38,13 +40,26 @@ def spanning_trees(net: Any) -> Iterator[rx.PyGraph]:
     >>> [list(tree.edge_indices()) for tree in spanning_trees(triangle)]
     [[0, 1], [0, 2], [1, 2]]
     """
-    net = as_network(net)
+    net = _undirected(net)
     return (_without(net.graph, edges) for edges in _deletions(graph_of(net).pygraph))
 
 
 def spanning_trees_of(graph: rx.PyGraph) -> Iterator[rx.PyGraph]:
     """`spanning_trees` for a simple PyGraph on the nodes 0..n-1. The trees share its payloads."""
     return (_without(graph.copy(), edges) for edges in _deletions(graph))
+
+
+def _undirected(subject: Any) -> Network:
+    """The network itself, or that of a Study as it was before any place joined it."""
+    net = study_of(subject).network
+    if net is None:
+        raise InputError("spanning trees need a network, and a table of costs has no edges")
+    if net.directed:
+        raise InputError(
+            "spanning trees need an undirected network, and this one is directed; "
+            "read it with directed=False or --undirected"
+        )
+    return net
 
 
 def _without(graph: rx.PyGraph, edges: Iterable[int]) -> rx.PyGraph:

@@ -32,10 +32,15 @@ class Layer(NamedTuple):
     fields: dict[str, Any]
     crs: str | None
 
-    def amounts(self, field: str) -> Floats:
+    def cells(self, field: str) -> list[Any]:
         """A field's value for the feature of each part."""
-        values = np.asarray(self.fields[field], object)[self.feature].tolist()
-        return amounts(values, lambda i: f"{self.source}, feature {self.feature[i] + 1}: {field}")
+        return np.asarray(self.fields[field], object)[self.feature].tolist()
+
+    def where(self, part: int) -> str:
+        return f"{self.source}, feature {self.feature[part] + 1}"
+
+    def amounts(self, field: str) -> Floats:
+        return amounts(self.cells(field), lambda part: f"{self.where(part)}: {field}")
 
 
 def sidecars(path: Path) -> list[Path]:
@@ -48,18 +53,34 @@ def sidecars(path: Path) -> list[Path]:
 
 def read_layer(path: Path, kind: str, name: str | None = None, crs: str | None = None) -> Layer:
     """The geometries of one kind, "Point" or "LineString". `crs` overrides the file's own."""
-    shapely = require("shapely", "geo")
     binary = read_bytes(path, 16).startswith((GEOPACKAGE, SHAPEFILE))
-    geometries, fields, own_crs = _through_gdal(path, kind, name) if binary else _geojson(path)
+    content = _through_gdal(path, kind, name) if binary else _geojson(path)
+    return _layer(str(path), content, kind, crs)
+
+
+def is_geodataframe(value: Any) -> bool:
+    return any(kind.__name__ == "GeoDataFrame" for kind in type(value).__mro__)
+
+
+def frame_layer(frame: Any, kind: str, crs: str | None = None) -> Layer:
+    """`read_layer` for a GeoDataFrame."""
+    geometry = frame.geometry
+    fields = {str(x): cells.to_numpy(object) for x, cells in frame.items() if x != geometry.name}
+    own_crs = None if frame.crs is None else frame.crs.to_string()
+    return _layer("GeoDataFrame", (geometry.to_numpy(), fields, own_crs), kind, crs)
+
+
+def _layer(source: str, content: _Content, kind: str, crs: str | None) -> Layer:
+    shapely, (geometries, fields, own_crs) = require("shapely", "geo"), content
     parts, feature = shapely.get_parts(geometries, return_index=True)
     wanted = (shapely.get_type_id(parts) == _KINDS[kind]) & ~shapely.is_empty(parts)
     if not wanted.any():
-        raise InputError(f"{path}: there is no {kind} in it")
+        raise InputError(f"{source}: there is no {kind} in it")
     if others := len(geometries) - len(np.unique(feature[wanted])):
-        warn(f"{path}: features that are not a {kind} are left out: {others:,}")
+        warn(f"{source}: features that are not a {kind} are left out: {others:,}")
     if not np.isfinite(shapely.get_coordinates(parts[wanted])).all():
-        raise InputError(f"{path}: a coordinate is not a finite number")
-    return Layer(str(path), parts[wanted], feature[wanted], fields, crs or own_crs)
+        raise InputError(f"{source}: a coordinate is not a finite number")
+    return Layer(source, parts[wanted], feature[wanted], fields, crs or own_crs)
 
 
 def read_features(path: Path, name: str | None = None) -> _Content:

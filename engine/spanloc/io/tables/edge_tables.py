@@ -10,9 +10,10 @@ from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import checked_amounts, coordinates, names, number_vertices, numbers
 from spanloc.io.tables.table import Table, Wanted
-from spanloc.model.column_names import position_columns
+from spanloc.model.column_names import position_columns, unit_of
+from spanloc.model.directions import Rows
 from spanloc.model.geometry import is_placed
-from spanloc.model.network import Context, Network, amended, context_of
+from spanloc.model.network import Context, Network, amended, context_of, with_directions
 from spanloc.runtime.arrays import Floats, Ints
 
 EVEN_WEIGHTS = "weights are not given, so every vertex weighs 1"
@@ -34,16 +35,18 @@ def network_of(edges: Table, hints: Hints) -> Network:
     lengths = checked_amounts(edges, length, numbers(edges, length, hints.decimal))
     if isinstance(labels[0], str):
         _warn_of_lookalikes(edges, labels)
-    notes = edge_notes(*(edges.header[column] for column in (u, v, length)))
-    return Network(labels, tails, heads, lengths, None, Context(notes=notes))
+    net = Network(labels, tails, heads, lengths, None, edge_context(edges.header, u, v, length))
+    rows = Rows(header=edges.header, cells=edges.cells, where=edges.where, tail=u)
+    return with_directions(net, rows, tails, heads, lengths, hints.directed)
 
 
-def edge_notes(u: str, v: str, length: str) -> tuple[str, ...]:
-    return (
-        f"edges join the columns {quote(u)} and {quote(v)}",
-        f"lengths are the column {quote(length)}, in its own unit",
+def edge_context(header: list[str], u: int, v: int, length: int) -> Context:
+    notes = (
+        f"edges join the columns {quote(header[u])} and {quote(header[v])}",
+        f"lengths are the column {quote(header[length])}, in its own unit",
         EVEN_WEIGHTS,
     )
+    return Context(unit=unit_of(header[length], header), notes=notes)
 
 
 def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network:

@@ -10,10 +10,11 @@ import numpy as np
 from spanloc.errors import InputError
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import in_order_of_appearance
-from spanloc.io.tables.edge_tables import edge_notes, edge_roles
+from spanloc.io.tables.edge_tables import edge_context, edge_roles
 from spanloc.io.text import read_bytes
-from spanloc.model.column_names import matches
-from spanloc.model.network import Context, Network
+from spanloc.model.column_names import is_from_osmnx, matches, oneway_columns
+from spanloc.model.directions import Rows
+from spanloc.model.network import Network, with_directions
 
 LEAST_BYTES = 1 << 16
 
@@ -27,6 +28,8 @@ def read_numeric_csv(path: Path, hints: Hints) -> Network | None:
         return None
     if b'"' in top or not top.isascii() or not _is_plain(data, len(top)):
         return None
+    if is_from_osmnx(header):  # its ids are compared as text
+        return None
     (u,), (v,), (length,) = found
     kinds = [(f"c{i}", "u8" if i in (u, v) else "f8") for i in range(len(header))]
     try:
@@ -34,12 +37,16 @@ def read_numeric_csv(path: Path, hints: Hints) -> Network | None:
         ends = np.c_[rows[f"c{u}"], rows[f"c{v}"]].ravel()
         if ends.max() >= 10**18:
             return None
+        if not all(np.isin(rows[f"c{i}"], (0, 1)).all() for i in oneway_columns(header)):
+            return None
         labels, vertex = in_order_of_appearance(ends.view(np.int64))
-        ends_of = vertex[::2].copy(), vertex[1::2].copy()
-        context = Context(notes=edge_notes(header[u], header[v], header[length]))
-        return Network(labels.tolist(), *ends_of, rows[f"c{length}"], None, context)
+        tails, heads, lengths = vertex[::2].copy(), vertex[1::2].copy(), rows[f"c{length}"]
+        context = edge_context(header, u, v, length)
+        net = Network(labels.tolist(), tails, heads, lengths, None, context)
     except (ValueError, InputError):
         return None
+    columns = Rows(header, lambda i: rows[f"c{i}"].tolist(), lambda i: f"{path}, row {i + 1}", u)
+    return with_directions(net, columns, tails, heads, lengths, hints.directed)
 
 
 def _is_plain(data: bytes, start: int) -> bool:

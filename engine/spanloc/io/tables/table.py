@@ -41,8 +41,11 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return list(map(str.strip, self.columns[column]))
 
+    def where(self, row: int) -> str:
+        return f"{self.source}, {self.row_word} {self.lines[row]}"
+
     def fault(self, row: int, problem: str) -> InputError:
-        return InputError(f"{self.source}, {self.row_word} {self.lines[row]}: {problem}")
+        return InputError(f"{self.where(row)}: {problem}")
 
 
 def from_rows(
