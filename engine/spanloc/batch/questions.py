@@ -11,7 +11,7 @@ from spanloc.errors import InputError, quote
 from spanloc.io.site_lists import SiteList
 from spanloc.model.checks import by_label, refuse_absolute_candidates
 from spanloc.model.problems import PARAMETERS, PROBLEMS, SHARED
-from spanloc.model.scalars import seconds_allowed
+from spanloc.model.scalars import checked_gap, seconds_allowed
 from spanloc.model.solution import facility_as_json
 from spanloc.solve.choice import check_method
 from spanloc.solve.solvers import SOLVERS
@@ -86,6 +86,7 @@ def _values(name: str, given: Any) -> list[Any]:
 def _tidied(options: Mapping[str, Any]) -> dict[str, Any]:
     """Checked, and less the defaults of all problems: spelling one out makes no other sweep."""
     options = {**options, "time_limit": seconds_allowed(options.get("time_limit"))}
+    options["gap"] = checked_gap(options.get("gap"))
     kept = {name: value for name, value in options.items() if value is not None}
     for name in ("candidates", "existing"):
         if name in kept and not isinstance(kept[name], SiteList):

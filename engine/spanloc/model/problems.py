@@ -259,7 +259,7 @@ PARAMETERS = {
     "p": Parameter(int, lambda p: whole_number(p, "p"), "How many new facilities."),
     "radius": Parameter(float, lambda r: amount(r, "the radius"), "The covering radius."),
     "cost": Parameter(
-        number_or_column, _checked_cost, "The cost of opening a site, or the nodes' column of them."
+        number_or_column, _checked_cost, "The cost of opening a site, or a column of such costs."
     ),
 }
 

@@ -50,9 +50,7 @@ def draw_map(axes: Any, study: StudyData, plan: Plan | None) -> None:
     _draw_facilities(axes, facilities, places, colors)
     drawn = np.r_[scene.demand, places]
     if unplaced := np.count_nonzero(~is_placed(drawn)):
-        warn(
-            f"demands and facilities left off the map for want of a position: {unplaced:,}"
-        )
+        warn(f"demands and facilities left off the map for want of a position: {unplaced:,}")
     if len(places) <= MOST_NAMES:
         drawn = np.r_[scene.vertices, drawn, scene.sites]
         _name_facilities(axes, facilities, places, np.ptp(drawn[is_placed(drawn)], axis=0).max())
