@@ -10,6 +10,7 @@ from spanloc.io import epanet, graph_files, orlib, pandapower
 from spanloc.io.gis import lines
 from spanloc.io.gis.layers import GEOPACKAGE, SHAPEFILE
 from spanloc.io.hints import Hints
+from spanloc.io.osm import extracts, streets
 from spanloc.io.tables import workbook
 from spanloc.io.tables.delimited import read_delimited
 from spanloc.io.tables.edge_tables import edge_roles, network_of
@@ -38,6 +39,7 @@ FORMATS = {
     "xlsx": Format(workbook.read_workbook, ".xlsx .xlsm", f"{_TABLE} id weight layer", b"PK\3\4"),
     "geopackage": Format(lines.read_lines, ".gpkg", _LAYER, GEOPACKAGE),
     "shapefile": Format(lines.read_lines, ".shp", _LAYER, SHAPEFILE),
+    "osm": Format(streets.read_osm, ".osm .pbf", "length profile", extracts.SIGNATURE),
     "pandapower": Format(
         pandapower.read_pandapower, "", "close_ties", r'\s*\{.*?("pandapowerNet"|"DataFrame")'
     ),
@@ -64,6 +66,8 @@ def format_of(path: Path, stated: str | None = None) -> str:
         raise InputError(f"{path}: the file is empty")
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or encrypted Excel file; save it as .xlsx or CSV")
+    if path.name.lower().endswith(extracts.PACKED):
+        return "osm"
     text, flags = decode(head, "replace"), re.DOTALL | re.MULTILINE | re.IGNORECASE
     for name, (*_, sign) in FORMATS.items():
         if isinstance(sign, bytes) and head.startswith(sign):
