@@ -134,7 +134,7 @@ def _attributes(payload: Any) -> Mapping[str, Any]:
 
 
 def _weights_of(attributes: Attributes, name: str | None) -> list[Any] | None:
-    if any(name in found for found in attributes):
+    if name is not None and any(name in found for found in attributes):
         return [found.get(name, 0.0) for found in attributes]
     if name not in ("weight", None):
         listed = name_some(list(dict.fromkeys(key for x in attributes for key in x))) or "none"

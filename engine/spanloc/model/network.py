@@ -206,8 +206,8 @@ class Network:
         index, tails, heads, lengths = numbered_edges(parts.triples)
         weights = None if parts.weights is None else weights_by_vertex(parts.weights, index)
         net = cls(tuple(index), tails, heads, lengths, weights, Context(unit=parts.unit))
-        lengths, columns = np.array(lengths, np.float64), parts.columns
-        net = with_directions(net, parts.rows, tails, heads, lengths, directed or None)
+        numbers, columns = np.array(lengths, np.float64), parts.columns
+        net = with_directions(net, parts.rows, tails, heads, numbers, directed or None)
         by_vertex = {name: [cells.get(x) for x in net.labels] for name, cells in columns.items()}
         if found := position_columns(names := list(by_vertex)):
             with contextlib.suppress(TypeError, ValueError):  # no answer rests on positions
