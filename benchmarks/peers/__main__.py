@@ -1,15 +1,19 @@
-"""Measure, then rewrite the marked part of docs/performance.md, and docs/peers.svg."""
+"""Measure, then rewrite the marked part of docs/performance.md, and docs/peers.svg.
+
+With the argument `table`, only the table of costs is measured, and its rows are only printed.
+"""
 
 import math
 import re
 import statistics
+import sys
 import time
 from pathlib import Path
 
 import spanloc
 from spanloc import generate
 
-from .. import outside
+from .. import outside, tables
 from ..bulk import small_cacti, solves_per_second
 from ..measure import afresh, seconds
 from . import calls
@@ -85,6 +89,17 @@ def beside_exact(nets):
     )
 
 
+def beside_exact_on_a_table():
+    table = calls.Table(*tables.travel_times(2000, 200))
+    optimum = tables.proved_median(*table).objective
+    own = seconds(lambda: tables.proved_median(*table), 5), optimum
+    what = f"p-median, table of 2,000 by 200, p = {tables.P}"
+    yield exact_row(what, "pbp-pmedian", own, calls.at_most(LIMIT, calls.pbp, table, tables.P))
+    yield exact_row(
+        what, "spopt", own, calls.at_most(LIMIT, calls.spopt, table, "median", tables.P)
+    )
+
+
 def bulk_line():
     arrays = small_cacti(2000)
     its = len(arrays) / seconds(lambda: [calls.fasterpam_from_arrays(*net, 5) for net in arrays], 2)
@@ -124,6 +139,7 @@ def main():
         "| case | peer | spanloc, s | peer, s | ratio |",
         "|---|---|---|---|---|",
         *beside_exact(nets),
+        *beside_exact_on_a_table(),
     ]
     draw(rows)
     page, table = DOCS / "performance.md", "\n".join(lines)
@@ -133,4 +149,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:] == ["table"]:
+        print(*beside_exact_on_a_table(), sep="\n")
+    else:
+        main()

@@ -3,6 +3,7 @@
 import importlib
 import multiprocessing
 import time
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,7 +12,16 @@ from scipy.sparse.csgraph import dijkstra
 from ..measure import sparse_matrix
 
 
+class Table(NamedTuple):
+    """A table of costs, which goes wherever a network does."""
+
+    costs: np.ndarray
+    weights: np.ndarray
+
+
 def distances(net):
+    if isinstance(net, Table):
+        return net.costs
     return dijkstra(sparse_matrix(net))
 
 

@@ -28,6 +28,8 @@ class GraphParts(NamedTuple):
 
 class FrameParts(NamedTuple):
     triples: Iterable[Sequence[Any]]
+    names: list[str]
+    """Those of the columns that the triples come from."""
     rows: Rows
     unit: str | None
     weights: dict[Any, Any] | None
@@ -79,9 +81,9 @@ def frame_parts(
         where=lambda row: f"edges, row {quote(edges.index.tolist()[row])}",
         tail=chosen[0],
     )
-    unit = unit_of(header[chosen[2]], header)
+    unit, chosen_names = unit_of(header[chosen[2]], header), [header[i] for i in chosen]
     if nodes is None:
-        return FrameParts(triples, rows, unit, None, {})
+        return FrameParts(triples, chosen_names, rows, unit, None, {})
     header = list(map(str, nodes.columns))
     key = id_column("nodes", header, id, lambda i: nodes.iloc[:, i].tolist(), {*u, *v})
     ids = nodes.index if key is None else nodes.iloc[:, key]
@@ -89,7 +91,7 @@ def frame_parts(
         raise InputError(f"nodes: id {quote(ids[ids.duplicated()].tolist()[0])} is listed twice")
     columns = {x: dict(zip(ids.tolist(), nodes.iloc[:, i].tolist())) for i, x in enumerate(header)}
     weights = columns[header[require_column("nodes", header, "weight", weight)]]
-    return FrameParts(triples, rows, unit, weights, columns)
+    return FrameParts(triples, chosen_names, rows, unit, weights, columns)
 
 
 def numbered_edges(

@@ -18,6 +18,7 @@ from spanloc.errors import InputError, name_some, quote
 from spanloc.model.checks import amounts, vertex_numbers
 from spanloc.model.column_names import position_columns, unit_of
 from spanloc.model.conversion import frame_parts, graph_parts, numbered_edges, weights_by_vertex
+from spanloc.model.cost_columns import warn_if_costs
 from spanloc.model.directions import (
     Rows,
     arcs_of,
@@ -207,6 +208,7 @@ class Network:
         weights = None if parts.weights is None else weights_by_vertex(parts.weights, index)
         net = cls(tuple(index), tails, heads, lengths, weights, Context(unit=parts.unit))
         numbers, columns = np.array(lengths, np.float64), parts.columns
+        warn_if_costs("edges", parts.names, tails, heads, np.array(lengths, np.float64))
         net = with_directions(net, parts.rows, tails, heads, numbers, directed or None)
         by_vertex = {name: [cells.get(x) for x in net.labels] for name, cells in columns.items()}
         if found := position_columns(names := list(by_vertex)):

@@ -89,6 +89,12 @@ def read_features(path: Path, name: str | None = None) -> _Content:
     return _through_gdal(path, "Point or Polygon", name) if binary else _geojson(path)
 
 
+def read_fields(path: Path, name: str | None = None) -> dict[str, Any]:
+    """The table of a layer, whatever its geometries are, if it has any."""
+    binary = read_bytes(path, 16).startswith((GEOPACKAGE, SHAPEFILE))
+    return (_through_gdal(path, "", name) if binary else _geojson(path))[1]
+
+
 def _geojson(path: Path) -> _Content:
     shapely, content = require("shapely", "geo"), parse_json(path, read_text(path))
     features = [content] if content.get("type") == "Feature" else content["features"]
@@ -110,8 +116,8 @@ def _through_gdal(path: Path, kind: str, name: str | None) -> _Content:
         kinds = [*kind.split(" or "), "Unknown"]
         fitting = [x for x, shape in layers.items() if any(k in (shape or "") for k in kinds)]
         if name not in layers and (name is not None or len(fitting) != 1):
-            wish = f"one layer of {kind}s" if name is None else f"the layer {quote(name)}"
-            hint = f"{path.name}:LAYER" if "Point" in kind else "layer= or --layer"
+            wish = f"one layer of {kind or 'row'}s" if name is None else f"the layer {quote(name)}"
+            hint = f"{path.name}:LAYER" if kind != "LineString" else "layer= or --layer"
             listed = name_some(list(layers), 12)
             raise InputError(f"{path}: expected {wish} among {listed}; choose with {hint}")
         about, _, geometry, values = pyogrio.raw.read(file, layer=name or fitting[0], force_2d=True)

@@ -11,6 +11,7 @@ from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import checked_amounts, coordinates, names, number_vertices, numbers
 from spanloc.io.tables.table import Table, Wanted
 from spanloc.model.column_names import position_columns, unit_of
+from spanloc.model.cost_columns import warn_if_costs
 from spanloc.model.directions import Rows
 from spanloc.model.geometry import is_placed
 from spanloc.model.network import Context, Network, amended, context_of, with_directions
@@ -36,6 +37,7 @@ def network_of(edges: Table, hints: Hints) -> Network:
     if isinstance(labels[0], str):
         _warn_of_lookalikes(edges, labels)
     net = Network(labels, tails, heads, lengths, None, edge_context(edges.header, u, v, length))
+    warn_if_costs(edges.source, [edges.header[i] for i in (u, v, length)], tails, heads, lengths)
     rows = Rows(header=edges.header, cells=edges.cells, where=edges.where, tail=u)
     return with_directions(net, rows, tails, heads, lengths, hints.directed)
 
@@ -136,7 +138,7 @@ def _report_unknown_ids(
         return
     lost = unknown if weights is None else unknown[weights[unknown] > 0]
     if len(lost):
-        alike = [label for label in index if _normalized(label) == _normalized(ids[lost[0]])]
+        alike = [label for label in index if normalized(label) == normalized(ids[lost[0]])]
         hint = f" (it has {quote(alike[0])})" if alike else ""
         listed = name_some([ids[row] for row in lost])
         raise nodes.fault(lost[0], f"ids with demand are not in {graph_source}{hint}: {listed}")
@@ -144,7 +146,7 @@ def _report_unknown_ids(
     warn(f"{nodes.source}: ids of weight 0 are not in {graph_source}, and are left out: {listed}")
 
 
-def _normalized(label: str) -> str:
+def normalized(label: str) -> str:
     """A label without the differences that spreadsheets bring in: case, 007 and 7.0."""
     number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", label) if len(label) < 40 else None
     return number[1] if number else label.casefold()
@@ -157,7 +159,7 @@ def _warn_of_lookalikes(edges: Table, labels: Sequence[Any]) -> None:
         return
     seen: dict[str, str] = {}
     for label in labels:
-        other = seen.setdefault(_normalized(label), label)
+        other = seen.setdefault(normalized(label), label)
         if other is not label:
             warn(f"{edges.source}: {quote(other)} and {quote(label)} are read as two vertices")
             return

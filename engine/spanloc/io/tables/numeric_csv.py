@@ -13,6 +13,7 @@ from spanloc.io.tables.cells import in_order_of_appearance
 from spanloc.io.tables.edge_tables import edge_context, edge_roles
 from spanloc.io.text import read_bytes
 from spanloc.model.column_names import is_from_osmnx, matches, oneway_columns
+from spanloc.model.cost_columns import warn_if_costs
 from spanloc.model.directions import Rows
 from spanloc.model.network import Network, with_directions
 
@@ -45,6 +46,7 @@ def read_numeric_csv(path: Path, hints: Hints) -> Network | None:
         net = Network(labels.tolist(), tails, heads, lengths, None, context)
     except (ValueError, InputError):
         return None
+    warn_if_costs(path, [header[i] for i in (u, v, length)], tails, heads, lengths)
     columns = Rows(header, lambda i: rows[f"c{i}"].tolist(), lambda i: f"{path}, row {i + 1}", u)
     return with_directions(net, columns, tails, heads, lengths, hints.directed)
 

@@ -23,7 +23,7 @@ Sheets = dict[str, list[tuple[int, list[str]]]]
 
 
 def read_workbook(path: Path, hints: Hints) -> Network:
-    sheets = _sheets(path)
+    sheets = read_sheets(path)
     title = _find_sheet(path, sheets, edge_roles(hints), hints.layer) or next(iter(sheets))
     net = network_of(_table(path, sheets, title, edge_roles(hints)), hints)
     others = {name: rows for name, rows in sheets.items() if name != title}
@@ -54,13 +54,13 @@ def _sheet_of_nodes(path: Path, sheets: Sheets, hints: Hints) -> str | None:
 
 
 def read_sheet(path: Path, wanted: Wanted) -> Table:
-    sheets = _sheets(path)
+    sheets = read_sheets(path)
     return _table(path, sheets, _find_sheet(path, sheets, wanted) or next(iter(sheets)), wanted)
 
 
 def sheet_as_csv(path: Path) -> str:
     """The workbook's only sheet, each row on the line of its number."""
-    sheets, text = _sheets(path), io.StringIO()
+    sheets, text = read_sheets(path), io.StringIO()
     if len(sheets) > 1:
         raise InputError(f"{path}: expected one sheet, not {name_some(list(sheets))}")
     rows = dict(next(iter(sheets.values())))
@@ -95,7 +95,7 @@ def _sheets_with(sheets: Sheets, wanted: Wanted) -> list[str]:
     ]
 
 
-def _sheets(path: Path) -> Sheets:
+def read_sheets(path: Path) -> Sheets:
     openpyxl, data = require("openpyxl", "xlsx"), read_bytes(path)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MOST_EXPANSION * len(data):
