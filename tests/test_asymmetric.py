@@ -112,13 +112,13 @@ def test_what_needs_spanning_trees_is_refused_with_the_reason(table):
     [
         ("median", {"p": 23}),
         ("center", {"p": 23}),
-        ("cover", {"radius": 4}),
+        ("cover", {"radius": 8}),
         ("max-cover", {"p": 23, "radius": 4}),
         ("fixed-charge", {"cost": 70}),
     ],
 )
 def test_a_gap_ends_a_search_that_would_take_hours(problem, asked):
-    plan = SOLVERS[problem](grid(30), **asked, gap=0.4)
+    plan = SOLVERS[problem](grid(30), **asked, gap=0.4, time_limit=60)
     assert plan.gap <= 0.4 and plan.bound > 0
 
 

@@ -95,7 +95,7 @@ def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
         while bound < sites.size:
             control.report(sites.size, bound)
             active = active or ActiveDemands(instance, sites, radius, control)
-            decision = active.decide(bound, radius)
+            decision = active.decide(int(bound / (1 - control.gap)), radius)
             if decision.sites is not None:
                 return Outcome(center_on_edges(instance, decision.sites), bound)
             bound = decision.least
