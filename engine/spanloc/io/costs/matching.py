@@ -181,7 +181,7 @@ def _report_unknown(
     ids, unknown = listed.places.ids, np.flatnonzero(found < 0)
     lost = unknown if listed.weights is None else unknown[listed.weights[unknown] > 0]
     if len(lost):
-        label = ids[lost[0]]
+        label = ids[int(lost[0])]
         wanted = normalized(id_key(label))
         alike = [x for x in known if normalized(id_key(x)) == wanted]
         has = name_some(alike or known, 3)
