@@ -203,3 +203,9 @@ def test_a_street_with_a_loop_is_not_reported(write):
     edges = [(i, i + 1, 1) for i in range(5)] + [(3, 3, 2)]
     with warnings.catch_warnings(action="error"):
         assert len(spanloc.read(write("e.csv", long("u,v,length", edges))).labels) == 6
+
+
+@pytest.mark.parametrize("slip", ["t", "T.", "\uff34"])
+def test_a_site_that_is_spelt_in_two_ways_is_reported(write, slip):
+    with pytest.warns(InputWarning, match="read as two sites"):
+        Study.from_costs(write("c.csv", long(pairs=[*PAIRS, ("B", slip, 1)])))

@@ -1,11 +1,13 @@
 """Comparing ids as their user means them: 7, 7.0 and "7" are one id, and "007" is another."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from spanloc.errors import InputError, quote
+from spanloc.errors import InputError, quote, warn
+from spanloc.io.tables.edge_tables import normalized
 from spanloc.model.checks import is_blank
 from spanloc.model.graph import Label
 
@@ -33,3 +35,14 @@ def distinct_ids(
             problem = f"id {quote(label)} is listed twice, first at {where(earlier)}{advice}"
             raise InputError(f"{source}, {where(i)}: {problem}")
     return ids
+
+
+def warn_of_respellings(source: str, ids: Sequence[Label], noun: str) -> None:
+    """A long table repeats each id, so a slip such as QUAY for Quay would split a place in two."""
+    seen: dict[str, Label] = {}
+    for label in ids:
+        if isinstance(label, str):
+            words = unicodedata.normalize("NFKC", label).rstrip(".").split()
+            if (other := seen.setdefault(normalized(" ".join(words)), label)) != label:
+                warn(f"{source}: {quote(other)} and {quote(label)} are read as two {noun}")
+                return

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanloc.errors import InputError, name_some, quote
+from spanloc.io.costs.ids import warn_of_respellings
 from spanloc.io.costs.matrices import Costs, check_costs, distinct_pairs
 from spanloc.io.hints import Hints
 from spanloc.model.column_names import matches, plain_name, require_column
@@ -81,6 +82,8 @@ def long_costs(
         return f"{source}, {where(i)}: the cost for {pair}"
 
     check_costs(values, cell)
+    warn_of_respellings(source, demands, "demands")
+    warn_of_respellings(source, sites, "sites")
     once = distinct_pairs(demand, site, values, cell, where)
     layout = "demand is the column {}, sites are {}, and costs are {}".format(*map(quote, names))
     return Costs(source, demands, sites, values[once], (demand[once], site[once]), layout)
