@@ -168,7 +168,7 @@ def _match(listed: Listed, role: Role, costs: Costs) -> Ints:
         return found if by_id else np.arange(len(known))
     _report_unknown(listed, role, found, known, costs.source)
     if len(unlisted := np.setdiff1d(np.arange(len(known)), found)):
-        names = name_some([known[i] for i in unlisted])
+        names = name_some([known[i] for i in unlisted.tolist()])
         noun = "demands" if role == "demand" else "sites"
         warn(f"{costs.source}: {noun} that {listed.source} does not list are left out: {names}")
     return found
