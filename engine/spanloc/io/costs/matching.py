@@ -192,5 +192,5 @@ def _report_unknown(
         problem = f"id {quote(label)} matches no {noun} of {source} (it has {has}){others}"
         raise listed.fault(int(lost[0]), problem)
     if len(unknown):
-        names = name_some([ids[i] for i in unknown])
+        names = name_some([ids[i] for i in unknown.tolist()])
         warn(f"{listed.source}: ids of weight 0 are not in {source}, so no site reaches: {names}")
