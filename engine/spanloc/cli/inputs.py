@@ -11,9 +11,13 @@ from spanloc.cli.terminal import announce_compilation
 from spanloc.errors import InputError, warn
 from spanloc.io.formats import FORMATS, LAYERS, format_of
 from spanloc.io.gis.points import file_and_layer
+from spanloc.io.hints import Hints
+from spanloc.io.places.rows import read_places
+from spanloc.io.places.sources import open_places
 from spanloc.io.reading import locate, read
 from spanloc.io.site_lists import holds_places, site_list
 from spanloc.io.studies import Study
+from spanloc.model.column_names import matches
 from spanloc.model.network import Network, context_of
 
 Stated = dict[str, Any]
@@ -56,7 +60,8 @@ def _from_costs(network: str | None, stated: Stated) -> Study:
         )
     taken = _take(stated, "costs demand sites u v length id weight decimal")
     _refuse(set(stated), "beside --costs")
-    _refuse({"weight"} & set(taken) if "demand" not in taken else set(), "without --demand")
+    if "demand" not in taken:
+        _refuse(taken.keys() & {"weight"}, "without --demand")
     return Study.from_costs(**taken)
 
 
@@ -71,18 +76,18 @@ def _from_points(stated: Stated) -> Study:
 def _on_network(network: str, stated: Stated) -> Study:
     """Share the options between the network and the places, by which of them each can mean."""
     places = _take(stated, "demand sites existing walk max_snap")
+    files = [*(places[x] for x in ("demand", "sites") if x in places), *places.get("existing", ())]
+    places |= {name: stated[name] for name in ("id", "decimal", "crs") if name in stated}
     if "demand" in places:
         places |= _take(stated, "id weight")
-    elif "nodes" not in stated:
-        places |= _take(stated, "id")
-    files = [*given({x: places.get(x) for x in ("demand", "sites")}).values()]
-    if "decimal" in stated and any(map(_is_table, [*files, *places.get("existing", ())])):
-        places["decimal"] = stated["decimal"]
-        if not _has_tables(network, stated):
-            del stated["decimal"]
-    if "crs" in stated and (net := _with_own_system(network, stated)):
-        return Study.on_network(net, crs=stated["crs"], **places)
-    return Study.on_network(_network(network, stated), **places)
+    elif "id" in stated and "nodes" not in stated and _has_column(places["sites"], stated["id"]):
+        del stated["id"]
+    if "decimal" in stated and any(map(_is_table, files)) and not _has_tables(network, stated):
+        del stated["decimal"]
+    net = None
+    if "crs" in stated and any(_lacks_system(file, places.get("decimal")) for file in files):
+        net = _with_own_system(network, stated)
+    return Study.on_network(net or _network(network, stated), **places)
 
 
 def _network(network: str, stated: Stated) -> Network:
@@ -106,6 +111,16 @@ def _with_own_system(network: str, stated: Stated) -> Network | None:
     for warning in caught:
         warn(str(warning.message))
     return net
+
+
+def _has_column(file: str, name: str) -> bool:
+    return bool(matches(open_places(file, "sites", {"id": name}).table.header, "id", name))
+
+
+def _lacks_system(file: str, decimal: str | None) -> bool:
+    with warnings.catch_warnings(action="ignore"):  # the study will read it again
+        rows = read_places(file, "sites", Hints(decimal=decimal))
+    return rows.places.xy is not None and rows.crs is None
 
 
 def _is_table(file: str) -> bool:

@@ -11,11 +11,12 @@ from spanloc.io.formats import LAYERS, format_of
 from spanloc.io.gis import points
 from spanloc.io.gis.layers import read_layer
 from spanloc.io.gis.snapping import Points, snapped
+from spanloc.io.places.ids import VERTEX_NAMES
 from spanloc.io.tables.delimited import SEPARATORS, split_rows
 from spanloc.io.tables.table import from_rows
 from spanloc.io.tables.workbook import sheet_as_csv
 from spanloc.io.text import blamed_on, parse_json, read_text
-from spanloc.model.column_names import matches, plain_name, position_columns
+from spanloc.model.column_names import matches, plain_name
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.solution import CSV_HEADER, FORMAT, EdgePoint, Facility
 from spanloc.model.study import StudyData, protect_file, study_of
@@ -24,7 +25,6 @@ Sites = list[Facility]
 
 COLUMN = "column:"
 YES, NO = {"1", "1.0", "true", "yes", "y", "x"}, {"", "0", "0.0", "false", "no", "n", "none", "nan"}
-VERTEX_COLUMNS = {"node", "nodeid", "vertex", "bus", "junction"}
 
 
 def read_sites(net: Any, source: str | os.PathLike[str]) -> list[Facility]:
@@ -92,8 +92,8 @@ def holds_places(argument: str) -> bool:
     if (text := _text_of(path)) is None:
         return True
     header = [] if _is_plan(text) else _rows_of(path, text)[0]
-    names_vertices = not VERTEX_COLUMNS.isdisjoint(map(plain_name, header))
-    return names_vertices or position_columns(header) is not None
+    names_vertices = any(plain_name(name) in VERTEX_NAMES for name in header)
+    return names_vertices or all(matches(header, axis, None) for axis in ("x", "y"))
 
 
 def with_sites(net: Any, options: dict[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 import rustworkx as rx
 from numpy.typing import ArrayLike
 
-from spanloc.errors import InputError, name_some, quote
+from spanloc.errors import InputError, quote
 from spanloc.model.checks import amounts, vertex_numbers
 from spanloc.model.column_names import position_columns, unit_of
 from spanloc.model.conversion import frame_parts, graph_parts, numbered_edges, weights_by_vertex
@@ -331,15 +331,3 @@ def protect_input(net: Network, file: str) -> None:
     """Remember a further file that was read for this network, so that no output overwrites it."""
     if file not in net._context.files:
         net._context = replace(net._context, files=(*net._context.files, file))
-
-
-def column_of(net: Network, name: str, numbers: bool = False) -> Sequence[Any]:
-    """A column of the nodes table, by vertex. With `numbers`, one of text is refused."""
-    columns, name = net._context.columns, name.removeprefix("column:")
-    found = [name] if name in columns else [x for x in columns if x.lower() == name.lower()]
-    if len(found) != 1:
-        known = name_some(list(columns), 12) or "none"
-        raise InputError(f"the nodes have no column {quote(name)}; their columns are: {known}")
-    if numbers and found[0] in net._context.not_numbers:
-        raise InputError(net._context.not_numbers[found[0]])
-    return columns[found[0]]

@@ -32,7 +32,7 @@ def _require_placed(places: Places, crs: str | None, lack: str) -> None:
     xy = places.xy
     if xy is None or not np.isfinite(xy).any():
         raise InputError(f"GeoJSON needs coordinates, and {lack}")
-    if unplaced := [places.ids[i] for i in np.flatnonzero(~is_placed(xy))]:
+    if unplaced := [places.ids[i] for i in np.flatnonzero(~is_placed(xy)).tolist()]:
         raise InputError(f"GeoJSON needs coordinates, and there are none for {name_some(unplaced)}")
     if not looks_like_degrees(transformed(xy, crs or LON_LAT, LON_LAT)):
         raise InputError(f"GeoJSON needs longitude and latitude; {CRS_HINT}")

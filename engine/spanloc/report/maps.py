@@ -41,7 +41,7 @@ def draw_map(axes: Any, study: StudyData, plan: Plan | None) -> None:
         colors = _area_colors(_near_pairs(places * [scene.aspect, 1]), len(places))
         lines, line_colors = [street.line for street in streets], STREET
     width = float(np.clip(22 / max(len(scene.vertices), 1) ** 0.42, 0.5, 2.0))
-    dense = max(len(lines), np.count_nonzero(demand.weight)) > MOST_VECTORS
+    dense = max(len(lines), int(np.count_nonzero(demand.weight))) > MOST_VECTORS
     style: dict[str, Any] = {"linewidths": width, "capstyle": "round", "rasterized": dense}
     axes.add_collection(LineCollection(lines, colors=line_colors, **style))
     _draw_demand(axes, scene.demand, demand.weight, colors[demand.served_by], dense)
