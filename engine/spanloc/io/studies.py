@@ -4,6 +4,11 @@ from typing import Any
 
 from spanloc.io.costs.matching import study_from_costs
 from spanloc.io.hints import Hints
+from spanloc.io.places.from_points import study_from_points
+from spanloc.io.places.on_network import study_on_network
+from spanloc.io.places.tables import read_tables
+from spanloc.model.network import as_network
+from spanloc.model.scalars import amount
 from spanloc.model.study import BaseStudy
 
 
@@ -58,3 +63,73 @@ class Study(BaseStudy):
         """
         hints = Hints(u=u, v=v, length=length, id=id, weight=weight, decimal=decimal)
         return cls(study_from_costs(costs, demand, sites, hints))
+
+    @classmethod
+    def on_network(
+        cls,
+        net: Any,
+        demand: Any = None,
+        sites: Any = None,
+        *,
+        existing: Any = None,
+        walk: float | None = None,
+        max_snap: float | None = None,
+        id: str | None = None,
+        weight: str | None = None,
+        decimal: str | None = None,
+        crs: str | None = None,
+    ) -> "Study":
+        """Make a study of places that join a network, each at the nearest point of an edge.
+
+        A row with no position stands at the vertex that it names. A polygon stands at a point
+        inside it.
+
+        Parameters
+        ----------
+        demand
+            A path ("town.gpkg:homes" names a layer), a DataFrame or a GeoDataFrame, with a place
+            in each row. By default the network's vertices and weights serve.
+        sites
+            The same, for where a facility may stand. By default every vertex is a site, and so
+            is each point where a place joins an edge.
+        existing
+            The same, or a list of them, for the facilities that are there already.
+        walk
+            The cost of each metre between a place and the network: by default 1 where lengths
+            are known to be metres, and else 0.
+        max_snap
+            A place more than this many metres from the network is refused; by default 5,000.
+        id, weight
+            The names of these columns, where they are not among the usual ones.
+        decimal
+            "." or ",", for a table in which 1,234 or 1.234 could be read both ways.
+        crs
+            The coordinate system of places that state none; by default the network's.
+        """
+        net = as_network(net)
+        walk = None if walk is None else amount(walk, "walk")
+        max_snap = None if max_snap is None else amount(max_snap, "max_snap")
+        hints = Hints(id=id, weight=weight, decimal=decimal, crs=crs)
+        tables = read_tables(demand, sites, existing, hints)
+        return cls(study_on_network(net, tables, walk, max_snap))
+
+    @classmethod
+    def from_points(
+        cls,
+        demand: Any,
+        sites: Any = None,
+        *,
+        existing: Any = None,
+        id: str | None = None,
+        weight: str | None = None,
+        decimal: str | None = None,
+        crs: str | None = None,
+    ) -> "Study":
+        """Make a study with no network: great circles for degrees, and else straight lines.
+
+        Distances are in metres if the coordinate system is known. With no `sites`, the demands
+        are the sites. The other arguments are those of `on_network`. More than 50 million pairs
+        of a demand and a site are refused.
+        """
+        hints = Hints(id=id, weight=weight, decimal=decimal, crs=crs)
+        return cls(study_from_points(read_tables(demand, sites, existing, hints)))

@@ -14,6 +14,7 @@ from spanloc.runtime.arrays import Floats
 from spanloc.runtime.extras import require
 
 SWAPPED = "latitude and longitude may be swapped"
+AT_ORIGIN = "0, 0 often stands for an address that was not found"
 
 _LINES, _MULTI_POINT = (1, 2, 5), 4  # shapely's type ids
 
