@@ -1,4 +1,9 @@
-"""A city with one-way streets, beside the same question on its streets read both ways."""
+"""A city with one-way streets, beside the same question on its streets read both ways.
+
+SPANLOC_CITY may name a folder with its arcs in edges.csv and its people in nodes.csv.
+"""
+
+import os
 
 import numpy as np
 
@@ -8,16 +13,21 @@ from .measure import afresh, in_units, seconds
 
 SIDE, DEMANDS, SITES = 93, 1100, 200
 
-QUESTIONS = {
-    "median": (spanloc.p_median, {"p": 8}),
-    "center": (spanloc.p_center, {"p": 8, "weighted": False}),
-    "cover": (spanloc.cover, {"radius": 2600, "weighted": False}),
-    "max-cover": (spanloc.max_cover, {"p": 8, "radius": 1300}),
-    "fixed-charge": (spanloc.fixed_charge, {"cost": 5e6}),
-}
+
+def questions(net, sites):
+    """Each problem at about the size of eight sites."""
+    worst = spanloc.p_center(net, 8, weighted=False, candidates=sites).objective
+    total = spanloc.p_median(net, 8, candidates=sites, gap=0.05).objective
+    return {
+        "median": (spanloc.p_median, {"p": 8}),
+        "center": (spanloc.p_center, {"p": 8, "weighted": False}),
+        "cover": (spanloc.cover, {"radius": worst, "weighted": False}),
+        "max-cover": (spanloc.max_cover, {"p": 8, "radius": worst / 2}),
+        "fixed-charge": (spanloc.fixed_charge, {"cost": total / 16}),
+    }
 
 
-def city(directed):
+def grid(directed):
     """A street grid of 8,649 vertices. Two inner streets in three run one way, by turns."""
     rng, at = np.random.default_rng(0), np.arange(SIDE * SIDE).reshape(SIDE, SIDE)
     u, v, length = [], [], []
@@ -30,12 +40,12 @@ def city(directed):
     weights = np.zeros(at.size)
     weights[rng.choice(at.size, DEMANDS, replace=False)] = rng.integers(1, 200, DEMANDS)
     arcs = map(np.concatenate, (u, v, length))
-    sites = rng.choice(at.size, SITES, replace=False).tolist()
-    return spanloc.Network.from_arrays(*arcs, weights, directed=directed), sites
+    return spanloc.Network.from_arrays(*arcs, weights, directed=directed)
 
 
 class OneWay:
-    params, param_names = [list(QUESTIONS)], ["problem"]
+    params = [["median", "center", "cover", "max-cover", "fixed-charge"]]
+    param_names = ["problem"]
 
     def setup(self, problem):
         if not hasattr(spanloc.Network, "directed"):
@@ -43,9 +53,11 @@ class OneWay:
 
     @in_units("times undirected")
     def track_directed_over_undirected(self, problem):
-        return self._seconds(problem, *city(True)) / self._seconds(problem, *city(False))
-
-    def _seconds(self, problem, net, sites):
-        solver, asked = QUESTIONS[problem]
-        assert solver(net, **asked, candidates=sites, n_jobs=1).status == "optimal"
-        return seconds(lambda: solver(afresh(net), **asked, candidates=sites, n_jobs=1))
+        folder = os.environ.get("SPANLOC_CITY")
+        nets = [spanloc.read(folder, directed=x) if folder else grid(x) for x in (True, False)]
+        sites = np.random.default_rng(0).choice(nets[0].labels, SITES, replace=False).tolist()
+        solver, asked = questions(nets[0], sites)[problem]
+        # A grid's near ties make its proofs a matter of luck, and of minutes.
+        asked |= {"candidates": sites, "n_jobs": 1, "gap": 0 if folder else 0.02}
+        one_way, both_ways = (seconds(lambda x=net: solver(afresh(x), **asked)) for net in nets)
+        return one_way / both_ways
