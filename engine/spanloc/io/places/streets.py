@@ -68,7 +68,7 @@ class Streets:
             near = others.gap <= reach
             passed[astray[near]] = others.gap[near] > feet.gap[astray[near]] + self._tolerance
             for field, other in zip(feet, others):
-                field[astray[near]] = other[near]  # type: ignore[index, call-overload]
+                field[astray[near]] = other[near]
         return feet, passed
 
     def _feet(self, points: Floats, segments: Ints, index: Any) -> Feet:
@@ -96,7 +96,7 @@ class Streets:
 
     def _index_of(self, segments: Ints) -> Any:
         shapely = require("shapely", "geo")
-        return shapely.STRtree(shapely.linestrings(self._points[segments[:, None] + [0, 1]]))
+        return shapely.STRtree(shapely.linestrings(self._points[np.c_[segments, segments + 1]]))
 
     @cached_property
     def _in_large_piece(self) -> Flags:
