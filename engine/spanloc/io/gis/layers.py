@@ -24,7 +24,10 @@ _Content = tuple[Any, dict[str, Any], str | None]  # geometries, fields and coor
 
 
 class Layer(NamedTuple):
-    """The single points or lines of a layer. A multi-part feature gives several."""
+    """The single points or lines of a layer. A multi-part feature gives several.
+
+    The parts keep their heights (z), where the file has any.
+    """
 
     source: str
     parts: Any
@@ -111,7 +114,7 @@ def _geojson(path: Path) -> _Content:
 def _through_gdal(path: Path, kind: str, name: str | None) -> _Content:
     pyogrio, shapely = require("pyogrio", "geo"), require("shapely", "geo")
     _require_whole(path)
-    with warnings.catch_warnings(action="ignore"):  # about heights and measures, which are unused
+    with warnings.catch_warnings(action="ignore"):  # about measures, which are unused
         layers = dict(pyogrio.list_layers(file := path.resolve()).tolist())
         kinds = [*kind.split(" or "), "Unknown"]
         fitting = [x for x, shape in layers.items() if any(k in (shape or "") for k in kinds)]
@@ -120,7 +123,7 @@ def _through_gdal(path: Path, kind: str, name: str | None) -> _Content:
             hint = f"{path.name}:LAYER" if kind != "LineString" else "layer= or --layer"
             listed = name_some(list(layers), 12)
             raise InputError(f"{path}: expected {wish} among {listed}; choose with {hint}")
-        about, _, geometry, values = pyogrio.raw.read(file, layer=name or fitting[0], force_2d=True)
+        about, _, geometry, values = pyogrio.raw.read(file, layer=name or fitting[0])
     if geometry is None:  # a GeoPackage's table of attributes
         geometry = np.full(len(values[0]), None)
     return shapely.from_wkb(geometry), dict(zip(about["fields"], values)), about["crs"]

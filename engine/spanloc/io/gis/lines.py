@@ -5,25 +5,22 @@ from pathlib import Path
 import numpy as np
 import rustworkx as rx
 
-from spanloc.errors import InputError, quote, warn
+from spanloc.errors import InputError, quote
 from spanloc.io.gis.layers import Layer, read_layer
+from spanloc.io.gis.measuring import measured
 from spanloc.io.gis.snapping import in_metres, plainest_name
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import in_order_of_appearance
 from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
-from spanloc.model.column_names import LON_LAT, require_column, unit_of
+from spanloc.model.column_names import require_column, unit_of
 from spanloc.model.directions import Rows
-from spanloc.model.geometry import CRS_HINT, system, transformed
 from spanloc.model.network import Context, Network, with_directions
-from spanloc.model.shapes import looks_like_degrees, shapes_of
+from spanloc.model.shapes import shapes_of
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.extras import require
 
 SNAP = 0.01
 """Metres within which line ends are one vertex, unless told otherwise."""
-
-DISTORTION = 0.01
-"""A projection that stretches lengths by more than this, as Web Mercator does, is not used."""
 
 MOST_NEIGHBORS = 50  # snapping that finds more than this for the average line end is refused
 
@@ -36,7 +33,7 @@ def network_of_lines(layer: Layer, hints: Hints) -> Network:
     shapely, fields = require("shapely", "geo"), list(layer.fields)
     points, line = shapely.get_coordinates(layer.parts, return_index=True)
     first = np.searchsorted(line, np.arange(len(layer.parts) + 1))
-    lengths, note = _measured(layer, points, line, hints.length is None)
+    lengths, note = measured(layer, points, line, hints.length is None)
     unit = None if layer.crs is None else "m"
     if hints.length is not None:
         field = fields[require_column(layer.source, fields, "length", hints.length)]
@@ -64,34 +61,6 @@ def network_of_lines(layer: Layer, hints: Hints) -> Network:
     net = Network(range(len(xy)), u, v, lengths, None, context)
     rows = Rows(header=fields, cells=lambda i: layer.cells(fields[i]), where=layer.where)
     return with_directions(net, rows, u, v, lengths, hints.directed, lines)
-
-
-def _measured(layer: Layer, points: Floats, line: Ints, needed: bool) -> tuple[Floats, str]:
-    """Each line's length in metres, and a note of how it was found."""
-    inside = line[1:] == line[:-1]
-
-    def summed(steps: Floats) -> Floats:
-        return np.bincount(line[1:][inside], steps[inside], len(layer.parts)).astype(np.float64)
-
-    plane = summed(np.hypot(*np.diff(points, axis=0).T))
-    if layer.crs is None:
-        if needed and looks_like_degrees(points):
-            raise InputError(f"{layer.source}: its coordinates may be degrees; {CRS_HINT}")
-        if needed:
-            warn(f"{layer.source}: it has no coordinate system, so lengths are in its own unit")
-        return plane, "lengths are in the layer's own unit"
-    crs = system(layer.crs)
-    if crs.is_geographic and (np.abs(points) > [360, 90]).any():
-        raise InputError(f"{layer.source}: its coordinates are not degrees; {CRS_HINT}")
-    unit = crs.axis_info[0]
-    plane *= unit.unit_conversion_factor
-    if not crs.is_engineering:
-        lon, lat = transformed(points, layer.crs, LON_LAT).T.tolist()
-        ellipsoid = require("pyproj", "geo").Geod(ellps="WGS84")
-        ground = summed(np.array(ellipsoid.line_lengths(lon, lat)))
-        if crs.is_geographic or abs(plane.sum() - ground.sum()) > DISTORTION * ground.sum():
-            return ground, "lengths are geodesic, in metres"
-    return plane, f"lengths are in metres, measured in {crs.name} ({unit.unit_name})"
 
 
 def _vertices(source: str, ends: Floats, snap: float) -> tuple[Ints, int]:
