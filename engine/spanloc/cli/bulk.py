@@ -64,9 +64,10 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
     from spanloc.batch import results, sweeps
     from spanloc.io.site_lists import site_list
 
+    existing, encoding = options["existing"], options["encoding"]
     if options["candidates"] is not None:
-        options["candidates"] = site_list(options["candidates"])
-    options["existing"] = site_list(*options["existing"]) if options["existing"] else None
+        options["candidates"] = site_list(options["candidates"], encoding=encoding)
+    options["existing"] = site_list(*existing, encoding=encoding) if existing else None
     problems = [name.strip() for name in problem.split(",")]
     try:
         with _cluster(scheduler):

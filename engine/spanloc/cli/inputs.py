@@ -27,12 +27,12 @@ Stated = dict[str, Any]
 def load(network: str | None, options: dict[str, Any]) -> Network | Study:
     """Read the input. Takes its options out of `options`, and resolves the lists of sites."""
     stated = given({name: options.pop(name) for name in (*READING, *PLACES)})
-    existing = list(options.get("existing", ()))
+    existing, encoding = list(options.get("existing", ())), stated.get("encoding")
     subject: Network | Study
     if "costs" in stated:
         subject = _from_costs(network, stated)
     elif "demand" in stated or "sites" in stated:
-        tables = [x for x in existing if holds_places(x)]
+        tables = [x for x in existing if holds_places(x, encoding)]
         existing = [x for x in existing if x not in tables]
         if tables:
             stated["existing"] = [x.removeprefix("@") for x in tables]
@@ -43,9 +43,11 @@ def load(network: str | None, options: dict[str, Any]) -> Network | Study:
         _refuse(set(stated) & {"walk", "max_snap"}, "without --demand or --sites")
         subject = _network(network, stated)
     if options.get("candidates") is not None:
-        options["candidates"] = site_list(options["candidates"]).on(subject)
+        options["candidates"] = site_list(options["candidates"], encoding=encoding).on(subject)
     if "existing" in options:
-        options["existing"] = site_list(*existing).on(subject) if existing else []
+        options["existing"] = (
+            site_list(*existing, encoding=encoding).on(subject) if existing else []
+        )
     announce_compilation()
     return subject
 
@@ -58,7 +60,7 @@ def _from_costs(network: str | None, stated: Stated) -> Study:
             "--towards does not apply beside --costs, whose costs are used as given; "
             "--u-column names the column of the demand, and --v-column that of the sites"
         )
-    taken = _take(stated, "costs demand sites u v length id weight decimal")
+    taken = _take(stated, "costs demand sites u v length id weight decimal encoding")
     _refuse(set(stated), "beside --costs")
     if "demand" not in taken:
         _refuse(taken.keys() & {"weight"}, "without --demand")
@@ -68,7 +70,7 @@ def _from_costs(network: str | None, stated: Stated) -> Study:
 def _from_points(stated: Stated) -> Study:
     if "demand" not in stated:
         raise _no_network()
-    taken = _take(stated, "demand sites existing id weight decimal crs")
+    taken = _take(stated, "demand sites existing id weight decimal encoding crs")
     _refuse(set(stated), "without a NETWORK")
     return Study.from_points(**taken)
 
@@ -77,15 +79,17 @@ def _on_network(network: str, stated: Stated) -> Study:
     """Share the options between the network and the places, by which of them each can mean."""
     places = _take(stated, "demand sites existing walk max_snap")
     files = [*(places[x] for x in ("demand", "sites") if x in places), *places.get("existing", ())]
-    places |= {name: stated[name] for name in ("id", "decimal", "crs") if name in stated}
+    places |= {
+        name: stated[name] for name in ("id", "decimal", "encoding", "crs") if name in stated
+    }
     if "demand" in places:
         places |= _take(stated, "id weight")
-    elif "id" in stated and "nodes" not in stated and _has_column(places["sites"], stated["id"]):
+    elif "id" in stated and "nodes" not in stated and _has_id_column(places["sites"], stated):
         del stated["id"]
     if "decimal" in stated and any(map(_is_table, files)) and not _has_tables(network, stated):
         del stated["decimal"]
     net = None
-    if "crs" in stated and any(_lacks_system(file, places.get("decimal")) for file in files):
+    if "crs" in stated and any(_lacks_system(file, places) for file in files):
         net = _with_own_system(network, stated)
     return Study.on_network(net or _network(network, stated), **places)
 
@@ -113,13 +117,15 @@ def _with_own_system(network: str, stated: Stated) -> Network | None:
     return net
 
 
-def _has_column(file: str, name: str) -> bool:
-    return bool(matches(open_places(file, "sites", {"id": name}).table.header, "id", name))
+def _has_id_column(file: str, stated: Stated) -> bool:
+    opened = open_places(file, "sites", {"id": stated["id"]}, stated.get("encoding"))
+    return bool(matches(opened.table.header, "id", stated["id"]))
 
 
-def _lacks_system(file: str, decimal: str | None) -> bool:
+def _lacks_system(file: str, stated: Stated) -> bool:
+    hints = Hints(decimal=stated.get("decimal"), encoding=stated.get("encoding"))
     with warnings.catch_warnings(action="ignore"):  # the study will read it again
-        rows = read_places(file, "sites", Hints(decimal=decimal))
+        rows = read_places(file, "sites", hints)
     return rows.places.xy is not None and rows.crs is None
 
 

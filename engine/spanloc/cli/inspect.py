@@ -42,8 +42,9 @@ def evaluate(network: str | None, **options: Any) -> None:
     from spanloc.io.site_lists import site_list
     from spanloc.solve import solvers as solve
 
+    facilities = site_list(options["facilities"], encoding=options["encoding"])
     net = load(network, options)
-    options["facilities"], existing = site_list(options["facilities"]).plan_on(net)
+    options["facilities"], existing = facilities.plan_on(net)
     options["existing"] = [*existing, *options["existing"]]
     outputs = Outputs(net, options)
     outputs.deliver(solve.evaluate(net, **given(options)))

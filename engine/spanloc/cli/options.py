@@ -36,6 +36,9 @@ READING: dict[str, Decorator] = {
     "decimal": click.option(
         "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is in doubt."
     ),
+    "encoding": click.option(
+        "--encoding", metavar="NAME", help="The encoding of text files, such as cp1251."
+    ),
     "layer": click.option("--layer", metavar="NAME", help="The layer or sheet with the edges."),
     "crs": click.option(
         "--crs", metavar="EPSG:N", help="The coordinate system, if the file has none."

@@ -74,7 +74,7 @@ class Sections(defaultdict[str, list[_Line]]):
 
 
 def read_epanet(path: Path, hints: Hints) -> Network:
-    sections = _sections(path)
+    sections = _sections(path, hints.encoding)
     unit = _flow_unit(path, sections)
     litres, metres = FLOW_UNITS[unit]
     index: dict[str, int] = {}
@@ -108,10 +108,10 @@ def read_epanet(path: Path, hints: Hints) -> Network:
     return Network(labels, np.array(u), np.array(v), lengths, demand.clip(0), context)
 
 
-def _sections(path: Path) -> Sections:
+def _sections(path: Path, encoding: str | None) -> Sections:
     sections = Sections(list)
     current: list[_Line] = []
-    for number, text in enumerate(read_text(path).split("\n"), 1):
+    for number, text in enumerate(read_text(path, encoding).split("\n"), 1):
         words = [quoted or bare for quoted, bare in _WORD.findall(text.partition(";")[0])]
         if words and (heading := re.fullmatch(r"\[(\w+)\]", words[0])):
             sections.last = heading[1].upper()

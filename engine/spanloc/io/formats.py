@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from spanloc.io.tables import workbook
 from spanloc.io.tables.delimited import read_delimited
 from spanloc.io.tables.edge_tables import edge_roles, network_of
 from spanloc.io.tables.numeric_csv import read_numeric_csv
-from spanloc.io.text import decode, read_bytes
+from spanloc.io.tables.table import Table, Wanted
+from spanloc.io.text import ascii_in, read_bytes
 from spanloc.model.network import Network
 
 
@@ -30,7 +32,7 @@ class Format(NamedTuple):
 
 def _read_csv(path: Path, hints: Hints) -> Network:
     quick = read_numeric_csv(path, hints)
-    return quick or network_of(read_delimited(path, edge_roles(hints)), hints)
+    return quick or network_of(read_delimited(path, edge_roles(hints), hints.encoding), hints)
 
 
 _TABLE, _LAYER = "u v length decimal", "length layer snap"
@@ -55,6 +57,11 @@ SUFFIXES = tuple(suffix for known in FORMATS.values() for suffix in known.suffix
 LAYERS = ("geopackage", "shapefile", "geojson")
 
 
+def table_reader(kind: str, encoding: str | None) -> Callable[[Path, Wanted], Table]:
+    """What reads one table from a file of this format: a workbook, or else delimited text."""
+    return workbook.read_sheet if kind == "xlsx" else partial(read_delimited, encoding=encoding)
+
+
 def format_of(path: Path, stated: str | None = None) -> str:
     """The format stated, or else the one that the content shows, or else that of the suffix."""
     if stated is not None:
@@ -68,11 +75,11 @@ def format_of(path: Path, stated: str | None = None) -> str:
         raise InputError(f"{path}: this is an old or encrypted Excel file; save it as .xlsx or CSV")
     if path.name.lower().endswith(extracts.PACKED):
         return "osm"
-    text, flags = decode(head, "replace"), re.DOTALL | re.MULTILINE | re.IGNORECASE
+    text, flags = ascii_in(head), re.DOTALL | re.MULTILINE | re.IGNORECASE
     for name, (*_, sign) in FORMATS.items():
         if isinstance(sign, bytes) and head.startswith(sign):
             return name
-        if isinstance(sign, str) and re.match(sign, text, flags):
+        if isinstance(sign, str) and re.match(sign.encode(), text, flags):
             return name
     suffix = path.suffix.lower()
     return next((name for name, x in FORMATS.items() if suffix in x.suffixes.split()), "csv")

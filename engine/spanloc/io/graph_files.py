@@ -43,7 +43,7 @@ def read_graphml(path: Path, hints: Hints) -> Network:
 
 
 def read_gml(path: Path, hints: Hints) -> Network:
-    networkx, text = require("networkx", "networkx"), read_text(path)
+    networkx, text = require("networkx", "networkx"), read_text(path, hints.encoding)
     steps = ((x[-1] == "[") - (x == "]") for x in _GML_TOKEN.findall(text) if x[0] not in '"#')
     if max(itertools.accumulate(steps), default=0) > DEEPEST:
         raise InputError(f"{path}: lists are nested over {DEEPEST} deep")

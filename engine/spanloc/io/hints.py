@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from spanloc.io.text import codec_name
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -15,6 +17,7 @@ class Hints:
     id: str | None = None
     weight: str | None = None
     decimal: str | None = None
+    encoding: str | None = None
     format: str | None = None
     layer: str | None = None
     crs: str | None = None
@@ -22,3 +25,7 @@ class Hints:
     close_ties: bool = False
     directed: bool | None = None
     profile: str = "drive"
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            codec_name(self.encoding)  # an unknown name is refused even if no file needs it

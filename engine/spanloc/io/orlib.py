@@ -16,7 +16,7 @@ HEADER = re.compile(r"\s*([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t
 
 
 def read_orlib(path: Path, hints: Hints) -> Network:
-    text = read_text(path)
+    text = read_text(path, hints.encoding)
     if not (header := HEADER.match(text)):
         raise InputError(f"{path}: an OR-Library file starts with three whole numbers")
     n, m, p = map(int, header.groups())

@@ -38,7 +38,7 @@ LOADS = {"load": ("p_mw",), "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw")}
 
 
 def read_pandapower(path: Path, hints: Hints) -> Network:
-    tables = parse_json(path, read_text(path))
+    tables = parse_json(path, read_text(path, hints.encoding))
     tables = tables.get("_object", tables)
     return from_pandapower(parse_json(path, tables) if isinstance(tables, str) else tables, hints)
 

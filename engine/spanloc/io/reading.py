@@ -6,15 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError, quote, warn
-from spanloc.io.formats import FORMATS, LAYERS, format_of
+from spanloc.io.formats import FORMATS, LAYERS, format_of, table_reader
 from spanloc.io.gis import points
 from spanloc.io.gis.layers import frame_layer, is_geodataframe, read_layer, sidecars
 from spanloc.io.gis.lines import network_of_lines
 from spanloc.io.hints import Hints
 from spanloc.io.pandapower import from_pandapower, is_live_net
-from spanloc.io.tables.delimited import read_delimited
 from spanloc.io.tables.edge_tables import node_roles, with_nodes
-from spanloc.io.tables.workbook import read_sheet
 from spanloc.io.text import blamed_on
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import system
@@ -45,6 +43,7 @@ def read(
     id: str | None = None,
     weight: str | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     layer: str | None = None,
     crs: str | None = None,
     snap: float | None = None,
@@ -70,6 +69,8 @@ def read(
         For OpenStreetMap, `length` is "metres" or "minutes".
     decimal
         "." or ",", for a table in which 1,234 or 1.234 could be read both ways.
+    encoding
+        That of the text files, such as "cp1251", if it is not UTF-8, UTF-16 or Windows-1252.
     layer
         The layer of a GeoPackage or the sheet of a workbook, if several could hold the edges.
     crs
@@ -100,6 +101,7 @@ def read(
         id=id,
         weight=weight,
         decimal=decimal,
+        encoding=encoding,
         format=format,
         layer=layer,
         crs=crs,
@@ -139,7 +141,7 @@ def read(
 def _refuse_idle_hints(source: Path, kind: str, hints: Hints) -> None:
     """Refuse an option that does not apply to this format, as it is probably a mistake."""
     own = "length snap" if kind == "GeoDataFrame" else f"format {FORMATS[kind].options}"
-    usable = ["crs", "directed", *own.split()]
+    usable = ["crs", "directed", "encoding", *own.split()]
     usable += ["id", "weight", "decimal"] if hints.nodes else []
     for name in READING_OPTIONS:
         if name not in usable and getattr(hints, name) != getattr(Hints, name):
@@ -151,8 +153,10 @@ def _with_demand(net: Network, source: Path, nodes: Path, hints: Hints) -> Netwo
     kind = format_of(nodes)
     with blamed_on(nodes, kind):
         if kind in LAYERS:
-            return points.with_layer_demand(net, read_layer(nodes, "Point", layer), hints)
-        read_table = read_sheet if kind == "xlsx" else read_delimited
+            return points.with_layer_demand(
+                net, read_layer(nodes, "Point", layer, encoding=hints.encoding), hints
+            )
+        read_table = table_reader(kind, hints.encoding)
         table = read_table(nodes, node_roles(hints))
         if points.goes_by_position(table.header, net, hints.id):
             table = read_table(nodes, {**points.COORDINATES, "weight": hints.weight})

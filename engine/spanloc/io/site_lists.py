@@ -27,15 +27,18 @@ COLUMN = "column:"
 YES, NO = {"1", "1.0", "true", "yes", "y", "x"}, {"", "0", "0.0", "false", "no", "n", "none", "nan"}
 
 
-def read_sites(net: Any, source: str | os.PathLike[str]) -> list[Facility]:
+def read_sites(
+    net: Any, source: str | os.PathLike[str], *, encoding: str | None = None
+) -> list[Facility]:
     """The sites in a file, for `candidates`, `existing` or `evaluate`.
 
     The file holds labels (for a Study, site ids), a table with an id column, a plan in JSON, or a
     layer of points, which go to their nearest vertices. "column:NAME" means the sites marked in
-    that column of the nodes' or the sites' table, with 1, true, yes or x.
+    that column of the nodes' or the sites' table, with 1, true, yes or x. `encoding` is as in `read`.
     """
     is_column = isinstance(source, str) and source.startswith(COLUMN)
-    return site_list(os.fspath(source) if is_column else f"@{os.fspath(source)}").on(net)
+    argument = os.fspath(source) if is_column else f"@{os.fspath(source)}"
+    return site_list(argument, encoding=encoding).on(net)
 
 
 @dataclass(frozen=True)
@@ -73,23 +76,25 @@ class SiteList:
         return _listed(study, path, self.content, label_of), []
 
 
-def site_list(argument: str, *repeats: str) -> SiteList:
-    more = tuple(map(site_list, repeats))
+def site_list(argument: str, *repeats: str, encoding: str | None = None) -> SiteList:
+    more = tuple(site_list(repeat, encoding=encoding) for repeat in repeats)
     if not argument.startswith("@"):
         return SiteList(argument, None, more)
     path, name = _file_and_layer(argument)
-    if (text := _text_of(path)) is not None:
+    if (text := _text_of(path, encoding)) is not None:
         return SiteList(argument, text, more)
     with blamed_on(path, format_of(path)):
-        return SiteList(argument, points.layer_points(read_layer(path, "Point", name)), more)
+        return SiteList(
+            argument, points.layer_points(read_layer(path, "Point", name, encoding=encoding)), more
+        )
 
 
-def holds_places(argument: str) -> bool:
+def holds_places(argument: str, encoding: str | None = None) -> bool:
     """Whether this is a file that says where its sites are, and does not merely name them."""
     if not argument.startswith("@"):
         return False
     path, _ = _file_and_layer(argument)
-    if (text := _text_of(path)) is None:
+    if (text := _text_of(path, encoding)) is None:
         return True
     header = [] if _is_plan(text) else _rows_of(path, text)[0]
     names_vertices = any(plain_name(name) in VERTEX_NAMES for name in header)
@@ -105,13 +110,15 @@ def _file_and_layer(argument: str) -> tuple[Path, str | None]:
     return points.file_and_layer(Path(os.path.expanduser(argument[1:])))
 
 
-def _text_of(path: Path) -> str | None:
+def _text_of(path: Path, encoding: str | None) -> str | None:
     """The text of a list, a table or a plan. None for a layer."""
     kind = format_of(path)
     if kind in LAYERS and kind != "geojson":
         return None
+    if path.suffix.lower() == ".json":  # a stored plan is UTF-8, whatever the other files are
+        encoding = None
     with blamed_on(path, kind):
-        text = sheet_as_csv(path) if kind == "xlsx" else read_text(path)
+        text = sheet_as_csv(path) if kind == "xlsx" else read_text(path, encoding)
     if kind != "geojson" or '"Feature' not in text:  # a plan's suffix is .json too
         return text
     if re.search(r'"role":\s*"demand"', text) and '"facility"' in text:

@@ -31,6 +31,7 @@ class Study(BaseStudy):
         id: str | None = None,
         weight: str | None = None,
         decimal: str | None = None,
+        encoding: str | None = None,
     ) -> "Study":
         """Make a study from a table of costs, such as travel times from a routing engine.
 
@@ -55,13 +56,17 @@ class Study(BaseStudy):
             The names of these columns of `demand`, where they are not among the usual ones.
         decimal
             "." or ",", for a file in which 1,234 or 1.234 could be read both ways.
+        encoding
+            That of the text files, such as "cp1251", if it is not UTF-8, UTF-16 or Windows-1252.
 
         Examples
         --------
         >>> Study.from_costs([[20, 4], [6, 15], [9, 7]], [10, 30, 20])
         <Study: 3 demands, 2 sites, total weight 60>
         """
-        hints = Hints(u=u, v=v, length=length, id=id, weight=weight, decimal=decimal)
+        hints = Hints(
+            u=u, v=v, length=length, id=id, weight=weight, decimal=decimal, encoding=encoding
+        )
         return cls(study_from_costs(costs, demand, sites, hints))
 
     @classmethod
@@ -77,6 +82,7 @@ class Study(BaseStudy):
         id: str | None = None,
         weight: str | None = None,
         decimal: str | None = None,
+        encoding: str | None = None,
         crs: str | None = None,
     ) -> "Study":
         """Make a study of places that join a network, each at the nearest point of an edge.
@@ -103,13 +109,15 @@ class Study(BaseStudy):
             The names of these columns, where they are not among the usual ones.
         decimal
             "." or ",", for a table in which 1,234 or 1.234 could be read both ways.
+        encoding
+            That of the text files, such as "cp1251", if it is not UTF-8, UTF-16 or Windows-1252.
         crs
             The coordinate system of places that state none; by default the network's.
         """
         net = as_network(net)
         walk = None if walk is None else amount(walk, "walk")
         max_snap = None if max_snap is None else amount(max_snap, "max_snap")
-        hints = Hints(id=id, weight=weight, decimal=decimal, crs=crs)
+        hints = Hints(id=id, weight=weight, decimal=decimal, encoding=encoding, crs=crs)
         tables = read_tables(demand, sites, existing, hints)
         return cls(study_on_network(net, tables, walk, max_snap))
 
@@ -123,6 +131,7 @@ class Study(BaseStudy):
         id: str | None = None,
         weight: str | None = None,
         decimal: str | None = None,
+        encoding: str | None = None,
         crs: str | None = None,
     ) -> "Study":
         """Make a study with no network: great circles for degrees, and else straight lines.
@@ -131,5 +140,5 @@ class Study(BaseStudy):
         are the sites. The other arguments are those of `on_network`. More than 50 million pairs
         of a demand and a site are refused.
         """
-        hints = Hints(id=id, weight=weight, decimal=decimal, crs=crs)
+        hints = Hints(id=id, weight=weight, decimal=decimal, encoding=encoding, crs=crs)
         return cls(study_from_points(read_tables(demand, sites, existing, hints)))

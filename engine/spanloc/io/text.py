@@ -2,21 +2,22 @@
 
 import codecs
 import json
+import math
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from spanloc.errors import InputError, SpanlocError
+import charset_normalizer
 
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-]
+from spanloc.errors import InputError, SpanlocError, quote, warn
+
+USUAL_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+"""No guess can tell further code pages apart in a short file, so the user names those."""
+
+_NAME_IT = "name its encoding with encoding= or --encoding"
+_NOT_ASCII = bytes([0, *range(128, 256)])
 
 
 def read_bytes(path: Path, most: int = -1) -> bytes:
@@ -27,31 +28,40 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
         raise InputError(f"{path}: {error.strerror or error}") from None
 
 
-def read_text(path: Path) -> str:
-    """The file's text with plain line ends. It may be UTF-8, UTF-16 or Windows-1252."""
+def ascii_in(data: bytes) -> bytes:
+    """Only the ASCII bytes, among which a keyword can be sought without knowing the encoding."""
+    return data.translate(None, _NOT_ASCII)
+
+
+def codec_name(encoding: str) -> str:
+    """Python's own name for an encoding that the user gave."""
     try:
-        text = decode(read_bytes(path))
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start:,} is not {error.encoding} text") from None
+        return codecs.lookup(encoding).name.removesuffix("-sig")
+    except (LookupError, TypeError, ValueError):
+        examples = "give a name such as utf-8, cp1250 or cp1251"
+        raise InputError(f"the encoding {quote(encoding)} is not known; {examples}") from None
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text with plain line ends, in the given encoding or else one of the usual ones."""
+    allowed = USUAL_ENCODINGS if encoding is None else [codec_name(encoding)]
+    # A table is no prose, so no reading is refused for looking like noise.
+    match = charset_normalizer.from_bytes(
+        read_bytes(path), cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False
+    ).best()
+    if match is None:
+        tried = encoding or "UTF-8, UTF-16 or Windows-1252"
+        raise InputError(f"{path}: this is not {tried} text; {_NAME_IT}")
+    text = str(match).lstrip("\ufeff")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     if not text or text.isspace():
         raise InputError(f"{path}: the file is empty")
+    if encoding is None and match.encoding == "cp1252" and not text.isascii():
+        warn(f"{path}: this is read as Windows-1252; if its letters come out wrong, {_NAME_IT}")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text if text.isascii() else unicodedata.normalize("NFC", text)
-
-
-def decode(data: bytes, errors: str = "strict") -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors).lstrip("\ufeff")
-    if data[:4].count(0) == 2 and data[0:1] != data[1:2]:  # UTF-16 without its mark
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors)
 
 
 def parse_json(source: object, text: str) -> Any:

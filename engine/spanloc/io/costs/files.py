@@ -32,10 +32,12 @@ def from_file(given: Path, hints: Hints) -> Costs:
     path, part = file_and_layer(given.expanduser())
     kind = format_of(path)
     with blamed_on(path, kind):
-        if _is_json(path) and "features" not in (content := parse_json(path, read_text(path))):
+        if _is_json(path) and "features" not in (
+            content := parse_json(path, read_text(path, hints.encoding))
+        ):
             costs = _from_osrm(str(path), content, hints)
         elif kind in LAYERS:
-            costs = from_fields(str(path), read_fields(path, part), hints)
+            costs = from_fields(str(path), read_fields(path, part, hints.encoding), hints)
         elif kind == "xlsx":
             costs = _from_workbook(path, hints)
         else:
@@ -65,14 +67,14 @@ def _from_osrm(source: str, content: object, hints: Hints) -> Costs:
 
 
 def _from_text(path: Path, hints: Hints) -> Costs:
-    text = read_text(path)
+    text = read_text(path, hints.encoding)
     lines = text.split("\n", TITLE_ROWS)[:TITLE_ROWS]
     allow_long_cells()
     openings = {x: list(csv.reader(lines, delimiter=x, skipinitialspace=True)) for x in SEPARATORS}
     # The separator is the one that splits most lines. Decimal commas lose a tie.
     separator = max(SEPARATORS[::-1], key=lambda x: sum(len(row) > 1 for row in openings[x]))
     if wanted := _long_header(str(path), openings[separator], hints):
-        return _long(read_delimited(path, wanted), wanted, hints)
+        return _long(read_delimited(path, wanted, hints.encoding), wanted, hints)
     return _wide(_wide_table(str(path), split_rows(path, text, separator), separator), hints)
 
 

@@ -54,10 +54,16 @@ def sidecars(path: Path) -> list[Path]:
     return [found for pair in spellings if (found := next(filter(os.path.exists, pair), None))]
 
 
-def read_layer(path: Path, kind: str, name: str | None = None, crs: str | None = None) -> Layer:
+def read_layer(
+    path: Path,
+    kind: str,
+    name: str | None = None,
+    crs: str | None = None,
+    encoding: str | None = None,
+) -> Layer:
     """The geometries of one kind, "Point" or "LineString". `crs` overrides the file's own."""
     binary = read_bytes(path, 16).startswith((GEOPACKAGE, SHAPEFILE))
-    content = _through_gdal(path, kind, name) if binary else _geojson(path)
+    content = _through_gdal(path, kind, name, encoding) if binary else _geojson(path, encoding)
     return _layer(str(path), content, kind, crs)
 
 
@@ -86,20 +92,24 @@ def _layer(source: str, content: _Content, kind: str, crs: str | None) -> Layer:
     return Layer(source, parts[wanted], feature[wanted], fields, crs or own_crs)
 
 
-def read_features(path: Path, name: str | None = None) -> _Content:
+def read_features(path: Path, name: str | None = None, encoding: str | None = None) -> _Content:
     """Every feature of a layer of places, whole. One with no geometry has None."""
     binary = read_bytes(path, 16).startswith((GEOPACKAGE, SHAPEFILE))
-    return _through_gdal(path, "Point or Polygon", name) if binary else _geojson(path)
+    return (
+        _through_gdal(path, "Point or Polygon", name, encoding)
+        if binary
+        else _geojson(path, encoding)
+    )
 
 
-def read_fields(path: Path, name: str | None = None) -> dict[str, Any]:
+def read_fields(path: Path, name: str | None = None, encoding: str | None = None) -> dict[str, Any]:
     """The table of a layer, whatever its geometries are, if it has any."""
     binary = read_bytes(path, 16).startswith((GEOPACKAGE, SHAPEFILE))
-    return (_through_gdal(path, "", name) if binary else _geojson(path))[1]
+    return (_through_gdal(path, "", name, encoding) if binary else _geojson(path, encoding))[1]
 
 
-def _geojson(path: Path) -> _Content:
-    shapely, content = require("shapely", "geo"), parse_json(path, read_text(path))
+def _geojson(path: Path, encoding: str | None) -> _Content:
+    shapely, content = require("shapely", "geo"), parse_json(path, read_text(path, encoding))
     features = [content] if content.get("type") == "Feature" else content["features"]
     shapes = [x.get("geometry") and shapely.geometry.shape(x["geometry"]) for x in features]
     properties = [x.get("properties") or {} for x in features]
@@ -111,9 +121,11 @@ def _geojson(path: Path) -> _Content:
     return np.array([shape or None for shape in shapes], object), fields, crs
 
 
-def _through_gdal(path: Path, kind: str, name: str | None) -> _Content:
+def _through_gdal(path: Path, kind: str, name: str | None, encoding: str | None) -> _Content:
     pyogrio, shapely = require("pyogrio", "geo"), require("shapely", "geo")
     _require_whole(path)
+    if read_bytes(path, 16) == GEOPACKAGE:  # its text is always UTF-8
+        encoding = None
     with warnings.catch_warnings(action="ignore"):  # about measures, which are unused
         layers = dict(pyogrio.list_layers(file := path.resolve()).tolist())
         kinds = [*kind.split(" or "), "Unknown"]

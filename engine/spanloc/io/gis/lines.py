@@ -26,7 +26,9 @@ MOST_NEIGHBORS = 50  # snapping that finds more than this for the average line e
 
 
 def read_lines(path: Path, hints: Hints) -> Network:
-    return network_of_lines(read_layer(path, "LineString", hints.layer, hints.crs), hints)
+    return network_of_lines(
+        read_layer(path, "LineString", hints.layer, hints.crs, hints.encoding), hints
+    )
 
 
 def network_of_lines(layer: Layer, hints: Hints) -> Network:

@@ -48,14 +48,14 @@ def read_places(
 ) -> PlaceRows:
     """Read a path, a DataFrame or a GeoDataFrame. Errors call a frame `name`, or by its role.
 
-    Of the hints, `id`, `weight`, `decimal` and `crs` count. One `id` serves all the tables of a
-    study, so a table of sites need not have that column.
+    Of the hints, `id`, `weight`, `decimal`, `encoding` and `crs` count. One `id` serves all the
+    tables of a study, so a table of sites need not have that column.
     """
     if hints.decimal not in (None, ".", ","):
         raise InputError(f"decimal is {quote(hints.decimal)}; it must be '.' or ','")
     wanted = {"id": hints.id, "x": None, "y": None}
     wanted |= {"weight": hints.weight} if role == "demand" else {}
-    opened = open_places(source, name or role, wanted)
+    opened = open_places(source, name or role, wanted, hints.encoding)
     table = opened.table
     _require_header_and_rows(table, is_typed=opened.values is not None)
     lacks_id = role == "sites" and not matches(table.header, "id", hints.id)

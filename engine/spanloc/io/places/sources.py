@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanloc.errors import InputError
-from spanloc.io.formats import LAYERS, format_of
+from spanloc.io.formats import LAYERS, format_of, table_reader
 from spanloc.io.gis.layers import read_features, sidecars
 from spanloc.io.gis.points import file_and_layer
-from spanloc.io.tables.delimited import read_delimited
 from spanloc.io.tables.table import Numeral, Table, Wanted
-from spanloc.io.tables.workbook import read_sheet
 from spanloc.io.text import blamed_on
 from spanloc.model.checks import is_blank
 from spanloc.model.column_names import matches
@@ -27,7 +25,7 @@ class Opened(NamedTuple):
     files: tuple[str, ...] = ()
 
 
-def open_places(source: Any, name: str, wanted: Wanted) -> Opened:
+def open_places(source: Any, name: str, wanted: Wanted, encoding: str | None = None) -> Opened:
     """`name` is what to call a frame. A file's header is the row with most of `wanted`."""
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return _frame(source, name)
@@ -40,7 +38,7 @@ def open_places(source: Any, name: str, wanted: Wanted) -> Opened:
     files = tuple(os.path.abspath(file) for file in (path, *sidecars(path)))
     with blamed_on(path, kind):
         if kind in LAYERS:
-            geometries, fields, crs = read_features(path, layer)
+            geometries, fields, crs = read_features(path, layer, encoding)
             values = [np.asarray(cells, object).tolist() for cells in fields.values()]
             rows = range(1, len(geometries) + 1)
             called = str(path) if layer is None else f"{path}:{layer}"
@@ -48,12 +46,12 @@ def open_places(source: Any, name: str, wanted: Wanted) -> Opened:
             return Opened(table, values, geometries, crs, files)
         if kind not in ("csv", "xlsx"):
             raise InputError(f"{path}: this is a network ({kind}), not a table or layer of places")
-        return Opened(_file_table(path, kind, wanted), files=files)
+        return Opened(_file_table(path, kind, wanted, encoding), files=files)
 
 
-def _file_table(path: Path, kind: str, wanted: Wanted) -> Table:
+def _file_table(path: Path, kind: str, wanted: Wanted, encoding: str | None) -> Table:
     """Every column is optional, but rows are checked only under a header with all it was asked."""
-    read = read_sheet if kind == "xlsx" else read_delimited
+    read = table_reader(kind, encoding)
     table = read(path, wanted)
     present = {role: name for role, name in wanted.items() if matches(table.header, role, name)}
     if not {"x", "y"} <= set(present):  # a lone x is a tick in a cell

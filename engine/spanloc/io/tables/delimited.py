@@ -6,14 +6,14 @@ from pathlib import Path
 
 from spanloc.errors import InputError
 from spanloc.io.tables.table import TITLE_ROWS, Table, Wanted, from_rows, header_score
-from spanloc.io.text import decode, read_bytes, read_text
+from spanloc.io.text import ascii_in, read_bytes, read_text
 
 SEPARATORS = ",;\t|"
 LONGEST_CELL = 1 << 28  # a geometry in a cell can be far longer than the csv module's default
 
 
-def read_delimited(path: Path, wanted: Wanted) -> Table:
-    text = read_text(path)
+def read_delimited(path: Path, wanted: Wanted, encoding: str | None = None) -> Table:
+    text = read_text(path, encoding)
     opening = text[: 1 << 16].split("\n")[:TITLE_ROWS]
     separator = max(SEPARATORS, key=lambda mark: _fit(opening, mark, wanted))
     return _regular(path, text, separator, wanted) or from_rows(
@@ -22,7 +22,7 @@ def read_delimited(path: Path, wanted: Wanted) -> Table:
 
 
 def has_edge_header(path: Path) -> bool:
-    opening = decode(read_bytes(path, 1 << 16), "replace").splitlines()[:TITLE_ROWS] or [""]
+    opening = ascii_in(read_bytes(path, 1 << 16)).decode().splitlines()[:TITLE_ROWS] or [""]
     return any(_fit(opening, mark, dict.fromkeys(["u", "v"]))[0] == 2 for mark in SEPARATORS)
 
 
