@@ -224,8 +224,6 @@ BAD = [
     ("a.inp", INP.replace("1000", "far"), "line 11: the length is 'far'"),
     ("a.inp", INP.replace("2  night", "2  day"), "line 16: pattern 'day'"),
     ("a.inp", INP.replace("LPS", "PINTS"), "'PINTS'"),
-    ("a.inp", INP[: INP.index("[OPTIONS]")], "cut off"),
-    ("a.inp", INP[: INP.index(" Demand Mult")], "end it with"),
     ("a.json", as_pandapower_json(GRID)[:-40], "cut-off JSON"),
     ("a.json", as_pandapower_json({**GRID, "bus": GRID["bus"][1:]}), "trafo 0 is on bus 0"),
     ("a.json", "[" * 100_000, "nested too deeply"),

@@ -1,8 +1,14 @@
-"""EPANET input files. Only the sections that bear on lengths, demands and positions are read."""
+"""EPANET input files. They are read as by EPANET's own parser, which the tests hold this to.
 
+Only the sections that bear on lengths, demands and positions matter here.
+"""
+
+import contextlib
+import difflib
 import math
 import re
 from collections import defaultdict
+from itertools import compress
 from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
@@ -12,7 +18,7 @@ import numpy as np
 from spanloc.errors import InputError, quote, warn
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import as_labels
-from spanloc.io.text import read_text
+from spanloc.io.text import as_text, read_bytes
 from spanloc.model.network import Context, Network
 from spanloc.model.shapes import shapes_of
 
@@ -25,6 +31,7 @@ FLOW_UNITS = {
     "IMGD": (4.54609e6 / DAY, FOOT),
     "AFD": (43_560_000 * FOOT**3 / DAY, FOOT),
     "LPS": (1.0, 1.0),
+    "SI": (1.0, 1.0),
     "LPM": (1 / 60, 1.0),
     "MLD": (1e6 / DAY, 1.0),
     "CMS": (1000.0, 1.0),
@@ -33,8 +40,22 @@ FLOW_UNITS = {
 }
 """Litres per second in each flow unit, and metres in the length unit that it implies."""
 
-DRAWING = ("COORDINATES", "VERTICES", "LABELS", "BACKDROP")
-"""EPANET writes these last, so a file that is cut within them has lost nothing but its map."""
+SECTIONS_USED = (
+    "JUNCTIONS",
+    "RESERVOIRS",
+    "TANKS",
+    "PIPES",
+    "PUMPS",
+    "VALVES",
+    "DEMANDS",
+    "PATTERNS",
+    "OPTIONS",
+)
+OTHER_SECTIONS = (
+    *("TITLE", "STATUS", "CONTROLS", "RULES", "SOURCES", "EMITTERS", "LEAKAGE", "CURVES"),
+    *("QUALITY", "ROUGHNESS", "ENERGY", "REACTIONS", "MIXING", "REPORT", "TIMES"),
+    *("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS", "END"),
+)
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
@@ -68,9 +89,7 @@ class _Line(NamedTuple):
         return InputError(f"{self.where}: {problem}")
 
 
-class Sections(defaultdict[str, list[_Line]]):
-    last = ""
-    """The heading under which the file ends."""
+Sections = defaultdict[str, list[_Line]]
 
 
 def read_epanet(path: Path, hints: Hints) -> Network:
@@ -88,39 +107,82 @@ def read_epanet(path: Path, hints: Hints) -> Network:
     u, v = ([line.lookup(i, "node", index) for line in links] for i in (1, 2))
     lengths = [line.number(3, "the length", least=0) * metres for line in sections["PIPES"]]
     lengths += [0.0] * (len(links) - len(lengths))
+    closed = _closed(sections, links)
+    if hints.skip_closed:
+        kept = [not shut for shut in closed]
+        links, lengths = list(compress(links, kept)), list(compress(lengths, kept))
+        u, v = list(compress(u, kept)), list(compress(v, kept))
     demand = _mean_demands(sections, index) * litres
     notes = [
-        f"lengths are in metres{', from feet' * (metres != 1)}; closed links count",
-        f"pumps and valves, of length 0: {len(links) - len(sections['PIPES']):,}",
+        f"lengths are in metres{', from feet' * (metres != 1)}",
+        f"pumps and valves, of length 0: {len(sections['PUMPS']) + len(sections['VALVES']):,}",
         f"weights are mean demands in L/s, from {unit}",
     ]
     if supplies := np.count_nonzero(demand < 0):
         notes.append(f"junctions that supply water, which weigh 0: {supplies:,}")
-    xy, bends = np.full((len(index), 2), np.nan), defaultdict(list)
-    for line in sections["COORDINATES"]:
-        if line.words[0] in index:
-            xy[index[line.words[0]]] = line.number(1, "x"), line.number(2, "y")
-    for line in sections["VERTICES"]:
-        bends[line.words[0]].append((line.number(1, "x"), line.number(2, "y")))
+    if any(closed):
+        fate = "left out" if hints.skip_closed else "kept (see --skip-closed)"
+        notes.append(f"links that start closed, which are {fate}: {sum(closed):,}")
+    places, bends = _points(sections["COORDINATES"]), _points(sections["VERTICES"])
+    xy = np.array([places[node][-1] if node in places else (np.nan, np.nan) for node in index])
     lines = ([xy[a], *bends[link.words[0]], xy[b]] for link, a, b in zip(links, u, v))
     context = Context(xy=xy, shapes=shapes_of(u, v, lengths, lines), unit="m", notes=tuple(notes))
     labels = as_labels(list(index))
-    return Network(labels, np.array(u), np.array(v), lengths, demand.clip(0), context)
+    return Network(
+        labels, np.array(u, np.int64), np.array(v, np.int64), lengths, demand.clip(0), context
+    )
 
 
 def _sections(path: Path, encoding: str | None) -> Sections:
-    sections = Sections(list)
+    sections: Sections = defaultdict(list)
+    data = read_bytes(path)
+    end = re.search(rb"(?im)(?:^|\r)[ \t]*\[END\]", data)  # what follows need not even be text
+    content = as_text(path, data[: end.end()] if end else data, encoding)
     current: list[_Line] = []
-    for number, text in enumerate(read_text(path, encoding).split("\n"), 1):
+    for number, text in enumerate(content.split("\n"), 1):
         words = [quoted or bare for quoted, bare in _WORD.findall(text.partition(";")[0])]
-        if words and (heading := re.fullmatch(r"\[(\w+)\]", words[0])):
-            sections.last = heading[1].upper()
-            current = sections[sections.last]
+        line = _Line(f"{path}, line {number}", words)
+        if words and words[0].startswith("["):
+            current = sections[_section_name(line)]
             if "END" in sections:
                 break
         elif words:
-            current.append(_Line(f"{path}, line {number}", words))
+            current.append(line)
+    if "END" not in sections:
+        warn(f"{path}: there is no [END]; check that the file is not cut off")
     return sections
+
+
+def _section_name(heading: _Line) -> str:
+    """Other programs add sections of their own, but one like [DEMAND] is a slip that loses data."""
+    name = heading.words[0][1:].partition("]")[0].upper()
+    if name not in SECTIONS_USED and name not in OTHER_SECTIONS:
+        problem = f"EPANET has no section {quote(heading.words[0])}"
+        if meant := difflib.get_close_matches(name, SECTIONS_USED, 1, 0.8):
+            raise heading.fault(f"{problem}; did you mean [{meant[0]}]?")
+        warn(str(heading.fault(f"{problem}, so its rows are not read")))
+    return name
+
+
+def _points(lines: list[_Line]) -> defaultdict[str, list[tuple[float, float]]]:
+    """The map's points for each id. No answer rests on them, so a bad row is passed over."""
+    points = defaultdict(list)
+    for line in lines:
+        with contextlib.suppress(InputError):
+            point = line.number(1, "x"), line.number(2, "y")
+            points[line.words[0]].append(point)
+    return points
+
+
+def _closed(sections: Sections, links: list[_Line]) -> list[bool]:
+    """Whether each link starts closed: by its row of [STATUS], or else by a pipe's own row."""
+    own = (line for line in sections["PIPES"] if len(line.words) > 6)
+    status = {line.words[0]: line.words[6:8][-1] for line in own}
+    status |= {line.words[0]: line.words[-1] for line in sections["STATUS"]}
+    closed = {link for link, word in status.items() if word.upper().startswith("CLOSED")}
+    pumps = {line.words[0] for line in sections["PUMPS"]}
+    closed |= {link for link in pumps if re.fullmatch(r"0+\.?0*", status.get(link, ""))}  # no speed
+    return [line.words[0] in closed for line in links]
 
 
 def _option(sections: Sections, *name: str) -> _Line | None:
@@ -134,16 +196,13 @@ def _option(sections: Sections, *name: str) -> _Line | None:
 
 def _flow_unit(path: Path, sections: Sections) -> str:
     line = _option(sections, "UNIT")
-    if "END" not in sections:
-        if line is None or sections.last not in DRAWING:
-            raise InputError(f"{path}: it seems to be cut off; if it is whole, end it with [END]")
-        warn(f"{path}: there is no [END]; check that the file is not cut off")
     if line is None:
         warn(f"{path}: no Units are given, so EPANET's default holds: GPM, and lengths in feet")
         return "GPM"
-    if (unit := line.word(1, "the flow unit").upper()) not in FLOW_UNITS:
-        raise line.fault(f"the flow unit {quote(unit)} is not one of {', '.join(FLOW_UNITS)}")
-    return unit
+    stated = line.word(1, "the flow unit")
+    if unit := next((x for x in FLOW_UNITS if stated.upper().startswith(x)), None):
+        return unit
+    raise line.fault(f"the flow unit {quote(stated)} is not one of {', '.join(FLOW_UNITS)}")
 
 
 def _mean_demands(sections: Sections, index: dict[str, int]) -> np.ndarray:

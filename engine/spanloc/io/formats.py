@@ -43,12 +43,17 @@ FORMATS = {
     "shapefile": Format(lines.read_lines, ".shp", _LAYER, SHAPEFILE),
     "osm": Format(streets.read_osm, ".osm .pbf", "length profile", extracts.SIGNATURE),
     "pandapower": Format(
-        pandapower.read_pandapower, "", "close_ties", r'\s*\{.*?("pandapowerNet"|"DataFrame")'
+        pandapower.read_pandapower,
+        "",
+        "length close_ties",
+        r'\s*\{.*?("pandapowerNet"|"DataFrame")',
     ),
     "geojson": Format(lines.read_lines, ".geojson .json", _LAYER, r'\s*\{.*?"Feature'),
     "graphml": Format(graph_files.read_graphml, ".graphml", "length id weight", r"\s*<.*?graphml"),
     "gml": Format(graph_files.read_gml, ".gml", "length id weight", r".*?^[ \t]*graph\s*\["),
-    "epanet": Format(epanet.read_epanet, ".inp", "", r".*?^[ \t]*\[(TITLE|JUNCTIONS|PIPES)\]"),
+    "epanet": Format(
+        epanet.read_epanet, ".inp", "skip_closed", r".*?^[ \t]*\[(TITLE|JUNCTIONS|PIPES)\]"
+    ),
     "orlib": Format(orlib.read_orlib, "", "", orlib.HEADER.pattern),
     "csv": Format(_read_csv, ".csv .tsv .txt", _TABLE),
 }

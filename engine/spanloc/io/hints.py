@@ -23,6 +23,7 @@ class Hints:
     crs: str | None = None
     snap: float | None = None
     close_ties: bool = False
+    skip_closed: bool = False
     directed: bool | None = None
     profile: str = "drive"
 

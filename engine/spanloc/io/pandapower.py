@@ -5,13 +5,14 @@ pandapower's own loader imports the modules that a file names, so the JSON is pa
 
 import contextlib
 import json
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from spanloc.errors import InputError
+from spanloc.errors import InputError, quote, warn
 from spanloc.io.hints import Hints
 from spanloc.io.text import parse_json, read_text
 from spanloc.model.column_names import LON_LAT
@@ -34,7 +35,21 @@ BRANCHES = {
 
 METRES_PER_DEGREE = 111e3
 
-LOADS = {"load": ("p_mw",), "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw")}
+LOADS = {
+    "load": ("p_mw",),
+    "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
+    "motor": ("pn_mech_mw",),
+    "ward": ("ps_mw", "pz_mw"),
+    "xward": ("ps_mw", "pz_mw"),
+}
+"""Each table of demand, with the columns that add up to its power."""
+
+OHMS = {
+    "impedance": ("r_ohm_per_km", "x_ohm_per_km"),
+    "resistance": ("r_ohm_per_km",),
+    "reactance": ("x_ohm_per_km",),
+}
+"""What `length=` may name, with the columns whose magnitude it is for each kilometre."""
 
 
 def read_pandapower(path: Path, hints: Hints) -> Network:
@@ -48,12 +63,19 @@ def is_live_net(source: Any) -> bool:
 
 
 def from_pandapower(tables: Tables, hints: Hints) -> Network:
+    if hints.length is None:
+        _warn_of_placeholders(tables)
+    elif hints.length not in ("length_km", *OHMS):
+        raise InputError(
+            f"length is {quote(hints.length)}; it must be one of: length_km, {', '.join(OHMS)}"
+        )
+    in_ohms = hints.length in OHMS
     every_bus = _rows(tables, "bus")
     buses = {bus: row for bus, row in every_bus.items() if row.get("in_service", True)}
     if not buses:
         raise InputError("there is no bus in service")
     index, edges = {bus: i for i, bus in enumerate(buses)}, []
-    for name, a, b, length, line in _branches(tables, hints.close_ties):
+    for name, a, b, length, line in _branches(tables, hints):
         for bus in (a, b):
             _require(bus, name, every_bus)
         if a in index and b in index:
@@ -67,8 +89,9 @@ def from_pandapower(tables: Tables, hints: Hints) -> Network:
     xy = _positions(tables, buses)
     opened = sum(not row["closed"] for row in _rows(tables, "switch").values())
     notes = [
-        "lengths are in metres; transformers and closed bus switches have length 0",
-        "weights are scaled loads in kW; generation is not demand",
+        f"lengths are {f'the {hints.length}, in ohms' if in_ohms else 'in metres'}",
+        "transformers and closed bus switches have length 0",
+        "weights are scaled loads, motors and wards in kW; generation is not demand",
         f"ties are closed: {opened:,} open switches, and any line out of service"
         if hints.close_ties
         else f"switches are as operated: {opened:,} are open",
@@ -76,9 +99,14 @@ def from_pandapower(tables: Tables, hints: Hints) -> Network:
     if off := len(every_bus) - len(buses):
         notes.append(f"buses out of service, left out: {off:,}")
     ends = np.array(u, np.int64), np.array(v, np.int64)
-    crs = LON_LAT if _are_degrees(xy, *ends, np.array(lengths)) else None
+    degrees = not in_ohms and _are_degrees(xy, *ends, np.array(lengths))
+    crs = _stated_system(tables) or (LON_LAT if degrees else None)
     context = Context(
-        xy=xy, crs=crs, shapes=shapes_of(u, v, lengths, lines), unit="m", notes=tuple(notes)
+        xy=xy,
+        crs=crs,
+        shapes=shapes_of(u, v, lengths, lines),
+        unit=None if in_ohms else "m",
+        notes=tuple(notes),
     )
     return Network(tuple(buses), *ends, lengths, demand.clip(0), context)
 
@@ -107,9 +135,9 @@ def _require(bus: Any, element: str, buses: Rows) -> None:
         raise InputError(f"{element} is on bus {bus}, which does not exist")
 
 
-def _branches(tables: Tables, close_ties: bool) -> Iterator[tuple[str, Any, Any, float, Any]]:
+def _branches(tables: Tables, hints: Hints) -> Iterator[tuple[str, Any, Any, float, Any]]:
     """(name, bus, bus, length, line on the map) for every path that current can take."""
-    opened = set()
+    opened, close_ties, drawn = set(), hints.close_ties, _geodata(tables, "line_geodata")
     for key, switch in _rows(tables, "switch").items():
         if not (switch["closed"] or close_ties):
             opened.add((switch["et"], switch["element"], switch["bus"]))
@@ -120,15 +148,35 @@ def _branches(tables: Tables, close_ties: bool) -> Iterator[tuple[str, Any, Any,
             if row.get("in_service", True) or (close_ties and table == "line"):
                 name = f"{table} {key}"
                 live = [row[x] for x in ends if (kind, key, row[x]) not in opened]
-                km = amount(row["length_km"], f"length_km of {name}") if table == "line" else 0.0
-                yield from ((name, live[0], bus, 1000 * km, _coordinates(row)) for bus in live[1:])
+                length, line = 0.0, None
+                if table == "line":
+                    length, line = (
+                        _length(name, row, hints),
+                        _coordinates(row) or drawn.get(str(key)),
+                    )
+                yield from ((name, live[0], bus, length, line) for bus in live[1:])
+
+
+def _length(name: str, line: Mapping[str, Any], hints: Hints) -> float:
+    """In metres or, if asked, in ohms. Lines in parallel share the current."""
+    km = amount(line["length_km"], f"length_km of {name}")
+    if hints.length not in OHMS:
+        return 1000 * km
+    per_km = (amount(abs(line[column]), f"{column} of {name}") for column in OHMS[hints.length])
+    return km * math.hypot(*per_km) / (line.get("parallel") or 1)
 
 
 def _loads(tables: Tables) -> Iterator[tuple[str, Any, float]]:
     for table, columns in LOADS.items():
         for key, row in _rows(tables, table).items():
             if row.get("in_service", True):
-                powers = np.array([*(row[x] for x in columns), row.get("scaling", 1.0)], np.float64)
+                factor = row.get("scaling", 1.0)
+                powers = np.array([*(row[x] for x in columns), factor], np.float64)
+                if table == "motor":  # it draws its shaft's power, and its losses
+                    percents = np.array(
+                        [row["loading_percent"], row["efficiency_percent"]], np.float64
+                    )
+                    powers[-1] *= percents[0] / percents[1] if percents[1] else np.nan
                 if not np.isfinite(powers).all():
                     raise InputError(f"{table} {key} has no number for its power or its scaling")
                 yield f"{table} {key}", row["bus"], 1000 * powers[:-1].sum() * powers[-1]
@@ -141,8 +189,42 @@ def _coordinates(row: Mapping[str, Any]) -> Any:
     return None
 
 
+def _geodata(tables: Tables, name: str) -> dict[str, Any]:
+    """Before pandapower 3, coordinates had tables of their own: plain ones, or GIS layers."""
+    table = tables.get(name)
+    if isinstance(table, Mapping) and table.get("_class") == "GeoDataFrame":
+        features = parse_json(f"table {name}", table["_object"])["features"]
+        return {str(x["id"]): _coordinates({"geo": x["geometry"]}) for x in features}
+    return {str(key): _drawn(row) for key, row in _rows(tables, name).items()}
+
+
+def _drawn(row: Mapping[str, Any]) -> Any:
+    if hasattr(row.get("geometry"), "__geo_interface__"):
+        return row["geometry"].__geo_interface__["coordinates"]
+    return (row["x"], row["y"]) if "x" in row else row.get("coords")
+
+
 def _positions(tables: Tables, buses: Rows) -> Floats:
-    """From the column `geo` or, before pandapower 3, from a table of their own."""
-    older = {bus: (row["x"], row["y"]) for bus, row in _rows(tables, "bus_geodata").items()}
-    points = [_coordinates(row) or older.get(bus, (None, None)) for bus, row in buses.items()]
+    older = _geodata(tables, "bus_geodata")
+    points = [
+        _coordinates(row) or older.get(str(bus)) or (None, None) for bus, row in buses.items()
+    ]
     return np.array([point[:2] for point in points], np.float64)
+
+
+def _stated_system(tables: Tables) -> str | None:
+    """That of a GIS table of the buses."""
+    table = tables.get("bus_geodata")
+    crs = table.get("crs") if isinstance(table, Mapping) else getattr(table, "crs", None)
+    crs = crs.get("init") if isinstance(crs, Mapping) else crs
+    return None if not crs else LON_LAT if str(crs).upper() == LON_LAT else str(crs)
+
+
+def _warn_of_placeholders(tables: Tables) -> None:
+    """Converted transmission cases give every line 1 km, and put its size in the impedance."""
+    lines = _rows(tables, "line").values()
+    if len(lines) > 1 and all(line["length_km"] == 1 for line in lines):
+        warn(
+            "every line of the pandapower net is 1 km long, which is usually a placeholder; to "
+            "measure in ohms, give length='impedance' (--length-column impedance)"
+        )

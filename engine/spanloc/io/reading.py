@@ -48,6 +48,7 @@ def read(
     crs: str | None = None,
     snap: float | None = None,
     close_ties: bool = False,
+    skip_closed: bool = False,
     directed: bool | None = None,
     profile: str = "drive",
 ) -> Network:
@@ -66,7 +67,8 @@ def read(
         "shapefile", "osm" or "orlib". By default it is told from the file.
     u, v, length, id, weight
         The names of these columns or attributes, where they are not among the usual ones.
-        For OpenStreetMap, `length` is "metres" or "minutes".
+        For OpenStreetMap, `length` is "metres" or "minutes"; for pandapower, "impedance",
+        "resistance" or "reactance".
     decimal
         "." or ",", for a table in which 1,234 or 1.234 could be read both ways.
     encoding
@@ -79,6 +81,8 @@ def read(
         Metres within which the ends of lines are one vertex; by default 0.01.
     close_ties
         Close a pandapower net's open switches, and use its lines that are out of service.
+    skip_closed
+        Leave out an EPANET file's links that start closed.
     directed
         True keeps the source's directions. False makes every edge two-way. By default only
         OpenStreetMap is directed, and a warning says if another source loses its directions.
@@ -107,6 +111,7 @@ def read(
         crs=crs,
         snap=snap,
         close_ties=close_ties,
+        skip_closed=skip_closed,
         directed=None if directed is None else bool(directed),
         profile=profile,
     )

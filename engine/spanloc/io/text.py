@@ -43,11 +43,15 @@ def codec_name(encoding: str) -> str:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    """The file's text with plain line ends, in the given encoding or else one of the usual ones."""
+    return as_text(path, read_bytes(path), encoding)
+
+
+def as_text(path: Path, data: bytes, encoding: str | None) -> str:
+    """A file's text with plain line ends, in the given encoding or else one of the usual ones."""
     allowed = USUAL_ENCODINGS if encoding is None else [codec_name(encoding)]
     # A table is no prose, so no reading is refused for looking like noise.
     match = charset_normalizer.from_bytes(
-        read_bytes(path), cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False
+        data, cp_isolation=allowed, threshold=math.inf, preemptive_behaviour=False
     ).best()
     if match is None:
         tried = encoding or "UTF-8, UTF-16 or Windows-1252"
