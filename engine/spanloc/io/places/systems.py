@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanloc.errors import InputError, quote
-from spanloc.io.gis.lines import DISTORTION
+from spanloc.io.gis.measuring import DISTORTION
 from spanloc.io.places.rows import PlaceRows
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import CRS_HINT, looks_like_degrees, system, transformed
