@@ -97,8 +97,8 @@ def test_labels_are_ints_only_if_all_are_plain_ints(write, second, labels):
 
 
 def test_labels_that_a_spreadsheet_may_have_split_are_warned_of(write):
-    with pytest.warns(InputWarning, match=r"'2\.0' and '2'"):
-        spanloc.read(write("e.csv", "u,v,length\n1,2.0,1\n2,3.0,1\n"))
+    with pytest.warns(InputWarning, match="'02' and '2'"):
+        spanloc.read(write("e.csv", "u,v,length\n1,02,1\n2,3,1\n"))
 
 
 def test_a_folder_brings_its_nodes_and_an_unlisted_vertex_weighs_nothing(write):

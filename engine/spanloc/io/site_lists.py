@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spanloc.errors import InputError, quote
+from spanloc.errors import InputError, quote, warn
 from spanloc.io.formats import LAYERS, format_of
 from spanloc.io.gis import points
 from spanloc.io.gis.layers import read_layer
 from spanloc.io.gis.snapping import Points, snapped
 from spanloc.io.places.ids import VERTEX_NAMES
 from spanloc.io.tables.delimited import SEPARATORS, split_rows
-from spanloc.io.tables.table import from_rows
+from spanloc.io.tables.margins import data_rows, place_margins, trimmed
+from spanloc.io.tables.spellings import spelt_as
+from spanloc.io.tables.table import Table, from_rows
 from spanloc.io.tables.workbook import sheet_as_csv
 from spanloc.io.text import blamed_on, parse_json, read_text
 from spanloc.model.column_names import matches, plain_name
@@ -147,7 +149,8 @@ def _typed(study: StudyData, argument: str, label_of: dict[str, Any]) -> Sites:
         return [label_of[argument]]
     if argument.startswith(COLUMN):
         return _marked(study, argument.removeprefix(COLUMN))
-    return [label_of.get(name, name) for x in argument.split(",") if (name := x.strip())]
+    names = [name for x in argument.split(",") if (name := x.strip())]
+    return [label_of.get(name, name) for name in spelt_as(label_of, names)]
 
 
 def _nearest(study: StudyData, places: Points) -> Sites:
@@ -187,16 +190,27 @@ def _listed(study: StudyData, path: Path, content: str, label_of: dict[str, Any]
         net = None if study.sites_are_listed else study.network
         if net is not None and points.goes_by_position(header, net):
             table = from_rows(str(path), rows, points.COORDINATES, separator)
+            table = _reported(trimmed(table, place_margins(table, [])))
             return _nearest(study, points.table_points(table))
         if matches(header, "id", None):
             table = from_rows(str(path), rows, {"id": None}, separator)
-            cells = table.columns[table.key(None, label_of) or 0]
+            key = table.key(None, label_of) or 0
+            table = _reported(data_rows(table, [key], label_of))
+            cells = table.columns[key]
             rows = [(line, [cell]) for line, cell in zip(table.lines, cells)]
     names = [(line, cell.strip()) for line, row in rows for cell in row if cell.strip()]
-    for line, name in names:
+    spelt = spelt_as(label_of, [name for _, name in names])
+    for (line, _), name in zip(names, spelt):
         if name not in label_of:
             raise _unknown(study, f"{path}, line {line}", name)
-    return [label_of[name] for _, name in names]
+    return [label_of[name] for name in spelt]
+
+
+def _reported(table: Table) -> Table:
+    """A list of sites has no notes to keep, so a row that is left out is a warning."""
+    for note in table.notes:
+        warn(note)
+    return table
 
 
 def _stored_plan(

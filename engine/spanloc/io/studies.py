@@ -118,7 +118,7 @@ class Study(BaseStudy):
         walk = None if walk is None else amount(walk, "walk")
         max_snap = None if max_snap is None else amount(max_snap, "max_snap")
         hints = Hints(id=id, weight=weight, decimal=decimal, encoding=encoding, crs=crs)
-        tables = read_tables(demand, sites, existing, hints)
+        tables = read_tables(demand, sites, existing, hints, set(map(str, net.labels)))
         return cls(study_on_network(net, tables, walk, max_snap))
 
     @classmethod

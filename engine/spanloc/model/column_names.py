@@ -19,6 +19,9 @@ USUAL_NAMES = {
 }
 """For each role, the names that its column may have."""
 
+_SECOND_NAMES = {"u": "fromnodeid", "v": "tonodeid"}
+"""GMNS's names, which count only where none of the usual ones is found."""
+
 _IN_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
 
@@ -34,6 +37,8 @@ def matches(header: Sequence[str], role: str, name: str | None) -> list[int]:
     usual = USUAL_NAMES[role].split() if name is None else [plain_name(name)]
     plain = [plain_name(str(cell)) for cell in header]
     found = [i for i, cell in enumerate(plain) if cell and cell in usual]
+    if not found and name is None:
+        found = [i for i, cell in enumerate(plain) if cell == _SECOND_NAMES.get(role)]
     if role not in ("u", "v", "id"):
         return [i for i in found if plain[i] == usual[0]] or found
     if name is None and role != "id" and "u" in header and "v" in header:

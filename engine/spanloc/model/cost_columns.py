@@ -9,14 +9,14 @@ from spanloc.errors import warn
 from spanloc.model.column_names import plain_name
 from spanloc.runtime.arrays import Floats, Ints
 
-_ID = "(o?id|fid|name|index|code|zone)?"
+_ID = "(o?id|fid|nodeid|zoneid|name|index|code|zone)?"
 USUAL = {
     "u": (
-        f"(from|origin|orig|source|src|input|start){_ID}|infid|u",
+        f"(from|origin|orig|source|src|input|start){_ID}|infid|ozoneid|u",
         f"(demand|customer|client|zone|incident){_ID}",
     ),
     "v": (
-        f"(to|destination|dest|target|dst|end){_ID}|nearfid|v",
+        f"(to|destination|dest|target|dst|end){_ID}|nearfid|dzoneid|v",
         f"(site|facility|candidate|depot|store){_ID}",
     ),
     "length": (

@@ -14,12 +14,14 @@ from spanloc.io.formats import LAYERS, format_of
 from spanloc.io.gis.layers import read_fields, sidecars
 from spanloc.io.gis.points import file_and_layer
 from spanloc.io.hints import Hints
-from spanloc.io.tables.cells import as_labels, names, numbers
+from spanloc.io.tables.cells import as_labels, merged_spellings, names, numbers
 from spanloc.io.tables.delimited import SEPARATORS, allow_long_cells, read_delimited, split_rows
+from spanloc.io.tables.margins import matrix_margins, pair_margins, trimmed
+from spanloc.io.tables.spellings import respelt
 from spanloc.io.tables.table import TITLE_ROWS, Table, Wanted, from_rows
 from spanloc.io.tables.workbook import read_sheets
 from spanloc.io.text import blamed_on, parse_json, read_bytes, read_text
-from spanloc.model.column_names import plain_name, require_column
+from spanloc.model.column_names import require_column
 from spanloc.runtime.arrays import Floats
 
 Rows = list[tuple[int, list[str]]]
@@ -110,14 +112,16 @@ def _long(table: Table, wanted: Wanted, hints: Hints) -> Costs:
     u, v, length = (table.require(*role) for role in wanted.items())
     if not table.lines:
         raise InputError(f"{table.source}: there are no costs under the header")
+    table = trimmed(table, pair_margins(table.columns, u, v, table.where))
     ends = [layouts.numbered(names(table, column)) for column in (u, v)]
-    return layouts.long_costs(
+    costs = layouts.long_costs(
         table.source,
         [table.header[column] for column in (u, v, length)],
-        [(as_labels(ids), number) for ids, number in ends],
+        [merged_spellings(ids, number) for ids, number in ends],
         _cost_column(table, length, hints),
         lambda i: f"{table.row_word} {table.lines[i]}",
     )
+    return replace(costs, notes=table.notes)
 
 
 def _cost_column(table: Table, column: int, hints: Hints) -> Floats:
@@ -148,21 +152,20 @@ def _wide(table: Table, hints: Hints) -> Costs:
         return f"{table.row_word} {table.lines[i]}"
 
     key = _id_column(table, hints)
+    table = trimmed(table, matrix_margins(table.columns, key, table.where))
     others = [i for i in range(len(table.header)) if i != key]
     sites = as_labels([table.header[i] for i in others])
     layouts.require_wide(table.source, sites)
     distinct_ids(table.source, sites, lambda i: f"column {others[i] + 1}")
-    demands = as_labels(table.cells(key))
+    demands = as_labels(respelt(table.cells(key)))
     distinct_ids(table.source, demands, where, f"; {layouts.IF_LONG}")
-    if plain_name(str(demands[-1])) in ("total", "grandtotal", "sum"):
-        raise table.fault(-1, f"{quote(demands[-1])} does not look like a demand; remove this row")
     # All the costs go as one column, so that one decimal mark holds for them all.
     cells = [cell for i in others for cell in table.columns[i]]
     stacked = replace(table, header=["a cost"], columns=[cells], lines=[*table.lines] * len(sites))
     matrix = _cost_column(stacked, 0, hints).reshape(len(sites), -1).T
     checked_matrix(matrix, lambda i: f"{table.source}, {where(i)}", sites)
     layout = layouts.wide_layout(f"column {key + 1}" if key else "the first column")
-    return Costs(table.source, demands, sites, matrix, layout=layout)
+    return Costs(table.source, demands, sites, matrix, layout=layout, notes=table.notes)
 
 
 def _id_column(table: Table, hints: Hints) -> int:

@@ -1,15 +1,18 @@
 """Costs from columns that have types of their own: a DataFrame, or the fields of a layer."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from spanloc.errors import InputError, quote, warn
 from spanloc.io.costs import layouts
-from spanloc.io.costs.ids import distinct_ids, id_key, plain_id
+from spanloc.io.costs.ids import distinct_ids
 from spanloc.io.costs.matrices import Costs, as_numbers, checked_matrix, require_shape
 from spanloc.io.hints import Hints
+from spanloc.io.tables.margins import matrix_margins, pair_margins
+from spanloc.io.tables.spellings import id_key, plain_id
 from spanloc.model.checks import is_blank
 from spanloc.model.column_names import require_column
 from spanloc.model.graph import Label
@@ -39,13 +42,19 @@ def from_fields(source: str, fields: Mapping[str, Any], hints: Hints) -> Costs:
 def _long(source: str, columns: Mapping[str, Any], where: Callable[[int], str]) -> Costs:
     """`columns` are those of the demand, the site and the cost, in that order."""
 
+    found = pair_margins(list(columns.values()), 0, 1, lambda i: f"{source}, {where(i)}")
+    columns = {name: cells[found.data] for name, cells in columns.items()}
+
+    def row(i: int) -> str:
+        return where(i + found.data.start)
+
     def cell(name: str) -> Callable[[int], str]:
-        return lambda i: f"{source}, {where(i)}: {name}"
+        return lambda i: f"{source}, {row(i)}: {name}"
 
     u, v, length = columns
     ends = [_numbered_ids(columns[name].tolist(), cell(name)) for name in (u, v)]
     values = as_numbers(columns[length], cell(length)).astype(np.float64)
-    return layouts.long_costs(source, list(columns), ends, values, where)
+    return replace(layouts.long_costs(source, list(columns), ends, values, row), notes=found.notes)
 
 
 def _numbered_ids(cells: list[Any], what: Callable[[int], str]) -> tuple[Sequence[Label], Ints]:
@@ -64,11 +73,16 @@ def _wide(frame: Any, header: list[str], hints: Hints) -> Costs:
         frame = frame.iloc[:, [i for i in range(len(header)) if i != key]]
     require_shape("costs", frame.shape)
     layouts.require_wide("costs", frame.columns.tolist())
+    found = matrix_margins([index.to_numpy(), *frame.to_numpy().T], 0, "costs, row {}".format)
+    if found.notes:
+        frame, index = frame.iloc[found.data], index.to_numpy()[found.data]
     sites = _axis_ids(frame.columns, "column", "")
     demands = _axis_ids(index, "row", f"; {layouts.IF_LONG}")
     matrix = checked_matrix(frame.to_numpy(), lambda i: f"costs, row {quote(demands[i])}", sites)
     named_by = "the index" if key is None else f"the column {quote(header[key])}"
-    return Costs("costs", demands, sites, matrix, layout=layouts.wide_layout(named_by))
+    return Costs(
+        "costs", demands, sites, matrix, layout=layouts.wide_layout(named_by), notes=found.notes
+    )
 
 
 def _is_default(index: Any) -> bool:

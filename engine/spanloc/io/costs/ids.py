@@ -1,25 +1,13 @@
-"""Comparing ids as their user means them: 7, 7.0 and "7" are one id, and "007" is another."""
+"""Checking the ids of a table of costs: none is blank, repeated, or spelt in two ways."""
 
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from spanloc.errors import InputError, quote, warn
-from spanloc.io.tables.edge_tables import normalized
+from spanloc.io.tables.spellings import id_key, normalized, plain_id
 from spanloc.model.checks import is_blank
 from spanloc.model.graph import Label
-
-
-def plain_id(value: Any) -> Label:
-    """A Python value in place of NumPy's, and an int in place of a whole float."""
-    value = value.item() if isinstance(value, np.number | np.str_) else value
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def id_key(value: Any) -> str:
-    return str(plain_id(value)).strip()
 
 
 def distinct_ids(

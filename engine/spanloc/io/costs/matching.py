@@ -11,13 +11,13 @@ import numpy as np
 from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.io.costs.files import from_file
 from spanloc.io.costs.frames import from_frame
-from spanloc.io.costs.ids import distinct_ids, id_key
+from spanloc.io.costs.ids import distinct_ids
 from spanloc.io.costs.layouts import heads_ids
 from spanloc.io.costs.matrices import Costs, from_array, from_sparse
 from spanloc.io.hints import Hints
 from spanloc.io.places.rows import PlaceRows, read_places
 from spanloc.io.tables.cells import as_labels
-from spanloc.io.tables.edge_tables import normalized
+from spanloc.io.tables.spellings import id_key, normalized
 from spanloc.model.checks import amounts
 from spanloc.model.cost_columns import usual_columns
 from spanloc.model.geometry import transformed
@@ -66,7 +66,7 @@ def study_from_costs(given: Any, demand: Any, sites: Any, hints: Hints) -> Study
         sites=site_places,
         ways=ways,
         crs=who.crs or where.crs,
-        notes=(*who.notes, *where.notes),
+        notes=(*costs.notes, *who.notes, *where.notes),
         summary=tuple(summary),
         files=(*costs.files, *who.files, *where.files),
     )
@@ -96,7 +96,7 @@ def _listed(given: Any, role: Role, known: Sequence[Label], hints: Hints) -> Lis
         notes = ("weights are not given, so each demand weighs 1",) if role == "demand" else ()
         return Listed(role, Places(known), None, fault, notes=notes)
     if _is_table(given):
-        rows = read_places(given, role, hints)
+        rows = read_places(given, role, hints, known=set(map(str, known)))
         if not isinstance(known, range) and (hints.id is None or role == "sites"):
             rows = _with_ids(rows, known, is_frame=hasattr(given, "columns"))
         return Listed(
@@ -131,7 +131,7 @@ def _with_ids(rows: PlaceRows, known: Sequence[Label], is_frame: bool) -> PlaceR
         for column, name in enumerate(table.header)
         if name.lower() != "demand"
         and (name in rows.places.not_numbers or heads_ids(name) or usual_columns([name], "v"))
-        and not keys.isdisjoint(table.cells(column))
+        and not keys.isdisjoint(map(id_key, table.cells(column)))
     ]
     if len(fitting) == 1:
         labels: Sequence[Any] = as_labels(table.cells(fitting[0]))

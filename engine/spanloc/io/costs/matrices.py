@@ -34,6 +34,7 @@ class Costs:
     """The demand and the site of each value, by number."""
     layout: str = "rows are demand and columns are sites"
     files: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def table(self, rows: Ints, columns: Ints) -> CostTable:
         """A copy of these rows and columns, in this order. Row -1 is one that no site reaches."""

@@ -11,6 +11,7 @@ from spanloc.io.gis.snapping import Points, snapped
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import numbers
 from spanloc.io.tables.edge_tables import reweighted, weights_in
+from spanloc.io.tables.margins import place_margins, trimmed
 from spanloc.io.tables.table import Table, Wanted
 from spanloc.model.column_names import find_column, matches, position_columns
 from spanloc.model.network import Network, context_of
@@ -64,7 +65,8 @@ def with_layer_demand(net: Network, layer: Layer, hints: Hints) -> Network:
 
 
 def with_table_demand(net: Network, table: Table, hints: Hints) -> Network:
-    notes: list[str] = []
+    table = trimmed(table, place_margins(table, []))
+    notes = list(table.notes)
     weights = weights_in(table, hints, notes, " for each point")
     return _with_demand(net, table_points(table, hints.decimal), weights, notes)
 

@@ -1,12 +1,13 @@
 """The ids of places: which column holds them, and keeping those of several tables apart."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Container, Sequence
 
 from spanloc.errors import quote, warn
 from spanloc.io.places.sources import Opened
 from spanloc.io.tables.cells import as_labels, names
+from spanloc.io.tables.margins import place_margins, trimmed
+from spanloc.io.tables.spellings import plain_id, respelt
 from spanloc.io.tables.table import Table
 from spanloc.model.column_names import plain_name
 from spanloc.model.graph import Label
@@ -23,6 +24,19 @@ _LIKELY_IDS = (
 """Names of columns that serve, the best first, if they tell every row apart."""
 
 
+def without_margins(opened: Opened, name: str | None, known: Container[str]) -> Opened:
+    """The places without a row of units or of totals. `known` are ids that name real places."""
+    table = opened.table
+    plain = list(map(plain_name, table.header))
+    keys = [i for i, x in enumerate(plain) if x in (plain_name(name or "id"), *VERTEX_NAMES)]
+    found = place_margins(table, keys, known, opened.geometries)
+    if not found.notes:
+        return opened
+    values = opened.values and [cells[found.data] for cells in opened.values]
+    geometries = None if opened.geometries is None else opened.geometries[found.data]
+    return opened._replace(table=trimmed(table, found), values=values, geometries=geometries)
+
+
 def read_ids(opened: Opened, name: str | None) -> tuple[Sequence[Label], int | None]:
     """The id of each row, and their column unless they are the row numbers from 0."""
     table = opened.table
@@ -36,15 +50,9 @@ def read_ids(opened: Opened, name: str | None) -> tuple[Sequence[Label], int | N
     if flaw := _flaw(table, column):
         raise table.fault(*flaw)
     if opened.values is None:
-        return as_labels(cells), column
-    return tuple(map(_as_id, opened.values[column], cells)), column
-
-
-def _as_id(value: Any, text: str) -> Label:
-    """A layer or a frame may hold the id 7 as 7.0."""
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    return value if isinstance(value, int | float | tuple) else text
+        return as_labels(respelt(cells)), column
+    typed = zip(map(plain_id, opened.values[column]), respelt(cells))
+    return tuple(x if isinstance(x, int | float | tuple) else text for x, text in typed), column
 
 
 def _likely_column(table: Table) -> int | None:
@@ -64,7 +72,7 @@ def _likely_column(table: Table) -> int | None:
 
 def _flaw(table: Table, column: int) -> tuple[int, str] | None:
     """The first row that this column does not tell apart from the others, and why."""
-    cells, name = table.cells(column), table.header[column]
+    cells, name = respelt(table.cells(column)), table.header[column]
     if not all(cells):
         return cells.index(""), f"{name} is empty"
     if len(set(cells)) == len(cells):

@@ -11,6 +11,7 @@ from spanloc.io.places.positions import AT_ORIGIN, SWAPPED
 from spanloc.io.places.rows import PlaceRows
 from spanloc.io.places.streets import SMALL_PIECE, Feet, Streets
 from spanloc.io.places.systems import in_system
+from spanloc.io.tables.spellings import spelt_as
 from spanloc.model.column_names import matches, plain_name
 from spanloc.model.geometry import CRS_HINT, is_placed, looks_like_degrees
 from spanloc.model.graph import LabelledGraph
@@ -110,9 +111,8 @@ def _named_vertices(
     found = {}
     for column in columns:
         cells = table.cells(column)
-        # A frame or a spreadsheet may hold the vertex 7 as 7.0.
-        texts = (cells[row] for row in which.tolist())
-        found[column] = np.array([index.get(x, index.get(x.removesuffix(".0"), -1)) for x in texts])
+        texts = spelt_as(index, [cells[row] for row in which.tolist()])
+        found[column] = np.array([index.get(text, -1) for text in texts])
     column = max(found, key=lambda column: np.count_nonzero(found[column] >= 0))
     name = table.header[column]
     if len(lost := which[found[column] < 0]):

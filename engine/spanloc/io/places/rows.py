@@ -9,7 +9,7 @@ import numpy as np
 
 from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.io.hints import Hints
-from spanloc.io.places.ids import read_ids
+from spanloc.io.places.ids import read_ids, without_margins
 from spanloc.io.places.positions import read_positions
 from spanloc.io.places.sources import open_places
 from spanloc.io.tables.cells import numbers
@@ -44,18 +44,24 @@ class PlaceRows:
 
 
 def read_places(
-    source: Any, role: Literal["demand", "sites"], hints: Hints, name: str | None = None
+    source: Any,
+    role: Literal["demand", "sites"],
+    hints: Hints,
+    name: str | None = None,
+    known: Container[str] = (),
 ) -> PlaceRows:
     """Read a path, a DataFrame or a GeoDataFrame. Errors call a frame `name`, or by its role.
 
     Of the hints, `id`, `weight`, `decimal`, `encoding` and `crs` count. One `id` serves all the
-    tables of a study, so a table of sites need not have that column.
+    tables of a study, so a table of sites need not have that column. `known` are the ids that the
+    network or the costs have, so that a place called Total is not taken for a sum.
     """
     if hints.decimal not in (None, ".", ","):
         raise InputError(f"decimal is {quote(hints.decimal)}; it must be '.' or ','")
     wanted = {"id": hints.id, "x": None, "y": None}
     wanted |= {"weight": hints.weight} if role == "demand" else {}
     opened = open_places(source, name or role, wanted, hints.encoding)
+    opened = without_margins(opened, hints.id, known)
     table = opened.table
     _require_header_and_rows(table, is_typed=opened.values is not None)
     lacks_id = role == "sites" and not matches(table.header, "id", hints.id)
@@ -63,7 +69,7 @@ def read_places(
     xy, crs, used = read_positions(opened, hints)
     columns, not_numbers = _further_columns(table, {key, *used}, hints.decimal)
     how = "the row numbers from 0" if key is None else f"the column {quote(table.header[key])}"
-    notes = [f"{table.source}: ids are {how}"]
+    notes = [f"{table.source}: ids are {how}", *table.notes]
     numeric = [
         x for x, cells in columns.items() if x not in not_numbers and np.isfinite(cells).any()
     ]

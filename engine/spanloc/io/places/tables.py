@@ -1,6 +1,6 @@
 """The tables of one study: its demand, its sites, and the sites that are there already."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -32,15 +32,17 @@ class PlaceTables(NamedTuple):
         return tuple(note for rows in self.given for note in rows.notes)
 
 
-def read_tables(demand: Any, sites: Any, existing: Any, hints: Hints) -> PlaceTables:
+def read_tables(
+    demand: Any, sites: Any, existing: Any, hints: Hints, known: Container[str] = ()
+) -> PlaceTables:
     if hints.weight is not None and demand is None:
         raise InputError("weight names a column of the demand, but no demand is given")
     if not isinstance(existing, list | tuple):
         existing = [] if existing is None else [existing]
     tables = PlaceTables(
-        demand=None if demand is None else read_places(demand, "demand", hints),
-        sites=None if sites is None else read_places(sites, "sites", hints),
-        existing=[read_places(source, "sites", hints, "existing") for source in existing],
+        demand=None if demand is None else read_places(demand, "demand", hints, known=known),
+        sites=None if sites is None else read_places(sites, "sites", hints, known=known),
+        existing=[read_places(source, "sites", hints, "existing", known) for source in existing],
     )
     if hints.id is not None and demand is None and tables.given:
         tables.given[0].table.require("id", hints.id)

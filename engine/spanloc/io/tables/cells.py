@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spanloc.errors import InputError, quote
+from spanloc.io.tables.spellings import respelt
 from spanloc.io.tables.table import Numeral, Table
 from spanloc.model.checks import amounts
 from spanloc.model.network import Label
@@ -18,6 +19,7 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _UNAMBIGUOUS = re.compile(rf"^(?!{_AMBIGUOUS}$)[^.,\n]*[.,].*", re.MULTILINE)
 _FRACTION = re.compile(rf"(?!{_AMBIGUOUS}$)[+-]?\d+([.,])\d+")
+_COUNT = re.compile(r"population|(?<![a-z])pop(?![a-z])|households|residents|inhabitants|people")
 _ROWS_FOR_EVIDENCE = 200
 _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN_INT = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -79,6 +81,8 @@ def _decimal_mark(table: Table, column: int, text: str) -> str:
         if len(readings := [mark for mark in ".," if _number(found[0], mark) is not None]) == 1:
             return readings[0]
     other = _OTHER_MARK[usual]
+    if usual not in text and _groups_thousands(table, column, text, other):
+        return usual
     if other in text or _marks_shown(table) == {other} or _looks_grouped(table, text):
         for row, cell in enumerate(table.columns[column]):
             if re.fullmatch(_AMBIGUOUS, cell.strip()) and not isinstance(cell, Numeral):
@@ -88,6 +92,17 @@ def _decimal_mark(table: Table, column: int, text: str) -> str:
                     "thousands mark; give the decimal mark with decimal= or --decimal",
                 )
     return usual
+
+
+def _groups_thousands(table: Table, column: int, text: str, mark: str) -> bool:
+    """Whether the mark that the separator leaves for thousands is borne out as that.
+
+    It is in a count of people, beside the other decimal mark, and where 980 stands beside 1,250.
+    """
+    shown = _marks_shown(table)
+    if mark in shown or re.search(r"^\d{4}", text, re.MULTILINE):
+        return False
+    return bool(shown or _COUNT.search(table.header[column].casefold()) or _has_bare_and_zero(text))
 
 
 def _marks_shown(table: Table) -> set[str]:
@@ -102,8 +117,11 @@ def _looks_grouped(table: Table, text: str) -> bool:
 
     Commas between the cells are evidence enough for a decimal point.
     """
-    patterns = r"^[1-9]\d{0,2}$", r"[.,]\d\d0$"
-    return table.separator != "," and all(re.search(x, text, re.MULTILINE) for x in patterns)
+    return table.separator != "," and _has_bare_and_zero(text)
+
+
+def _has_bare_and_zero(text: str) -> bool:
+    return all(re.search(x, text, re.MULTILINE) for x in (r"^[1-9]\d{0,2}$", r"[.,]\d\d0$"))
 
 
 def names(table: Table, column: int) -> list[str]:
@@ -124,7 +142,17 @@ def number_vertices(table: Table, u: int, v: int) -> tuple[tuple[Label, ...], In
     ends[::2], ends[1::2] = names(table, u), names(table, v)
     index: dict[str, int] = {}
     numbered = np.array([index.setdefault(end, len(index)) for end in ends], np.int64)
-    return as_labels(list(index)), numbered[::2].copy(), numbered[1::2].copy()
+    labels, numbered = merged_spellings(list(index), numbered)
+    return labels, numbered[::2].copy(), numbered[1::2].copy()
+
+
+def merged_spellings(ids: list[str], numbered: Ints) -> tuple[tuple[Label, ...], Ints]:
+    """Distinct ids as labels, and positions among them, once 2.0 and 2 are one."""
+    if (plain := respelt(ids)) is ids:
+        return as_labels(ids), numbered
+    index: dict[str, int] = {}
+    merged = np.array([index.setdefault(label, len(index)) for label in plain], np.int64)
+    return as_labels(list(index)), merged[numbered]
 
 
 def in_order_of_appearance(values: Ints) -> tuple[Ints, Ints]:

@@ -1,20 +1,25 @@
 """A network from a table of edges and, optionally, a table of nodes."""
 
-import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import checked_amounts, coordinates, names, number_vertices, numbers
+from spanloc.io.tables.doubts import (
+    warn_of_lookalikes,
+    warn_of_misplaced_ids,
+    warn_of_other_lengths,
+)
+from spanloc.io.tables.margins import data_rows, pair_margins, trimmed
+from spanloc.io.tables.spellings import normalized, spelt_as
 from spanloc.io.tables.table import Table, Wanted
 from spanloc.model.column_names import position_columns, unit_of
-from spanloc.model.cost_columns import warn_if_costs
+from spanloc.model.cost_columns import usual_columns, warn_if_costs
 from spanloc.model.directions import Rows
 from spanloc.model.geometry import is_placed
-from spanloc.model.network import Context, Network, amended, context_of, with_directions
+from spanloc.model.network import Context, Network, amended, context_of, noted, with_directions
 from spanloc.runtime.arrays import Floats, Ints
 
 EVEN_WEIGHTS = "weights are not given, so every vertex weighs 1"
@@ -29,17 +34,33 @@ def node_roles(hints: Hints) -> Wanted:
 
 
 def network_of(edges: Table, hints: Hints) -> Network:
-    u, v, length = (edges.require(*role) for role in edge_roles(hints).items())
+    u, v, length = _edge_columns(edges, hints)
+    edges = trimmed(edges, pair_margins(edges.columns, u, v, edges.where))
     if not edges.lines:
         raise InputError(f"{edges.source}: there are no edges under the header")
     labels, tails, heads = number_vertices(edges, u, v)
     lengths = checked_amounts(edges, length, numbers(edges, length, hints.decimal))
     if isinstance(labels[0], str):
-        _warn_of_lookalikes(edges, labels)
+        warn_of_lookalikes(edges, labels)
     net = Network(labels, tails, heads, lengths, None, edge_context(edges.header, u, v, length))
+    if edges.notes:
+        net = noted(net, *edges.notes)
+    if hints.length is None:
+        warn_of_other_lengths(edges.source, edges.header, length)
     warn_if_costs(edges.source, [edges.header[i] for i in (u, v, length)], tails, heads, lengths)
     rows = Rows(header=edges.header, cells=edges.cells, where=edges.where, tail=u)
     return with_directions(net, rows, tails, heads, lengths, hints.directed)
+
+
+def _edge_columns(edges: Table, hints: Hints) -> list[int]:
+    roles = edge_roles(hints)
+    try:
+        return [edges.require(*role) for role in roles.items()]
+    except InputError as error:
+        if not all(usual_columns(edges.header, role) for role in roles):
+            raise
+        fix = "if it is a table of costs between places, use --costs or Study.from_costs"
+        raise InputError(f"{error}; {fix}") from None
 
 
 def edge_context(header: list[str], u: int, v: int, length: int) -> Context:
@@ -56,12 +77,13 @@ def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network
     index = {str(label): i for i, label in enumerate(net.labels)}
     notes: list[str] = []
     weights, found = _read_nodes(nodes, index, source, hints, notes)
+    warn_of_misplaced_ids(nodes.source, net, found)
     net = amended(net, columns=found.columns, not_numbers=found.not_numbers)
     # Two sets of positions may be in different systems, so the fuller one is kept whole.
     own = context_of(net).xy
     if found.xy is not None and (own is None or is_placed(found.xy).sum() >= is_placed(own).sum()):
         net = amended(net, xy=found.xy, crs=found.crs, shapes={})
-    return net if weights is None else reweighted(net, weights, notes)
+    return noted(net, *notes) if weights is None else reweighted(net, weights, notes)
 
 
 def reweighted(net: Network, weights: Floats, notes: list[str]) -> Network:
@@ -77,7 +99,9 @@ def _read_nodes(
         key = nodes.require("id")
     if not nodes.lines:
         raise InputError(f"{nodes.source}: there are no vertices under the header")
-    ids = names(nodes, key)
+    nodes = data_rows(nodes, [key], index)
+    notes += nodes.notes
+    ids = spelt_as(index, names(nodes, key))
     _refuse_repeats(nodes, ids)
     vertex = np.array([index.get(label, -1) for label in ids], np.int64)
     x, y, crs = position_columns(nodes.header) or (None, None, None)
@@ -88,7 +112,7 @@ def _read_nodes(
 
     row = np.full(len(index), -1)  # -1 picks the blank that is appended to each column
     row[vertex[vertex >= 0]] = np.flatnonzero(vertex >= 0)
-    if unlisted := np.count_nonzero(row < 0):
+    if given is not None and (unlisted := np.count_nonzero(row < 0)):
         notes.append(f"vertices that {nodes.source} does not list, which weigh 0: {unlisted:,}")
     xy = None
     if x is not None and y is not None:
@@ -117,7 +141,7 @@ def weights_in(nodes: Table, hints: Hints, notes: list[str], whose: str) -> Floa
     return weights
 
 
-def _refuse_repeats(nodes: Table, ids: list[str]) -> None:
+def _refuse_repeats(nodes: Table, ids: Sequence[str]) -> None:
     if len(set(ids)) < len(ids):
         first: dict[str, int] = {}
         row = next(row for row, label in enumerate(ids) if first.setdefault(label, row) != row)
@@ -127,7 +151,7 @@ def _refuse_repeats(nodes: Table, ids: list[str]) -> None:
 
 def _report_unknown_ids(
     nodes: Table,
-    ids: list[str],
+    ids: Sequence[str],
     vertex: Ints,
     weights: Floats | None,
     graph_source: str,
@@ -144,22 +168,3 @@ def _report_unknown_ids(
         raise nodes.fault(lost[0], f"ids with demand are not in {graph_source}{hint}: {listed}")
     listed = name_some([ids[row] for row in unknown])
     warn(f"{nodes.source}: ids of weight 0 are not in {graph_source}, and are left out: {listed}")
-
-
-def normalized(label: str) -> str:
-    """A label without the differences that spreadsheets bring in: case, 007 and 7.0."""
-    number = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", label) if len(label) < 40 else None
-    return number[1] if number else label.casefold()
-
-
-def _warn_of_lookalikes(edges: Table, labels: Sequence[Any]) -> None:
-    text = "\n".join(labels)  # two passes over all of them spare a clean file the loop below
-    padded = re.search(r"^0\d|[.,]0+$", text, re.MULTILINE)
-    if not padded and len(set(text.casefold().split("\n"))) >= len(labels):
-        return
-    seen: dict[str, str] = {}
-    for label in labels:
-        other = seen.setdefault(normalized(label), label)
-        if other is not label:
-            warn(f"{edges.source}: {quote(other)} and {quote(label)} are read as two vertices")
-            return

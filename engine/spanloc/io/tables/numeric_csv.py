@@ -10,6 +10,7 @@ import numpy as np
 from spanloc.errors import InputError
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import in_order_of_appearance
+from spanloc.io.tables.doubts import warn_of_other_lengths
 from spanloc.io.tables.edge_tables import edge_context, edge_roles
 from spanloc.io.text import read_bytes
 from spanloc.model.column_names import is_from_osmnx, matches, oneway_columns
@@ -46,6 +47,8 @@ def read_numeric_csv(path: Path, hints: Hints) -> Network | None:
         net = Network(labels.tolist(), tails, heads, lengths, None, context)
     except (ValueError, InputError):
         return None
+    if hints.length is None:
+        warn_of_other_lengths(path, header, length)
     warn_if_costs(path, [header[i] for i in (u, v, length)], tails, heads, lengths)
     columns = Rows(header, lambda i: rows[f"c{i}"].tolist(), lambda i: f"{path}, row {i + 1}", u)
     return with_directions(net, columns, tails, heads, lengths, hints.directed)

@@ -1,9 +1,10 @@
 """A table of text cells: finding its header and its columns, and naming a cell in an error."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from spanloc.errors import InputError, quote
+from spanloc.io.tables.spellings import spelt_as
 from spanloc.model.column_names import id_column, matches, require_column
 
 TITLE_ROWS = 50
@@ -30,13 +31,19 @@ class Table:
     """Where each row is in the source."""
     separator: str = ","
     row_word: str = "line"
+    notes: tuple[str, ...] = ()
+    """Which rows were left out as not being data."""
 
     def require(self, role: str, name: str | None = None) -> int:
         return require_column(self.source, self.header, role, name)
 
-    def key(self, name: str | None, vertices: Container[str]) -> int | None:
+    def key(self, name: str | None, vertices: Collection[str]) -> int | None:
         """The column that says which vertex each row is about."""
-        return id_column(self.source, self.header, name, self.cells, vertices)
+
+        def keys(column: int) -> Sequence[str]:
+            return spelt_as(vertices, self.cells(column))
+
+        return id_column(self.source, self.header, name, keys, vertices)
 
     def cells(self, column: int) -> list[str]:
         return list(map(str.strip, self.columns[column]))
