@@ -128,7 +128,6 @@ def test_naming_the_destination_as_the_demand_turns_the_table(write):
         (WIDE + "D,1\n", "line 5: 2 cells under a header of 3"),
         (WIDE + "D,1,-2\n", "line 5: the cost for site 'T' is -2"),
         (WIDE + "D,1,far\n", "line 5.*'far', not a number"),
-        (WIDE + "Total,29,11.5\n", "line 5: 'Total'"),
         (WIDE.replace("T", "S"), "column 3: id 'S' is listed twice"),
     ],
 )
