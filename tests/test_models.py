@@ -155,7 +155,7 @@ def test_an_early_max_cover_spreads_its_sites(monkeypatch):
         (pd.Series([1, None], dtype="Float64"), "no cost for 1"),
         ({0: 1, 1: np.ones(2)}, "the cost at 1 is"),
         (pd.Series([1, 2, 3], [0, 1, 1]), "a cost is given more than once for 1"),
-        ({0: 1, 1: 1, "mill": 1}, "not a vertex: 'mill'"),
+        ({0: 1, 1: 1, "mill": 1}, "not a vertex of the network: 'mill'"),
         ("price", "no column 'price'"),
     ],
 )

@@ -45,7 +45,10 @@ READING: dict[str, Decorator] = {
     ),
     "snap": click.option("--snap", type=float, metavar="METRES", help="Join line ends this close."),
     "skip_closed": click.option(
-        "--skip-closed", is_flag=True, help="Leave out a water network's closed links."
+        "--skip-closed",
+        is_flag=True,
+        default=None,
+        help="Leave out a water network's closed links.",
     ),
     "close_ties": click.option(
         "--close-ties", is_flag=True, default=None, help="Close a power grid's open switches."

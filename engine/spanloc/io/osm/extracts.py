@@ -8,7 +8,7 @@ from spanloc.io.osm.profiles import Passage, Tags
 from spanloc.io.text import read_bytes
 from spanloc.runtime.extras import require
 
-SIGNATURE = r"\0\0\0.\n\tOSMHeader|\s*(<[?!][^>]*>\s*)*<osm[\s>]"
+SIGNATURE = r".?\n\tOSMHeader|\s*(<[?!][^>]*>\s*)*<osm[\s>]"
 PACKED = (".osm.bz2", ".osm.gz")
 
 _ENCODINGS = {b"\0\0": "pbf", b"BZ": "osm.bz2", b"\x1f\x8b": "osm.gz"}  # by the first two bytes
