@@ -154,3 +154,16 @@ def test_an_unused_oneway_column_is_warned_of(write):
 def test_an_export_of_costs_given_as_a_network_names_the_option(write, header):
     with pytest.raises(InputError, match="--costs"):
         spanloc.read(write(f"{header}\n1,2,4\n"))
+
+
+def test_a_total_that_is_not_the_sum_is_warned_of(write):
+    spanloc.read(write(EDGES), write('id,weight\n1,"1,200"\n2,900\nTotal,"2,100"\n'))
+    with pytest.warns(InputWarning, match="line 4.*not the sum"):
+        spanloc.read(write(EDGES), write("id,weight\n1,5\n2,1\nTotal,15\n"))
+
+
+def test_dashes_for_units_and_a_title_above_sites_are_passed_over(write, table):
+    places = table("name,x,y,weight\n,-,-,-\na,1,1,5\nb,2,5,1\n")
+    assert list(study_of(Study.from_points(places)).weights) == [5, 1]
+    sites = write("Depots,\n,\nid,town\n3,Ely\n")
+    assert spanloc.read_sites(spanloc.read(write(EDGES)), sites) == [3]

@@ -15,10 +15,10 @@ from spanloc.io.places.ids import VERTEX_NAMES
 from spanloc.io.tables.delimited import SEPARATORS, split_rows
 from spanloc.io.tables.margins import data_rows, place_margins, trimmed
 from spanloc.io.tables.spellings import spelt_as
-from spanloc.io.tables.table import Table, from_rows
+from spanloc.io.tables.table import TITLE_ROWS, Table, from_rows
 from spanloc.io.tables.workbook import sheet_as_csv
 from spanloc.io.text import blamed_on, parse_json, read_text
-from spanloc.model.column_names import matches, plain_name
+from spanloc.model.column_names import matches, plain_name, position_columns
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.solution import CSV_HEADER, FORMAT, EdgePoint, Facility
 from spanloc.model.study import StudyData, protect_file, study_of
@@ -174,13 +174,22 @@ def _marked(study: StudyData, name: str) -> Sites:
 
 
 def _rows_of(path: Path, content: str) -> tuple[list[str], list[Any], str]:
-    """The cells of the first row, every row that is not blank with its line, and the separator."""
+    """The first row under any titles, the rows from there with their lines, and the separator."""
     separator = max(SEPARATORS, key=content.lstrip().partition("\n")[0].count)
     rows = [(line, row) for line, row in split_rows(path, content, separator) if any(row)]
+    rows = rows[_title_count(rows) :]
     header = [cell.strip() for cell in rows[0][1]] if rows else []
     if header in (CSV_HEADER, ["id", *CSV_HEADER[1:]]):
         raise _whole_plan(path)
     return header, rows, separator
+
+
+def _title_count(rows: list[Any]) -> int:
+    """How many lone cells stand above a header of several columns. In a plain list, none."""
+    for count, (_, row) in enumerate(rows[:TITLE_ROWS]):
+        if sum(bool(cell.strip()) for cell in row) > 1:
+            return count if matches(row, "id", None) or position_columns(row) else 0
+    return 0
 
 
 def _listed(study: StudyData, path: Path, content: str, label_of: dict[str, Any]) -> Sites:

@@ -19,7 +19,10 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _UNAMBIGUOUS = re.compile(rf"^(?!{_AMBIGUOUS}$)[^.,\n]*[.,].*", re.MULTILINE)
 _FRACTION = re.compile(rf"(?!{_AMBIGUOUS}$)[+-]?\d+([.,])\d+")
-_COUNT = re.compile(r"population|(?<![a-z])pop(?![a-z])|households|residents|inhabitants|people")
+_COUNT = re.compile(
+    r"population|people|persons|households|residents|inhabitants|customers|patients|students"
+    r"|(?<![a-z])(pop|count)(?![a-z])"
+)
 _ROWS_FOR_EVIDENCE = 200
 _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN_INT = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -36,7 +39,7 @@ def numbers(table: Table, column: int, decimal: str | None, blank: float | None 
             return np.fromiter(map(float, given), np.float64, len(given))
     values = np.empty(len(given))
     for row, cell in enumerate(map(str.strip, given)):
-        value = _number(cell, mark if typed[row] else ".") if cell else blank
+        value = number(cell, mark if typed[row] else ".") if cell else blank
         if value is None:
             shown = f"{quote(cell)}, not a number" if cell else "empty"
             raise table.fault(row, f"{table.header[column]} is {shown}")
@@ -53,11 +56,11 @@ def coordinates(table: Table, column: int, decimal: str | None) -> Floats:
     try:
         return numbers(table, column, decimal, math.nan)
     except InputError:
-        values = (_number(cell.strip(), decimal or ".") for cell in table.columns[column])
+        values = (number(cell.strip(), decimal or ".") for cell in table.columns[column])
         return np.array([math.nan if value is None else value for value in values])
 
 
-def _number(cell: str, mark: str) -> float | None:
+def number(cell: str, mark: str) -> float | None:
     whole, _, fraction = _GROUP_SPACE.sub("", cell).replace("\u2212", "-").partition(mark)
     if _GROUPED[_OTHER_MARK[mark]].fullmatch(whole):
         whole = whole.replace(_OTHER_MARK[mark], "")
@@ -78,7 +81,7 @@ def _decimal_mark(table: Table, column: int, text: str) -> str:
     if "." not in text and "," not in text:
         return "."
     for found in _UNAMBIGUOUS.finditer(text):
-        if len(readings := [mark for mark in ".," if _number(found[0], mark) is not None]) == 1:
+        if len(readings := [mark for mark in ".," if number(found[0], mark) is not None]) == 1:
             return readings[0]
     other = _OTHER_MARK[usual]
     if usual not in text and _groups_thousands(table, column, text, other):

@@ -166,5 +166,5 @@ def _report_unknown_ids(
         hint = f" (it has {quote(alike[0])})" if alike else ""
         listed = name_some([ids[row] for row in lost])
         raise nodes.fault(lost[0], f"ids with demand are not in {graph_source}{hint}: {listed}")
-    listed = name_some([ids[row] for row in unknown])
+    listed = name_some([ids[row] for row in unknown.tolist()])
     warn(f"{nodes.source}: ids of weight 0 are not in {graph_source}, and are left out: {listed}")

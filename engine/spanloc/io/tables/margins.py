@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from spanloc.errors import quote, warn
+from spanloc.io.tables.cells import number
 from spanloc.io.tables.table import Table
 from spanloc.model.checks import is_blank
 from spanloc.model.column_names import matches
@@ -55,6 +56,9 @@ def margins(
     for row in (stop - 1, start):
         if stop - start > 1 and _says_total(_row(columns, row), keys) and not is_real(row):
             notes.append(f"{where(row)}: a row of totals is left out")
+            amounts = [cells for cells in columns if _NUMBER.fullmatch(_text(cells[row]))]
+            if amounts and not any(adds_up(cells, row, least=1) for cells in amounts):
+                warn(f"{notes[-1]}, though it is not the sum of the other rows")
             start, stop = (start + 1, stop) if row == start else (start, row)
     return Margins(slice(start, stop), tuple(notes))
 
@@ -121,14 +125,17 @@ def place_margins(
     return margins(table.columns, keys, table.where, is_real)
 
 
-def adds_up(cells: Sequence[Any], row: int) -> bool:
-    """Whether this cell is the sum of the column's other numbers, of which it takes two."""
-    texts = [_text(cell).replace(",", ".") for cell in cells]
-    try:
-        values = [float(text) for text in texts if _NUMBER.fullmatch(text)]
-        return len(values) > 2 and math.isclose(sum(values), 2 * float(texts[row]), rel_tol=1e-3)
-    except ValueError:
-        return False
+def adds_up(cells: Sequence[Any], row: int, least: int = 2) -> bool:
+    """Whether this cell is the sum of `least` or more others, with either decimal mark."""
+    texts = list(map(_text, cells))
+    for mark in ".,":
+        values = [value for text in texts if (value := number(text, mark)) is not None]
+        total = number(texts[row], mark)
+        if total is None or len(values) <= least:
+            continue
+        if math.isclose(sum(filter(math.isfinite, values)), 2 * total, rel_tol=1e-3):
+            return True
+    return False
 
 
 def _text(cell: Any) -> str:
@@ -148,7 +155,8 @@ def _holds_units(row: list[str], below: list[str], keys: Sequence[int]) -> bool:
     ]
     if keys and not any(row[key].strip("-–—") for key in keys):
         return any(above_numbers)  # a row with no id is no data, whatever its unit is called
-    return any(map(_UNIT.fullmatch, above_numbers))
+    only_fillers = any(above_numbers) and all(map(_FILLER.fullmatch, row))
+    return only_fillers or any(map(_UNIT.fullmatch, above_numbers))
 
 
 def _says_total(row: list[str], keys: Sequence[int]) -> bool:
