@@ -35,7 +35,7 @@ def _read_csv(path: Path, hints: Hints) -> Network:
     return quick or network_of(read_delimited(path, edge_roles(hints), hints.encoding), hints)
 
 
-_TABLE, _LAYER = "u v length decimal", "length layer snap"
+_TABLE, _LAYER = "u v length decimal", "u v length layer snap"
 
 FORMATS = {
     "xlsx": Format(workbook.read_workbook, ".xlsx .xlsm", f"{_TABLE} id weight layer", b"PK\3\4"),

@@ -78,7 +78,7 @@ def read(
     crs
         The coordinate system, such as "EPSG:25832", if the file has none or a wrong one.
     snap
-        Metres within which the ends of lines are one vertex; by default 0.01.
+        Metres within which the end of a line meets another line; by default 0.01.
     close_ties
         Close a pandapower net's open switches, and use its lines that are out of service.
     skip_closed
@@ -145,7 +145,7 @@ def read(
 
 def _refuse_idle_hints(source: Path, kind: str, hints: Hints) -> None:
     """Refuse an option that does not apply to this format, as it is probably a mistake."""
-    own = "length snap" if kind == "GeoDataFrame" else f"format {FORMATS[kind].options}"
+    own = "u v length snap" if kind == "GeoDataFrame" else f"format {FORMATS[kind].options}"
     usable = ["crs", "directed", "encoding", *own.split()]
     usable += ["id", "weight", "decimal"] if hints.nodes else []
     for name in READING_OPTIONS:
@@ -166,6 +166,7 @@ def _with_demand(net: Network, source: Path, nodes: Path, hints: Hints) -> Netwo
         if points.goes_by_position(table.header, net, hints.id):
             table = read_table(nodes, {**points.COORDINATES, "weight": hints.weight})
             return points.with_table_demand(net, table, hints)
+        points.refuse_ids_for_numbers(table, net, hints.id)
         return with_nodes(net, table, str(source), hints)
 
 

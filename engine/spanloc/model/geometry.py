@@ -6,7 +6,7 @@ import numpy as np
 
 from spanloc.errors import InputError, quote
 from spanloc.model.column_names import LON_LAT
-from spanloc.model.network import Network, context_of, graph_of
+from spanloc.model.network import Network, context_of, graph_of, on_edge
 from spanloc.model.shapes import looks_like_degrees as looks_like_degrees
 from spanloc.model.solution import EdgePoint
 from spanloc.runtime.arrays import Flags, Floats
@@ -39,6 +39,7 @@ def place_of(net: Network, xy: Floats, site: Any, aspect: float) -> Floats:
     graph = graph_of(net)
     if not isinstance(site, EdgePoint):
         return xy[graph.index[site]]
+    site = on_edge(net, site)
     a, b = graph.index[site.u], graph.index[site.v]
     length = graph.pygraph.get_edge_data(*((a, b) if graph.pygraph.has_edge(a, b) else (b, a)))
     return split_line(line_between(net, xy, a, b), site.offset / length, aspect)[1][0]

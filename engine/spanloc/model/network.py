@@ -19,6 +19,7 @@ from spanloc.model.checks import amounts, vertex_numbers
 from spanloc.model.column_names import position_columns, unit_of
 from spanloc.model.conversion import frame_parts, graph_parts, numbered_edges, weights_by_vertex
 from spanloc.model.cost_columns import warn_if_costs
+from spanloc.model.cut_lines import CutLines, on_its_edge
 from spanloc.model.directions import (
     Rows,
     arcs_of,
@@ -36,6 +37,7 @@ from spanloc.model.shapes import (
     positions_of,
     shapes_of,
 )
+from spanloc.model.solution import EdgePoint
 from spanloc.runtime.arrays import Floats, Ints, read_only
 
 
@@ -53,6 +55,8 @@ class Context:
     """The lengths' unit where the source tells it: "m" for metres, "min" for minutes."""
     numbered: bool = False
     """Whether the labels are a reader's own numbers, as the source has none."""
+    cut_lines: CutLines | None = None
+    """The lines of a layer that are not one edge between the numbers of their ends."""
     files: tuple[str, ...] = ()
     """What was read, so that no output overwrites it."""
     notes: tuple[str, ...] = ()
@@ -325,6 +329,11 @@ def with_geometry(net: Network, u: Ints, v: Ints, lengths: Floats, edges: Attrib
         return net
     lines = map(line_of, edges)
     return amended(net, shapes=shapes_of(u.tolist(), v.tolist(), lengths, lines, net.directed))
+
+
+def on_edge(net: Network, point: EdgePoint) -> EdgePoint:
+    """The point as it is or, if it is given along a line that has junctions, on its own edge."""
+    return on_its_edge(point, net._graph, net._context.cut_lines)
 
 
 def protect_input(net: Network, file: str) -> None:

@@ -14,7 +14,7 @@ from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import NO_SITES, Distances, Sites
 from spanloc.model.graph import Label
 from spanloc.model.instance import Instance, Placement, Wording
-from spanloc.model.network import graph_of
+from spanloc.model.network import graph_of, on_edge
 from spanloc.model.problems import Problem
 from spanloc.model.scalars import amount
 from spanloc.model.solution import EdgePoint, Facility
@@ -205,7 +205,10 @@ class Numbering:
             return self._number(facility, role), -1, 0.0
         assert isinstance(facility, EdgePoint)
         offset = amount(facility.offset, f"the offset of {role} {facility!r}")
-        point = self._split_edges.on_split(EdgePoint(facility.u, facility.v, offset))
+        point = EdgePoint(facility.u, facility.v, offset)
+        if self._study.network is not None:
+            point = on_edge(self._study.network, point)
+        point = self._split_edges.on_split(point)
         u, v = self._number(point.u, role), self._number(point.v, role)
         if (edge := self._graph.edge_between(u, v)) < 0:
             raise InputError(f"{role} {facility!r} is on no edge of the network")

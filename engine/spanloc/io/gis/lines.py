@@ -1,28 +1,45 @@
-"""A network from a layer of lines, with vertices at their ends."""
+"""A network from a layer of lines, with vertices at their ends and junctions."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-import rustworkx as rx
 
 from spanloc.errors import InputError, quote
+from spanloc.io.gis.end_ids import named_ends
+from spanloc.io.gis.gaps import warn_of_gaps
+from spanloc.io.gis.joins import Joins, joined
 from spanloc.io.gis.layers import Layer, read_layer
 from spanloc.io.gis.measuring import measured
-from spanloc.io.gis.snapping import in_metres, plainest_name
+from spanloc.io.gis.snapping import plainest_name
+from spanloc.io.gis.tracks import Tracks, at_spots, points_between, run_along, tracks_of
 from spanloc.io.hints import Hints
-from spanloc.io.tables.cells import in_order_of_appearance
 from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.model.column_names import require_column, unit_of
+from spanloc.model.cut_lines import CutLine, CutLines
 from spanloc.model.directions import Rows
+from spanloc.model.graph import Label
 from spanloc.model.network import Context, Network, with_directions
 from spanloc.model.shapes import shapes_of
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.extras import require
 
 SNAP = 0.01
-"""Metres within which line ends are one vertex, unless told otherwise."""
+"""Metres within which a line's end meets another line, unless told otherwise."""
 
-MOST_NEIGHBORS = 50  # snapping that finds more than this for the average line end is refused
+
+class _Edges(NamedTuple):
+    labels: range | tuple[Label, ...]
+    u: Ints
+    v: Ints
+    lengths: Floats
+    lines: list[Floats]
+    part: Ints
+    """The part of the layer whose fields each edge has."""
+    context: Context
+    tail: int | None = None
+    """The field that names each edge's first end, if one does."""
 
 
 def read_lines(path: Path, hints: Hints) -> Network:
@@ -32,53 +49,102 @@ def read_lines(path: Path, hints: Hints) -> Network:
 
 
 def network_of_lines(layer: Layer, hints: Hints) -> Network:
-    shapely, fields = require("shapely", "geo"), list(layer.fields)
-    points, line = shapely.get_coordinates(layer.parts, return_index=True)
-    first = np.searchsorted(line, np.arange(len(layer.parts) + 1))
+    fields = list(layer.fields)
+    points, line = require("shapely", "geo").get_coordinates(layer.parts, return_index=True)
     lengths, note = measured(layer, points, line, hints.length is None)
     unit = None if layer.crs is None else "m"
     if hints.length is not None:
         field = fields[require_column(layer.source, fields, "length", hints.length)]
-        extent = lengths + np.finfo(float).tiny  # a feature's length is shared among its parts
-        share = extent / np.bincount(layer.feature, extent)[layer.feature]
-        lengths = layer.amounts(field) * share
+        lengths = layer.amounts(field) * _shares(lengths, layer.feature)
         note = f"lengths are the column {quote(field)}, in its own unit"
         unit = unit_of(field, fields)
-    ends = points[np.c_[first[:-1], first[1:] - 1].ravel()]
-    snap = SNAP if hints.snap is None else hints.snap
-    snap = 0.0 if layer.crs is None and hints.snap is None else snap
-    vertex, joined = _vertices(layer.source, in_metres(ends, layer.crs, ends), snap)
-    xy = ends[np.unique(vertex, return_index=True)[1]]
-    u, v = vertex[::2].copy(), vertex[1::2].copy()
-    notes = note, f"vertices are line ends; ends joined by snapping within {snap:g} m: {joined:,}"
-    lines = np.split(points, first[1:-1])
-    context = Context(
-        xy=xy,
+    find_edges = _by_position if hints.u is None and hints.v is None else _by_end_ids
+    edges = find_edges(layer, tracks_of(layer, points, line), lengths, hints)
+    u, v, lengths, lines = edges.u, edges.v, edges.lengths, edges.lines
+    context = replace(
+        edges.context,
         crs=plainest_name(layer.crs),
         shapes={} if hints.directed else shapes_of(u.tolist(), v.tolist(), lengths, lines),
         unit=unit,
-        numbered=True,
-        notes=(*notes, EVEN_WEIGHTS),
+        notes=(note, *edges.context.notes, EVEN_WEIGHTS),
     )
-    net = Network(range(len(xy)), u, v, lengths, None, context)
-    rows = Rows(header=fields, cells=lambda i: layer.cells(fields[i]), where=layer.where)
+    net = Network(edges.labels, u, v, lengths, None, context)
+    by_edge = layer._replace(parts=layer.parts[edges.part], feature=layer.feature[edges.part])
+    rows = Rows(
+        header=fields,
+        cells=lambda i: by_edge.cells(fields[i]),
+        where=by_edge.where,
+        tail=edges.tail,
+    )
     return with_directions(net, rows, u, v, lengths, hints.directed, lines)
 
 
-def _vertices(source: str, ends: Floats, snap: float) -> tuple[Ints, int]:
-    """The vertex of each line end, and how many distinct ends snapping did away with."""
-    shapely = require("shapely", "geo")
-    distinct, which = np.unique(ends, axis=0, return_inverse=True)
-    near, points = rx.PyGraph(), shapely.points(distinct)
-    near.add_nodes_from(range(len(distinct)))
-    tree = shapely.STRtree(points)
-    for start in range(0, len(points) if snap else 0, 256):
-        a, b = tree.query(points[start : start + 256], "dwithin", snap)
-        near.extend_from_edge_list(list(zip((a + start).tolist(), b.tolist())))
-        if near.num_edges() > MOST_NEIGHBORS * len(points):
-            raise InputError(f"{source}: snapping within {snap:g} m would merge most line ends")
-    group = np.empty(len(distinct), np.int64)
-    for k, members in enumerate(rx.connected_components(near)):
-        group[list(members)] = k
-    kept, vertex = in_order_of_appearance(group[which.ravel()])
-    return vertex, len(distinct) - len(kept)
+def _by_end_ids(layer: Layer, tracks: Tracks, lengths: Floats, hints: Hints) -> _Edges:
+    if hints.snap is not None:
+        raise InputError(f"{layer.source}: snap does not apply, as u and v say which lines meet")
+    fields = list(layer.fields)
+    u = require_column(layer.source, fields, "u", hints.u)
+    v = require_column(layer.source, fields, "v", hints.v)
+    ends = named_ends(layer, tracks, fields[u], fields[v])
+    note = f"edges join the columns {quote(fields[u])} and {quote(fields[v])}"
+    return _Edges(
+        labels=ends.labels,
+        u=ends.u,
+        v=ends.v,
+        lengths=np.add.reduceat(lengths, ends.part),
+        lines=ends.lines,
+        part=ends.part,
+        context=Context(xy=ends.xy, notes=(note,)),
+        tail=u,
+    )
+
+
+def _by_position(layer: Layer, tracks: Tracks, whole: Floats, hints: Hints) -> _Edges:
+    usual = 0.0 if layer.crs is None else SNAP
+    snap = usual if hints.snap is None else hints.snap
+    joins = joined(layer.source, tracks, snap)
+    warn_of_gaps(layer, tracks, joins, snap_is_given=hints.snap is not None)
+    run = tracks.run
+    if not tracks.in_degrees:  # a projected line is shared out as it was measured, on its own plane
+        run = run_along(tracks.points, tracks.line)
+    extent = at_spots(run, joins.stop) - at_spots(run, joins.start)
+    lengths = whole[joins.line] * _shares(extent, joins.line)
+    counts = {
+        "cuts where a line meets the middle of another": len(joins.line) - len(whole),
+        "vertices kept apart from another by height or level": joins.vertex.max()
+        - joins.place.max(),
+    }
+    notes = (
+        f"vertices are line ends; ends joined by snapping within {snap:g} m: {joins.snapped:,}",
+        *(f"{what}: {count:,}" for what, count in counts.items() if count),
+    )
+    cut_lines = _cut_lines(joins, whole, lengths)
+    return _Edges(
+        labels=range(len(joins.xy)),
+        u=joins.u,
+        v=joins.v,
+        lengths=lengths,
+        lines=points_between(tracks, joins.start, joins.stop),
+        part=joins.line,
+        context=Context(xy=joins.xy, numbered=True, cut_lines=cut_lines, notes=notes),
+    )
+
+
+def _shares(extent: Floats, whole: Ints) -> Floats:
+    """Each part's share of its whole, by extent. Parts of no extent share evenly."""
+    extent = extent + np.finfo(float).tiny
+    return extent / np.bincount(whole, extent)[whole]
+
+
+def _cut_lines(joins: Joins, whole: Floats, lengths: Floats) -> CutLines:
+    """The shortest line between each two places, unless it is one edge between their numbers."""
+    places = joins.place.reshape(-1, 2)
+    order = np.argsort(whole, kind="stable")
+    pairs = np.sort(places[order]) @ [len(joins.xy), 1]
+    shortest = order[np.unique(pairs, return_index=True)[1]]
+    first = np.searchsorted(joins.line, np.arange(len(whole) + 1))
+    changed = (np.diff(first) > 1) | (joins.vertex.reshape(-1, 2) != places).any(axis=1)
+    lines = shortest[changed[shortest]]
+    u, v, parts = joins.u.tolist(), joins.v.tolist(), lengths.tolist()
+    spans = zip(places[lines].tolist(), first[lines].tolist(), first[lines + 1].tolist())
+    return {(a, b): CutLine([u[i], *v[i:j]], parts[i:j]) for (a, b), i, j in spans if a != b}

@@ -35,6 +35,16 @@ def goes_by_position(header: list[str], net: Network, id: str | None = None) -> 
     return context_of(net).numbered or not matches(header, "id", None)
 
 
+def refuse_ids_for_numbers(table: Table, net: Network, id: str | None) -> None:
+    """A table's ids would match a reader's own numbers by chance, so `id` must ask for that."""
+    if id is None and context_of(net).numbered:
+        raise InputError(
+            f"{table.source}: it has no coordinates, and the lines' ends have no ids to match its "
+            "own; name the fields that hold them with u= and v=, or --u-column and --v-column, "
+            "or give id= or --id-column if it lists spanloc's own vertex numbers"
+        )
+
+
 def layer_points(layer: Layer) -> Points:
     xy = require("shapely", "geo").get_coordinates(layer.parts)
     return Points(layer.source, xy.tolist(), layer.crs)

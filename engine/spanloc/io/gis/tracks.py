@@ -1,0 +1,130 @@
+"""The points of a layer's lines as flat arrays, and the lines that pass by their ends."""
+
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from spanloc.io.gis.layers import Layer
+from spanloc.io.gis.levels import STEP, Levels, levels_of
+from spanloc.io.gis.snapping import in_metres
+from spanloc.model.geometry import system
+from spanloc.model.shapes import EARTH_RADIUS
+from spanloc.runtime.arrays import Flags, Floats, Ints
+from spanloc.runtime.extras import require
+
+
+class Tracks(NamedTuple):
+    """A spot on a line is a number: 7.25 is a quarter of the way from point 7 to point 8."""
+
+    points: Floats
+    metres: Floats
+    """The points on a plane in metres, or as they are if there is no coordinate system."""
+    line: Ints
+    """The line of each point."""
+    ends: Ints
+    """Line i runs from point `ends[2 * i]` to point `ends[2 * i + 1]`."""
+    run: Floats
+    """The metres along all lines, one after another, up to each point."""
+    in_degrees: bool
+    levels: Levels
+
+    @property
+    def noise(self) -> float:
+        """A distance that only rounding can account for."""
+        return 1e-12 * float(np.abs(self.metres).max()) + 1e-12 * float(self.run[-1])
+
+
+class Contacts(NamedTuple):
+    """Line ends, each with the nearest spot of a segment that passes by it."""
+
+    end: Ints
+    line: Ints
+    spot: Floats
+    gap: Floats
+
+    def take(self, which: Ints | Flags) -> Self:
+        return type(self)(self.end[which], self.line[which], self.spot[which], self.gap[which])
+
+
+def tracks_of(layer: Layer, points: Floats, line: Ints) -> Tracks:
+    first = np.searchsorted(line, np.arange(len(layer.parts) + 1))
+    ends = np.c_[first[:-1], first[1:] - 1].ravel()
+    metres = in_metres(points, layer.crs, points[ends])
+    return Tracks(
+        points=points,
+        metres=metres,
+        line=line,
+        ends=ends,
+        run=run_along(metres, line),
+        in_degrees=layer.crs is not None and system(layer.crs).is_geographic,
+        levels=levels_of(layer),
+    )
+
+
+def run_along(points: Floats, line: Ints) -> Floats:
+    steps = np.hypot(*np.diff(points, axis=0).T) * (line[1:] == line[:-1])
+    return np.r_[0, steps.cumsum()]
+
+
+def points_between(tracks: Tracks, start: Floats, stop: Floats) -> list[Floats]:
+    """The points of each stretch of a line from one spot to another."""
+    first = np.floor(start).astype(np.int64)
+    count = np.maximum(np.ceil(stop).astype(np.int64) - first + 1, 2)
+    bounds = np.r_[0, count.cumsum()]
+    spots = np.arange(bounds[-1]) + np.repeat(first - bounds[:-1], count)
+    points = at_spots(tracks.points, spots.clip(start.repeat(count), stop.repeat(count)))
+    return [points[a:b] for a, b in pairwise(bounds.tolist())]
+
+
+def at_spots(values: Floats, spot: Floats) -> Floats:
+    """Interpolate values that are given for each point."""
+    before, after = np.floor(spot).astype(np.int64), np.ceil(spot).astype(np.int64)
+    return values[before] + ((values[after] - values[before]).T * (spot - before)).T
+
+
+def contacts(tracks: Tracks, ends: Ints, reach: float) -> Contacts:
+    """Every segment that comes within `reach` of one of these ends."""
+    shapely, metres = require("shapely", "geo"), tracks.metres
+    start = np.flatnonzero(tracks.line[1:] == tracks.line[:-1])
+    steps = tracks.run[start + 1] - tracks.run[start]
+    # A segment that is straight in the layer's own coordinates bows on the plane in metres.
+    bow = np.minimum(steps**2 / EARTH_RADIUS, steps / 100)
+    segments = shapely.linestrings(np.stack([metres[start], metres[start + 1]], axis=1))
+    tree = shapely.STRtree(shapely.points(metres[tracks.ends[ends]]))
+    segment, found = tree.query(segments, "dwithin", reach + bow)
+    start, end = start[segment], ends[found]
+    point = tracks.ends[end]
+
+    share, gap = _foot(metres[start] - metres[point], metres[start + 1] - metres[point])
+    scale = np.ones((len(point), 2))
+    if tracks.in_degrees:
+        scale[:, 0] = np.cos(np.radians(tracks.points[point, 1]))
+    a, b = ((tracks.points[x] - tracks.points[point]) * scale for x in (start, start + 1))
+    own_share, own_gap = _foot(a, b)
+    size = np.hypot(*(b - a).T)
+    inner = (own_share > 0) & (own_share < 1)
+    own_gap = np.divide(own_gap * steps[segment], size, out=gap.copy(), where=inner)
+    spot, gap = start + np.where(own_gap < gap, own_share, share), np.minimum(gap, own_gap)
+    return Contacts(end, tracks.line[start], spot, gap).take(gap <= reach)
+
+
+def on_one_level(tracks: Tracks, found: Contacts) -> Flags:
+    """Whether neither heights nor per-end levels set each end apart from the line beside it."""
+    levels = tracks.levels
+    rise = at_spots(levels.height, found.spot) - levels.height[tracks.ends[found.end]]
+    climb = levels.inside[found.line] - levels.at_ends[found.end]
+    for side in 0, 1:
+        end = 2 * found.line + side
+        there = found.spot == tracks.ends[end]
+        climb[there] = (levels.at_ends[end] - levels.at_ends[found.end])[there]
+    return ~((np.abs(rise) > STEP + found.gap) | (np.abs(climb) > STEP))
+
+
+def _foot(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """The share of each segment ab at which it is nearest to the origin, and how near that is."""
+    way = b - a
+    squared = (way**2).sum(axis=1)
+    share = np.divide(-(a * way).sum(axis=1), squared, out=np.zeros(len(a)), where=squared > 0)
+    share = share.clip(0, 1)
+    return share, np.hypot(*(a + share[:, None] * way).T)
