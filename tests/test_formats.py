@@ -241,7 +241,7 @@ BAD = [
     ("a.xlsx", workbook(a=[["u", "v", "length"]], b=[["u", "v", "length"]]), "--layer"),
     ("a.xlsx", workbook(a=[[1]])[:-50], "not a sound xlsx"),
     ("a.xlsx", archive_of("xl/workbook.xml", " " * 10**7), "200 times"),
-    ("a.zip", archive_of("streets.shp", "x"), "unpack it"),
+    ("a.zip", archive_of("streets.csv", "x"), "unpack it"),
     ("a.xls", b"\xd0\xcf\x11\xe0", "save it as"),
 ]
 

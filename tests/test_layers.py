@@ -94,21 +94,20 @@ def test_demand_and_sites_snap_to_vertices_and_report_the_worst_distance(tmp_pat
     lines = streets(tmp_path / "s.shp")
     points = shapely.points([(500_003, 5_000_004), (500_000, 5e6), (500_400, 5_000_400)])
     homes = save(tmp_path / "homes.gpkg", points, Population=[2, 3, 4])
-    with pytest.warns(InputWarning, match="at most 5.0 m"):
-        assert spanloc.read(lines, homes, snap=1).weights.tolist() == [5, 0, 4]
+    assert spanloc.read(lines, homes, snap=1).weights.tolist() == [5, 0, 4]
+    assert "at most 5.0 m" in command("info", lines, "--nodes", homes, "--snap", 1)[1]
     sites = save(tmp_path / "sites.geojson", points[2:])
     _, out, err = command(
         "median", lines, "--snap", 1, "-p", 1, "--candidates", f"@{sites}", "--json"
     )
-    assert json.loads(out)["facilities"] == [2] and "at most 0.5 m" in err
+    assert json.loads(out)["facilities"] == [2] and "moved" not in err
 
 
 @pytest.mark.parametrize("header", ["id,demand,x,y", "owner,demand,easting,northing"])
 def test_a_table_of_points_goes_by_position_and_not_by_its_ids(tmp_path, write, header):
     lines, homes = streets(tmp_path / "s.shp"), write("h.csv", f"{header}\n0,7,500400,5000400\n")
-    with pytest.warns(InputWarning, match="at most 0.5 m"):
-        net = spanloc.read(lines, homes, snap=1)
-        assert (net.weights.tolist(), spanloc.read_sites(net, homes)) == ([0, 0, 7], [2])
+    net = spanloc.read(lines, homes, snap=1)
+    assert (net.weights.tolist(), spanloc.read_sites(net, homes)) == ([0, 0, 7], [2])
 
 
 def test_one_of_several_layers_of_points_is_named_after_the_file(tmp_path):
@@ -117,9 +116,8 @@ def test_one_of_several_layers_of_points_is_named_after_the_file(tmp_path):
         save(file, shapely.points([point]), layer=layer)
     with pytest.raises(InputError, match=r"town\.gpkg:LAYER"):
         spanloc.read(file, file)
-    with pytest.warns(InputWarning, match="moved"):
-        net = spanloc.read(file, f"{file}:homes", snap=1)
-        assert (net.weights.tolist(), spanloc.read_sites(net, f"{file}:depots")) == ([1, 0, 0], [2])
+    net = spanloc.read(file, f"{file}:homes", snap=1)
+    assert (net.weights.tolist(), spanloc.read_sites(net, f"{file}:depots")) == ([1, 0, 0], [2])
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import numpy as np
 
 from spanloc.batch.results import is_results_file
 from spanloc.errors import InputError, quote
-from spanloc.io.formats import SUFFIXES, format_of
+from spanloc.io.formats import LAYERS, SUFFIXES, format_of
 from spanloc.io.reading import PREFIX, files_of, is_network_folder, read, unread_nodes
 from spanloc.io.tables.delimited import has_edge_header
 from spanloc.io.text import read_bytes
@@ -93,6 +93,8 @@ def _may_be_network(path: Path) -> bool:
     try:
         if path.suffix.lower() == ".txt":  # as often notes as data
             return format_of(path) != "csv" or has_edge_header(path)
+        if path.suffix.lower() == ".zip":
+            return format_of(path) in LAYERS
         return path.suffix.lower() in SUFFIXES and not is_results_file(path)
     except InputError:
         return True

@@ -40,6 +40,8 @@ class _Desk:
         problem, options = from_arguments(kind, n_jobs=n_jobs, **arguments)
         job = Job(self._net, problem, options)
         self._jobs = {which: (job, problem)}
+        if job.warning and job.warning not in (self.warning or ""):
+            self.warning = "; ".join(filter(None, [self.warning, job.warning]))
         return job.solve(problem)
 
 
@@ -58,11 +60,12 @@ def answer(reading: Mapping[str, Any], n_jobs: int, task: Task) -> list[Row]:
             _unfinished.clear()
             _unfinished[which] = desk
             break
-        row = {**question.blank_row(task.name, task.parcel.digest), "warning": desk.warning}
+        row = question.blank_row(task.name, task.parcel.digest)
         try:
-            rows.append(_solved(row, desk.solve(question, n_jobs)))
+            row = _solved(row, desk.solve(question, n_jobs))
         except Exception as error:
-            rows.append(failed(row, error))
+            row = failed(row, error)
+        rows.append({**row, "warning": desk.warning})
     return rows
 
 

@@ -18,7 +18,7 @@ from spanloc.io.reading import locate, read
 from spanloc.io.site_lists import holds_places, site_list
 from spanloc.io.studies import Study
 from spanloc.model.column_names import matches
-from spanloc.model.network import Network, context_of
+from spanloc.model.network import Network, amended, context_of
 
 Stated = dict[str, Any]
 """The options that say what to read, less those that the user left out."""
@@ -88,10 +88,15 @@ def _on_network(network: str, stated: Stated) -> Study:
         del stated["id"]
     if "decimal" in stated and any(map(_is_table, files)) and not _has_tables(network, stated):
         del stated["decimal"]
+    # Places of demand replace the network's weights, so reading must not warn of losing those.
+    only_largest = "demand" in places and stated.pop("largest_piece", False)
     net = None
     if "crs" in stated and any(_lacks_system(file, places) for file in files):
         net = _with_own_system(network, stated)
-    return Study.on_network(net or _network(network, stated), **places)
+    net = net or _network(network, stated)
+    if only_largest:
+        net = amended(net, 0 * net.weights).largest_piece()
+    return Study.on_network(net, **places)
 
 
 def _network(network: str, stated: Stated) -> Network:

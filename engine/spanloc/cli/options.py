@@ -63,6 +63,9 @@ READING: dict[str, Decorator] = {
         type=click.Choice(["drive", "walk"]),
         help="Whose ways to take from OpenStreetMap. [default: drive]",
     ),
+    "largest_piece": click.option(
+        "--largest-piece", is_flag=True, default=None, help="Keep only the network's largest piece."
+    ),
 }
 
 PLACES: dict[str, Decorator] = {

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from spanloc.errors import InputError, quote
 from spanloc.io import epanet, graph_files, orlib, pandapower
+from spanloc.io.archives import ZIP, zipped_format
 from spanloc.io.gis import lines
-from spanloc.io.gis.layers import GEOPACKAGE, SHAPEFILE
+from spanloc.io.gis.layers import GEOJSON, GEOPACKAGE, SHAPEFILE
 from spanloc.io.hints import Hints
 from spanloc.io.osm import extracts, streets
 from spanloc.io.tables import workbook
@@ -38,7 +39,7 @@ def _read_csv(path: Path, hints: Hints) -> Network:
 _TABLE, _LAYER = "u v length decimal", "u v length layer snap"
 
 FORMATS = {
-    "xlsx": Format(workbook.read_workbook, ".xlsx .xlsm", f"{_TABLE} id weight layer", b"PK\3\4"),
+    "xlsx": Format(workbook.read_workbook, ".xlsx .xlsm", f"{_TABLE} id weight layer", ZIP),
     "geopackage": Format(lines.read_lines, ".gpkg", _LAYER, GEOPACKAGE),
     "shapefile": Format(lines.read_lines, ".shp", _LAYER, SHAPEFILE),
     "osm": Format(streets.read_osm, ".osm .pbf", "length profile", extracts.SIGNATURE),
@@ -48,7 +49,7 @@ FORMATS = {
         "length close_ties",
         r'\s*\{.*?("pandapowerNet"|"DataFrame")',
     ),
-    "geojson": Format(lines.read_lines, ".geojson .json", _LAYER, r'\s*\{.*?"Feature'),
+    "geojson": Format(lines.read_lines, ".geojson .json", _LAYER, rf"\s*\{{.*?({GEOJSON})"),
     "graphml": Format(graph_files.read_graphml, ".graphml", "length id weight", r"\s*<.*?graphml"),
     "gml": Format(graph_files.read_gml, ".gml", "length id weight", r".*?^[ \t]*graph\s*\["),
     "epanet": Format(
@@ -78,6 +79,8 @@ def format_of(path: Path, stated: str | None = None) -> str:
         raise InputError(f"{path}: the file is empty")
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or encrypted Excel file; save it as .xlsx or CSV")
+    if head.startswith(ZIP) and (zipped := zipped_format(path)):
+        return zipped
     if path.name.lower().endswith(extracts.PACKED):
         return "osm"
     text, flags = ascii_in(head), re.DOTALL | re.MULTILINE | re.IGNORECASE

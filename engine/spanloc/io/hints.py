@@ -26,6 +26,7 @@ class Hints:
     skip_closed: bool = False
     directed: bool | None = None
     profile: str = "drive"
+    largest_piece: bool = False
 
     def __post_init__(self) -> None:
         if self.encoding is not None:

@@ -51,6 +51,7 @@ def read(
     skip_closed: bool = False,
     directed: bool | None = None,
     profile: str = "drive",
+    largest_piece: bool = False,
 ) -> Network:
     """Read a network from a file, or from a folder with `edges.csv` and perhaps `nodes.csv`.
 
@@ -88,6 +89,9 @@ def read(
         OpenStreetMap is directed, and a warning says if another source loses its directions.
     profile
         "drive" or "walk": whose ways are taken from OpenStreetMap.
+    largest_piece
+        Keep only `Network.largest_piece`. Points of demand go to its vertices, and a warning says
+        how much other demand is left out.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {quote(decimal)}; it must be '.' or ','")
@@ -114,6 +118,7 @@ def read(
         skip_closed=skip_closed,
         directed=None if directed is None else bool(directed),
         profile=profile,
+        largest_piece=bool(largest_piece),
     )
     kind = live or format_of(source, format)
     _refuse_idle_hints(source, kind, hints)
@@ -133,6 +138,8 @@ def read(
         net = _with_demand(net, source, hints.nodes, hints)
     elif unread := unread_nodes(source):
         warn(unread)
+    if largest_piece:
+        net = _largest_piece(net, source)
     files = [x for main in (source, hints.nodes) if main for x in (main, *sidecars(main))]
     return amended(
         net,
@@ -146,7 +153,7 @@ def read(
 def _refuse_idle_hints(source: Path, kind: str, hints: Hints) -> None:
     """Refuse an option that does not apply to this format, as it is probably a mistake."""
     own = "u v length snap" if kind == "GeoDataFrame" else f"format {FORMATS[kind].options}"
-    usable = ["crs", "directed", "encoding", *own.split()]
+    usable = ["largest_piece", "crs", "directed", "encoding", *own.split()]
     usable += ["id", "weight", "decimal"] if hints.nodes else []
     for name in READING_OPTIONS:
         if name not in usable and getattr(hints, name) != getattr(Hints, name):
@@ -159,15 +166,31 @@ def _with_demand(net: Network, source: Path, nodes: Path, hints: Hints) -> Netwo
     with blamed_on(nodes, kind):
         if kind in LAYERS:
             return points.with_layer_demand(
-                net, read_layer(nodes, "Point", layer, encoding=hints.encoding), hints
+                _for_points(net, hints),
+                read_layer(nodes, "Point", layer, encoding=hints.encoding),
+                hints,
             )
         read_table = table_reader(kind, hints.encoding)
         table = read_table(nodes, node_roles(hints))
         if points.goes_by_position(table.header, net, hints.id):
             table = read_table(nodes, {**points.COORDINATES, "weight": hints.weight})
-            return points.with_table_demand(net, table, hints)
+            return points.with_table_demand(_for_points(net, hints), table, hints)
         points.refuse_ids_for_numbers(table, net, hints.id)
         return with_nodes(net, table, str(source), hints)
+
+
+def _for_points(net: Network, hints: Hints) -> Network:
+    """The network that points of demand go to. They replace its weights, so none is left out."""
+    if not hints.largest_piece:
+        return net
+    return amended(net, 0 * net.weights).largest_piece()
+
+
+def _largest_piece(net: Network, source: Path) -> Network:
+    piece = net.largest_piece()
+    if (piece.weights > 0).sum() < (net.weights > 0).sum():
+        warn(f"{source}: {context_of(piece).notes[-1]}")
+    return piece
 
 
 def example(name: str) -> Network:

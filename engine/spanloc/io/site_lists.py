@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError, quote, warn
+from spanloc.io.archives import ZIP
 from spanloc.io.formats import LAYERS, format_of
 from spanloc.io.gis import points
-from spanloc.io.gis.layers import read_layer
+from spanloc.io.gis.layers import GEOJSON, read_layer
 from spanloc.io.gis.snapping import Points, snapped
 from spanloc.io.places.ids import VERTEX_NAMES
 from spanloc.io.tables.delimited import SEPARATORS, split_rows
@@ -17,7 +18,7 @@ from spanloc.io.tables.margins import data_rows, place_margins, trimmed
 from spanloc.io.tables.spellings import spelt_as
 from spanloc.io.tables.table import TITLE_ROWS, Table, from_rows
 from spanloc.io.tables.workbook import sheet_as_csv
-from spanloc.io.text import blamed_on, parse_json, read_text
+from spanloc.io.text import blamed_on, parse_json, read_bytes, read_text
 from spanloc.model.column_names import matches, plain_name, position_columns
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.solution import CSV_HEADER, FORMAT, EdgePoint, Facility
@@ -55,7 +56,9 @@ class SiteList:
     @property
     def stated(self) -> Any:
         """All that decides which sites these are."""
-        own = self.content or self.argument
+        own: Any = self.content or self.argument
+        if isinstance(own, Points):  # stored sweeps know points by these alone
+            own = own.source, own.xy, own.crs
         return [own, *(other.stated for other in self.more)] if self.more else own
 
     def on(self, net: Any) -> Sites:
@@ -115,13 +118,13 @@ def _file_and_layer(argument: str) -> tuple[Path, str | None]:
 def _text_of(path: Path, encoding: str | None) -> str | None:
     """The text of a list, a table or a plan. None for a layer."""
     kind = format_of(path)
-    if kind in LAYERS and kind != "geojson":
+    if kind in LAYERS and (kind != "geojson" or read_bytes(path, 4) == ZIP):
         return None
     if path.suffix.lower() == ".json":  # a stored plan is UTF-8, whatever the other files are
         encoding = None
     with blamed_on(path, kind):
         text = sheet_as_csv(path) if kind == "xlsx" else read_text(path, encoding)
-    if kind != "geojson" or '"Feature' not in text:  # a plan's suffix is .json too
+    if kind != "geojson" or not re.search(GEOJSON, text):  # a plan's suffix is .json too
         return text
     if re.search(r'"role":\s*"demand"', text) and '"facility"' in text:
         raise _whole_plan(path)

@@ -1,5 +1,6 @@
 """Where a network lies: the lines that its edges follow, and its coordinate system."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,16 @@ def system(crs: str) -> Any:
         return pyproj.CRS(crs)
     except pyproj.exceptions.CRSError:
         raise InputError(f"the coordinate system {quote(crs)} is not known; {CRS_HINT}") from None
+
+
+def defined(crs: str | None) -> str | None:
+    """None for the placeholders that files hold where their author gave no system."""
+    if crs is None or crs == LON_LAT:
+        return crs
+    known = system(crs)
+    has_unit = known.axis_info and known.axis_info[0].unit_conversion_factor > 0
+    is_placeholder = re.search(r"undefined.*srs", known.name, re.IGNORECASE)
+    return crs if has_unit and not is_placeholder else None
 
 
 def transformed(xy: Floats, source: str, target: str) -> Floats:

@@ -8,6 +8,7 @@ import contextlib
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from spanloc.model.directions import (
     reported,
 )
 from spanloc.model.graph import Label, LabelledGraph, simple_graph
+from spanloc.model.pieces import in_largest_piece, subgraph
 from spanloc.model.shapes import (
     Attributes,
     arc_shapes,
@@ -228,6 +230,39 @@ class Network:
         shapes = {(v, u): line[::-1] for (u, v), line in self._context.shapes.items()}
         other = amended(self, shapes=shapes)
         other._graph = replace(self._graph, u=self._graph.v, v=self._graph.u)
+        return other
+
+    def largest_piece(self) -> "Network":
+        """The piece with the most vertices, strongly connected if the network is directed.
+
+        Its vertices keep their labels, weights, positions and columns, and its edges their lines.
+
+        >>> Network.from_edges([("a", "b", 1), ("c", "d", 1), ("d", "e", 1)]).largest_piece().labels
+        ('c', 'd', 'e')
+        """
+        kept, context = in_largest_piece(self._graph), self._context
+        if kept.all():
+            return self
+        graph, number = subgraph(self._graph, kept)
+        note = (
+            f"only the largest piece is kept, which leaves out {np.count_nonzero(~kept):,} of "
+            f"{len(kept):,} vertices"
+        )
+        if lost := self._weights[~kept].sum():
+            note += f" and {lost:,.6g} of their weight of {self._weights.sum():,.6g}"
+        other = amended(
+            self,
+            self._weights[kept],
+            xy=None if context.xy is None else context.xy[kept],
+            shapes={
+                (int(number[u]), int(number[v])): line
+                for (u, v), line in context.shapes.items()
+                if kept[u] and kept[v]
+            },
+            columns={name: list(compress(cells, kept)) for name, cells in context.columns.items()},
+            notes=(*context.notes, note),
+        )
+        other._graph = graph
         return other
 
     @property

@@ -8,10 +8,11 @@ import numpy as np
 from spanloc.methods.method import Method
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome, Placement
+from spanloc.model.network import context_of
 from spanloc.model.plans import fill
 from spanloc.model.problems import Options, Problem
 from spanloc.model.solution import Solution
-from spanloc.model.study import study_of
+from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.control import Control, TimeUp, stop_requested
 from spanloc.runtime.jit import working_time
 from spanloc.runtime.tolerances import USER
@@ -58,8 +59,10 @@ class Job:
     def __init__(self, net: Any, problem: Problem, options: Options) -> None:
         started = working_time()
         check_method(problem.name, options.method)
-        self._options, self._numbering = options, Numbering(study_of(net))
+        study = study_of(net)
+        self._options, self._numbering = options, Numbering(study)
         self.instance = self._numbering.instance(problem, options.candidates, options.existing)
+        self.warning = _demand_in_pieces(study, self.instance)
         self._set_up = working_time() - started
 
     def solve(self, problem: Problem) -> Solution:
@@ -114,6 +117,20 @@ class Job:
             outcome = _last_resort(problem, instance)
         sites = self._numbering.off_leaves(outcome.sites)
         return judged(problem, instance, Outcome(sites, outcome.bound))
+
+
+def _demand_in_pieces(study: StudyData, instance: Instance) -> str | None:
+    """A warning for a network that was read, whose pieces may come from gaps in its source."""
+    pieces = instance.distances.pieces
+    if pieces.number == 1 or study.network is None or not context_of(study.network).files:
+        return None
+    count = np.count_nonzero(np.bincount(pieces.of_demand, instance.weight))
+    if count < 2:
+        return None
+    return (
+        f"the demand lies in {count:,} pieces of the network that are not connected, so each is "
+        "served apart; to keep only the largest, give largest_piece=True or --largest-piece"
+    )
 
 
 def _better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:

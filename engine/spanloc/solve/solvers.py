@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from spanloc.errors import InfeasibleError, InputError, quote
+from spanloc.errors import InfeasibleError, InputError, quote, warn
 from spanloc.model.graph import Label
 from spanloc.model.instance import Placement
 from spanloc.model.problems import (
@@ -27,7 +27,14 @@ from spanloc.solve.labels import Numbering
 
 
 def solve(net: Any, problem: Problem, options: Options) -> Solution:
-    return Job(net, problem, options).solve(problem)
+    return _job(net, problem, options).solve(problem)
+
+
+def _job(net: Any, problem: Problem, options: Options) -> Job:
+    job = Job(net, problem, options)
+    if job.warning:
+        warn(job.warning)
+    return job
 
 
 def p_median(
@@ -212,7 +219,7 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
         raise InputError(f"problem is {quote(problem)}; a curve is for {' or '.join(CURVES)}")
     p_max = whole_number(p_max, "p_max", least=1)
     largest, shared = from_arguments(PROBLEMS[problem], p=p_max, **options)
-    job = Job(net, largest, shared)
+    job = _job(net, largest, shared)
     largest.check(job.instance)
     plans = []
     for p in range(max(len(job.instance.unserved_pieces), 1), p_max):

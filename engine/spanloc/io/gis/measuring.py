@@ -3,6 +3,7 @@
 import numpy as np
 
 from spanloc.errors import InputError, warn
+from spanloc.io.gis.astray import SWAPPED
 from spanloc.io.gis.layers import Layer
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import CRS_HINT, system, transformed
@@ -37,7 +38,8 @@ def measured(layer: Layer, points: Floats, line: Ints, needed: bool) -> tuple[Fl
         return plane, "lengths are in the layer's own unit"
     crs = system(layer.crs)
     if crs.is_geographic and (np.abs(points) > [360, 90]).any():
-        raise InputError(f"{layer.source}: its coordinates are not degrees; {CRS_HINT}")
+        swapped = f"{SWAPPED}, or else " if looks_like_degrees(points[:, ::-1]) else ""
+        raise InputError(f"{layer.source}: its coordinates are not degrees; {swapped}{CRS_HINT}")
     unit = crs.axis_info[0]
     plane *= unit.unit_conversion_factor
     if not crs.is_engineering:

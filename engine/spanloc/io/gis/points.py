@@ -24,7 +24,7 @@ COORDINATES: Wanted = {"x": None, "y": None}
 def file_and_layer(path: Path) -> tuple[Path, str | None]:
     """town.gpkg:homes is one layer of a GeoPackage."""
     file, colon, layer = os.fspath(path).rpartition(":")
-    named = colon and file.lower().endswith(".gpkg") and not os.path.exists(path)
+    named = colon and file.lower().endswith((".gpkg", ".zip")) and not os.path.exists(path)
     return (Path(file), layer) if named else (path, None)
 
 
@@ -47,7 +47,7 @@ def refuse_ids_for_numbers(table: Table, net: Network, id: str | None) -> None:
 
 def layer_points(layer: Layer) -> Points:
     xy = require("shapely", "geo").get_coordinates(layer.parts)
-    return Points(layer.source, xy.tolist(), layer.crs)
+    return Points(layer.source, xy.tolist(), layer.crs, (layer.feature + 1).tolist(), "feature")
 
 
 def table_points(table: Table, decimal: str | None = None) -> Points:
@@ -57,7 +57,7 @@ def table_points(table: Table, decimal: str | None = None) -> Points:
     xy = np.c_[numbers(table, x, decimal), numbers(table, y, decimal)]
     if len(lost := np.flatnonzero(~np.isfinite(xy).all(axis=1))):
         raise table.fault(lost[0], "a coordinate is not a finite number")
-    return Points(table.source, xy.tolist(), crs)
+    return Points(table.source, xy.tolist(), crs, table.lines, table.row_word)
 
 
 def with_layer_demand(net: Network, layer: Layer, hints: Hints) -> Network:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spanloc.errors import InputError, warn
-from spanloc.io.places.positions import AT_ORIGIN, SWAPPED
+from spanloc.io.gis.astray import AT_ORIGIN, SWAPPED
 from spanloc.io.places.rows import PlaceRows
 from spanloc.io.places.systems import in_system, metres_per_unit, shared_system
 from spanloc.io.places.tables import PlaceTables, with_existing

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.errors import InputError, name_some, quote, warn
+from spanloc.io.gis.astray import how_far, likely_slip
 from spanloc.io.places.ids import VERTEX_NAMES
-from spanloc.io.places.positions import AT_ORIGIN, SWAPPED
 from spanloc.io.places.rows import PlaceRows
 from spanloc.io.places.streets import SMALL_PIECE, Feet, Streets
 from spanloc.io.places.systems import in_system
 from spanloc.io.tables.spellings import spelt_as
 from spanloc.model.column_names import matches, plain_name
-from spanloc.model.geometry import CRS_HINT, is_placed, looks_like_degrees
+from spanloc.model.geometry import CRS_HINT, is_placed
 from spanloc.model.graph import LabelledGraph
 from spanloc.runtime.arrays import Floats, Ints
 
@@ -75,22 +75,17 @@ def _too_far(rows: PlaceRows, streets: Streets, far: Ints, gap: float, reach: fl
     assert rows.places.xy is not None
     own, plane = rows.places.xy[far[:1]], streets.plane
     swapped = plane.project(in_system(own[:, ::-1], rows.crs, plane.crs))
-    if not own.any():
-        cause = AT_ORIGIN
-    elif is_placed(swapped)[0] and streets.nearest(swapped, reach)[0].gap[0] <= min(
-        reach, gap / 10
-    ):
-        cause = SWAPPED if looks_like_degrees(own / [1, 2]) else "x and y may be swapped"
+    if_swapped = streets.nearest(swapped, reach)[0].gap[0] if is_placed(swapped)[0] else np.inf
+    if slip := likely_slip(own[0], gap, if_swapped, reach):
+        cause = slip
     elif rows.crs is None and len(far) == len(rows.places.ids):
         cause = f"if the system is not the network's, {CRS_HINT}"
     else:
         cause = "correct it, or allow more with max_snap= or --max-snap"
-    distance = f"{gap:,.0f} {plane.unit}" if np.isfinite(gap) else "very far"
     others = f" (as are {len(far) - 1:,} more)" if len(far) > 1 else ""
     return rows.fault(
         far[0],
-        f"({own[0, 0]:.10g}, {own[0, 1]:.10g}) is {distance} from the network, beyond "
-        f"{reach:,.10g} {plane.unit}{others}; {cause}",
+        f"{how_far(own[0], gap, plane.unit)}, beyond {reach:,.10g} {plane.unit}{others}; {cause}",
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spanloc.io.gis.astray import MAX_SNAP
 from spanloc.io.places.locating import Located, locate
 from spanloc.io.places.splitting import split_edges, with_leaves
 from spanloc.io.places.streets import Streets
@@ -15,9 +16,6 @@ from spanloc.model.graph import LabelledGraph
 from spanloc.model.network import Network, context_of, graph_of
 from spanloc.model.study import Places, StudyData, study_of
 from spanloc.runtime.arrays import Floats, Ints
-
-MAX_SNAP = 5000.0
-"""Metres from the network beyond which a place is refused, unless told otherwise."""
 
 LIKE_METRES = 0.98, 1.3
 """Lengths are metres if the median edge is this many times its line, which may cut corners."""

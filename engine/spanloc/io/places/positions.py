@@ -3,6 +3,7 @@
 import numpy as np
 
 from spanloc.errors import InputError, name_some, warn
+from spanloc.io.gis.astray import SWAPPED
 from spanloc.io.gis.snapping import plainest_name
 from spanloc.io.hints import Hints
 from spanloc.io.places.sources import Opened
@@ -13,10 +14,7 @@ from spanloc.model.geometry import CRS_HINT, is_placed, system
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.extras import require
 
-SWAPPED = "latitude and longitude may be swapped"
-AT_ORIGIN = "0, 0 often stands for an address that was not found"
-
-_LINES, _MULTI_POINT = (1, 2, 5), 4  # shapely's type ids
+_MULTI_POINT = 4  # shapely's type id
 
 
 def read_positions(opened: Opened, hints: Hints) -> tuple[Floats | None, str | None, list[int]]:
@@ -52,7 +50,7 @@ def _position_columns(table: Table, prefer_degrees: bool) -> tuple[int, int, str
 def _points_inside(opened: Opened) -> Floats:
     shapely, table, geometries = require("shapely", "geo"), opened.table, opened.geometries
     kinds = shapely.get_type_id(geometries)
-    if len(lines := np.flatnonzero(np.isin(kinds, _LINES))):
+    if len(lines := np.flatnonzero(shapely.get_dimensions(geometries) == 1)):
         raise table.fault(lines[0], "it is a line, but a place must be a point or a polygon")
     scattered = np.flatnonzero(
         (kinds == _MULTI_POINT) & (shapely.get_num_geometries(geometries) > 1)

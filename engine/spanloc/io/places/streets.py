@@ -4,13 +4,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import rustworkx as rx
 
 from spanloc.io.gis.lines import SNAP
 from spanloc.io.places.systems import Plane
 from spanloc.model.geometry import is_placed
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.network import Network, context_of, graph_of
+from spanloc.model.pieces import piece_of_each
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.extras import require
 
@@ -102,10 +102,7 @@ class Streets:
     def _in_large_piece(self) -> Flags:
         """By edge. An arc from one strong component to another is in neither."""
         graph = self.graph
-        find: Any = rx.strongly_connected_components if graph.directed else rx.connected_components
-        piece = np.empty(len(graph.labels), np.int64)
-        for number, members in enumerate(find(graph.pygraph)):
-            piece[list(members)] = number
+        piece = piece_of_each(graph)
         inside = piece[graph.u] == piece[graph.v]
         length = np.bincount(piece[graph.u], graph.lengths * inside)
         return inside & (length[piece[graph.u]] >= SMALL_PIECE * graph.lengths.sum())

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError, name_some, quote, warn
+from spanloc.io.archives import MOST_EXPANSION, refuse_huge_expansion
 from spanloc.io.hints import Hints
 from spanloc.io.tables.edge_tables import edge_roles, network_of, node_roles, with_nodes
 from spanloc.io.tables.table import TITLE_ROWS, Numeral, Table, Wanted, from_rows, header_score
@@ -15,9 +16,6 @@ from spanloc.io.text import read_bytes
 from spanloc.io.xml_limits import check_xml
 from spanloc.model.network import Network, noted
 from spanloc.runtime.extras import require
-
-MOST_EXPANSION = 200
-"""How many times its own size a workbook may unpack to, and how many cells it may have per byte."""
 
 Sheets = dict[str, list[tuple[int, list[str]]]]
 
@@ -98,10 +96,9 @@ def _sheets_with(sheets: Sheets, wanted: Wanted) -> list[str]:
 def read_sheets(path: Path) -> Sheets:
     openpyxl, data = require("openpyxl", "xlsx"), read_bytes(path)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MOST_EXPANSION * len(data):
-            raise InputError(f"{path}: it unpacks to over {MOST_EXPANSION} times its size")
+        refuse_huge_expansion(path, archive)
         if "[Content_Types].xml" not in archive.namelist():
-            raise InputError(f"{path}: this is a zip archive and not a workbook; unpack it first")
+            raise InputError(f"{path}: this is a zip archive with no workbook or layer; unpack it")
         for name in archive.namelist():
             if name.endswith((".xml", ".rels")):
                 check_xml(f"{path} ({name})", archive.read(name))
