@@ -136,7 +136,7 @@ def test_stretch_is_judged_line_by_line(tmp_path):
     ],
 )
 def test_a_position_that_is_astray_is_named(road, write, rows, message):
-    file = write("homes.csv", f"lon,lat\n{rows}\n")
+    file = write("homes.csv", "weight,lon,lat\n" + "".join(f"1,{x}\n" for x in rows.split()))
     with pytest.raises(InputError, match=message):
         spanloc.read(road, file)
     with pytest.raises(InputError, match=message):
@@ -146,7 +146,7 @@ def test_a_position_that_is_astray_is_named(road, write, rows, message):
 def test_a_swap_is_seen_where_the_latitude_is_beyond_the_pole(write):
     road = write("road.geojson", geojson(line((-120, 40), (-120.01, 40))))
     with pytest.raises(InputError, match="latitude and longitude may be swapped"):
-        spanloc.read(road, write("homes.csv", "lon,lat\n40,-120\n"))
+        spanloc.read(road, write("homes.csv", "lon,lat,weight\n40,-120,1\n"))
     with pytest.raises(InputError, match="latitude and longitude may be swapped"):
         spanloc.read(write("turned.geojson", geojson(line((40, -120), (40, -120.01)))))
 
@@ -179,13 +179,13 @@ def test_the_largest_piece_of_a_directed_network_is_strongly_connected():
     assert net.largest_piece().edges == ((1, 2), (2, 3), (3, 1))
 
 
-@pytest.mark.filterwarnings("default:.*largest piece is kept:spanloc.InputWarning")
 def test_demand_in_several_pieces_is_said_at_the_solve(islands, command):
     with pytest.warns(InputWarning, match="2 pieces .* --largest-piece"):
         spanloc.p_median(spanloc.read(islands), 2)
     assert "--largest-piece" in spanloc.sweep(islands, "median", 2, n_jobs=1)[0]["warning"]
     assert spanloc.p_median(Network.from_arrays([0, 2], [1, 3], [1, 1]), 2).objective == 2
-    _, out, err = command("median", islands, "-p", 1, "--largest-piece", "--json")
+    with warnings.catch_warnings(action="default"):
+        _, out, err = command("median", islands, "-p", 1, "--largest-piece", "--json")
     assert json.loads(out)["objective"] == 16 and "7 of their weight of 13" in err
     assert spanloc.sweep(islands, "median", 1, largest_piece=True, n_jobs=1)[0]["objective"] == 16
 
@@ -198,4 +198,5 @@ def test_positions_go_to_the_largest_piece(islands, write, command, option):
         _, out, err = command(
             "median", islands, option, homes, *walk, "-p", 1, "--largest-piece", "--json"
         )
-    assert json.loads(out)["objective"] == 8 and "their weight" not in err
+    assert "error" not in err and "their weight" not in err
+    assert json.loads(out)["objective"] == 8
