@@ -191,12 +191,14 @@ def test_demand_in_several_pieces_is_said_at_the_solve(islands, command):
 
 
 @pytest.mark.parametrize("option", ["--nodes", "--demand"])
-def test_positions_go_to_the_largest_piece(islands, write, command, option):
-    homes = write("homes.csv", "x,y,weight\n0,6,1\n8,0,5\n")
+def test_positions_go_to_the_largest_piece(tmp_path, write, command, option):
+    lines = [[(0, 0), (4, 0)], [(4, 0), (8, 0)], [(0, 9), (1, 9)]]
+    roads = save(tmp_path / "s.gpkg", shapely.linestrings(np.add(lines, (5e5, 5e6))))
+    homes = write("homes.csv", "x,y,weight\n500000,5000006,1\n500008,5000000,5\n")
     walk = ["--walk", 0] if option == "--demand" else []
     with warnings.catch_warnings(action="default"):
         _, out, err = command(
-            "median", islands, option, homes, *walk, "-p", 1, "--largest-piece", "--json"
+            "median", roads, option, homes, *walk, "-p", 1, "--largest-piece", "--json"
         )
     assert "error" not in err and "their weight" not in err
     assert json.loads(out)["objective"] == 8

@@ -69,7 +69,7 @@ def read_layer(
     """The geometries of one kind, "Point" or "LineString". `crs` overrides the file's own."""
     # A layer of polygons serves for points, but only for want of a layer of points.
     wishes = [kind, "Polygon"] if kind == "Point" else [kind]
-    return _layer(str(path), _content(path, wishes, name), kind, crs)
+    return _layer(str(path), _content(path, wishes, name, encoding), kind, crs)
 
 
 def is_geodataframe(value: Any) -> bool:
@@ -122,29 +122,31 @@ def _with_points_for_polygons(parts: Any, feature: Ints) -> Any:
     return parts
 
 
-def read_features(path: Path, name: str | None = None) -> _Content:
+def read_features(path: Path, name: str | None = None, encoding: str | None = None) -> _Content:
     """Every feature of a layer of places, whole. One with no geometry has None."""
-    return _content(path, ["Point or Polygon"], name)
+    return _content(path, ["Point or Polygon"], name, encoding)
 
 
-def read_fields(path: Path, name: str | None = None) -> dict[str, Any]:
+def read_fields(path: Path, name: str | None = None, encoding: str | None = None) -> dict[str, Any]:
     """The table of a layer, whatever its geometries are, if it has any."""
-    return _content(path, [""], name)[1]
+    return _content(path, [""], name, encoding)[1]
 
 
-def _content(path: Path, wishes: list[str], name: str | None) -> _Content:
+def _content(path: Path, wishes: list[str], name: str | None, encoding: str | None) -> _Content:
     """The layer of this name, or else the only one of the first wished-for kind that there is."""
     if read_bytes(path, 4) != ZIP:
         if not _is_for_gdal(path):
-            return _geojson(path)
-        return _through_gdal(_chosen(path, _layers_in(path), wishes, name))
+            return _geojson(path, encoding)
+        return _through_gdal(_chosen(path, _layers_in(path), wishes, name), encoding)
     with unpacked_layers(path) as files:
         found = [(inside, x) for inside, file in files.items() for x in _layers_in(file).values()]
         layers = {x.name: x for _, x in found}
         if len(layers) < len(found):  # the same name in several folders or files
             layers = {f"{inside}/{x.name}": x for inside, x in found}
         chosen = _chosen(path, layers, wishes, name)
-        return _through_gdal(chosen) if _is_for_gdal(chosen.file) else _geojson(chosen.file)
+        if not _is_for_gdal(chosen.file):
+            return _geojson(chosen.file, encoding)
+        return _through_gdal(chosen, encoding)
 
 
 def _is_for_gdal(path: Path) -> bool:
@@ -182,8 +184,8 @@ def _chosen(path: Path, layers: dict[str, _Listed], wishes: list[str], name: str
     raise InputError(f"{path}: expected {wish} among {listed}; choose with {hint}")
 
 
-def _geojson(path: Path) -> _Content:
-    content = parse_json(path, read_text(path))
+def _geojson(path: Path, encoding: str | None) -> _Content:
+    content = parse_json(path, read_text(path, encoding))
     features = list(_features(content))
     shapes = [_shape(x.get("geometry")) for x in features]
     properties = [x.get("properties") or {} for x in features]
@@ -227,10 +229,14 @@ def _xyz(coordinates: list[Any]) -> list[Any]:
     return [x, y, np.nan if z is None else z]
 
 
-def _through_gdal(layer: _Listed) -> _Content:
+def _through_gdal(layer: _Listed, encoding: str | None) -> _Content:
     pyogrio, shapely = require("pyogrio", "geo"), require("shapely", "geo")
+    if read_bytes(layer.file, 16) == GEOPACKAGE:  # its text is always UTF-8
+        encoding = None
     with warnings.catch_warnings(action="ignore"):  # about measures, which are unused
-        about, _, geometry, values = pyogrio.raw.read(layer.file.resolve(), layer=layer.name)
+        about, _, geometry, values = pyogrio.raw.read(
+            layer.file.resolve(), layer=layer.name, encoding=encoding
+        )
     if geometry is None:  # a GeoPackage's table of attributes
         geometry = np.full(len(values[0]), None)
     return shapely.from_wkb(geometry), dict(zip(about["fields"], values)), about["crs"]
