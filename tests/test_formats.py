@@ -11,8 +11,7 @@ import pandas as pd
 import pytest
 
 import spanloc
-from spanloc import InputError, InputWarning, Network, generate
-from spanloc.io.tables import numeric_csv
+from spanloc import InputError, InputWarning, Network
 from spanloc.model.network import context_of
 
 INP = """[TITLE]
@@ -192,24 +191,6 @@ def test_data_frames_keep_their_labels():
         Network.from_frame(edges.replace("x", None), length="m")
     with pytest.raises(InputError, match="listed twice"):
         Network.from_frame(edges, pd.DataFrame({"id": [1, 1], "weight": 1}), length="m")
-
-
-@pytest.mark.parametrize("last", ["1,9999,2", "007,9999,2", "1.0,9999,2", "1,9999,2,5", "1,9999,"])
-@pytest.mark.filterwarnings("ignore::spanloc.InputWarning")
-def test_the_short_cut_for_numbers_changes_nothing(write, monkeypatch, last):
-    rows = "".join(f"{v * 1000},{u * 1000},0.5\r\n" for u, v in generate.tree(5000).edges)
-    file = write("e.csv", f"u,v,length\r\n{rows}{last}")
-
-    def outcome():
-        try:
-            net = spanloc.read(file)
-        except InputError as error:
-            return str(error)
-        return net.labels, net.edges, net.lengths.tolist(), context_of(net).notes
-
-    quick = outcome()
-    monkeypatch.setattr(numeric_csv, "LEAST_BYTES", np.inf)
-    assert quick == outcome()
 
 
 def archive_of(name, content):

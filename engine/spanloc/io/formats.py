@@ -16,7 +16,6 @@ from spanloc.io.osm import extracts, streets
 from spanloc.io.tables import workbook
 from spanloc.io.tables.delimited import read_delimited
 from spanloc.io.tables.edge_tables import edge_roles, network_of
-from spanloc.io.tables.numeric_csv import read_numeric_csv
 from spanloc.io.tables.table import Table, Wanted
 from spanloc.io.text import ascii_in, read_bytes
 from spanloc.model.network import Network
@@ -28,12 +27,11 @@ class Format(NamedTuple):
     options: str
     """The hints that mean something to it, besides those about a nodes file."""
     signature: bytes | str | None = None
-    """Its first bytes, or a pattern for the start of its text."""
+    """Its first bytes, or a pattern for the ASCII characters at its start."""
 
 
 def _read_csv(path: Path, hints: Hints) -> Network:
-    quick = read_numeric_csv(path, hints)
-    return quick or network_of(read_delimited(path, edge_roles(hints), hints.encoding), hints)
+    return network_of(read_delimited(path, edge_roles(hints), hints.encoding), hints)
 
 
 _TABLE, _LAYER = "u v length decimal", "u v length layer snap"

@@ -13,7 +13,7 @@ from spanloc.io.gis import points
 from spanloc.io.gis.layers import GEOJSON, read_layer
 from spanloc.io.gis.snapping import Points, snapped
 from spanloc.io.places.ids import VERTEX_NAMES
-from spanloc.io.tables.delimited import SEPARATORS, split_rows
+from spanloc.io.tables.delimited import Rows, separator_of, split_rows
 from spanloc.io.tables.margins import data_rows, place_margins, trimmed
 from spanloc.io.tables.spellings import spelt_as
 from spanloc.io.tables.table import TITLE_ROWS, Table, from_rows
@@ -37,7 +37,8 @@ def read_sites(
 
     The file holds labels (for a Study, site ids), a table with an id column, a plan in JSON, or a
     layer of points, which go to their nearest vertices. "column:NAME" means the sites marked in
-    that column of the nodes' or the sites' table, with 1, true, yes or x. `encoding` is as in `read`.
+    that column of the nodes' or the sites' table, with 1, true, yes or x.
+    `encoding` is as in `read`.
     """
     is_column = isinstance(source, str) and source.startswith(COLUMN)
     argument = os.fspath(source) if is_column else f"@{os.fspath(source)}"
@@ -176,9 +177,10 @@ def _marked(study: StudyData, name: str) -> Sites:
     return sites
 
 
-def _rows_of(path: Path, content: str) -> tuple[list[str], list[Any], str]:
+def _rows_of(path: Path, content: str) -> tuple[list[str], Rows, str]:
     """The first row under any titles, the rows from there with their lines, and the separator."""
-    separator = max(SEPARATORS, key=content.lstrip().partition("\n")[0].count)
+    # Only the first line counts, as the labels of a plain list may hold bars or semicolons.
+    separator = separator_of(content.lstrip().partition("\n")[0], {})
     rows = [(line, row) for line, row in split_rows(path, content, separator) if any(row)]
     rows = rows[_title_count(rows) :]
     header = [cell.strip() for cell in rows[0][1]] if rows else []
@@ -187,7 +189,7 @@ def _rows_of(path: Path, content: str) -> tuple[list[str], list[Any], str]:
     return header, rows, separator
 
 
-def _title_count(rows: list[Any]) -> int:
+def _title_count(rows: Rows) -> int:
     """How many lone cells stand above a header of several columns. In a plain list, none."""
     for count, (_, row) in enumerate(rows[:TITLE_ROWS]):
         if sum(bool(cell.strip()) for cell in row) > 1:

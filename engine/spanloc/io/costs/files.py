@@ -1,8 +1,8 @@
 """Costs from a file: CSV, a workbook, a layer's table, or the JSON of OSRM's table service."""
 
-import csv
 import re
 from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 
 from spanloc.errors import InputError, name_some, quote
@@ -15,7 +15,7 @@ from spanloc.io.gis.layers import read_fields, sidecars
 from spanloc.io.gis.points import file_and_layer
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import as_labels, merged_spellings, names, numbers
-from spanloc.io.tables.delimited import SEPARATORS, allow_long_cells, read_delimited, split_rows
+from spanloc.io.tables.delimited import Rows, separator_of, split_rows
 from spanloc.io.tables.margins import matrix_margins, pair_margins, trimmed
 from spanloc.io.tables.spellings import respelt
 from spanloc.io.tables.table import TITLE_ROWS, Table, Wanted, from_rows
@@ -23,8 +23,6 @@ from spanloc.io.tables.workbook import read_sheets
 from spanloc.io.text import blamed_on, parse_json, read_bytes, read_text
 from spanloc.model.column_names import require_column
 from spanloc.runtime.arrays import Floats
-
-Rows = list[tuple[int, list[str]]]
 
 _UNREACHABLE = {"", "NA", "N/A", "#N/A", "n/a", "NULL", "null", "<Null>", "None", "<NA>"}
 _NUMBER = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?|inf|nan", re.IGNORECASE)
@@ -70,14 +68,13 @@ def _from_osrm(source: str, content: object, hints: Hints) -> Costs:
 
 def _from_text(path: Path, hints: Hints) -> Costs:
     text = read_text(path, hints.encoding)
-    lines = text.split("\n", TITLE_ROWS)[:TITLE_ROWS]
-    allow_long_cells()
-    openings = {x: list(csv.reader(lines, delimiter=x, skipinitialspace=True)) for x in SEPARATORS}
-    # The separator is the one that splits most lines. Decimal commas lose a tie.
-    separator = max(SEPARATORS[::-1], key=lambda x: sum(len(row) > 1 for row in openings[x]))
-    if wanted := _long_header(str(path), openings[separator], hints):
-        return _long(read_delimited(path, wanted, hints.encoding), wanted, hints)
-    return _wide(_wide_table(str(path), split_rows(path, text, separator), separator), hints)
+    source, separator = str(path), separator_of(text, {})
+    rest = split_rows(path, text, separator)
+    opening = list(islice(rest, TITLE_ROWS))
+    rows = chain(opening, rest)
+    if wanted := _long_header(source, [row for _, row in opening], hints):
+        return _long(from_rows(source, rows, wanted, separator), wanted, hints)
+    return _wide(_wide_table(source, list(rows), separator), hints)
 
 
 def _from_workbook(path: Path, hints: Hints) -> Costs:

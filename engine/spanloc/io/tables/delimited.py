@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Iterator
 from pathlib import Path
 
 from spanloc.errors import InputError
@@ -10,62 +11,62 @@ from spanloc.io.text import ascii_in, read_bytes, read_text
 
 SEPARATORS = ",;\t|"
 LONGEST_CELL = 1 << 28  # a geometry in a cell can be far longer than the csv module's default
+OPENING = 1 << 16
+"""How many characters are looked at to find the separator."""
+
+Rows = list[tuple[int, list[str]]]
 
 
 def read_delimited(path: Path, wanted: Wanted, encoding: str | None = None) -> Table:
     text = read_text(path, encoding)
-    opening = text[: 1 << 16].split("\n")[:TITLE_ROWS]
-    separator = max(SEPARATORS, key=lambda mark: _fit(opening, mark, wanted))
-    return _regular(path, text, separator, wanted) or from_rows(
-        str(path), split_rows(path, text, separator), wanted, separator
-    )
+    separator = separator_of(text, wanted)
+    return from_rows(str(path), split_rows(path, text, separator), wanted, separator)
 
 
 def has_edge_header(path: Path) -> bool:
-    opening = ascii_in(read_bytes(path, 1 << 16)).decode().splitlines()[:TITLE_ROWS] or [""]
-    return any(_fit(opening, mark, dict.fromkeys(["u", "v"]))[0] == 2 for mark in SEPARATORS)
+    text, ends = ascii_in(read_bytes(path, OPENING)).decode(), dict.fromkeys(["u", "v"])
+    rows = _opening_rows(text, separator_of(text, ends))
+    return any(header_score(row, ends) == len(ends) for row in rows)
 
 
-def _fit(lines: list[str], separator: str, wanted: Wanted) -> tuple[int, int]:
-    """How well the best line serves as a header, and then how many cells it has."""
-    rows = (line.split(separator) for line in lines)
-    return max((header_score(row, wanted), len(row)) for row in rows)
+def separator_of(text: str, wanted: Wanted) -> str:
+    """The separator that gives the best header, or with no header, that splits most lines."""
+
+    def fit(separator: str) -> tuple[int, ...]:
+        rows = _opening_rows(text, separator)
+        score, width = max(((header_score(row, wanted), len(row)) for row in rows), default=(0, 0))
+        if score:
+            return score, width
+        widths = [len(row) for row in rows if len(row) > 1]
+        # A comma loses a tie, as it may be a decimal mark.
+        return (0, len(widths), min(widths), separator != ",") if widths else (0,)
+
+    return max(SEPARATORS, key=fit)
 
 
-def _regular(path: Path, text: str, separator: str, wanted: Wanted) -> Table | None:
-    """The table of a file with no quotes and no odd rows, several times faster than by rows."""
-    first, _, body = text.rstrip("\n").partition("\n")
-    header = [cell.strip() for cell in first.split(separator)]
-    if '"' in text or not all(header) or header_score(header, wanted) < len(wanted):
-        return None
-    rows, stride = body.count("\n") + 1, len(header) + 1
-    cells = body.replace("\n", f"{separator}\n{separator}").split(separator)
-    if len(cells) != rows * stride - 1 or cells[stride - 1 :: stride].count("\n") != rows - 1:
-        return None
-    columns = [cells[i::stride] for i in range(len(header))]
-    if not all(map(str.strip, columns[0])):  # perhaps a blank row
-        return None
-    return Table(str(path), header, columns, range(2, rows + 2), separator)
+def split_rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's cells, after the line on which it starts."""
+    allow_long_cells()
+    # An open quote would swallow the rest of the file in silence, and so this added blank line.
+    reader = csv.reader(io.StringIO(text + "\n\n"), delimiter=separator, skipinitialspace=True)
+    line, added = 1, text.count("\n") + 2
+    try:
+        for row in reader:
+            if (end := reader.line_num) == added:
+                break
+            yield line, row
+            line = end + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}") from None
+    if line != added:
+        raise InputError(f"{path}, line {line}: a quote is opened and never closed")
 
 
 def allow_long_cells() -> None:
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_CELL))
 
 
-def split_rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
-    """Each row's cells, with the line on which it starts."""
-    allow_long_cells()
-    # An open quote would swallow the rest of the file in silence, this closing row too.
-    source = io.StringIO(text + "\n\0")
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    rows, line = [], 1
-    try:
-        for row in reader:
-            rows.append((line, row))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}: {error}") from None
-    line, last = rows.pop()
-    if last != ["\0"]:
-        raise InputError(f"{path}, line {line}: a quote is opened and never closed")
-    return rows
+def _opening_rows(text: str, separator: str) -> list[list[str]]:
+    """The first lines, each split alone, so that a stray quote cannot hide the header."""
+    lines = text[:OPENING].replace("\r", "\n").split("\n")[:TITLE_ROWS]
+    return [next(csv.reader([x], delimiter=separator, skipinitialspace=True)) for x in lines]

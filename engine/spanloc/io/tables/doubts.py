@@ -22,8 +22,9 @@ _LEAST_GAP = 0.01
 
 def warn_of_lookalikes(edges: Table, labels: Sequence[Any]) -> None:
     text = "\n".join(labels)  # two passes over all of them spare a clean file the loop below
-    padded = re.search(r"^0\d|[.,]0+$", text, re.MULTILINE)
-    if not padded and len(set(text.casefold().split("\n"))) >= len(labels):
+    padded = any(re.search(x, f"\n{text}\n") for x in (r"\n0\d", r"\.0+\n", r",0+\n"))
+    folded = text.casefold()
+    if not padded and (folded == text or len(set(folded.split("\n"))) >= len(labels)):
         return
     seen: dict[str, str] = {}
     for label in labels:

@@ -1,7 +1,8 @@
 """A table of text cells: finding its header and its columns, and naming a cell in an error."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 
 from spanloc.errors import InputError, quote
 from spanloc.io.tables.spellings import spelt_as
@@ -9,6 +10,9 @@ from spanloc.model.column_names import id_column, matches, require_column
 
 TITLE_ROWS = 50
 """How far down the header is looked for."""
+
+MOST_PADDING = 1_000_000
+"""Short rows are filled with this many blanks, and beyond that only with 20 for each real cell."""
 
 Wanted = Mapping[str, str | None]
 """The roles that a table must have, each with the column name that the caller gave, if any."""
@@ -57,28 +61,41 @@ class Table:
 
 def from_rows(
     source: str,
-    rows: Sequence[tuple[int, list[str]]],
+    rows: Iterable[tuple[int, list[str]]],
     wanted: Wanted,
     separator: str = ",",
     row_word: str = "line",
 ) -> Table:
-    """Make a table of numbered rows, passing over titles above the header and blank rows."""
-    rows = [(line, row) for line, row in rows if any(cell.strip() for cell in row)]
-    if not rows:
+    """Make a table of numbered rows, passing over titles above the header and blank rows.
+
+    No row is kept as a list: a million of those would keep the garbage collector busy.
+    """
+    rows = iter(rows)
+    opening = list(islice(((n, row) for n, row in rows if "".join(row).strip()), TITLE_ROWS))
+    if not opening:
         raise InputError(f"{source}: there are no rows")
-    top = max(range(min(len(rows), TITLE_ROWS)), key=lambda i: header_score(rows[i][1], wanted))
-    header, body = [cell.strip() for cell in rows[top][1]], rows[top + 1 :]
+    top = max(range(len(opening)), key=lambda i: header_score(opening[i][1], wanted))
+    header = [cell.strip() for cell in opening[top][1]]
     while not header[-1]:
         header.pop()
-    width = len(header)
-    if header_score(header, wanted) == len(wanted):  # else the missing column is the better error
-        for line, row in body:
-            if len(row) > width and any(cell.strip() for cell in row[width:]):
+    width, is_whole = len(header), header_score(header, wanted) == len(wanted)
+    cells: list[str] = []
+    lines, padding = [], 0
+    for line, row in chain(opening[top + 1 :], rows):
+        if len(row) != width or not row[0].strip():
+            if not "".join(row).strip():
+                continue
+            if is_whole and "".join(row[width:]).strip():  # else a missing column is the error
                 raise InputError(
                     f"{source}, {row_word} {line}: {len(row)} cells under a header of {width}: "
                     + quote(separator.join(row))
                 )
-    if width * len(body) > 20 * sum(len(row) for _, row in rows):
-        raise InputError(f"{source}: the header has {width:,} columns, but the rows have far fewer")
-    columns = [[row[i] if i < len(row) else "" for _, row in body] for i in range(width)]
-    return Table(source, header, columns, [line for line, _ in body], separator, row_word)
+            padding += max(width - len(row), 0)
+            if padding > MOST_PADDING + 20 * (len(cells) + width - padding):
+                problem = f"the header has {width:,} columns, but the rows have far fewer"
+                raise InputError(f"{source}: {problem}")
+            row = row[:width] + [""] * (width - len(row))
+        cells += row
+        lines.append(line)
+    columns = [cells[i::width] for i in range(width)]
+    return Table(source, header, columns, lines, separator, row_word)
