@@ -118,6 +118,12 @@ def test_a_point_is_found_along_a_line_that_has_a_junction(read):
         spanloc.evaluate(net, [EdgePoint(0, 1, 1100)])
 
 
+def test_a_point_that_could_be_on_either_of_two_lines_gets_a_warning(read):
+    net = read(STREET, [(400, 0), (400, 300)], [(0, 0), (500, -500), (1000, 0)])
+    with pytest.warns(UserWarning, match="not on the shorter line"):
+        spanloc.evaluate(net, [EdgePoint(0, 1, 700)])
+
+
 @pytest.mark.parametrize("rest", [[], [ROUND]])
 def test_a_gap_that_matters_names_a_snap_that_closes_it(read, rest):
     lines = STREET, [(500, 0.3), (500, 300)], *rest
@@ -139,3 +145,8 @@ def test_a_table_of_ids_needs_the_layers_own(read, tmp_path):
     net = read(*lines, nodes=nodes, u="a", v="b")
     assert dict(zip(net.labels, net.weights)) == {2: 50, 1: 0, 0: 5}
     assert distances(net, 2) == [0, 1000, 1800]
+
+
+def test_a_part_of_no_extent_has_no_length(read):
+    net = read(STREET, [(400, 0.008), (400, 300.008)], [(400, -0.008), (400, -200.008)])
+    assert distances(net) == [0, 1000, 400, 700, 400, 600]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spanloc.errors import warn
 from spanloc.model.graph import Label, LabelledGraph
 from spanloc.model.solution import EdgePoint
 
@@ -26,10 +27,14 @@ def on_its_edge(point: EdgePoint, graph: LabelledGraph, lines: CutLines | None) 
     if not lines or not ((point.u, point.v) in lines or (point.v, point.u) in lines):
         return point
     if _length(graph, point.u, point.v) is not None:
+        warn(
+            f"{point!r} is taken to be on the edge between those vertices, and not on the shorter "
+            "line between them, which has junctions; name a point on that by the ends of its part"
+        )
         return point
     forward = (point.u, point.v) in lines
     line = lines[point.u, point.v] if forward else lines[point.v, point.u]
-    vertices, lengths = (x if forward else x[::-1] for x in line)
+    vertices, lengths = line if forward else CutLine(line.vertices[::-1], line.lengths[::-1])
     run = np.r_[0, np.cumsum(lengths)]
     i = int(np.searchsorted(run[1:-1], point.offset))
     length = _length(graph, vertices[i], vertices[i + 1])

@@ -131,8 +131,8 @@ def _by_position(layer: Layer, tracks: Tracks, whole: Floats, hints: Hints) -> _
 
 
 def _shares(extent: Floats, whole: Ints) -> Floats:
-    """Each part's share of its whole, by extent. Parts of no extent share evenly."""
-    extent = extent + np.finfo(float).tiny
+    """Each part's share of its whole, by extent. A whole of no extent is shared evenly."""
+    extent = np.where(np.bincount(whole, extent)[whole] > 0, extent, 1.0)
     return extent / np.bincount(whole, extent)[whole]
 
 

@@ -90,6 +90,8 @@ def contacts(tracks: Tracks, ends: Ints, reach: float) -> Contacts:
     steps = tracks.run[start + 1] - tracks.run[start]
     # A segment that is straight in the layer's own coordinates bows on the plane in metres.
     bow = np.minimum(steps**2 / EARTH_RADIUS, steps / 100)
+    near = _may_hold(metres[start], metres[start + 1], reach + bow, metres[tracks.ends[ends]])
+    start, steps, bow = start[near], steps[near], bow[near]
     segments = shapely.linestrings(np.stack([metres[start], metres[start + 1]], axis=1))
     tree = shapely.STRtree(shapely.points(metres[tracks.ends[ends]]))
     segment, found = tree.query(segments, "dwithin", reach + bow)
@@ -119,6 +121,19 @@ def on_one_level(tracks: Tracks, found: Contacts) -> Flags:
         there = found.spot == tracks.ends[end]
         climb[there] = (levels.at_ends[end] - levels.at_ends[found.end])[there]
     return ~((np.abs(rise) > STEP + found.gap) | (np.abs(climb) > STEP))
+
+
+def _may_hold(a: Floats, b: Floats, margin: Floats, points: Floats) -> Flags:
+    """Whether the box round each segment ab may hold a point, by counts on a coarse grid."""
+    cells = min(1024, 4 * len(points))
+    low, high = np.minimum(a, b) - margin[:, None], np.maximum(a, b) + margin[:, None]
+    corner, size = low.min(axis=0), np.maximum(high.max(axis=0) - low.min(axis=0), 1e-300)
+    (x0, y0), (x1, y1), (x, y) = (
+        ((xy - corner) / size * cells).astype(np.int64).T + 1 for xy in (low, high, points)
+    )
+    counts = np.bincount(x * (cells + 2) + y, minlength=(cells + 2) ** 2).reshape(cells + 2, -1)
+    below = counts.cumsum(axis=0).cumsum(axis=1)
+    return below[x1, y1] - below[x0 - 1, y1] - below[x1, y0 - 1] + below[x0 - 1, y0 - 1] > 0
 
 
 def _foot(a: Floats, b: Floats) -> tuple[Floats, Floats]:
