@@ -108,7 +108,7 @@ def snapped(points: Points, net: Network) -> tuple[Ints, str]:
     if gaps.max() > reach:
         _report_far(points, vertices, gaps, reach)
     elif gaps.max() > notable:
-        warn(f"{note} ({points.row_word} {points.rows[gaps.argmax()]})")
+        warn(f"{note} ({points.row_word} {points.rows[int(gaps.argmax())]})")
     return vertex, note
 
 
