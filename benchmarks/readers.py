@@ -2,17 +2,24 @@
 
 import json
 import tempfile
+import time
+import timeit
 from pathlib import Path
 
 import spanloc
 from spanloc import generate
 
-from .measure import Slow, in_units, seconds
+from .measure import Slow, in_units
 
 
 def rows(edges):
     net = generate.tree(edges + 1)
     return [(u, v, round(length, 3)) for (u, v), length in zip(net.edges, net.lengths.tolist())]
+
+
+def cpu_seconds(read, file):
+    """The best of three runs, with the garbage collector on, as users have it."""
+    return min(timeit.repeat(lambda: read(file), "gc.enable()", time.process_time, 3, 1))
 
 
 class MillionEdges:
@@ -28,7 +35,7 @@ class MillionEdges:
             file = Path(folder, "e.csv")
             lines = (f"{name}{u},{name}{v},{x}\n" for u, v, x in rows(1_000_000))
             file.write_text("u,v,length\n" + "".join(lines))
-            return seconds(lambda: spanloc.read(file)) / seconds(lambda: pandas.read_csv(file))
+            return cpu_seconds(spanloc.read, file) / cpu_seconds(pandas.read_csv, file)
 
 
 def text_of(format, edges):

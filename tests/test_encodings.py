@@ -100,6 +100,11 @@ def test_the_separator_is_found(text, wanted, separator):
     assert separator_of(text, dict.fromkeys(wanted.split())) == separator
 
 
+def test_short_rows_are_not_filled_without_limit(write):
+    with pytest.raises(InputError, match="far fewer"):
+        spanloc.read(write("e.csv", "u,v,length" + ",x" * 2000 + "\n" + "a,b,1\n" * 2000))
+
+
 @pytest.mark.parametrize(
     ("row", "says"), [('b,"c,1', "line 4: a quote is opened"), ("b,c,far", "line 4: length")]
 )

@@ -3,7 +3,9 @@
 import contextlib
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 
@@ -31,7 +33,9 @@ _PLAIN_INT = re.compile(r"0|-?[1-9][0-9]{0,17}")
 def numbers(table: Table, column: int, decimal: str | None, blank: float | None = None) -> Floats:
     """A column's numbers, with a decimal point or comma. An empty cell is `blank`, if given."""
     given = table.columns[column]
-    typed = ["" if isinstance(cell, Numeral) else cell for cell in given]
+    typed = given
+    if Numeral in set(map(type, given)):
+        typed = ["" if isinstance(cell, Numeral) else cell for cell in given]
     text = "\n".join(map(str.strip, typed))
     mark = decimal or _decimal_mark(table, column, text)
     if mark == "." and "_" not in text:
@@ -143,8 +147,8 @@ def number_vertices(table: Table, u: int, v: int) -> tuple[tuple[Label, ...], In
     """Number two columns' labels in order of appearance. Returns them, and the edges' ends."""
     ends = [""] * (2 * len(table.lines))
     ends[::2], ends[1::2] = names(table, u), names(table, v)
-    index: dict[str, int] = {}
-    numbered = np.array([index.setdefault(end, len(index)) for end in ends], np.int64)
+    index: dict[str, int] = defaultdict(count().__next__)  # a new label takes the next number
+    numbered = np.fromiter(map(index.__getitem__, ends), np.int64, len(ends))
     labels, numbered = merged_spellings(list(index), numbered)
     return labels, numbered[::2].copy(), numbered[1::2].copy()
 
