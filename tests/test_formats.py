@@ -240,9 +240,9 @@ def test_an_option_that_cannot_apply_is_refused(write):
 
 
 def test_a_missing_extra_names_its_install_command(write, monkeypatch):
-    monkeypatch.setitem(sys.modules, "networkx", None)
-    with pytest.raises(spanloc.SpanlocError, match=r'pip install "\.\[networkx\]"'):
-        spanloc.read(write("zoo.gml", GML))
+    monkeypatch.setitem(sys.modules, "shapely", None)
+    with pytest.raises(spanloc.SpanlocError, match=r'pip install "\.\[geo\]"'):
+        spanloc.read(write("a.geojson", '{"type": "FeatureCollection", "features": []}'))
 
 
 def test_info_says_what_was_assumed(command, write):

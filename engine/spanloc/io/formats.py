@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from spanloc.errors import InputError, quote
-from spanloc.io import epanet, graph_files, orlib, pandapower
+from spanloc.io import epanet, orlib, pandapower
 from spanloc.io.archives import ZIP, zipped_format
 from spanloc.io.gis import lines
 from spanloc.io.gis.layers import GEOJSON, GEOPACKAGE, SHAPEFILE
+from spanloc.io.graphs import gml, graphml
 from spanloc.io.hints import Hints
 from spanloc.io.osm import extracts, streets
 from spanloc.io.tables import workbook
@@ -48,8 +49,8 @@ FORMATS = {
         r'\s*\{.*?("pandapowerNet"|"DataFrame")',
     ),
     "geojson": Format(lines.read_lines, ".geojson .json", _LAYER, rf"\s*\{{.*?({GEOJSON})"),
-    "graphml": Format(graph_files.read_graphml, ".graphml", "length id weight", r"\s*<.*?graphml"),
-    "gml": Format(graph_files.read_gml, ".gml", "length id weight", r".*?^[ \t]*graph\s*\["),
+    "graphml": Format(graphml.read_graphml, ".graphml", "length id weight", r"\s*<.*?graphml"),
+    "gml": Format(gml.read_gml, ".gml", "length id weight", r".*?^[ \t]*graph\s*\["),
     "epanet": Format(
         epanet.read_epanet, ".inp", "skip_closed", r".*?^[ \t]*\[(TITLE|JUNCTIONS|PIPES)\]"
     ),

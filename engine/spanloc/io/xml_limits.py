@@ -1,6 +1,5 @@
 """Checking XML before a library reads it, so that a small file cannot cost much."""
 
-from collections import Counter
 from typing import Any
 from xml.parsers import expat
 
@@ -9,16 +8,15 @@ from spanloc.errors import InputError
 DEEPEST = 100
 
 
-def check_xml(source: str, data: bytes) -> Counter[str]:
-    """Refuse broken XML, entity declarations and deep nesting. Returns the count of each tag."""
-    parser, tags, depth = expat.ParserCreate(), Counter[str](), 0
+def check_xml(source: str, data: bytes) -> None:
+    """Refuse broken XML, entity declarations and deep nesting."""
+    parser, depth = expat.ParserCreate(), 0
 
     def refuse(problem: str) -> InputError:
         return InputError(f"{source}, line {parser.CurrentLineNumber}: {problem}")
 
     def enter(tag: str, attributes: Any) -> None:
         nonlocal depth
-        tags[tag.rpartition(":")[2]] += 1
         if (depth := depth + 1) > DEEPEST:
             raise refuse(f"elements are nested over {DEEPEST} deep")
 
@@ -35,4 +33,3 @@ def check_xml(source: str, data: bytes) -> Counter[str]:
         parser.Parse(data, True)
     except expat.ExpatError as error:
         raise refuse(f"broken or cut-off XML: {expat.ErrorString(error.code)}") from None
-    return tags
