@@ -120,10 +120,9 @@ def loss_in_arcs(u: Ints, v: Ints, lengths: Floats) -> str | None:
     unequal = np.count_nonzero(paired & (shortest > shortest[reverse] * (1 + 1e-9)))
     if not one_way + unequal:
         return None
-    return (
-        f"directed input read as undirected: {one_way:,} one-way arcs now run both ways, "
-        f"and {unequal:,} pairs of unequal arcs take the shorter length"
-    )
+    losses = [f"{one_way:,} one-way arcs now run both ways"] if one_way else []
+    losses += [f"{unequal:,} pairs of unequal arcs take the shorter length"] if unequal else []
+    return f"directed input read as undirected: {', and '.join(losses)}"
 
 
 def reported(loss: str | None, directed: bool | None) -> tuple[str, ...]:
