@@ -84,7 +84,8 @@ class _Reader:
 
     def data(self, element: Element, domain: str) -> dict[str, Any]:
         """An element's own attributes. Some writers use one id for a key of each domain."""
-        pairs, drawn = [], {}
+        pairs = []
+        drawn: dict[str, Any] = {}
         for item in self.children(element, "data"):
             if not (keys := self.keys.get(_required(item, "key"))):
                 raise InputError(f"the key {quote(item.get('key'))} is used but not declared")
