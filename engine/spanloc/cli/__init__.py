@@ -12,7 +12,8 @@ from typing import Any
 import click
 
 from spanloc import __version__
-from spanloc.cli.bulk import generate, sweep
+from spanloc.cli.bulk import sweep
+from spanloc.cli.generating import generate
 from spanloc.cli.inspect import evaluate, info
 from spanloc.cli.solving import curve, solver_command
 from spanloc.cli.terminal import INTERRUPTED, MISTAKE, say

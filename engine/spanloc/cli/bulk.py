@@ -1,41 +1,19 @@
-"""The commands for sets of instances: `sweep` and `generate`."""
+"""The command `sweep`, which solves a set of instances."""
 
 import contextlib
-import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import click
 
+from spanloc.cli.lists import value_list
 from spanloc.cli.options import READING, SHARED, SOLVING, Sectioned, flag, given, with_options
 from spanloc.cli.terminal import say, show
 from spanloc.errors import InputError
 from spanloc.model.problems import PARAMETERS, PROBLEMS
 
-MOST_VALUES = 100_000
 _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in problem.options())
-
-
-def _values(context: click.Context, option: click.Parameter, text: str | None) -> list[Any] | None:
-    """1,2,5:10 means 1, 2 and every whole number from 5 to 10; 10:50:20 means 10, 30 and 50."""
-    if text is None:
-        return None
-    values: list[Any] = []
-    for part in map(str.strip, text.split(",")):
-        if ends := re.fullmatch(r"(\d{1,15}):(\d{1,15})(?::([1-9]\d{0,14}))?", part):
-            span = range(int(ends[1]), int(ends[2]) + 1, int(ends[3] or 1))
-            if not 0 < len(span) <= MOST_VALUES:
-                raise click.BadParameter(f"{part!r} must rise, by at most {MOST_VALUES:,} steps")
-            values += span
-        else:
-            try:
-                values.append(PARAMETERS[str(option.name)].parse(part))
-            except ValueError:
-                raise click.BadParameter(
-                    f"{part!r} is not a value of {option.name} or a range like 5:10"
-                ) from None
-    return values
 
 
 @click.command(cls=Sectioned, short_help="Solve problems over a set of instances, resumably.")
@@ -46,7 +24,7 @@ def _values(context: click.Context, option: click.Parameter, text: str | None) -
         click.option(
             flag(name),
             metavar="LIST",
-            callback=_values,
+            callback=value_list,
             help=f"Values of {name}, such as 1,2,5:10.",
         )
         for name in PARAMETERS
@@ -106,32 +84,3 @@ def _cluster(address: str | None) -> Iterator[None]:
             raise InputError(f"the Dask cluster at {address} has no workers") from None
         with parallel_config(backend="dask"):
             yield
-
-
-@click.command(short_help="Make a set of random networks.")
-@click.argument("shape", type=click.Choice(["tree", "unicyclic", "cactus", "near-tree"]))
-@click.argument("folder")
-@click.option("-n", "--vertices", type=int, required=True, help="Vertices in each network.")
-@click.option("--cycles", type=int, help="Cycles in each cactus or near-tree.")
-@click.option("--count", type=click.IntRange(1), default=1, help="Networks to make. [default: 1]")
-@click.option("--seed", type=int, default=0, help="The first network's seed. [default: 0]")
-@click.option("--deep", is_flag=True, help="Long feeders rather than bushes.")
-def generate(
-    shape: str, folder: str, vertices: int, cycles: int | None, count: int, seed: int, deep: bool
-) -> None:
-    """Write seeded random networks of a shape into FOLDER, one subfolder each."""
-    from pathlib import Path
-
-    from spanloc import generate as makers
-    from spanloc.report.writing import write_folder
-
-    if (cycles is None) == (shape in ("cactus", "near-tree")):
-        raise InputError(f"a {shape} network {'needs' if cycles is None else 'takes no'} --cycles")
-    make = getattr(makers, shape.replace("-", "_"))
-    sizes = (vertices, cycles)[: 2 - (cycles is None)]
-    homes = {k: Path(folder, f"{shape}-{vertices}-{k}") for k in range(seed, seed + count)}
-    if taken := next((home for home in homes.values() if home.exists()), None):
-        raise InputError(f"{taken} exists already; nothing was written")
-    for k, home in homes.items():
-        write_folder(make(*sizes, seed=k, deep=deep), home)
-    say(f"wrote {count:,} to {folder}")
