@@ -7,7 +7,7 @@ import contextlib
 import threading
 from unittest.mock import patch
 
-from spanloc.solve import job
+from spanloc.solve import job, small
 
 _by_plan = {}
 """By the plan's id. The plan is kept too, so that no other takes that id."""
@@ -16,6 +16,7 @@ _by_plan = {}
 @contextlib.contextmanager
 def recording():
     judged, solve, this_thread = job.judged, job.Job.solve, threading.local()
+    made = small._solution
 
     def judge_and_record(problem, instance, outcome):
         vars(this_thread).setdefault("bounds", []).append(outcome.bound)
@@ -27,7 +28,13 @@ def recording():
         _by_plan[id(plan)] = plan, tuple(this_thread.bounds)
         return plan
 
+    def make_and_record(graph, batch, at, sites, objective, bound, shared):
+        plan = made(graph, batch, at, sites, objective, bound, shared)
+        _by_plan[id(plan)] = plan, (bound,)
+        return plan
+
     with (
+        patch.object(small, "_solution", make_and_record),
         patch.object(job, "judged", judge_and_record),
         patch.object(job.Job, "solve", solve_and_record),
     ):

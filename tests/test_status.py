@@ -80,9 +80,9 @@ def test_a_method_that_stops_before_it_has_a_plan_still_gives_one(monkeypatch, p
 
 def test_auto_goes_on_when_its_first_choice_proves_nothing(monkeypatch):
     net = generate.cactus(60, 2)
-    first = spanloc.p_median(net, 3)
+    first = spanloc.p_median(net, 3, time_limit=60)
     tamper(monkeypatch, "median", "blocks", lambda x: x._replace(bound=x.bound / 2))
     assert spanloc.p_median(net, 3, method="blocks").status == "feasible"
-    plan = spanloc.p_median(net, 3)
+    plan = spanloc.p_median(net, 3, time_limit=60)
     assert (first.method, plan.method, plan.status) == ("blocks", "bounds", "optimal")
     assert plan.objective == close(first.objective)

@@ -64,11 +64,11 @@ def propagate(graph: Graph, forest: Records, distance: Floats, source: Ints = _N
     `forest` is a spanning forest of edges that run both ways, or empty. Two loops settle the paths
     within it, so the heap sees only what the other edges improve.
     """
-    _propagate(graph, forest, new_search(graph, distance, source))
+    lower_labels(graph, forest, new_search(graph, distance, source))
 
 
 @kernel
-def _propagate(graph: Graph, forest: Records, search: Search) -> None:
+def lower_labels(graph: Graph, forest: Records, search: Search) -> None:
     label, n, size = search.label, len(forest), 0
     for i in range(2 * n):
         step = forest[i if i < n else 2 * n - 1 - i]

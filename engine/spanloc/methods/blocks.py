@@ -76,6 +76,11 @@ def _seconds(per_step: float, per_cycle_step: float, problem: Problem, instance:
     return per_step * work.steps + per_cycle_step * work.cycle_steps * tried
 
 
+def _center_seconds(problem: Center, instance: Instance) -> float:
+    """With cycles, each of about 45 radii is a call from Python."""
+    return _seconds(0.6e-6, 0, problem, instance) + (6e-4 if topology_in(instance).cycles else 0)
+
+
 METHODS = (
     Method("blocks", Median, median, partial(_seconds, 0.8e-6, 0.15e-6), needs_spanning_trees),
     Method(
@@ -85,7 +90,7 @@ METHODS = (
         partial(_seconds, 0.4e-6, 0.15e-6),
         needs_spanning_trees,
     ),
-    Method("blocks", Center, center, partial(_seconds, 0.6e-6, 0), needs_spanning_trees),
+    Method("blocks", Center, center, _center_seconds, needs_spanning_trees),
     Method("blocks", Cover, cover, partial(_seconds, 15e-9, 0), needs_spanning_trees),
 )
 

@@ -7,11 +7,12 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.errors import InputError, name_some, quote
-from spanloc.model.checks import by_label
+from spanloc.model.checks import amounts, by_label
 from spanloc.model.column_names import id_column, require_column, unit_of
 from spanloc.model.directions import Rows
+from spanloc.model.graph import LabelledGraph
 from spanloc.model.shapes import Attributes
-from spanloc.runtime.arrays import Ints
+from spanloc.runtime.arrays import Floats, Ints
 
 
 class GraphParts(NamedTuple):
@@ -111,6 +112,19 @@ def numbered_edges(
     if any(label is None or label != label for label in index):
         raise InputError("an edge has None or NaN for an end")
     return index, np.array(u, np.int64), np.array(v, np.int64), lengths
+
+
+def weights_for(graph: LabelledGraph, given: Any) -> Floats:
+    """Checked weights, from a mapping or from an array in the order of the labels."""
+    labels = graph.labels
+    if hasattr(given, "items"):
+        given = weights_by_vertex(given, graph.index)
+    elif (shape := np.shape(given)) != (len(labels),):
+        raise InputError(
+            f"weights must have one entry for each of the {len(labels):,} vertices, not the "
+            f"shape {shape}"
+        )
+    return amounts(given, lambda i: f"the weight of vertex {quote(labels[i])}")
 
 
 def weights_by_vertex(weights: Mapping[Any, float], index: Mapping[Hashable, int]) -> list[Any]:

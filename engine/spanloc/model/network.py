@@ -18,7 +18,13 @@ from numpy.typing import ArrayLike
 from spanloc.errors import InputError, quote
 from spanloc.model.checks import amounts, vertex_numbers
 from spanloc.model.column_names import position_columns, unit_of
-from spanloc.model.conversion import frame_parts, graph_parts, numbered_edges, weights_by_vertex
+from spanloc.model.conversion import (
+    frame_parts,
+    graph_parts,
+    numbered_edges,
+    weights_by_vertex,
+    weights_for,
+)
 from spanloc.model.cost_columns import warn_if_costs
 from spanloc.model.cut_lines import CutLines, on_its_edge
 from spanloc.model.directions import (
@@ -222,6 +228,20 @@ class Network:
                 xy = np.array([by_vertex[names[i]] for i in found[:2]], np.float64).T
                 net = amended(net, xy=xy, crs=found[2])
         return amended(net, columns=by_vertex)
+
+    def with_weights(self, weights: Mapping[Any, float] | ArrayLike) -> "Network":
+        """This network with other weights. The two share their graph and all worked out from it.
+
+        `weights` is an array in the order of `labels`, or a mapping, where an unlisted vertex
+        weighs 0.
+
+        >>> Network.from_edges([("a", "b", 2)]).with_weights({"a": 40})
+        <Network: 2 vertices, 1 edges, total weight 40>
+        """
+        other = object.__new__(type(self))
+        other._graph, other._context = self._graph, self._context
+        other._weights = weights_for(self._graph, weights)
+        return other
 
     def reversed(self) -> "Network":
         """The network with every arc turned round, for demand that travels to its facility."""

@@ -29,7 +29,25 @@ class Verdict(NamedTuple):
 
     @property
     def proved(self) -> bool:
-        return abs(self.objective - self.bound) <= USER * max(self.objective, self.bound)
+        return is_proved(self.objective, self.bound)
+
+
+def is_proved(objective: float, bound: float) -> bool:
+    """The one test behind every status. A bound far on the wrong side fails it too."""
+    return abs(objective - bound) <= USER * max(objective, bound)
+
+
+def asked_fields(problem: Problem) -> dict[str, Any]:
+    """The fields of a Solution that say what was asked."""
+    return {
+        "problem": problem.name,
+        "p": getattr(problem, "p", None),
+        "radius": getattr(problem, "radius", None),
+        "absolute": bool(problem.absolute),
+        "weighted": bool(problem.weighted),
+        "_measure": problem.objective_name(),
+        "_reach": problem.service_limit,
+    }
 
 
 def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
@@ -90,18 +108,12 @@ class Job:
                     _better(problem, verdict, self._run(other, problem, control)),
                 )
         return Solution(
-            problem=problem.name,
+            **asked_fields(problem),
             objective=verdict.objective,
             bound=verdict.objective if verdict.proved else verdict.bound,
             status="optimal" if verdict.proved else "feasible",
-            p=getattr(problem, "p", None),
-            radius=getattr(problem, "radius", None),
-            absolute=instance.absolute,
-            weighted=bool(problem.weighted),
             method=method.name,
-            _measure=problem.objective_name(),
             _detail=problem.detail(instance, verdict.plan),
-            _reach=problem.service_limit,
             **self._numbering.plan_fields(instance, verdict.plan, in_order=True),
             seconds=working_time() - started,
         )

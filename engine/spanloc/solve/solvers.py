@@ -24,10 +24,12 @@ from spanloc.model.solution import Evaluation, Facility, Solution
 from spanloc.model.study import study_of
 from spanloc.solve.job import Job
 from spanloc.solve.labels import Numbering
+from spanloc.solve.small import is_plain, solve_small
 
 
 def solve(net: Any, problem: Problem, options: Options) -> Solution:
-    return _job(net, problem, options).solve(problem)
+    small = solve_small([net], problem)[0] if is_plain(problem, options) else None
+    return small or _job(net, problem, options).solve(problem)
 
 
 def _job(net: Any, problem: Problem, options: Options) -> Job:

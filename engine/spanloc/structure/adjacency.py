@@ -27,7 +27,7 @@ def adjacency(n: int, u: Ints, v: Ints, length: Floats) -> Graph:
         np.empty(arcs, np.int32),
         np.empty(arcs),
     )
-    _fill(graph, u, v, length)
+    fill_adjacency(graph, u, v, length)
     return graph
 
 
@@ -37,7 +37,7 @@ def arcs_by_tail(n: int, tail: Ints, head: Ints, length: Floats) -> Graph:
 
 
 @kernel
-def _fill(graph: Graph, u: Ints, v: Ints, length: Floats) -> None:
+def fill_adjacency(graph: Graph, u: Ints, v: Ints, length: Floats) -> None:
     first = graph.first
     for e in range(len(u)):
         first[u[e]] += 1

@@ -23,7 +23,7 @@ BLOCK = record_type(
 )
 """A block with a cycle. Its members, and their steps in any forest, are `start:stop`."""
 
-_VISIT = record_type(short_ints="vertex parent edge low arc opener members position")
+VISIT = record_type(short_ints="vertex parent edge low arc opener members position")
 
 
 class Decomposition(NamedTuple):
@@ -42,12 +42,12 @@ def decompose(graph: Graph, length: Floats) -> Decomposition:
     n = len(graph.first) - 1
     position, piece = np.full(n, -1), np.empty(n, np.int64)
     forest, blocks = np.empty(n, STEP), np.empty(min(n // 2, len(length)), BLOCK)
-    found = _decompose(graph, length, np.empty(n, _VISIT), position, forest, blocks, piece)
+    found = find_blocks(graph, length, np.empty(n, VISIT), position, forest, blocks, piece)
     return Decomposition(position, forest, blocks[:found], piece)
 
 
 @kernel
-def _decompose(
+def find_blocks(
     graph: Graph,
     length: Floats,
     visits: Records,

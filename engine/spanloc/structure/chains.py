@@ -36,7 +36,9 @@ def trace_chains(graph: Graph, blocks: Records) -> Skeleton:
     """Find the chains of every block, and note in `blocks` where they are."""
     n, m = len(graph.first) - 1, len(graph.head) // 2
     skeleton = Skeleton(blocks, np.empty(m, CHAIN), np.empty(m, LINK))
-    chains, most_junctions = _trace(graph, skeleton, np.empty(n, np.int64), np.zeros(m, np.bool_))
+    chains, most_junctions = find_chains(
+        graph, skeleton, np.empty(n, np.int64), np.zeros(m, np.bool_)
+    )
     return Skeleton(blocks, skeleton.chains[:chains], skeleton.links, most_junctions)
 
 
@@ -51,7 +53,7 @@ def _holds(block: Record, v: int) -> bool:
 
 
 @kernel
-def _trace(graph: Graph, skeleton: Skeleton, junction: Ints, walked: Flags) -> tuple[int, int]:
+def find_chains(graph: Graph, skeleton: Skeleton, junction: Ints, walked: Flags) -> tuple[int, int]:
     chains = links = most_junctions = 0
     for block in skeleton.blocks:
         _mark_junctions(graph, block, junction)

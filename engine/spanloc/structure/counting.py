@@ -26,7 +26,7 @@ _LONGER_WALKS = 2.1  # fitted to water mains and street grids
 
 def count_blocks(skeleton: Skeleton) -> None:
     """Fill in each block's `log_trees` (base 10) and `trees`."""
-    _count_small(skeleton, mesh_for(skeleton))
+    count_small_blocks(skeleton, mesh_for(skeleton))
     if skeleton.most_junctions > MOST_JUNCTIONS:
         blocks = skeleton.blocks
         for b in np.flatnonzero(blocks["junctions"] > MOST_JUNCTIONS).tolist():
@@ -92,7 +92,7 @@ def eliminate(mesh: Floats, v: int) -> float:
 
 
 @kernel
-def _count_small(skeleton: Skeleton, mesh: Floats) -> None:
+def count_small_blocks(skeleton: Skeleton, mesh: Floats) -> None:
     for block in skeleton.blocks:
         if block.junctions > MOST_JUNCTIONS:
             continue

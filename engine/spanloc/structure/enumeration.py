@@ -20,7 +20,7 @@ KEPT = -1
 NO_TREE = -1
 """What a search of a range of trees returns if none improves on the best so far."""
 
-_JUNCTION = record_type(ints="leader degree chains")
+JUNCTION = record_type(ints="leader degree chains")
 
 
 class Cursor(NamedTuple):
@@ -35,7 +35,7 @@ class Cursor(NamedTuple):
 
 def new_cursor(skeleton: Skeleton, forest: Records) -> Cursor:
     """A cursor that is at no tree yet: call `go_to` or `seek_block` first."""
-    junctions = np.empty(skeleton.most_junctions, _JUNCTION)
+    junctions = np.empty(skeleton.most_junctions, JUNCTION)
     cut = np.empty(len(skeleton.chains), np.int64)
     return Cursor(forest.copy() if len(cut) else forest, cut, junctions, mesh_for(skeleton))
 

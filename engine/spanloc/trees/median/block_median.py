@@ -40,6 +40,20 @@ def climb_blocks(
     start: int,
     stop: int,
 ) -> tuple[int, int, int, int]:
+    return climb_onward(arena, skeleton, cursor, task, at, b, start, stop)
+
+
+@spliced
+def climb_onward(
+    arena: Arena,
+    skeleton: Skeleton,
+    cursor: Cursor,
+    task: int,
+    at: int,
+    b: int,
+    start: int,
+    stop: int,
+) -> tuple[int, int, int, int]:
     """Go ONWARD with a pass from step `at`, block b being the next. Returns (at, b, start, stop).
 
     If start < stop, block b is heavy: its members are held, and those of its trees are left to

@@ -20,7 +20,7 @@ from spanloc.trees.median.tree_median import ANY_COUNT, cost_from_roots
 
 MANY_TIES = 32  # With more tied sizes than this, jitter is tried before a band pass.
 JITTER = 1e-6  # The largest relative change that jitter makes to a site's price.
-_DECAY = 1.5  # On a typical network the price falls as this power of the number of sites.
+DECAY = 1.5  # On a typical network the price falls as this power of the number of sites.
 
 
 def best_at_cost(passes: Passes) -> tuple[float, Ints]:
@@ -94,13 +94,13 @@ class PriceSearch:
         elif not hull:
             depth = np.zeros(len(passes.forest) + 1)
             whole = cost_from_roots(passes.forest, passes.instance.weight, depth)
-            self._probe(whole / (2 * p**_DECAY))
+            self._probe(whole / (2 * p**DECAY))
         while not min(hull) <= p <= max(hull):
             k = min(hull) if min(hull) > p else max(hull)
             cost, _, price = hull[k]
             if k < p and (price == 0 or cost == 0):
                 return
-            price *= (max(k, 0.5) / p) ** _DECAY
+            price *= (max(k, 0.5) / p) ** DECAY
             if k > p:
                 price = price * 1.1 * boost or passes.instance.weight.max() * _span(passes)
             else:

@@ -1,0 +1,88 @@
+"""A stream of small networks through the compiled path, in chunks on joblib's threads.
+
+The kernels release the GIL, so nothing is pickled and no worker compiles anything.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
+from typing import Any
+
+from joblib import Parallel, delayed
+
+from spanloc.batch.dispatch import Item
+from spanloc.errors import SpanlocError
+from spanloc.model.problems import Problem, from_arguments
+from spanloc.solve.small import is_plain, solve_small
+from spanloc.solve.solvers import SOLVERS
+
+CHUNK_VERTICES = 75_000  # about a tenth of a second, long beside the cost of a joblib call
+FIRST_ROUND = 16  # networks; rounds then double, so that the first results come at once
+DRAW_SECONDS = 0.5  # a slow stream is not waited for longer than this
+THREADS_FROM = 100  # networks in a round
+
+General = Callable[[Iterator[Item]], Iterator[Any]]
+
+
+def plain_problem(solver: Any, arguments: Mapping[str, Any]) -> Problem | None:
+    """The problem that a solver and its arguments state, if the compiled path takes it."""
+    kind = next((kind for kind, known in SOLVERS.items() if known is solver), None)
+    if kind is None:
+        return None
+    try:
+        problem, options = from_arguments(kind, **arguments)
+    except (SpanlocError, TypeError):  # each network gets the solver's own error
+        return None
+    return problem if is_plain(problem, options) else None
+
+
+def in_chunks(
+    items: Iterator[Item], problem: Problem, workers: int, general: General
+) -> Iterator[Any]:
+    """The results in order. `general` solves those that do not fit; if most do not, all the rest."""
+    drawn = _draw(items, FIRST_ROUND, workers)
+    running = _launch(drawn, problem, workers)
+    try:
+        while drawn:
+            # Threads solve one round while the next is drawn and the one before is handed over.
+            ahead = _draw(items, 2 * len(drawn), workers) if workers > 1 else []
+            plans = list(chain.from_iterable(running))
+            unsolved = [item for item, plan in zip(drawn, plans) if plan is None]
+            if 2 * len(unsolved) > len(drawn):
+                yield from general(_renumbered(chain(drawn, ahead, items)))
+                return
+            running = _launch(ahead, problem, workers)
+            others = general(_renumbered(iter(unsolved)))
+            yield from (next(others) if plan is None else plan for plan in plans)
+            deque(others, maxlen=0)
+            if workers == 1:
+                ahead = _draw(items, 2 * len(drawn), workers)
+                running = _launch(ahead, problem, workers)
+            drawn = ahead
+    finally:
+        deque(running, maxlen=0)  # joblib warns if the chunks in flight are not awaited
+
+
+def _draw(items: Iterator[Item], most: int, workers: int) -> list[Item]:
+    drawn, size, until = [], 0, time.perf_counter() + DRAW_SECONDS
+    for item in items:
+        drawn.append(item)
+        size += max(item.size, 100)
+        if len(drawn) >= most or size >= workers * CHUNK_VERTICES or time.perf_counter() > until:
+            break
+    return drawn
+
+
+def _launch(drawn: list[Item], problem: Problem, workers: int) -> Iterator[list[Any]]:
+    nets = [item.payload for item in drawn]
+    if workers == 1 or len(nets) < THREADS_FROM:
+        return iter([solve_small(nets, problem)])
+    size = -(-len(nets) // workers)
+    chunks = [nets[start : start + size] for start in range(0, len(nets), size)]
+    threads = Parallel(workers, backend="threading", return_as="generator")
+    return iter(threads(delayed(solve_small)(chunk, problem) for chunk in chunks))
+
+
+def _renumbered(items: Iterator[Item]) -> Iterator[Item]:
+    return (item._replace(position=position) for position, item in enumerate(items))

@@ -1,0 +1,99 @@
+"""Solving small networks wholly in compiled code, many to a call, with the GIL released."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spanloc.methods.small.centers import solve_centers
+from spanloc.methods.small.measuring import ITEM, Batch
+from spanloc.methods.small.medians import solve_medians
+from spanloc.methods.small.preparing import may_fit, prepare
+from spanloc.model.graph import LabelledGraph
+from spanloc.model.network import Network, graph_of
+from spanloc.model.problems import Center, Median, Options, Problem
+from spanloc.model.solution import Solution
+from spanloc.runtime.jit import working_time
+from spanloc.solve.job import asked_fields, is_proved
+
+_KERNELS = {Median: solve_medians, Center: solve_centers}
+
+
+def is_plain(problem: Problem, options: Options) -> bool:
+    """Whether the compiled path takes this question: every vertex a candidate, and no limits."""
+    no_existing = isinstance(options.existing, tuple | list) and not options.existing
+    unlimited = options.candidates is None and no_existing and options.time_limit is None
+    return (
+        type(problem) in _KERNELS
+        and not problem.absolute
+        and unlimited
+        and options.method == "auto"
+    )
+
+
+def solve_small(nets: Sequence[Any], problem: Problem) -> list[Solution | None]:
+    """For a plain problem: a proved Solution for each network that fits, else None."""
+    started, p = working_time(), getattr(problem, "p", 0)
+    plans: list[Solution | None] = [None] * len(nets)
+    taken = [i for i, net in enumerate(nets) if _may_fit(net, p)]
+    if not taken:
+        return plans
+    # Scenarios of one network share its graph, which is prepared once.
+    graphs: dict[LabelledGraph, int] = {}
+    items = np.empty(len(taken), ITEM)
+    items["layout"] = [graphs.setdefault(graph_of(nets[i]), len(graphs)) for i in taken]
+    prepared = prepare(list(graphs))
+    if not np.count_nonzero(prepared.layouts["fits"]):
+        return plans
+    weight = np.concatenate([nets[i].weights for i in taken])
+    sizes = prepared.layouts["n"][items["layout"]]
+    items["vertex"], items["objective"], items["bound"] = sizes.cumsum() - sizes, 0, -1
+    batch = Batch(
+        p=p,
+        items=items,
+        begun=np.zeros(1, np.int64),
+        weight=np.sign(weight) if problem.ignores_weights else weight,
+        facilities=np.empty((len(taken), p), np.int64),
+        distance=np.empty(len(weight)),
+        nearest=np.empty(len(weight), np.int64),
+    )
+    _KERNELS[type(problem)](prepared, batch)
+    shared = {**asked_fields(problem), "seconds": (working_time() - started) / len(taken)}
+    for i, (_, at, objective, bound), sites in zip(
+        taken, items.tolist(), batch.facilities.tolist()
+    ):
+        plans[i] = _solution(graph_of(nets[i]), batch, at, sites, objective, bound, shared)
+    return plans
+
+
+def _may_fit(net: Any, p: int) -> bool:
+    return (
+        isinstance(net, Network) and may_fit(graph := graph_of(net)) and 0 < p < len(graph.labels)
+    )
+
+
+def _solution(
+    graph: LabelledGraph,
+    batch: Batch,
+    at: int,
+    sites: list[int],
+    objective: float,
+    bound: float,
+    shared: dict[str, Any],
+) -> Solution | None:
+    """None unless the bound proves the plan as it was measured."""
+    if not is_proved(objective, bound):
+        return None
+    labels = graph.labels
+    own = slice(at, at + len(labels))
+    return Solution(
+        facilities=tuple([labels[site] for site in sites]),
+        existing=(),
+        objective=objective,
+        bound=objective,
+        status="optimal",
+        method="blocks",
+        _distances=batch.distance[own].copy(),
+        _nearest=batch.nearest[own].copy(),
+        **shared,
+    )
