@@ -4,10 +4,13 @@ import itertools
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import spanloc
 from spanloc import generate
 
 from .measure import Slow, edge_ends, in_units, seconds
+from .peers.calls import fasterpam_from_arrays
 
 
 def small_cacti(count):
@@ -16,22 +19,29 @@ def small_cacti(count):
     return [(*edge_ends(net), net.lengths, net.weights) for net in nets]
 
 
-def solve_all(arrays, cores):
+def solve_all(arrays, cores, solver=spanloc.p_median):
     nets = itertools.starmap(spanloc.Network.from_arrays, arrays)
-    for _ in spanloc.solve_many(nets, spanloc.p_median, p=5, n_jobs=cores):
+    for _ in spanloc.solve_many(nets, solver, p=5, n_jobs=cores):
         pass
 
 
-def solves_per_second(arrays, cores):
+def solves_per_second(arrays, cores, solver=spanloc.p_median):
     """Construction included; the start of the workers is not."""
-    solve_all(arrays, cores)
-    return len(arrays) / seconds(lambda: solve_all(arrays, cores), 2)
+    solve_all(arrays, cores, solver)
+    return len(arrays) / seconds(lambda: solve_all(arrays, cores, solver), 2)
+
+
+def fasterpam_per_second(arrays):
+    """With its distance matrix, from one random start."""
+    return len(arrays) / seconds(lambda: [fasterpam_from_arrays(*net, 5) for net in arrays], 2)
 
 
 class Throughput:
     def setup_cache(self):
-        arrays = small_cacti(4000)
-        return {cores: solves_per_second(arrays, cores) for cores in (1, 2)}
+        arrays = small_cacti(10_000)
+        rates = {cores: solves_per_second(arrays, cores) for cores in (1, 2)}
+        centers = solves_per_second(arrays, 1, spanloc.p_center)
+        return {**rates, "centers": centers, "FasterPAM": fasterpam_per_second(arrays[:1000])}
 
     @in_units("solves per second")
     def track_one_core(self, rates):
@@ -44,6 +54,34 @@ class Throughput:
     @in_units("ratio")
     def track_speedup_on_two_cores(self, rates):
         return rates[2] / rates[1]
+
+    @in_units("times FasterPAM's rate")
+    def track_medians_beside_fasterpam(self, rates):
+        return rates[1] / rates["FasterPAM"]
+
+    @in_units("times FasterPAM's rate")
+    def track_centers_beside_fasterpam(self, rates):
+        return rates["centers"] / rates["FasterPAM"]
+
+
+class Scenarios:
+    def setup(self):
+        if not hasattr(spanloc.Network, "with_weights"):
+            raise NotImplementedError("no scenarios")
+        self.net = generate.cactus(100, 2, (3, 6))
+        self.draws = np.random.default_rng(0).uniform(1, 10, (20_000, 100))
+
+    def _seconds(self, cores):
+        def solve():
+            nets = map(self.net.with_weights, self.draws)
+            for _ in spanloc.solve_many(nets, spanloc.p_median, p=5, n_jobs=cores):
+                pass
+
+        return seconds(solve, 2)
+
+    @in_units("ratio")
+    def track_speedup_on_two_cores(self):
+        return self._seconds(1) / self._seconds(2)
 
 
 class Stream:

@@ -11,6 +11,7 @@ from spanloc.batch.dispatch import BATCH_ITEMS, BATCH_SIZE, Dispatcher, Item, at
 from spanloc.batch.instances import size_of
 from spanloc.batch.pools import is_warm
 from spanloc.batch.progress import solve_counter
+from spanloc.batch.small import in_chunks, plain_problem
 from spanloc.errors import InputError, SpanlocError, quote
 from spanloc.model.network import Network
 from spanloc.model.scalars import checked_jobs
@@ -67,7 +68,9 @@ def solve_many(
     workers = worker_count(checked_jobs(n_jobs))
     # An iterator of candidates would be used up by the first network.
     options = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
-    results = _in_order(_items(iter(nets)), partial(solver, **options), workers)
+    general = partial(_in_order, solve=partial(solver, **options), workers=workers)
+    items, problem = _items(iter(nets)), plain_problem(solver, options)
+    results = general(items) if problem is None else in_chunks(items, problem, workers, general)
     return _reported(results, errors == "raise", progress, operator.length_hint(nets) or None)
 
 
