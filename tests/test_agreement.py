@@ -147,7 +147,7 @@ def test_median_where_thousands_of_sizes_tie(method):
 def test_a_median_that_outgrows_its_arena_comes_back_unproved(monkeypatch):
     monkeypatch.setattr(arena, "_MOST_ROWS", 0)
     monkeypatch.setattr(median_passes, "new_arena", cramped)
-    plan = spanloc.p_median(generate.tree(400, deep=True), 9)
+    plan = spanloc.p_median(generate.tree(400, deep=True), 9, method="blocks")
     assert (plan.status, len(plan.facilities)) == ("feasible", 9)
 
 
