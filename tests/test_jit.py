@@ -1,10 +1,12 @@
 """Guards for each use of numba's internals, for the cache's digest, and for uncompiled runs."""
 
+import io
 import os
 import subprocess
 import sys
 import time
 from collections import namedtuple
+from contextlib import redirect_stderr
 from types import ModuleType
 
 import numba
@@ -63,11 +65,12 @@ def probe():
     def total(values, i):
         return element(values, 0) + element(values, 1) + element(values, i)
 
-    notices = []
     total.__module__ = "spanloc.made_up"
-    jit.on_first_compile(lambda: notices.append(1))
+    jit.NOTICE.due = True
     wall, working = time.perf_counter(), jit.working_time()
-    assert numba.njit(total)(np.arange(4.0), np.int32(3)) == 4
+    with redirect_stderr(io.StringIO()) as said:
+        assert numba.njit(total)(np.arange(4.0), np.int32(3)) == 4
+    notices = said.getvalue().splitlines()
     return element, notices, (jit.working_time() - working) / (time.perf_counter() - wall)
 
 
@@ -86,7 +89,8 @@ def test_a_helper_has_no_wrappers(probe):
 @compiled_only
 def test_compiling_is_announced_once_and_stops_the_clock(probe):
     _, notices, share_counted = probe
-    assert notices == [1]
+    assert len(notices) == 1
+    assert "compiling" in notices[0]
     assert share_counted < 0.5
 
 

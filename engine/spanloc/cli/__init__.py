@@ -13,6 +13,7 @@ import click
 
 from spanloc import __version__
 from spanloc.cli.bulk import sweep
+from spanloc.cli.compiling import compile_kernels
 from spanloc.cli.generating import generate
 from spanloc.cli.inspect import evaluate, info
 from spanloc.cli.solving import curve, solver_command
@@ -31,7 +32,15 @@ def spanloc() -> None:
     """
 
 
-for command in (*map(solver_command, PROBLEMS), curve, evaluate, info, sweep, generate):
+for command in (
+    *map(solver_command, PROBLEMS),
+    curve,
+    evaluate,
+    info,
+    sweep,
+    generate,
+    compile_kernels,
+):
     spanloc.add_command(command)
 
 

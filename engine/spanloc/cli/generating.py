@@ -137,10 +137,9 @@ def _homes(folder: Path, families: list[Family], seeds: range) -> dict[Path, tup
     Scripts rely on a lone family's short names, so it has those unless another family does.
     """
     first = families[0]
-    name = Family.name
-    if len(families) == 1 and first.cycle_length is None:
-        if not any((folder / first.short_name(seed)).exists() for seed in seeds):
-            name = Family.short_name
+    lone = len(families) == 1 and first.cycle_length is None
+    brief = lone and not any((folder / first.short_name(seed)).exists() for seed in seeds)
+    name = Family.short_name if brief else Family.name
     homes = {folder / name(f, seed): (f, seed) for f in families for seed in seeds}
     for home, (family, seed) in homes.items():
         short = folder / family.short_name(seed)

@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 from spanloc.cli.options import PLACES, READING, given
-from spanloc.cli.terminal import announce_compilation
 from spanloc.errors import InputError, warn
 from spanloc.io.formats import FORMATS, LAYERS, format_of
 from spanloc.io.gis.points import file_and_layer
@@ -48,7 +47,6 @@ def load(network: str | None, options: dict[str, Any]) -> Network | Study:
         options["existing"] = (
             site_list(*existing, encoding=encoding).on(subject) if existing else []
         )
-    announce_compilation()
     return subject
 
 

@@ -23,9 +23,3 @@ def show(text: str) -> None:
 
 def show_json(value: Any) -> None:
     show(json.dumps(value, allow_nan=False))
-
-
-def announce_compilation() -> None:
-    from spanloc.runtime.jit import on_first_compile
-
-    on_first_compile(lambda: say("compiling for this kind of job; this happens only once"))

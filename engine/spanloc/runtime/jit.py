@@ -6,6 +6,8 @@ Results go into those arrays too, since Ctrl-C garbles an array on its way back 
 tests/test_jit.py guards each use of numba's internals, and pyproject.toml bounds its version.
 """
 
+import multiprocessing
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -143,18 +145,27 @@ def working_time() -> float:
     return (_CLOCK.since if _CLOCK.depth else time.perf_counter()) - _CLOCK.total
 
 
-class _FirstCompile(event.Listener):
-    def __init__(self, notify: Callable[[], None]) -> None:
-        self.pending = [notify]
+class _Notice(event.Listener):
+    """Says once why nothing seems to happen, when a kernel is first missing from the cache.
+
+    Worker processes say nothing, or there would be a line from each.
+    """
+
+    def __init__(self) -> None:
+        self.due = True
 
     def on_start(self, event: Any) -> None:
-        if self.pending and event.data["dispatcher"].py_func.__module__.startswith("spanloc"):
-            self.pending.pop()()
+        module = event.data["dispatcher"].py_func.__module__ or ""
+        if self.due and module.startswith("spanloc."):
+            self.due = False
+            if multiprocessing.current_process().name == "MainProcess" and sys.stderr is not None:
+                with suppress(OSError, ValueError):  # A closed stream must not stop a solve.
+                    print(_COMPILING_NOW, file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:
         pass
 
 
-def on_first_compile(notify: Callable[[], None]) -> None:
-    """Call `notify` once, when a kernel is first missing from the cache."""
-    event.register("numba:compile", _FirstCompile(notify))
+_COMPILING_NOW = "spanloc: compiling for this kind of job; this happens only once"
+NOTICE = _Notice()
+event.register("numba:compile", NOTICE)

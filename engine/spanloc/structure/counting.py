@@ -4,9 +4,7 @@ A chain of s edges acts as one edge of conductance 1/s, and multiplies the count
 determinant comes from eliminating junctions one at a time (the star-mesh transform).
 """
 
-import heapq
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -31,7 +29,7 @@ def count_blocks(skeleton: Skeleton) -> None:
         blocks = skeleton.blocks
         for b in np.flatnonzero(blocks["junctions"] > MOST_JUNCTIONS).tolist():
             blocks["trees"][b] = UNCOUNTED
-            blocks["log_trees"][b] = _estimate(_chains_of(skeleton, b), blocks["junctions"][b])
+            blocks["log_trees"][b] = _estimate(chains_of(skeleton, b), blocks["junctions"][b])
 
 
 def mesh_for(skeleton: Skeleton) -> Floats:
@@ -53,15 +51,7 @@ def extra_steps(blocks: Records) -> tuple[float, float, int]:
     return in_cycles, elsewhere, longest
 
 
-def exact_count(skeleton: Skeleton) -> int:
-    """The number of spanning forests, however many digits it has."""
-    return math.prod(
-        trees if trees > 0 else _exact(_chains_of(skeleton, b), skeleton.blocks["junctions"][b])
-        for b, trees in enumerate(skeleton.blocks["trees"].tolist())
-    )
-
-
-def _chains_of(skeleton: Skeleton, b: int) -> Records:
+def chains_of(skeleton: Skeleton, b: int) -> Records:
     return skeleton.chains[skeleton.blocks["first_chain"][b] : skeleton.blocks["stop_chain"][b]]
 
 
@@ -122,31 +112,3 @@ def _estimate(chains: Records, junctions: int) -> float:
     return float(
         np.log10(chains["edges"]).sum() + np.log10(degree[1:]).sum() - _LONGER_WALKS * returns
     )
-
-
-def _exact(chains: Records, junctions: int) -> int:
-    """Eliminate in exact fractions, fewest neighbours first to keep the graph sparse."""
-    around: dict[int, dict[int, Fraction]] = {v: {} for v in range(junctions)}
-
-    def add(a: int, b: int, conductance: Fraction) -> None:
-        around[a][b] = around[b][a] = around[a].get(b, 0) + conductance
-
-    count = Fraction(math.prod(chains["edges"].tolist()))
-    for _, size, tail, head in chains.tolist():
-        add(tail, head, Fraction(1, size))
-    queue = sorted((len(star), v) for v, star in around.items())
-    while len(around) > 1:
-        degree, v = heapq.heappop(queue)
-        if v not in around or len(around[v]) != degree:
-            continue
-        star = list(around.pop(v).items())
-        pivot = sum(conductance for _, conductance in star)
-        count *= pivot
-        for i, (a, conductance) in enumerate(star):
-            del around[a][v]
-            share = conductance / pivot
-            for b, other in star[:i]:
-                add(a, b, share * other)
-        for a, _ in star:
-            heapq.heappush(queue, (len(around[a]), a))
-    return int(count)

@@ -16,14 +16,15 @@ import rustworkx as rx
 from spanloc.errors import InputError
 from spanloc.model.network import Network, graph_of
 from spanloc.model.study import study_of
-from spanloc.structure.counting import exact_count
+from spanloc.structure.exact_count import exact_count
 from spanloc.structure.topology import topology_of
 
 
 def count_spanning_trees(net: Any) -> int:
     """The exact number of spanning trees; for a disconnected network, of spanning forests.
 
-    Linear on a cactus. A block with thousands of cycles takes seconds or more.
+    Linear on a cactus. A block with thousands of cycles takes seconds or more, and then shows
+    its progress if standard error is a terminal.
 
     >>> count_spanning_trees(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 0, 1)]))
     3

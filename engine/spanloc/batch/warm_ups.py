@@ -1,0 +1,132 @@
+"""Tiny solves that between them call every kernel, for `spanloc compile`.
+
+A group holds the solves that share large kernels, so that no two processes compile the same one.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from numba.extending import is_jitted
+
+from spanloc import generate
+from spanloc.io.studies import Study
+from spanloc.model.network import Network
+from spanloc.runtime.parallel import worker_count
+from spanloc.solve.solvers import (
+    cover,
+    curve,
+    evaluate,
+    fixed_charge,
+    max_cover,
+    p_center,
+    p_median,
+)
+
+
+def _networks() -> Iterator[Network]:
+    yield generate.tree(30)
+    yield generate.cactus(30, 2)
+    yield generate.near_tree(30, 4)
+
+
+def _median_by_blocks() -> None:
+    for net in _networks():
+        p_median(net, 3, method="blocks", n_jobs=1)
+        fixed_charge(net, 50, method="blocks", n_jobs=1)
+        curve(net, "median", 3, method="blocks", n_jobs=1)
+
+
+def _median_by_trees() -> None:
+    for net in _networks():
+        p_median(net, 3, method="spanning-trees", n_jobs=1)
+
+
+def _center_and_cover(net: Network, method: str) -> None:
+    for absolute in (False, True):
+        p_center(net, 3, absolute=absolute, method=method, n_jobs=1)
+        cover(net, 12, absolute=absolute, weighted=False, method=method, n_jobs=1)
+
+
+def _covering_by_blocks() -> None:
+    for net in _networks():
+        _center_and_cover(net, "blocks")
+
+
+def _covering_by_trees() -> None:
+    for net in _networks():
+        _center_and_cover(net, "spanning-trees")
+        p_center(net, 3, method="radius-search", n_jobs=1)
+
+
+def _table() -> Study:
+    return Study.from_costs(np.random.default_rng(0).uniform(1, 10, (30, 20)))
+
+
+def _median_by_bounds() -> None:
+    for subject in (generate.grid(100), _table()):
+        p_median(subject, 5, method="bounds", n_jobs=1)
+        fixed_charge(subject, 20, method="bounds", n_jobs=1)
+
+
+def _covering_by_bounds() -> None:
+    _center_and_cover(generate.grid(100), "bounds")
+    for subject in (generate.grid(100), _table()):
+        p_center(subject, 8, method="bounds", n_jobs=1)
+        max_cover(subject, 3, 8, n_jobs=1)
+
+
+def _defaults() -> None:
+    for net in _networks():
+        evaluate(net, p_center(net, 3, n_jobs=1).facilities)
+        p_median(net, 3, n_jobs=1)
+
+
+GROUPS: dict[str, Callable[[], None]] = {
+    "median by blocks": _median_by_blocks,
+    "median by spanning trees": _median_by_trees,
+    "center and cover by blocks": _covering_by_blocks,
+    "center and cover by spanning trees": _covering_by_trees,
+    "center and cover by bounds": _covering_by_bounds,
+    "median by bounds": _median_by_bounds,
+    "the choice of method": _defaults,
+}
+"""The slowest to compile come first. Each free process takes the next, so all end near together."""
+
+
+class Warmed(NamedTuple):
+    group: str
+    caches: dict[str, str | None]
+    """For each kernel that the process has ready, its cache folder, or None if none is writable."""
+    compiled: set[str]
+    """Those of the kernels that it did not find in the cache."""
+
+
+def warm_up(n_jobs: int | None = None) -> Iterator[Warmed]:
+    """Run every group, and yield each as it ends. numba compiles on one thread of a process."""
+    workers = min(worker_count(n_jobs), len(GROUPS))
+    pool = Parallel(workers, backend="loky", batch_size=1, return_as="generator_unordered")
+    yield from pool(delayed(_run)(group) for group in GROUPS)
+
+
+def _run(group: str) -> Warmed:
+    GROUPS[group]()
+    ready = {name: kernel.stats for name, kernel in imported_kernels().items() if kernel.signatures}
+    return Warmed(
+        group=group,
+        caches={name: stats.cache_path for name, stats in ready.items()},
+        compiled={name for name, stats in ready.items() if stats.cache_misses},
+    )
+
+
+def imported_kernels() -> dict[str, Any]:
+    """The kernels of the modules imported so far, by full name. No helper releases the GIL."""
+    return {
+        f"{thing.py_func.__module__}.{thing.py_func.__name__}": thing
+        for name, module in list(sys.modules.items())
+        if name.startswith("spanloc.")
+        for thing in vars(module).values()
+        if is_jitted(thing) and thing.targetoptions.get("nogil")
+    }
