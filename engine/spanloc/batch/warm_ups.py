@@ -37,6 +37,7 @@ def _median_by_blocks() -> None:
         p_median(net, 3, method="blocks", n_jobs=1)
         fixed_charge(net, 50, method="blocks", n_jobs=1)
         curve(net, "median", 3, method="blocks", n_jobs=1)
+    p_median(generate.grid(16), 3, method="blocks", n_jobs=1)  # a block to split into ranges
 
 
 def _median_by_trees() -> None:
@@ -53,6 +54,7 @@ def _center_and_cover(net: Network, method: str) -> None:
 def _covering_by_blocks() -> None:
     for net in _networks():
         _center_and_cover(net, "blocks")
+    cover(generate.grid(19), 8, weighted=False, method="blocks", n_jobs=1)  # a block to split
 
 
 def _covering_by_trees() -> None:
@@ -62,12 +64,12 @@ def _covering_by_trees() -> None:
 
 
 def _table() -> Study:
-    return Study.from_costs(np.random.default_rng(0).uniform(1, 10, (30, 20)))
+    return Study.from_costs(np.random.default_rng(0).uniform(1, 10, (30, 400)))
 
 
 def _median_by_bounds() -> None:
-    for subject in (generate.grid(100), _table()):
-        p_median(subject, 5, method="bounds", n_jobs=1)
+    for subject in (generate.grid(400), _table()):  # enough sites to be priced
+        p_median(subject, 3, method="bounds", n_jobs=1)
         fixed_charge(subject, 20, method="bounds", n_jobs=1)
 
 
