@@ -80,20 +80,25 @@ def _covering_by_bounds() -> None:
         max_cover(subject, 3, 8, n_jobs=1)
 
 
-def _defaults() -> None:
+def _small_medians() -> None:
     for net in _networks():
-        evaluate(net, p_center(net, 3, n_jobs=1).facilities)
         p_median(net, 3, n_jobs=1)
 
 
+def _small_centers() -> None:
+    for net in _networks():
+        evaluate(net, p_center(net, 3, n_jobs=1).facilities)
+
+
 GROUPS: dict[str, Callable[[], None]] = {
+    "median of small networks": _small_medians,
     "median by blocks": _median_by_blocks,
     "median by spanning trees": _median_by_trees,
+    "center of small networks": _small_centers,
     "center and cover by blocks": _covering_by_blocks,
     "center and cover by spanning trees": _covering_by_trees,
     "center and cover by bounds": _covering_by_bounds,
     "median by bounds": _median_by_bounds,
-    "the choice of method": _defaults,
 }
 """The slowest to compile come first. Each free process takes the next, so all end near together."""
 
