@@ -11,7 +11,7 @@ from importlib import import_module
 import pytest
 
 import spanloc
-from spanloc.batch import warm_ups
+from spanloc import warm_ups
 from spanloc.runtime import jit
 from spanloc.structure import exact_count
 
@@ -29,7 +29,7 @@ def test_the_warm_ups_reach_every_kernel():
     kernels = set(warm_ups.imported_kernels())
     assert ready <= kernels
     missed = sorted(kernels - ready)
-    assert not missed, f"add solves to batch/warm_ups.py that call {', '.join(missed)}"
+    assert not missed, f"add solves to warm_ups.py that call {', '.join(missed)}"
 
 
 @pytest.mark.slow

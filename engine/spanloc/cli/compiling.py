@@ -15,8 +15,8 @@ def compile_kernels(jobs: int | None) -> int:
 
     NUMBA_CACHE_DIR moves the cache. The exit status is 1 if there is nowhere to keep it.
     """
-    from spanloc.batch.warm_ups import GROUPS, warm_up
     from spanloc.runtime import jit
+    from spanloc.warm_ups import GROUPS, warm_up
 
     if not jit.COMPILING:
         say("there is nothing to compile, as NUMBA_DISABLE_JIT is set")

@@ -100,7 +100,8 @@ def generate(
             raise InputError(f"a {shape} network takes no {flag}")
     if cycles is None and "--cycles" in _TAKES[shape]:
         raise InputError(f"a {shape} network needs --cycles")
-    axes: list[Any] = [dict.fromkeys(given or [None]) for given in (vertices, cycles, cycle_length)]
+    lists: list[Any] = [vertices, cycles, cycle_length]
+    axes = [dict.fromkeys(given or [None]) for given in lists]
     if (total := count * math.prod(map(len, axes))) > MOST_NETWORKS:
         raise InputError(f"one command writes at most {MOST_NETWORKS:,} networks, not {total:,}")
     families = [
