@@ -37,6 +37,7 @@ class GraphDistances:
         """The vertices are numbered as in `topology`, where neighbours have close numbers."""
         self.graph, self.length, self.position = graph, graph.lengths, topology.position
         self.pieces = Pieces(topology.pieces, topology.piece, topology.piece)
+        self._topology = topology
 
     @property
     def n(self) -> int:
@@ -45,6 +46,14 @@ class GraphDistances:
     @cached_property
     def unit(self) -> int:
         return common_divisor(self.outward.length)
+
+    @property
+    def site_order(self) -> Ints:
+        return self._topology.order
+
+    @property
+    def demand_order(self) -> Ints:
+        return self._topology.order
 
     def edge_between(self, u: int, v: int) -> int:
         """The edge or arc from u to v, or else the arc from v to u, or else -1."""

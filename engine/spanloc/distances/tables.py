@@ -12,9 +12,12 @@ from spanloc.model.distances import Neighbourhoods, Pieces, Service, Sites
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control, OutOfRoom
 from spanloc.runtime.jit import inline, kernel
+from spanloc.structure.adjacency import adjacency
+from spanloc.structure.spatial_order import spatial_order
 
 SMALL_TABLE = 20_000  # entries; up to here a search stores whole columns
 SAMPLE = 500  # demands by which two sites are compared
+LINKS = 6  # the cheapest entries of each row and column, which decide the spatial order
 
 
 class TableDistances:
@@ -34,6 +37,27 @@ class TableDistances:
                     return 0
                 unit = int(np.gcd(unit, divisor))
         return unit
+
+    @cached_property
+    def site_order(self) -> Ints:
+        return self._order[self._order >= self._demands] - self._demands
+
+    @cached_property
+    def demand_order(self) -> Ints:
+        return self._order[self._order < self._demands]
+
+    @cached_property
+    def _order(self) -> Ints:
+        """The spatial order of a graph that links each demand and site to its cheapest few.
+
+        Its vertices are the demands and then the sites.
+        """
+        n = self._demands + self.table.sites
+        partner, cost = np.full((n, LINKS), -1), np.full((n, LINKS), np.inf)
+        _find_cheapest(self.table, partner, cost)
+        linked = partner >= 0
+        ends = np.flatnonzero(linked) // LINKS, partner[linked]
+        return spatial_order(adjacency(n, *ends, cost[linked]))
 
     def nearest(self, sites: Sites) -> Service:
         site, distance = self._nearest(sites.vertex, np.full(self._demands, -1))
@@ -203,3 +227,26 @@ def _find_farthest(table: CostTable, farthest: Floats) -> None:
         for cost in table.cost[table.first[i] : table.first[i + 1]]:
             if farthest[i] < cost < np.inf:
                 farthest[i] = cost
+
+
+@inline
+def _insert(partner: Ints, cost: Floats, v: int, other: int, amount: float) -> None:
+    """Put an entry in its place in row v, which is sorted by cost. The last one drops out."""
+    k = cost.shape[1] - 1
+    while k > 0 and cost[v, k - 1] > amount:
+        partner[v, k], cost[v, k] = partner[v, k - 1], cost[v, k - 1]
+        k -= 1
+    partner[v, k], cost[v, k] = other, amount
+
+
+@kernel
+def _find_cheapest(table: CostTable, partner: Ints, cost: Floats) -> None:
+    """Fill a row for each demand, and then one for each site, with its cheapest entries."""
+    demands, last = len(table.first) - 1, cost.shape[1] - 1
+    for i in range(demands):
+        for entry in range(table.first[i], table.first[i + 1]):
+            j = demands + (entry - table.first[i] if table.is_dense else table.site[entry])
+            if table.cost[entry] < cost[i, last]:
+                _insert(partner, cost, i, j, table.cost[entry])
+            if table.cost[entry] < cost[j, last]:
+                _insert(partner, cost, j, i, table.cost[entry])

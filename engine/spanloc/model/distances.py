@@ -77,6 +77,14 @@ class Distances(Protocol):
     def unit(self) -> int:
         """A whole number of which every distance is a multiple, or 0."""
 
+    @property
+    def site_order(self) -> Ints:
+        """All sites, listed so that neighbours are close together and a ball is few ranges."""
+
+    @property
+    def demand_order(self) -> Ints:
+        """All demands, listed likewise. Neither order may be written to."""
+
     def nearest(self, sites: Sites) -> Service: ...
 
     def nearest_among(self, allowed: Flags) -> tuple[Ints, Floats]:

@@ -17,6 +17,7 @@ from spanloc.structure.biconnected import decompose
 from spanloc.structure.chains import NO_CYCLES, Skeleton, trace_chains
 from spanloc.structure.counting import count_blocks, extra_steps
 from spanloc.structure.enumeration import Cursor, go_to, new_cursor
+from spanloc.structure.spatial_order import spatial_order
 
 
 class Work(NamedTuple):
@@ -52,6 +53,11 @@ class Topology:
         skeleton = trace_chains(self.graph, self.blocks)
         count_blocks(skeleton)
         return skeleton
+
+    @cached_property
+    def order(self) -> Ints:
+        """The vertices in spatial order."""
+        return spatial_order(self.graph)
 
     @cached_property
     def work(self) -> "Work":
