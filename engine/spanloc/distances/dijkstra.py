@@ -9,7 +9,7 @@ from spanloc.runtime.heap import ENTRY, pop, push
 from spanloc.runtime.jit import helper, inline, kernel
 from spanloc.structure.adjacency import Graph
 
-_NO_SOURCES = np.empty(0, np.int64)
+NO_SOURCES = np.empty(0, np.int64)
 
 
 class Search(NamedTuple):
@@ -25,7 +25,7 @@ class Search(NamedTuple):
     """Their labels, in the same order."""
 
 
-def new_search(graph: Graph, label: Floats, source: Ints = _NO_SOURCES) -> Search:
+def new_search(graph: Graph, label: Floats, source: Ints = NO_SOURCES) -> Search:
     heap = np.empty(2 * len(graph.head) + 2, ENTRY)  # no arc is relaxed more than twice
     return Search(label, source, heap, np.empty(len(label), np.int64), np.empty(len(label)))
 
@@ -58,7 +58,7 @@ def _settle(graph: Graph, search: Search, size: int, reach: float) -> int:
     return found
 
 
-def propagate(graph: Graph, forest: Records, distance: Floats, source: Ints = _NO_SOURCES) -> None:
+def propagate(graph: Graph, forest: Records, distance: Floats, source: Ints = NO_SOURCES) -> None:
     """Lower each `distance[v]` to the least `distance[s] + d(s, v)`, and copy `source[s]` to v.
 
     `forest` is a spanning forest of edges that run both ways, or empty. Two loops settle the paths

@@ -1,24 +1,24 @@
 """`Distances` in a graph, where every vertex is both a demand and a site."""
 
-from functools import cached_property, partial
+from copy import copy
+from functools import cached_property
 
 import numpy as np
 
-from spanloc.distances.dijkstra import new_search, propagate
-from spanloc.distances.gains import Offer, lower_gains
-from spanloc.distances.neighbourhoods import around, parts_of
+from spanloc.distances.contraction import Contraction
+from spanloc.distances.dijkstra import NO_SOURCES, propagate
+from spanloc.distances.gains import Offer, gains_by_searches
+from spanloc.distances.hierarchy import Hierarchy
+from spanloc.distances.neighbourhoods import around
+from spanloc.distances.sweeps import around_by_sweeps, gains_by_sweeps
 from spanloc.model.distances import Neighbourhoods, Pieces, Service, Sites
 from spanloc.model.graph import LabelledGraph, simple_graph
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import kernel
-from spanloc.runtime.parallel import on_threads
 from spanloc.structure.adjacency import Graph, arcs_by_tail
 from spanloc.structure.topology import Topology, topology_of_graph
-
-LIFT = 0.15
-"""How far one search for gains bounds its neighbours, as a share of the mean multiplier."""
 
 
 class GraphDistances:
@@ -32,6 +32,11 @@ class GraphDistances:
     u: Ints
     v: Ints
     """The ends of each edge or arc."""
+    _hierarchy: Hierarchy | None = None
+    """In use from a search's first `gains` to its end, however early the graph had one.
+
+    It breaks ties and rounds otherwise than Dijkstra, and no plan may depend on earlier solves.
+    """
 
     def __init__(self, graph: LabelledGraph, topology: Topology) -> None:
         """The vertices are numbered as in `topology`, where neighbours have close numbers."""
@@ -95,32 +100,34 @@ class GraphDistances:
     def nearest(self, sites: Sites) -> Service:
         distance, source = self.entrances(sites)
         if sites.size:
-            propagate(self.outward, self.forest, distance, source)
+            self._propagate(distance, source)
         return Service(distance, source >> 1, (source & 1) == 1)
 
     def nearest_among(self, allowed: Flags) -> tuple[Ints, Floats]:
         site, distance = np.arange(self.n), np.zeros(self.n)
         if not allowed.all():
             site[~allowed], distance[~allowed] = -1, np.inf
-            propagate(self.outward, self.forest, distance, site)
+            self._propagate(distance, site)
         return site, distance
 
     def second_nearest(self, sites: Sites, nearest: Service) -> Floats:
         """The path from the second-nearest site enters the demand's cell from another cell."""
         second = np.full(self.n, np.inf)
         _cross_borders(self.outward, nearest.distance, nearest.site, second)
-        propagate(self.outward, self.forest, second)
+        self._propagate(second)
         return second
 
     def widened(self, limit: Floats, wanted: Flags) -> Floats:
         """At each vertex, the most that any limit has left after the way there; at least 0."""
         negated = np.where(wanted, -limit, 0.0)
-        propagate(self.inward, self.forest, negated)
+        self._propagate(negated, inward=True)
         return -negated
 
     def from_sites(
         self, sites: Ints, limit: Floats, wanted: Flags, control: Control
     ) -> Neighbourhoods:
+        if self._hierarchy is not None:
+            return around_by_sweeps(self._hierarchy, sites, limit, wanted, control)
         return around(self.outward, sites, np.full(len(sites), np.inf), limit, wanted, control)
 
     def to_demands(
@@ -137,27 +144,28 @@ class GraphDistances:
         most_served: Floats,
         control: Control,
     ) -> Floats:
+        self._hierarchy = self.graph.derived(_contraction).hierarchy(control)
         limit = self.widened(multiplier, weight > 0)
-        lift = LIFT * float(weight @ multiplier / weight.sum())
-        offer, degree = Offer(weight, multiplier, limit + lift, enough, lift), self._degree
-
-        def search_from(sites: Ints) -> Floats:
-            search, gain = new_search(self.outward, offer.limit.copy()), most_served * limit
-            sites = sites[np.argsort(-degree[sites], kind="stable")]  # hubs bound the most others
-            while len(sites) and not control.expired():
-                sites = sites[lower_gains(self.outward, search, offer, sites, gain) :]
-            return gain
-
-        # Neighbours have close numbers, so each part can still skip most of its own sites.
-        calls = [partial(search_from, sites[part]) for part in parts_of(len(sites), self.n)]
-        return np.minimum.reduce(on_threads(calls, control))
+        gain = most_served * limit
+        sites = sites[gain[sites] >= enough[sites]]
+        offer = Offer(weight=weight, multiplier=multiplier, limit=limit)
+        if self._hierarchy is None:
+            return gains_by_searches(self.outward, sites, offer, enough, gain, control)
+        found = gains_by_sweeps(self._hierarchy, sites, offer, self.unit > 0, control)
+        gain[sites] = np.minimum(gain[sites], found)
+        return gain
 
     def between_sites(self, site: int) -> Floats:
         return self.nearest(Sites.on(np.array([site]))).distance
 
-    @cached_property
-    def _degree(self) -> Ints:
-        return np.diff(self.outward.first)
+    def end_search(self) -> None:
+        self._hierarchy = None
+
+    def _propagate(self, distance: Floats, source: Ints = NO_SOURCES, inward: bool = False) -> None:
+        if self._hierarchy is None:
+            propagate(self.inward if inward else self.outward, self.forest, distance, source)
+        else:
+            self._hierarchy.propagate(distance, source, inward)
 
 
 class UndirectedGraph(GraphDistances):
@@ -192,6 +200,16 @@ class DirectedGraph(GraphDistances):
         back, onward = (length[list(map(self._arc, *ends))] for ends in ((far, near), (near, far)))
         share = points.offset / self.length[points.edge]
         return share * back, (1 - share) * onward
+
+
+def distances_in(graph: LabelledGraph) -> GraphDistances:
+    """A new object for one job. What takes long to work out is shared with the graph's others."""
+    return copy(graph.derived(DirectedGraph)) if graph.directed else UndirectedGraph(graph)
+
+
+def _contraction(graph: LabelledGraph) -> Contraction:
+    distances = distances_in(graph)
+    return Contraction(distances.outward, distances.site_order, symmetric=not graph.directed)
 
 
 def is_undirected(instance: Instance) -> bool:

@@ -117,6 +117,9 @@ class TableDistances:
         _add_gains(self.table, weight, multiplier, gain)
         return gain
 
+    def end_search(self) -> None:
+        """A table gives the same answers throughout."""
+
     def between_sites(self, site: int) -> Floats:
         """The mean difference between two sites' costs."""
         return np.abs(self._sample - self._sample[:, [site]]).mean(axis=0)

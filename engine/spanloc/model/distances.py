@@ -127,5 +127,8 @@ class Distances(Protocol):
         serves more than its `most_served` weight. If time runs out, it is only less tight.
         """
 
+    def end_search(self) -> None:
+        """From here on, break ties and round just as before the first call of `gains`."""
+
     def between_sites(self, site: int) -> Floats:
         """How far each site is from this one, in any sense. It only guides the branching."""

@@ -127,6 +127,7 @@ class Job:
             outcome = method.solve(problem, instance, control)
         except TimeUp:
             outcome = _last_resort(problem, instance)
+        instance.distances.end_search()
         sites = self._numbering.off_leaves(outcome.sites)
         return judged(problem, instance, Outcome(sites, outcome.bound))
 

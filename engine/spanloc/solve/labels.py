@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.distances.graphs import DirectedGraph, GraphDistances, UndirectedGraph
+from spanloc.distances.graphs import DirectedGraph, GraphDistances, distances_in
 from spanloc.distances.tables import TableDistances
 from spanloc.errors import InputError, name_some, quote
 from spanloc.model.checks import amounts, by_label, is_blank, refuse_absolute_candidates
@@ -34,9 +34,7 @@ class Numbering:
             self._distances = TableDistances(ways)
             by_demand, by_site = np.arange(len(ways.first) - 1), np.arange(ways.sites)
         else:
-            graph = self._distances = (
-                ways.derived(DirectedGraph) if ways.directed else UndirectedGraph(ways)
-            )
+            graph = self._distances = distances_in(ways)
             by_demand = by_site = graph.position
         self._demand_number = _numbers(study.demand, by_demand)
         self._site_number = _numbers(study.sites, by_site)

@@ -1,0 +1,254 @@
+"""Searching a contraction hierarchy from many neighbouring sites at once.
+
+A reached vertex holds a row of labels, with a lane for each site, so that one arc serves them all
+in a few vector instructions. A sweep climbs from the sites, and then descends in order of number.
+It follows no arc that takes every lane past the limit at its head. That loses nothing, provided
+that along an arc the limit rises by no more than the arc's length.
+
+All but `gains_by_sweeps` and `around_by_sweeps` work in the hierarchy's own numbers.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spanloc.distances import neighbourhoods
+from spanloc.distances.gains import Offer
+from spanloc.distances.hierarchy import Hierarchy
+from spanloc.model.distances import Neighbourhoods
+from spanloc.runtime.arrays import Flags, Floats, Ints, Records
+from spanloc.runtime.control import Control, OutOfRoom
+from spanloc.runtime.heap import ENTRY, pop, push
+from spanloc.runtime.jit import count_bits, inline, kernel
+from spanloc.runtime.parallel import on_threads, worker_count
+from spanloc.structure.adjacency import Graph
+
+LANES = 64
+VISITS_FOR_THREADS = 2_000_000
+"""Sweeps that may visit this many vertices in all go to threads."""
+
+_VISITS_PER_CALL = 1 << 22
+
+
+class _Sweep(NamedTuple):
+    """One thread's state. Between sweeps no vertex has a row, and none is waiting."""
+
+    up: Graph
+    down: Graph
+    limit: Floats
+    rows: NDArray[np.floating[Any]]
+    least: NDArray[np.floating[Any]]
+    """The least label of each row."""
+    row_of: NDArray[np.int32]
+    """By vertex; -1 if it has none."""
+    spare: NDArray[np.int32]
+    """The rows. Those in use come off the front, so the same few are used again and again."""
+    waiting: Ints
+    """A bit for each vertex that has a row, 32 to a word."""
+    heap: Records
+
+
+def gains_by_sweeps(
+    hierarchy: Hierarchy,
+    sites: Ints,
+    offer: Offer,
+    whole: bool,
+    control: Control,
+) -> Floats:
+    """For each of these sites, the sum of weight * max(multiplier - distance, 0).
+
+    It is inf for those that time did not allow. `whole` says that every length is a whole number.
+    """
+    weight, multiplier = offer.weight[hierarchy.vertex], offer.multiplier[hierarchy.vertex]
+    multiplier[weight == 0] = 0.0
+    starts, gain = hierarchy.number[sites], np.full(len(sites), np.inf)
+    # Single precision holds whole numbers exactly up to 2²⁴, and never rounds a larger sum below.
+    kind = np.float32 if whole and offer.limit.max() <= 2**24 else np.float64
+
+    def price(sweep: _Sweep, some: Ints) -> None:
+        sums = np.zeros(len(some) + LANES)
+        _add_gains(sweep, starts[some], weight, multiplier, sums)
+        gain[some] = sums[: len(some)]
+
+    _in_sweeps(hierarchy, starts, offer.limit, kind, price, control)
+    return gain
+
+
+def around_by_sweeps(
+    hierarchy: Hierarchy, sites: Ints, limit: Floats, wanted: Flags, control: Control
+) -> Neighbourhoods:
+    """For each site, the wanted vertices nearer than their own limit, roughly in spatial order."""
+    starts, within = hierarchy.number[sites], np.where(wanted, limit, 0.0)[hierarchy.vertex]
+
+    def store(member: NDArray[np.int32], distance: Floats, ends: Ints) -> None:
+        def append(sweep: _Sweep, some: Ints) -> None:
+            moved = np.concatenate([ends[some], np.zeros(LANES, np.int64)])
+            into = Neighbourhoods(moved, member, distance)
+            _append_members(sweep, starts[some], within, hierarchy.vertex, into)
+            ends[some] = moved[: len(some)]
+
+        _in_sweeps(hierarchy, starts, limit, np.float64, append, control)
+        control.check()
+
+    first = np.zeros(len(sites) + 1, np.int64)
+    store(np.empty(0, np.int32), np.empty(0), first[1:])
+    if (first := first.cumsum())[-1] > neighbourhoods.MOST_ENTRIES:
+        raise OutOfRoom
+    found = Neighbourhoods(first, np.empty(first[-1], np.int32), np.empty(first[-1]))
+    store(found.member, found.distance, first[:-1].copy())
+    return found
+
+
+def _in_sweeps(
+    hierarchy: Hierarchy,
+    starts: Ints,
+    limit: Floats,
+    kind: type,
+    work: Callable[[_Sweep, Ints], None],
+    control: Control,
+) -> None:
+    """Call `work` on the positions of a few sweeps' starts at a time, until time runs out.
+
+    The starts that share a sweep are the same on any number of cores.
+    """
+    n, order, limit = len(limit), starts.argsort(kind="stable"), limit[hierarchy.vertex]
+    sweeps = -(-len(starts) // LANES)
+    threads = worker_count(control.n_jobs) if sweeps * n >= VISITS_FOR_THREADS else 1
+    size = LANES * max(min(_VISITS_PER_CALL // n, sweeps // threads), 1)
+    shares = (order[at : at + size] for at in range(0, len(order), size))
+    queue = iter(list(shares))  # a list's iterator can be shared between threads
+
+    def run() -> None:
+        sweep = _new_sweep(hierarchy, limit, kind)
+        for some in queue:
+            if control.expired():
+                return
+            work(sweep, some)
+
+    on_threads([run] * max(min(threads, -(-len(order) // size)), 1), control)
+
+
+def _new_sweep(hierarchy: Hierarchy, limit: Floats, kind: type) -> _Sweep:
+    n = len(limit)
+    room = np.empty((n + 1) * LANES + 16, kind)
+    aligned = room[-room.ctypes.data % 64 // room.itemsize :]  # no vector straddles a cache line
+    return _Sweep(
+        up=hierarchy.up,
+        down=hierarchy.down,
+        limit=limit,
+        rows=aligned[: n * LANES].reshape(n, LANES),
+        least=np.empty(n, kind),
+        row_of=np.full(n, -1, np.int32),
+        spare=np.arange(n, dtype=np.int32),
+        waiting=np.zeros(n // 32 + 1, np.int64),
+        heap=np.empty(n + 1, ENTRY),
+    )
+
+
+@inline
+def _give_row(sweep: _Sweep, v: int, used: int) -> int:
+    sweep.row_of[v] = sweep.spare[used]
+    sweep.waiting[v >> 5] |= 1 << (v & 31)
+    return sweep.spare[used]
+
+
+@inline
+def _relax(sweep: _Sweep, arcs: Graph, v: int, used: int, size: int) -> tuple[int, int]:
+    """Lower the rows at the heads of v's arcs. Returns the rows in use and the size of the heap.
+
+    A head that is new goes on the heap, unless the size is -1.
+    """
+    rows, least = sweep.rows, sweep.least
+    own, nearest = rows[sweep.row_of[v]], least[sweep.row_of[v]]
+    for arc in range(arcs.first[v], arcs.first[v + 1]):
+        x, length = np.int64(arcs.head[arc]), rows.dtype.type(arcs.length[arc])
+        if nearest + length >= sweep.limit[x]:
+            continue
+        r = sweep.row_of[x]
+        if r >= 0:
+            least[r] = min(least[r], nearest + length)
+            row = rows[r]
+            for lane in range(len(row)):
+                through = own[lane] + length
+                row[lane] = through if through < row[lane] else row[lane]
+        else:
+            r = _give_row(sweep, x, used)
+            used += 1
+            least[r] = nearest + length
+            row = rows[r]
+            for lane in range(len(row)):
+                row[lane] = own[lane] + length
+            if size >= 0:
+                size = push(sweep.heap, size, float(-x), x)
+    return used, size
+
+
+@inline
+def _climb(sweep: _Sweep, starts: Ints) -> int:
+    """Begin a sweep with a lane for each start. Returns how many rows are in use."""
+    used = size = 0
+    for lane in range(len(starts)):
+        v = starts[lane]
+        if sweep.row_of[v] < 0:
+            r, used = _give_row(sweep, v, used), used + 1
+            sweep.rows[r][:], sweep.least[r] = np.inf, 0.0
+            size = push(sweep.heap, size, float(-v), v)
+        sweep.rows[sweep.row_of[v], lane] = 0.0
+    while size:
+        v = sweep.heap[0].entry
+        used, size = _relax(sweep, sweep.up, v, used, pop(sweep.heap, size))
+    return used
+
+
+@inline
+def _descend(sweep: _Sweep, word: int, used: int) -> tuple[int, int, int, int]:
+    """Settle the first waiting vertex, which is in this word or a later one.
+
+    Returns it, its row, which holds its distances until the next call, and `word` and `used` anew.
+    """
+    while sweep.waiting[word] == 0:
+        word += 1
+    bits = sweep.waiting[word]
+    v, sweep.waiting[word] = 32 * word + count_bits(~bits & (bits - 1)), bits & (bits - 1)
+    used = _relax(sweep, sweep.down, v, used, -1)[0] - 1
+    sweep.spare[used], sweep.row_of[v] = sweep.row_of[v], -1
+    return v, sweep.spare[used], word, used
+
+
+@kernel
+def _add_gains(
+    sweep: _Sweep, starts: Ints, weight: Floats, multiplier: Floats, gain: Floats
+) -> None:
+    lanes = sweep.rows.shape[1]
+    for at in range(0, len(starts), lanes):
+        word, used, sums = 0, _climb(sweep, starts[at : at + lanes]), gain[at : at + lanes]
+        while used:
+            v, r, word, used = _descend(sweep, word, used)
+            row, w, u = sweep.rows[r], weight[v], multiplier[v]
+            if sweep.least[r] < u:
+                for lane in range(lanes):
+                    margin = u - row[lane]
+                    sums[lane] += w * (margin if margin > 0.0 else 0.0)
+
+
+@kernel
+def _append_members(
+    sweep: _Sweep, starts: Ints, within: Floats, vertex: Ints, into: Neighbourhoods
+) -> None:
+    """Store start j's members from `into.first[j]`, and move that on. With no room, only count."""
+    lanes = sweep.rows.shape[1]
+    for at in range(0, len(starts), lanes):
+        word, used, ends = 0, _climb(sweep, starts[at : at + lanes]), into.first[at : at + lanes]
+        while used:
+            v, r, word, used = _descend(sweep, word, used)
+            row, limit, member = sweep.rows[r], within[v], vertex[v]
+            if len(into.member) == 0:
+                for lane in range(lanes):
+                    ends[lane] += row[lane] < limit
+            elif sweep.least[r] < limit:
+                for lane in range(lanes):
+                    if row[lane] < limit:
+                        into.member[ends[lane]], into.distance[ends[lane]] = member, row[lane]
+                        ends[lane] += 1
