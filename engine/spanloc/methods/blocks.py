@@ -3,6 +3,9 @@
 Blocks meet only at cut vertices, so the work is the sum of their tree counts, not the product.
 """
 
+import contextlib
+import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,6 +19,7 @@ from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Center, Cover, FixedCharge, Median, Problem
 from spanloc.runtime.arrays import Records
 from spanloc.runtime.control import Control, TimeUp
+from spanloc.runtime.jit import working_time
 from spanloc.runtime.parallel import COVER_SECONDS, MEDIAN_SECONDS
 from spanloc.runtime.tolerances import PROOF
 from spanloc.structure.topology import Topology
@@ -32,6 +36,9 @@ NEARLY_THERE = 0.9999
 COSTLY_PASS = 40
 """A pass with this many steps per vertex costs more than a whole solve on one tree."""
 
+GRACE = 0.5
+"""Seconds past the time limit in which single trees may still give a plan and a bound."""
+
 
 def median(problem: Median, instance: Instance, control: Control) -> Outcome:
     require_few_trees(topology_in(instance), MEDIAN_SECONDS, control)
@@ -45,9 +52,30 @@ def fixed_charge(problem: FixedCharge, instance: Instance, control: Control) -> 
     try:
         value, sites = best_at_cost(Passes(instance, control, cost=cost))
     except TimeUp:
-        sites = best_at_cost(Passes(instance, Control(), topology.forest, cost))[1]
-        value = float(instance.least_costs.sum())
+        grace, value = _with_grace(control), 0.0
+        sites = best_at_cost(Passes(instance, grace, topology.forest, cost))[1]
+        with contextlib.suppress(TimeUp):
+            value = best_at_cost(Passes(_cut_open(instance), grace, topology.forest, cost))[0]
     return Outcome(Sites.on(sites), value)
+
+
+def _with_grace(control: Control) -> Control:
+    return Control(time_limit=control.seconds_left() + GRACE, started=working_time())
+
+
+def _cut_open(instance: Instance) -> Instance:
+    """A relaxation, with a free facility at both ends of each edge outside the first forest.
+
+    No demand then needs those edges, so the optimum on that forest is a bound for the network.
+    """
+    topology = topology_in(instance)
+    u, v, parent = topology.u, topology.v, np.empty(topology.n, np.int64)
+    parent[topology.forest["child"]] = topology.forest["parent"]
+    outside = (parent[u] != v) & (parent[v] != u)
+    free = np.zeros(topology.n, np.bool_)
+    free[u[outside]] = free[v[outside]] = True
+    existing = instance.existing.plus(Sites.on(np.flatnonzero(free)))
+    return replace(instance, existing=existing, candidate=instance.candidate & ~free)
 
 
 def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
@@ -72,8 +100,22 @@ def _seconds(per_step: float, per_cycle_step: float, problem: Problem, instance:
     """Of a long cycle's trees, the median tries about 2n/p."""
     topology = topology_in(instance)
     work = topology.work
-    tried = min(1, 2 * topology.n / max(expected_sites(problem) * work.longest_cycle, 1))
-    return per_step * work.steps + per_cycle_step * work.cycle_steps * tried
+    seconds = per_step * work.steps
+    if per_cycle_step and work.cycle_steps:
+        sites = _sites_along_a_line(problem, instance)
+        tried = min(1, 2 * topology.n / max(sites * work.longest_cycle, 1))
+        seconds += per_cycle_step * work.cycle_steps * tried
+    return seconds
+
+
+def _sites_along_a_line(problem: Problem, instance: Instance) -> float:
+    """With k sites, even demand on a line travels weight * length / 4k. A fixed charge's best k
+    makes that equal to the cost of opening them."""
+    if not isinstance(problem, FixedCharge) or not instance.free_sites:
+        return expected_sites(problem)
+    travel = float(instance.weight.sum()) * float(topology_in(instance).length.sum()) / 4
+    cost = float(instance.opening_cost[instance.candidate].mean())
+    return min(math.sqrt(travel / cost) if cost else math.inf, instance.free_sites)
 
 
 def _center_seconds(problem: Center, instance: Instance) -> float:
@@ -82,12 +124,12 @@ def _center_seconds(problem: Center, instance: Instance) -> float:
 
 
 METHODS = (
-    Method("blocks", Median, median, partial(_seconds, 0.8e-6, 0.15e-6), needs_spanning_trees),
+    Method("blocks", Median, median, partial(_seconds, 0.8e-6, 0.3e-6), needs_spanning_trees),
     Method(
         "blocks",
         FixedCharge,
         fixed_charge,
-        partial(_seconds, 0.4e-6, 0.15e-6),
+        partial(_seconds, 0.4e-6, 0.3e-6),
         needs_spanning_trees,
     ),
     Method("blocks", Center, center, _center_seconds, needs_spanning_trees),
@@ -107,13 +149,19 @@ class MedianSearch:
         if self._prices is None:
             if topology.work.steps + topology.work.cycle_steps > COSTLY_PASS * topology.n:
                 # One spanning tree gives nearly the right price, and a plan in case time runs out.
-                on_a_tree = PriceSearch(Passes(instance, Control(), topology.forest)).solve(p)
+                first = PriceSearch(Passes(instance, _with_grace(control), topology.forest))
+                try:
+                    on_a_tree = first.solve(p)
+                except TimeUp:
+                    return Outcome(first.outcome(p).sites, float(instance.least_costs.sum()))
             price = on_a_tree.price if on_a_tree else None
             self._prices = PriceSearch(Passes(instance, control), price)
         self._prices.passes.control = control
         sites, bound = self._prices.outcome(p)
         if on_a_tree and control.expired():
             sites = min(sites, Sites.on(on_a_tree.sites), key=instance.total)
+            relaxed = Passes(_cut_open(instance), _with_grace(control), topology.forest)
+            bound = max(bound, PriceSearch(relaxed, on_a_tree.price).outcome(p).bound)
         return Outcome(sites, bound)
 
 

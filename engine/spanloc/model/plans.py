@@ -6,6 +6,9 @@ from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Floats, Ints
 
+LEAP = 256
+"""A plan grows by this factor in a round while it is far short of p, and then by doubling."""
+
 
 def worst_of_each(group: Ints, cost: Floats, above: float) -> Ints:
     """The costliest demand of each group, if it costs more than `above`; costliest first."""
@@ -19,10 +22,15 @@ def worst_of_each(group: Ints, cost: Floats, above: float) -> Ints:
 
 def distinct(instance: Instance, sites: Sites) -> Sites:
     """These sites without repeats, and without any that is on an existing one."""
-    taken = set(zip(*(column.tolist() for column in instance.existing)))
-    where = {site: i for i, site in enumerate(zip(*(column.tolist() for column in sites)))}
-    kept = [i for site, i in where.items() if site not in taken]
-    return sites if len(kept) == sites.size else sites.take(np.array(kept, np.int64))
+    both = instance.existing.plus(sites)
+    if both.size < 2:
+        return sites
+    order = np.lexsort(both)  # stable, so the first of equal sites leads them
+    vertex, edge, offset = both.take(order)
+    same = (vertex[1:] == vertex[:-1]) & (edge[1:] == edge[:-1]) & (offset[1:] == offset[:-1])
+    kept = np.ones(both.size, np.bool_)
+    kept[order[1:][same]] = False
+    return sites.take(kept[instance.existing.size :])
 
 
 def reach_every_piece(instance: Instance, sites: Sites) -> Sites:
@@ -35,25 +43,67 @@ def reach_every_piece(instance: Instance, sites: Sites) -> Sites:
     )
 
 
-def fill(instance: Instance, sites: Sites, p: int) -> Sites:
-    """At least p distinct sites: these, and more beside the demands that are served worst."""
+def fill(instance: Instance, sites: Sites, p: int, drawn: bool = False) -> Sites:
+    """At least p distinct sites: these, and more beside the demands that are served badly.
+
+    The worst-served demands of the sites come first, which suits a center. If `drawn`, demands are
+    drawn by weight times distance, which suits a median (Bahmani et al. 2012, k-means||).
+    Each round takes one shortest-path search, and the seed is fixed.
+    """
     sites = distinct(instance, sites)
-    if sites.size < p:
-        sites = reach_every_piece(instance, sites)
-        sites = sites.take(np.arange(min(p, sites.size)))
+    if sites.size >= p:
+        return sites
+    sites = reach_every_piece(instance, sites)
+    sites, rng = sites.take(np.arange(min(p, sites.size))), np.random.default_rng(0)
     while sites.size < p:
-        service, least = instance.serve(sites), instance.least_costs
-        gain = np.zeros(len(least))
-        np.subtract(instance.costs(service.distance), least, gain, where=least < np.inf)
-        worst = worst_of_each(service.site, gain, 0.0)
-        if 4 * len(worst) < sites.size:  # as around a hub, where one at a time would be quadratic
-            worst = np.argsort(-gain, kind="stable")[: min(sites.size, np.count_nonzero(gain > 0))]
-        wanted = instance.nearest_candidate[0][worst]
         free = instance.candidate.copy()
         free[sites.vertex[sites.edge < 0]] = False
-        wanted = wanted[free[wanted]] if free[wanted].any() else np.flatnonzero(free)
-        sites = distinct(instance, sites.plus(Sites.on(wanted[: p - sites.size])))
+        leap = min(LEAP * sites.size, (p + 1) // 2 if sites.size >= LEAP else p // 4)
+        size = min(p, max(2 * sites.size, leap, 1))
+        wanted = _wanted(instance, sites, drawn, rng)
+        if len(wanted := wanted[free[wanted]]):
+            wanted = _without_repeats(wanted, len(free))
+        else:  # no site can help any more
+            wanted, size = np.flatnonzero(free), p
+        sites = sites.plus(Sites.on(wanted[: size - sites.size]))
     return sites
+
+
+def _wanted(instance: Instance, sites: Sites, drawn: bool, rng: np.random.Generator) -> Ints:
+    """The nearest candidates of the demands that would gain by them, in the order to open them."""
+    service, least = instance.serve(sites), instance.least_costs
+    gain = np.zeros(len(least))
+    np.subtract(instance.costs(service.distance), least, gain, where=least < np.inf)
+    demands = np.flatnonzero(gain > 0)
+    # Sorting by these keys draws without replacement (Efraimidis and Spirakis 2006).
+    keys = np.log(gain[demands]) + rng.gumbel(size=len(demands))
+    demands = demands[np.argsort(-keys)]
+    if not drawn:
+        # Two sites' worst demands often face each other across a border, and one site serves both.
+        demands = np.r_[worst_of_each(service.site, gain, 0.0)[::2], demands]
+    return instance.nearest_candidate[0][demands]
+
+
+def _without_repeats(numbers: Ints, above: int) -> Ints:
+    """The first of each of these numbers, which are all less than `above`."""
+    position, first = np.arange(len(numbers)), np.full(above, len(numbers))
+    np.minimum.at(first, numbers, position)
+    return numbers[first[numbers] == position]
+
+
+def nearest_candidates(instance: Instance) -> Sites:
+    """Each demand's nearest candidate, where that is nearer than any existing site."""
+    site, distance = instance.nearest_candidate
+    wanted = site[(instance.weight > 0) & (distance < instance.to_existing)]
+    return Sites.on(np.flatnonzero(np.bincount(wanted)))
+
+
+def cheapest_candidates(instance: Instance) -> Sites:
+    """The candidate that costs least to open, in each piece that needs a site."""
+    piece = instance.distances.pieces.of_site
+    wanted = instance.candidate & np.isin(piece, instance.unserved_pieces)
+    saving = np.where(wanted, -instance.opening_cost, -np.inf)
+    return Sites.on(worst_of_each(piece, saving, -np.inf))
 
 
 def cover_the_rest(instance: Instance, sites: Sites, radius: float) -> Sites:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanloc.methods.method import Method
-from spanloc.model.distances import NO_SITES, Sites
+from spanloc.model.distances import NO_SITES
 from spanloc.model.instance import Instance, Outcome, Placement
 from spanloc.model.network import context_of
-from spanloc.model.plans import fill
-from spanloc.model.problems import Options, Problem
+from spanloc.model.plans import cheapest_candidates, fill, nearest_candidates, reach_every_piece
+from spanloc.model.problems import Center, FixedCharge, Options, Problem
 from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.control import Control, TimeUp, stop_requested
@@ -52,7 +52,8 @@ def asked_fields(problem: Problem) -> dict[str, Any]:
 
 def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
     """Complete and measure a method's plan. Every status rests on this, and on no method's word."""
-    sites = fill(instance, outcome.sites, problem.count(instance).least)
+    least = problem.count(instance).least
+    sites = fill(instance, outcome.sites, least, drawn=not isinstance(problem, Center))
     plan = Placement(sites, instance.serve(sites))
     verdict = Verdict(plan, problem.measure(instance, plan), max(outcome.bound, 0))
     if not math.isfinite(verdict.objective):
@@ -107,6 +108,8 @@ class Job:
                     other,
                     _better(problem, verdict, self._run(other, problem, control)),
                 )
+        if isinstance(problem, FixedCharge) and not verdict.proved:
+            verdict = _no_worse_than_obvious(problem, instance, verdict)
         return Solution(
             **asked_fields(problem),
             objective=verdict.objective,
@@ -153,9 +156,18 @@ def _better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:
     return _consistent(problem, winner._replace(bound=tightest(one.bound, other.bound)))
 
 
+def _no_worse_than_obvious(problem: FixedCharge, instance: Instance, verdict: Verdict) -> Verdict:
+    """A search that stopped early may have done worse than the least travel or the fewest sites."""
+    cheapest = cheapest_candidates(instance)
+    floor = float(instance.least_costs.sum() + instance.opening_cost[cheapest.vertex].sum())
+    for sites in (nearest_candidates(instance), cheapest, reach_every_piece(instance, NO_SITES)):
+        plan = Placement(sites, instance.serve(sites))
+        verdict = _better(problem, Verdict(plan, problem.measure(instance, plan), floor), verdict)
+    return verdict
+
+
 def _last_resort(problem: Problem, instance: Instance) -> Outcome:
     """For a method stopped before it had a plan: each demand's nearest candidate, if allowed."""
-    site, distance = instance.nearest_candidate
-    nearest = np.unique(site[(instance.weight > 0) & (distance < instance.to_existing)])
-    sites = Sites.on(nearest) if len(nearest) <= problem.count(instance).most else NO_SITES
+    nearest = nearest_candidates(instance)
+    sites = nearest if nearest.size <= problem.count(instance).most else NO_SITES
     return Outcome(sites, float(instance.weight.sum()) if problem.maximise else 0)

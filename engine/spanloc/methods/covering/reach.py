@@ -20,14 +20,17 @@ from spanloc.runtime.control import Control, TimeUp
 _ANY_DISTANCE = 1e200  # beyond every path, and safe to multiply by a tolerance
 
 
-def first_plan(instance: Instance, count: Count, control: Control) -> Sites:
-    """An allowed number of sites that reach all demand. Some site must reach each demand."""
+def first_plan(instance: Instance, count: Count, control: Control, drawn: bool = False) -> Sites:
+    """An allowed number of sites that reach all demand. Some site must reach each demand.
+
+    For a median they should be `drawn`, as `fill` explains.
+    """
     start = reach_every_piece(instance, NO_SITES)
-    sites = fill(instance, start, count.least)
+    sites = fill(instance, start, count.least, drawn)
     if instance.distances.connected or not len(_unreached(instance, sites)):
         return sites
     if (patched := cover_the_rest(instance, start, _ANY_DISTANCE)).size <= count.most:
-        return fill(instance, patched, count.least)
+        return fill(instance, patched, count.least, drawn)
     even = replace(instance, weight=np.sign(instance.weight))
     try:
         active = ActiveDemands(even, sites, _ANY_DISTANCE, control)
@@ -43,7 +46,7 @@ def first_plan(instance: Instance, count: Count, control: Control) -> Sites:
             f"p is {count.most:,}, but it takes at least {decision.least:,} new sites to reach all "
             f"the demand; the best plan tried leaves {instance.wording.name(missed)} out of reach"
         )
-    return fill(instance, decision.sites, count.least)
+    return fill(instance, decision.sites, count.least, drawn)
 
 
 def _unreached(instance: Instance, sites: Sites) -> Ints:
