@@ -9,7 +9,7 @@ import numpy as np
 import spanloc
 from spanloc import generate
 
-from .measure import Slow, edge_ends, in_units, seconds
+from .measure import FULL_SIZE, Slow, edge_ends, in_units, seconds
 from .peers.calls import fasterpam_from_arrays
 
 
@@ -85,7 +85,7 @@ class Scenarios:
 
 
 class Stream:
-    params = [10_000, 100_000]
+    params = [10_000, 100_000] if FULL_SIZE else [1_000, 10_000]
     param_names = ["instances"]
 
     def peakmem_solve_many(self, instances):

@@ -9,9 +9,9 @@ import numpy as np
 
 import spanloc
 
-from .measure import afresh, in_units, seconds
+from .measure import FULL_SIZE, afresh, in_units, seconds
 
-SIDE, DEMANDS, SITES = 93, 1100, 200
+SIDE, DEMANDS, SITES = (93, 1100, 200) if FULL_SIZE else (45, 260, 60)
 
 
 def questions(net, sites):
@@ -28,7 +28,7 @@ def questions(net, sites):
 
 
 def grid(directed):
-    """A street grid of 8,649 vertices. Two inner streets in three run one way, by turns."""
+    """A square street grid. Two inner streets in three run one way, by turns."""
     rng, at = np.random.default_rng(0), np.arange(SIDE * SIDE).reshape(SIDE, SIDE)
     u, v, length = [], [], []
     for k, street in enumerate([*at, *at.T]):

@@ -4,6 +4,7 @@ They use only spanloc's public interface, so that `asv continuous` can run them 
 """
 
 import functools
+import os
 import pickle
 import time
 
@@ -13,6 +14,9 @@ from scipy.sparse.csgraph import dijkstra
 
 import spanloc
 from spanloc import generate
+
+FULL_SIZE = bool(os.environ.get("SPANLOC_FULL_SIZE"))
+"""Whether to run at the sizes that take minutes."""
 
 SOLVERS = {
     "median": spanloc.p_median,

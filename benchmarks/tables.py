@@ -8,7 +8,7 @@ import numpy as np
 
 import spanloc
 
-from .measure import Slow, in_units
+from .measure import FULL_SIZE, SOLVERS, Slow, in_units
 
 P = 8
 
@@ -75,5 +75,23 @@ class Memory:
         require_tables()
 
     @in_units("times the table")
-    def track_100000_by_500(self):
-        return memory_in_tables(100_000, 500)
+    def track_large_table(self):
+        return memory_in_tables(*((100_000, 500) if FULL_SIZE else (20_000, 100)))
+
+
+class Points(Slow):
+    """Square tables of rounded-down distances in the plane, as in the studies on TSPLIB."""
+
+    params = [["median", "center"], [1000, 3000] if FULL_SIZE else [300], [10, 100]]
+    param_names = ["problem", "points", "p"]
+    timeout = 600
+
+    def setup(self, problem, points, p):
+        require_tables()
+        at = np.random.default_rng(0).uniform(0, 4000, (points, 2)) @ [1, 1j]
+        self.costs = np.floor(np.abs(at[:, None] - at))
+        SOLVERS[problem](spanloc.Study.from_costs(self.costs[:100, :100]), 10)
+
+    def time_to_one_percent(self, problem, points, p):
+        plan = SOLVERS[problem](spanloc.Study.from_costs(self.costs), p, gap=0.01, n_jobs=1)
+        assert plan.gap <= 0.01

@@ -1,6 +1,7 @@
 """Measure, then rewrite the marked part of docs/performance.md, and docs/peers.svg.
 
 With the argument `table`, only the table of costs is measured, and its rows are only printed.
+With `cities`, the same goes for the cities beside FasterPAM.
 """
 
 import math
@@ -13,7 +14,7 @@ from pathlib import Path
 import spanloc
 from spanloc import generate
 
-from .. import outside, tables
+from .. import cities, outside, tables
 from ..bulk import small_cacti, solves_per_second
 from ..measure import afresh, seconds
 from . import calls
@@ -21,6 +22,9 @@ from . import calls
 DOCS = Path(__file__).parent.parent.parent / "docs"
 LIMIT = 60
 """Seconds after which an exact peer is stopped."""
+
+LARGEST_MATRIX = 4e9
+"""Bytes. FasterPAM is given a matrix of all distances, which is held twice while it is weighted."""
 
 
 def ours(solver, net, *question):
@@ -47,6 +51,21 @@ def beside_fasterpam(nets):
             its = time.perf_counter() - start
             its = min(its, seconds(lambda: calls.fasterpam(net, p))) if its < 0.5 else its  # noqa: B023
             yield name, len(net.weights), p, own, its, max(cost / optimum - 1, 0)
+
+
+def cities_beside_fasterpam():
+    yield "| city | vertices | spanloc, s | its proved gap | FasterPAM, s | cost over spanloc's |"
+    yield "|---|---|---|---|---|---|"
+    calls.fasterpam(generate.tree(50), 5)
+    cities.load_kernels("median")
+    for name in outside.city_folders():
+        net = outside.city(name)
+        n, plan = len(net.weights), cities.solve("median", net)
+        its = f"needs {8 * n * n / 1e9:,.0f} GB", ""
+        if 8 * n * n <= LARGEST_MATRIX:
+            start, cost = time.perf_counter(), calls.fasterpam(net, cities.P)
+            its = shown(time.perf_counter() - start), f"{cost / plan.objective - 1:+.2%}"
+        yield row(name, f"{n:,}", shown(plan.seconds), f"{plan.gap:.2%}", *its)
 
 
 def exact_row(what, peer, own, its):
@@ -151,5 +170,7 @@ def main():
 if __name__ == "__main__":
     if sys.argv[1:] == ["table"]:
         print(*beside_exact_on_a_table(), sep="\n")
+    elif sys.argv[1:] == ["cities"]:
+        print(*cities_beside_fasterpam(), sep="\n")
     else:
         main()

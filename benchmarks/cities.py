@@ -1,0 +1,83 @@
+"""Street networks, with every vertex a candidate: the time to a stated gap, and the memory.
+
+A solve that reaches the time limit first shows it in `track_gap`.
+"""
+
+import os
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+import spanloc
+
+from . import outside
+from .measure import afresh, dijkstra_seconds, in_units, sparse_matrix
+
+P = 20
+LIMIT = 120 if os.environ.get("SPANLOC_CITIES") else 3
+GAPS = {"median": 0.01, "max-cover": 0.02, "cover": 0.1, "center": 0.05}
+
+
+def radius_for(net):
+    """The median distance, among the demands, to the nearest of P vertices taken at random."""
+    sites = np.random.default_rng(0).choice(len(net.weights), P, replace=False)
+    distance = dijkstra(sparse_matrix(net), indices=sites, min_only=True)
+    return float(np.median(distance[net.weights > 0]))
+
+
+def solve(problem, net, radius=None, n_jobs=1):
+    net, options = afresh(net), {"gap": GAPS[problem], "time_limit": LIMIT, "n_jobs": n_jobs}
+    if problem == "median":
+        return spanloc.p_median(net, P, **options)
+    if problem == "center":
+        return spanloc.p_center(net, P, weighted=False, **options)
+    if problem == "cover":
+        return spanloc.cover(net, radius, weighted=False, **options)
+    return spanloc.max_cover(net, P, radius, **options)
+
+
+def load_kernels(problem):
+    solve(problem, outside.street_grid(12), 250)
+
+
+class Cities:
+    """Times are the plans' own, which leave out any compiling that only a large network needs."""
+
+    params = [list(outside.city_folders()), list(GAPS)]
+    param_names = ["city", "problem"]
+    timeout = 600
+
+    def setup(self, city, problem):
+        self.net = outside.city(city)
+        self.radius = radius_for(self.net)
+        load_kernels(problem)
+
+    @in_units("seconds")
+    def track_seconds(self, city, problem):
+        return solve(problem, self.net, self.radius).seconds
+
+    @in_units("Dijkstras")
+    def track_dijkstras(self, city, problem):
+        return self.track_seconds(city, problem) / dijkstra_seconds(self.net)
+
+    @in_units("gap")
+    def track_gap(self, city, problem):
+        return solve(problem, self.net, self.radius).gap
+
+    def peakmem_solve(self, city, problem):
+        solve(problem, self.net, self.radius)
+
+
+class Cores:
+    params = list(outside.city_folders())
+    param_names = ["city"]
+    timeout = 600
+
+    def setup(self, city):
+        self.net = outside.city(city)
+        load_kernels("median")
+
+    @in_units("times one core")
+    def track_median_on_two_cores(self, city):
+        one, two = (solve("median", self.net, n_jobs=cores).seconds for cores in (1, 2))
+        return one / two
