@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.distances.hierarchy import Hierarchy
+from spanloc.distances.hierarchy import Arcs, Hierarchy
 from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
 from spanloc.runtime.control import Control
 from spanloc.runtime.heap import ENTRY, pop, push
@@ -118,14 +118,16 @@ def _packed(remainder: _Remainder, order: Ints) -> Hierarchy:
     at = np.arange(len(lower)) + (rows["start"][vertex] - degree.cumsum() + degree)[lower]
     higher, onward, back = (remainder.links[field][at] for field in ("head", "onward", "back"))
 
-    def arcs(tail: Ints, head: Ints, length: Floats) -> Graph:
+    def arcs(tail: Ints, head: Ints, length: Floats) -> Arcs:
         there = length < np.inf
-        return arcs_by_tail(n, tail[there], head[there], length[there])
+        graph = arcs_by_tail(n, tail[there], head[there], length[there])
+        return Arcs(graph.first.astype(np.uint32), graph.head.astype(np.uint32), graph.length)
 
     up = arcs(lower, number[higher], onward)
     return Hierarchy(
         vertex=vertex,
         number=number,
+        place=order.argsort()[vertex],
         up=up,
         down=arcs(number[higher], lower, back),
         from_above=up if remainder.symmetric else arcs(lower, number[higher], back),

@@ -6,10 +6,18 @@ The passes are those of PHAST (Delling, Goldberg, Nowatzyk and Werneck, 2013).
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.jit import kernel
-from spanloc.structure.adjacency import Graph
+
+
+class Arcs(NamedTuple):
+    """Those out of v are `first[v]:first[v + 1]`. Unsigned indices spare numba a test of sign."""
+
+    first: NDArray[np.uint32]
+    head: NDArray[np.uint32]
+    length: Floats
 
 
 class Hierarchy(NamedTuple):
@@ -23,9 +31,11 @@ class Hierarchy(NamedTuple):
     """By number."""
     number: Ints
     """By vertex."""
-    up: Graph
-    down: Graph
-    from_above: Graph
+    place: Ints
+    """By number, the place in the spatial order."""
+    up: Arcs
+    down: Arcs
+    from_above: Arcs
     """The arcs `down`, turned round."""
 
     def propagate(self, distance: Floats, source: Ints, inward: bool) -> None:
@@ -39,7 +49,7 @@ class Hierarchy(NamedTuple):
 
 
 @kernel
-def _climb_and_descend(up: Graph, from_above: Graph, label: Floats, source: Ints) -> None:
+def _climb_and_descend(up: Arcs, from_above: Arcs, label: Floats, source: Ints) -> None:
     for v in range(len(label) - 1, -1, -1):
         if label[v] < np.inf:
             for arc in range(up.first[v], up.first[v + 1]):

@@ -16,34 +16,35 @@ from numpy.typing import NDArray
 
 from spanloc.distances import neighbourhoods
 from spanloc.distances.gains import Offer
-from spanloc.distances.hierarchy import Hierarchy
+from spanloc.distances.hierarchy import Arcs, Hierarchy
 from spanloc.model.distances import Neighbourhoods
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records
 from spanloc.runtime.control import Control, OutOfRoom
 from spanloc.runtime.heap import ENTRY, pop, push
 from spanloc.runtime.jit import count_bits, inline, kernel
 from spanloc.runtime.parallel import on_threads, worker_count
-from spanloc.structure.adjacency import Graph
 
 LANES = 64
+"""In double precision. A row of the same size holds twice as many in single precision."""
+
 VISITS_FOR_THREADS = 2_000_000
 """Sweeps that may visit this many vertices in all go to threads."""
 
-_VISITS_PER_CALL = 1 << 22
+_VISITS_PER_CALL = 1 << 20
 
 
 class _Sweep(NamedTuple):
     """One thread's state. Between sweeps no vertex has a row, and none is waiting."""
 
-    up: Graph
-    down: Graph
+    up: Arcs
+    down: Arcs
     limit: Floats
     rows: NDArray[np.floating[Any]]
     least: NDArray[np.floating[Any]]
     """The least label of each row."""
-    row_of: NDArray[np.int32]
-    """By vertex; -1 if it has none."""
-    spare: NDArray[np.int32]
+    row_of: NDArray[np.uint32]
+    """By vertex; 0 if it has none."""
+    spare: NDArray[np.uint32]
     """The rows. Those in use come off the front, so the same few are used again and again."""
     waiting: Ints
     """A bit for each vertex that has a row, 32 to a word."""
@@ -68,7 +69,7 @@ def gains_by_sweeps(
     kind = np.float32 if whole and offer.limit.max() <= 2**24 else np.float64
 
     def price(sweep: _Sweep, some: Ints) -> None:
-        sums = np.zeros(len(some) + LANES)
+        sums = np.zeros(len(some) + sweep.rows.shape[1])
         _add_gains(sweep, starts[some], weight, multiplier, sums)
         gain[some] = sums[: len(some)]
 
@@ -113,35 +114,37 @@ def _in_sweeps(
 
     The starts that share a sweep are the same on any number of cores.
     """
-    n, order, limit = len(limit), starts.argsort(kind="stable"), limit[hierarchy.vertex]
-    sweeps = -(-len(starts) // LANES)
+    n, limit = len(limit), limit[hierarchy.vertex]
+    order = hierarchy.place[starts].argsort(kind="stable")
+    lanes = LANES if kind is np.float64 else 2 * LANES
+    sweeps = -(-len(starts) // lanes)
     threads = worker_count(control.n_jobs) if sweeps * n >= VISITS_FOR_THREADS else 1
-    size = LANES * max(min(_VISITS_PER_CALL // n, sweeps // threads), 1)
-    shares = (order[at : at + size] for at in range(0, len(order), size))
-    queue = iter(list(shares))  # a list's iterator can be shared between threads
+    size = lanes * max(min(_VISITS_PER_CALL // n, sweeps // threads), 1)
+    shares = [order[at : at + size] for at in range(0, len(order), size)]
+    queue = iter(shares)  # a list's iterator can be shared between threads
 
     def run() -> None:
-        sweep = _new_sweep(hierarchy, limit, kind)
+        sweep = _new_sweep(hierarchy, limit, lanes, kind)
         for some in queue:
             if control.expired():
                 return
             work(sweep, some)
 
-    on_threads([run] * max(min(threads, -(-len(order) // size)), 1), control)
+    on_threads([run] * min(threads, len(shares) or 1), control)
 
 
-def _new_sweep(hierarchy: Hierarchy, limit: Floats, kind: type) -> _Sweep:
+def _new_sweep(hierarchy: Hierarchy, limit: Floats, lanes: int, kind: type) -> _Sweep:
     n = len(limit)
-    room = np.empty((n + 1) * LANES + 16, kind)
+    room = np.empty((n + 1) * lanes + 16, kind)
     aligned = room[-room.ctypes.data % 64 // room.itemsize :]  # no vector straddles a cache line
     return _Sweep(
         up=hierarchy.up,
         down=hierarchy.down,
         limit=limit,
-        rows=aligned[: n * LANES].reshape(n, LANES),
-        least=np.empty(n, kind),
-        row_of=np.full(n, -1, np.int32),
-        spare=np.arange(n, dtype=np.int32),
+        rows=aligned[: (n + 1) * lanes].reshape(n + 1, lanes),
+        least=np.empty(n + 1, kind),
+        row_of=np.zeros(n, np.uint32),
+        spare=np.arange(1, n + 1, dtype=np.uint32),
         waiting=np.zeros(n // 32 + 1, np.int64),
         heap=np.empty(n + 1, ENTRY),
     )
@@ -149,13 +152,13 @@ def _new_sweep(hierarchy: Hierarchy, limit: Floats, kind: type) -> _Sweep:
 
 @inline
 def _give_row(sweep: _Sweep, v: int, used: int) -> int:
-    sweep.row_of[v] = sweep.spare[used]
+    r = sweep.row_of[v] = sweep.spare[used]
     sweep.waiting[v >> 5] |= 1 << (v & 31)
-    return sweep.spare[used]
+    return r
 
 
 @inline
-def _relax(sweep: _Sweep, arcs: Graph, v: int, used: int, size: int) -> tuple[int, int]:
+def _relax(sweep: _Sweep, arcs: Arcs, v: int, used: int, size: int) -> tuple[int, int]:
     """Lower the rows at the heads of v's arcs. Returns the rows in use and the size of the heap.
 
     A head that is new goes on the heap, unless the size is -1.
@@ -167,12 +170,11 @@ def _relax(sweep: _Sweep, arcs: Graph, v: int, used: int, size: int) -> tuple[in
         if nearest + length >= sweep.limit[x]:
             continue
         r = sweep.row_of[x]
-        if r >= 0:
+        if r:
             least[r] = min(least[r], nearest + length)
             row = rows[r]
-            for lane in range(len(row)):
-                through = own[lane] + length
-                row[lane] = through if through < row[lane] else row[lane]
+            for lane in range(len(row)):  # without abs, this compiles to slow masked stores
+                row[lane] = abs(min(row[lane], own[lane] + length))
         else:
             r = _give_row(sweep, x, used)
             used += 1
@@ -191,7 +193,7 @@ def _climb(sweep: _Sweep, starts: Ints) -> int:
     used = size = 0
     for lane in range(len(starts)):
         v = starts[lane]
-        if sweep.row_of[v] < 0:
+        if sweep.row_of[v] == 0:
             r, used = _give_row(sweep, v, used), used + 1
             sweep.rows[r][:], sweep.least[r] = np.inf, 0.0
             size = push(sweep.heap, size, float(-v), v)
@@ -212,8 +214,9 @@ def _descend(sweep: _Sweep, word: int, used: int) -> tuple[int, int, int, int]:
         word += 1
     bits = sweep.waiting[word]
     v, sweep.waiting[word] = 32 * word + count_bits(~bits & (bits - 1)), bits & (bits - 1)
+    v = np.int64(np.uint32(v))
     used = _relax(sweep, sweep.down, v, used, -1)[0] - 1
-    sweep.spare[used], sweep.row_of[v] = sweep.row_of[v], -1
+    sweep.spare[used], sweep.row_of[v] = sweep.row_of[v], 0
     return v, sweep.spare[used], word, used
 
 
