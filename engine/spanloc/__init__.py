@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from spanloc import generate
+    from spanloc.batch.comparison import compare
     from spanloc.batch.many import solve_many
     from spanloc.batch.results import read_results
     from spanloc.batch.sweeps import sweep
@@ -39,6 +40,7 @@ __all__ = [
     "Solution",
     "SpanlocError",
     "Study",
+    "compare",
     "count_spanning_trees",
     "cover",
     "curve",
@@ -61,6 +63,7 @@ __all__ = [
 
 # Each name is imported on first use, so that `spanloc --help` does not wait for numba.
 _HOMES = {
+    "batch.comparison": "compare",
     "batch.many": "solve_many",
     "batch.results": "read_results",
     "batch.sweeps": "sweep",

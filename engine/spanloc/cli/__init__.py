@@ -13,6 +13,7 @@ import click
 
 from spanloc import __version__
 from spanloc.cli.bulk import sweep
+from spanloc.cli.comparing import compare
 from spanloc.cli.compiling import compile_kernels
 from spanloc.cli.generating import generate
 from spanloc.cli.inspect import evaluate, info
@@ -38,6 +39,7 @@ for command in (
     evaluate,
     info,
     sweep,
+    compare,
     generate,
     compile_kernels,
 ):

@@ -41,10 +41,14 @@ def plot(
     elif study is not None:
         draw_map(ax, study, plan)
     if target is not None:
-        picture = io.BytesIO()
-        ax.figure.savefig(picture, format=target.suffix[1:].lower(), dpi=170, bbox_inches="tight")
-        save(target, picture.getvalue())
+        save_picture(ax.figure, target)
     return ax.figure
+
+
+def save_picture(drawing: Any, target: Path) -> None:
+    picture = io.BytesIO()
+    drawing.savefig(picture, format=target.suffix[1:].lower(), dpi=170, bbox_inches="tight")
+    save(target, picture.getvalue())
 
 
 def checked_picture(study: StudyData | None, path: Pathlike) -> Path:
