@@ -7,7 +7,7 @@ import spanloc
 from by_matrix import all_pairs, by_program, check_all
 from cases import seeds
 from spanloc import Network, generate
-from spanloc.distances import contraction, neighbourhoods, sweeps
+from spanloc.distances import contraction, graphs, neighbourhoods, sweeps
 from spanloc.distances.graphs import distances_in
 from spanloc.distances.tables import TableDistances
 from spanloc.model.cost_table import CostTable
@@ -103,6 +103,7 @@ def check_protocol(distances, d, rng):
 def test_the_protocol_gives_true_distances(seed, contracts, monkeypatch):
     rng = np.random.default_rng(seed)
     monkeypatch.setattr(contraction, "steps_allowed", lambda n: 10**9 if contracts else -1)
+    monkeypatch.setattr(graphs, "SITES_FOR_SWEEPS", 0)
     monkeypatch.setattr(sweeps, "LANES", int(rng.choice([3, 64])))
     net, d, _ = random_case(rng, int(rng.integers(2, rng.choice([8, 90]))))
     distances = distances_in(graph_of(net))
@@ -116,6 +117,7 @@ def test_the_protocol_gives_true_distances(seed, contracts, monkeypatch):
 def always_priced(monkeypatch):
     """Make every method begin with a pricing, so that all its searches use the hierarchy."""
     monkeypatch.setattr(contraction, "steps_allowed", lambda n: 10**9)
+    monkeypatch.setattr(graphs, "SITES_FOR_SWEEPS", 0)
     run = spanloc.solve.job.Job._run
 
     def priced_first(job, *arguments):
@@ -142,10 +144,10 @@ def test_whole_solves_of_larger_networks(seed, monkeypatch):
 
 
 def test_gains_are_bounds_whenever_time_runs_out_and_the_work_is_taken_up_again(monkeypatch):
-    true = price_everything(generate.grid(200))[1]
+    true = price_everything(generate.grid(500))[1]
     monkeypatch.setattr(contraction, "_STEPS_PER_CALL", 1)
     monkeypatch.setattr(sweeps, "_VISITS_PER_CALL", 1)
-    net = generate.grid(200)
+    net = generate.grid(500)
     attempts = [price_everything(net, Countdown(looks))[1] for looks in [2] * 3 + [999, 2, 999]]
     assert all((found >= true * (1 - 1e-14)).all() for found in attempts)
     assert (attempts[4] > 2 * true).any()
@@ -159,7 +161,7 @@ def test_gains_do_not_depend_on_the_cores(monkeypatch):
 
 
 def test_stored_columns_respect_time_and_memory(monkeypatch):
-    distances = price_everything(generate.grid(100))[0]
+    distances = price_everything(generate.grid(500))[0]
     everything = np.arange(distances.n), np.full(distances.n, np.inf), np.ones(distances.n, bool)
     with pytest.raises(TimeUp):
         distances.from_sites(*everything, Countdown(0))
@@ -178,8 +180,9 @@ def test_an_expander_is_given_up_and_a_wheel_is_not():
     assert price_everything(wheel)[0]._hierarchy is not None
 
 
+@pytest.mark.usefixtures("always_priced")
 def test_a_plan_depends_on_no_earlier_solve_and_is_served_as_evaluate_serves_it():
-    grid = graph_of(generate.grid(400))
+    grid = graph_of(generate.grid(500))
     net = Network.from_arrays(grid.u, grid.v, np.full(len(grid.u), 0.1))
     first, again = (spanloc.p_median(net, 3, method="bounds", gap=0.05) for _ in range(2))
     assert first.facilities == again.facilities

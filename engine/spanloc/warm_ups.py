@@ -12,8 +12,13 @@ from joblib import Parallel, delayed
 from numba.extending import is_jitted
 
 from spanloc import generate
+from spanloc.distances.contraction import LEAST_VERTICES
+from spanloc.distances.graphs import distances_in
+from spanloc.distances.tables import TableDistances
 from spanloc.io.studies import Study
-from spanloc.model.network import Network
+from spanloc.model.cost_table import CostTable
+from spanloc.model.network import Network, graph_of
+from spanloc.runtime.control import Control
 from spanloc.runtime.parallel import worker_count
 from spanloc.solve.solvers import (
     cover,
@@ -73,6 +78,17 @@ def _median_by_bounds() -> None:
         fixed_charge(subject, 20, method="bounds", n_jobs=1)
 
 
+def _large_distances() -> None:
+    """Ask the distances themselves, as the solves that need all of this are not tiny."""
+    for n, length in ((30, 1.0), (LEAST_VERTICES, 1.0), (LEAST_VERTICES, 0.5)):
+        sites, ones, control = np.arange(n), np.ones(n), Control()
+        path = Network.from_arrays(sites[1:], sites[:-1], length * ones[1:])
+        distances = distances_in(graph_of(path))
+        distances.gains(sites, ones, ones, -ones, ones, control)
+        distances.from_sites(sites, ones, ones > 0, control)
+    TableDistances(CostTable.dense(np.ones((2, 2)))).site_order  # noqa: B018
+
+
 def _covering_by_bounds() -> None:
     _center_and_cover(generate.grid(100), "bounds")
     for subject in (generate.grid(100), _table()):
@@ -99,6 +115,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "center and cover by spanning trees": _covering_by_trees,
     "center and cover by bounds": _covering_by_bounds,
     "median by bounds": _median_by_bounds,
+    "distances in large networks": _large_distances,
 }
 """The slowest to compile come first. Each free process takes the next, so all end near together."""
 

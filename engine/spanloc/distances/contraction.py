@@ -15,6 +15,9 @@ from spanloc.runtime.heap import ENTRY, pop, push
 from spanloc.runtime.jit import helper, inline, kernel, spliced
 from spanloc.structure.adjacency import Graph, adjacency, arcs_by_tail
 
+LEAST_VERTICES = 400
+"""In a smaller graph, plain searches take less time than building a hierarchy."""
+
 _MOST_LINKS = 250  # of a vertex that is taken out
 _WITNESSES = 40  # the vertices that a search for paths as short as the shortcuts may settle
 _STEPS_PER_CALL = 1 << 22
@@ -40,7 +43,7 @@ class _Remainder(NamedTuple):
 
 def steps_allowed(n: int) -> int:
     """The most work that a hierarchy of n vertices is worth, in links looked at."""
-    return n * min(n + 100, 20_000)
+    return n * min(n + 400, 20_000) if n >= LEAST_VERTICES else 0
 
 
 class Contraction:
@@ -52,7 +55,7 @@ class Contraction:
         self._remainder: _Remainder | None = None
         n, degree = len(order), len(graph.head) / len(order)
         steps = steps_allowed(n)
-        if 8 * n * degree**2 <= steps:
+        if 8 * n * degree**2 < steps:
             self._remainder = _whole_graph(graph, symmetric, steps)
 
     def hierarchy(self, control: Control) -> Hierarchy | None:

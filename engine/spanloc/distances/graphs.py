@@ -20,6 +20,9 @@ from spanloc.runtime.jit import kernel
 from spanloc.structure.adjacency import Graph, arcs_by_tail
 from spanloc.structure.topology import Topology, topology_of_graph
 
+SITES_FOR_SWEEPS = 32
+"""The neighbourhoods of fewer sites overlap too little to be worth finding together."""
+
 
 class GraphDistances:
     """Shortest paths along the arcs `outward`; `inward` has the same arcs, turned round."""
@@ -126,7 +129,7 @@ class GraphDistances:
     def from_sites(
         self, sites: Ints, limit: Floats, wanted: Flags, control: Control
     ) -> Neighbourhoods:
-        if self._hierarchy is not None:
+        if self._hierarchy is not None and len(sites) >= SITES_FOR_SWEEPS:
             return around_by_sweeps(self._hierarchy, sites, limit, wanted, control)
         return around(self.outward, sites, np.full(len(sites), np.inf), limit, wanted, control)
 
