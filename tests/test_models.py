@@ -173,7 +173,7 @@ def test_a_repeated_label_is_refused_in_weights_and_sweeps():
 
 
 def test_costs_from_a_column(command, write):
-    write("town/nodes.csv", "id;weight;Price;doubtful\na;1;2,5;1.250\nb;1;90;1\n")
+    write("town/nodes.csv", "id;weight;Price;doubtful\na;1;2,5;1.250\nb;1;90;1000\n")
     town = write("town/edges.csv", "u,v,length\na,b,7\n").parent
     assert (
         json.loads(command("fixed-charge", town, "--cost", "price", "--json")[1])["objective"]

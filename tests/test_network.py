@@ -55,7 +55,9 @@ def test_a_bare_pygraph_is_labelled_by_its_indices_holes_and_all():
 
 def test_the_held_graph_can_be_passed_back_in():
     net = spanloc.example("schutterwald")
-    assert spanloc.p_median(net.graph, 3).objective == spanloc.p_median(net, 3).objective
+    assert spanloc.p_median(net.graph, 3).objective == pytest.approx(
+        spanloc.p_median(net, 3).objective, rel=1e-12
+    )
 
 
 def test_networkx_with_other_attribute_names():

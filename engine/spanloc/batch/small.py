@@ -40,7 +40,7 @@ def plain_problem(solver: Any, arguments: Mapping[str, Any]) -> Problem | None:
 def in_chunks(
     items: Iterator[Item], problem: Problem, workers: int, general: General
 ) -> Iterator[Any]:
-    """The results in order. `general` solves those that do not fit; if most do not, all the rest."""
+    """The results in order. `general` solves those that do not fit; if most do not, the rest."""
     drawn = _draw(items, FIRST_ROUND, workers)
     running = _launch(drawn, problem, workers)
     try:

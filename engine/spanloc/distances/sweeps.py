@@ -135,7 +135,7 @@ def _in_sweeps(
 
 def _new_sweep(hierarchy: Hierarchy, limit: Floats, lanes: int, kind: type) -> _Sweep:
     n = len(limit)
-    room = np.empty((n + 1) * lanes + 16, kind)
+    room: Floats = np.empty((n + 1) * lanes + 16, kind)
     aligned = room[-room.ctypes.data % 64 // room.itemsize :]  # no vector straddles a cache line
     return _Sweep(
         up=hierarchy.up,
@@ -166,7 +166,8 @@ def _relax(sweep: _Sweep, arcs: Arcs, v: int, used: int, size: int) -> tuple[int
     rows, least = sweep.rows, sweep.least
     own, nearest = rows[sweep.row_of[v]], least[sweep.row_of[v]]
     for arc in range(arcs.first[v], arcs.first[v + 1]):
-        x, length = np.int64(arcs.head[arc]), rows.dtype.type(arcs.length[arc])
+        x: Any = np.int64(arcs.head[arc])
+        length = rows.dtype.type(arcs.length[arc])
         if nearest + length >= sweep.limit[x]:
             continue
         r = sweep.row_of[x]
@@ -213,8 +214,8 @@ def _descend(sweep: _Sweep, word: int, used: int) -> tuple[int, int, int, int]:
     while sweep.waiting[word] == 0:
         word += 1
     bits = sweep.waiting[word]
-    v, sweep.waiting[word] = 32 * word + count_bits(~bits & (bits - 1)), bits & (bits - 1)
-    v = np.int64(np.uint32(v))
+    sweep.waiting[word] = bits & (bits - 1)
+    v: Any = np.int64(np.uint32(32 * word + count_bits(~bits & (bits - 1))))
     used = _relax(sweep, sweep.down, v, used, -1)[0] - 1
     sweep.spare[used], sweep.row_of[v] = sweep.row_of[v], 0
     return v, sweep.spare[used], word, used
