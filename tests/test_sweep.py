@@ -1,5 +1,6 @@
 import csv
 import io
+import itertools
 import os
 import signal
 import subprocess
@@ -13,8 +14,8 @@ import pytest
 import spanloc
 from cases import path, slow
 from hazards import fatal
-from spanloc import InputError, read_results
-from spanloc.batch import tasks
+from spanloc import InputError, InputWarning, read_results
+from spanloc.batch import desks, tasks
 from spanloc.batch.results import ResultsFile
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
@@ -100,9 +101,10 @@ def test_formulas_stay_text_and_read_back_unchanged(out):
     ]
 
 
-def test_format_1_still_opens_and_resumes(write, out):
-    """The file is as the first release wrote it. It must never be regenerated."""
-    out.write_bytes(Path(__file__).with_name("results-format-1.csv").read_bytes())
+@pytest.mark.parametrize("number", [1, 2])
+def test_each_format_still_opens_and_resumes(write, out, number):
+    """The files are as each format was first written. They must never be regenerated."""
+    out.write_bytes(Path(__file__).with_name(f"results-format-{number}.csv").read_bytes())
     stored = read_results(out)
     assert stored[0]["facilities"] == [{"u": "b", "v": "c", "offset": 1.5}]
     file = write("line.csv", "u,v,length\na,b,1\nb,c,4\n")
@@ -169,6 +171,10 @@ def test_exit_status_and_summary(command, folder):
         "--problem median -p 1 --radius 3",
         "--problem median -p 1 --absolute",
         "--problem median -p 1 --method radius-search",
+        "--problem median -p 1 --method blocks,guess",
+        "--problem median -p 1 --repeats 0",
+        "--problem median -p 1 --repeats 1000000000",
+        "--problem max-cover -p 1:99999 --radius 1:99999",
         "--problem cover --radius -1",
         "nowhere --problem median -p 1",
     ],
@@ -222,3 +228,142 @@ def test_an_edges_file_without_its_nodes_is_warned_of(folder):
 def test_spelling_out_a_default_is_the_same_sweep(out):
     rows = [sweep("example:net2", "center", out=out, weighted=x) for x in (None, True)]
     assert rows[0] == rows[1] and len(table(out)) == 2
+
+
+def test_each_method_and_repeat_has_a_row_with_the_sizes(out):
+    ring = spanloc.generate.unicyclic(12, 10)
+    asked = {"method": ["blocks", "radius-search"], "repeats": 2, "out": out}
+    rows = sweep({"ring": ring}, ["median", "center"], p=[2, 99], **asked)
+    assert [(x["method"], x["status"]) for x in rows[:4]] == [
+        ("blocks", "optimal"),
+        ("blocks", "error"),
+        *[("radius-search", "inapplicable")] * 2,
+    ]
+    assert [x["repeat"] for x in rows] == [1] * 8 + [2] * 8
+    assert {(x["vertices"], x["edges"], x["cycles"], x["version"]) for x in rows} == {
+        (12, 12, 1, spanloc.__version__)
+    }
+    assert rows[0]["log10_trees"] == pytest.approx(1)
+    assert sweep({"ring": ring}, ["median", "center"], p=[2, 99], **asked) == rows
+    assert len(table(out)) == 16
+
+
+def test_a_method_that_cannot_apply_fails_the_command_only_if_none_can(command, write):
+    file = write("one-way.csv", "u,v,length\na,b,1\nb,c,1\nc,a,1\n")
+    call = ("sweep", file, "--directed", "--problem", "median", "-p", 1, "--jobs", 1)
+    status, out, err = command(*call, "--method", "blocks", "--method", "auto")
+    assert status == 0 and "1 optimal, 0 feasible, 0 failed, 1 inapplicable" in err
+    assert [x["cycles"] for x in csv.DictReader(io.StringIO(out))] == ["", ""]
+    assert command(*call, "--method", "blocks")[0] == 1
+
+
+@pytest.fixture
+def jobs(monkeypatch):
+    """The graph of each job that is set up, as if no code had to be loaded."""
+    graphs, job = [], desks.Job
+    monkeypatch.setattr(desks, "_loaded", lambda: 0)
+    monkeypatch.setattr(desks, "Job", lambda x, *rest: graphs.append(x.ways) or job(x, *rest))
+    return graphs
+
+
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [
+        ({}, 1),
+        ({"share_work": False}, 2),
+        ({"repeats": 2}, 4),
+        ({"method": ["blocks", "auto"]}, 4),
+        ({"method": ["blocks", "auto"], "share_work": True}, 2),
+    ],
+)
+def test_solves_that_are_compared_share_nothing(jobs, options, count):
+    shared = sweep({"a": path(1, 2, 3)}, **options)[0]["shared"]
+    assert (len(jobs), len(set(map(id, jobs)))) == (count, 1 if shared else count)
+
+
+def test_a_solve_that_loaded_code_is_timed_again(jobs, monkeypatch):
+    monkeypatch.setattr(desks, "_loaded", lambda: bool(jobs))
+    monkeypatch.setattr(desks, "RETIMED_SECONDS", float("inf"))
+    assert len(sweep({"a": path(1, 2)}, share_work=False)) == len(jobs) - 1
+
+
+def test_shared_rows_give_way_to_fair_ones_and_not_the_reverse(out):
+    sweep({"a": path(1, 2)}, out=out)
+    fair = sweep({"a": path(1, 2)}, out=out, share_work=False)
+    assert [x["shared"] for x in table(out)] == ["0", "0"]
+    assert sweep({"a": path(1, 2)}, out=out) == fair
+
+
+@pytest.mark.parametrize(
+    "style",
+    [
+        {"index": True},
+        {"sep": ";", "decimal": ",", "encoding": "utf-8-sig"},
+        {"sep": "\t", "quoting": csv.QUOTE_ALL},
+    ],
+)
+def test_a_file_saved_again_resumes_and_keeps_what_was_added(folder, style):
+    out = folder / "results.csv"
+    asked = {"problems": ["median", "cover"], "radius": 0.25, "weighted": False, "out": out}
+    first = sweep(folder, **asked)
+    frame = pd.read_csv(out).assign(seconds=7.5, note="mine")
+    frame = pd.concat([frame, frame[:1].assign(method="by hand"), frame[:1][["objective"]]])
+    frame.iloc[:, ::-1].to_csv(out, **{"index": False, **style})
+    (folder / "net10.csv").write_text("u,v,length\na,b,1\nb,c,9\n")
+    rows = sweep(folder, p=[1, 2, 3], **asked)
+    assert sum(x["seconds"] == 7.5 for x in rows) == len(first) - 3
+    after = pd.read_csv(out, sep=style.get("sep", ","), decimal=style.get("decimal", "."))
+    assert len(after) == len(rows) + 2 == len(read_results(out)) + 2
+    assert (after["note"] == "mine").sum() == len(first) + 1
+    assert "by hand" in set(after["method"]) and after["seconds"].dtype == float
+
+
+@pytest.mark.parametrize("ending", ["", "\n"])
+@pytest.mark.parametrize("own", ["total", "total,median,,,12", "a,checked", "sum" + "," * 23])
+def test_a_last_row_of_the_users_own_is_not_taken_for_torn(out, own, ending):
+    sweep({"a": path(1, 2)}, p=1, out=out)
+    out.write_bytes(out.read_bytes() + (own + ending).encode())
+    sweep({"a": path(1, 3)}, out=out)
+    assert out.read_text().splitlines()[1].rstrip(",") == own.rstrip(",")
+    assert len(read_results(out)) == 2
+
+
+def test_format_1_is_extended_and_compared_with_the_new_rows(write, out):
+    out.write_bytes(Path(__file__).with_name("results-format-1.csv").read_bytes())
+    (stored,) = read_results(out)
+    line = {"line": write("line.csv", "u,v,length\na,b,1\nb,c,4\n")}
+    rows = sweep(line, "center", p=1, absolute=True, method=["auto", "textbook"], out=out)
+    assert rows == read_results(out) and rows[0] == stored and rows[1]["format"] == 2
+    assert [(x["question"], x["vertices"]) for x in spanloc.compare(out).outcomes] == [(0, 3)] * 2
+
+
+def test_a_radius_that_was_rounded_is_not_solved_again(out):
+    asked = {"p": None, "radius": 0.1 + 0.2, "weighted": False, "out": out}
+    sweep({"a": path(1)}, "cover", **asked)
+    pd.read_csv(out).assign(seconds=7).to_csv(out, index=False, float_format="%.15g")
+    assert sweep({"a": path(1)}, "cover", **asked)[0]["seconds"] == 7
+
+
+def test_format_1_rows_of_a_corrected_reader_are_kept_with_one_warning(folder, write, out):
+    write("set/g.gml", "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 length 3 ] ]")
+    sweep(folder, out=out)
+    pd.read_csv(out).assign(format=1).iloc[:, :16].to_csv(out, index=False)
+    before = out.read_bytes()
+    with pytest.warns(InputWarning, match="rows of 'g.gml' are kept.*corrected") as caught:
+        sweep(folder, out=out)
+    assert len(caught) == 1 and out.read_bytes() == before
+
+
+@pytest.mark.parametrize("p", [range(10**9), range(10**30), itertools.count(1)])
+def test_absurdly_many_values_are_refused(p):
+    with pytest.raises(InputError, match="p has over 1,000,000 values"):
+        sweep({"a": path(1)}, p=p)
+
+
+def test_a_folder_on_another_drive_goes_by_its_whole_path(folder, monkeypatch):
+    def relpath(path, start):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
+    monkeypatch.setattr(os.path, "relpath", relpath)
+    rows = sweep([folder / "north", folder / "net2.csv"], p=1)
+    assert rows[0]["instance"] == (folder / "north/town").as_posix()

@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from spanloc.runtime.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from spanloc import generate
     from spanloc.batch.comparison import compare
@@ -27,8 +29,6 @@ if TYPE_CHECKING:
         p_median,
     )
     from spanloc.structure.spanning import count_spanning_trees, spanning_trees
-
-__version__ = "0.1.0"
 
 __all__ = [
     "EdgePoint",

@@ -8,7 +8,9 @@ from dataclasses import asdict, dataclass
 from statistics import median
 from typing import Any, NamedTuple
 
-from spanloc.batch.results import Row, read_results
+from spanloc.batch.questions import key_of
+from spanloc.batch.results import read_results
+from spanloc.batch.rows import SIZES, Row, has_plan
 from spanloc.errors import InputError, quote
 from spanloc.model.problems import PROBLEMS
 from spanloc.report.comparisons import comparison_report, plot_comparison
@@ -23,7 +25,6 @@ STATUSES = {
 }
 """Each status, worst first, with the name of its count in the summary."""
 
-_SIZES = ("vertices", "edges", "cycles", "log10_trees")
 _NEEDED = ("instance", "problem", "p", "radius", "options", "status", "key")
 _MEASURES = ("objective", "bound", "gap", "seconds")
 
@@ -84,7 +85,9 @@ def compare(results: Pathlike | Iterable[Mapping[str, Any]]) -> Comparison:
     """
     questions = _by_question(_rows_of(results))
     outcomes = [
-        {"question": number, **question.columns(), "method": method, **_over_repeats(rows)}
+        {"question": number, **question.columns(), "method": method}
+        | _over_repeats(rows)
+        | _sizes(runs)
         for number, (question, runs) in enumerate(questions.items())
         for method, rows in runs.items()
     ]
@@ -118,7 +121,7 @@ def _fault(row: Any) -> str | None:
     for name, known in (("problem", PROBLEMS), ("status", STATUSES)):
         if row[name] not in known:
             return f"has the unknown {name} {quote(row[name])}"
-    for name in _MEASURES if _has_plan(row) else ():
+    for name in _MEASURES if has_plan(row) else ():
         # A plan may leave demand unreached, and a bound may be infinite: such cells are empty.
         empty = row[name] is None and row["status"] == "feasible" and name != "seconds"
         if not empty and not (isinstance(row[name], int | float) and 0 <= row[name] < float("inf")):
@@ -130,10 +133,6 @@ def _fault(row: Any) -> str | None:
     return None
 
 
-def _has_plan(row: Mapping[str, Any]) -> bool:
-    return row["status"] in ("optimal", "feasible")
-
-
 def _split_options(row: Mapping[str, Any]) -> tuple[str, str | None]:
     """The method asked for, and the other options."""
     options = json.loads(row["options"] or "{}")
@@ -142,7 +141,13 @@ def _split_options(row: Mapping[str, Any]) -> tuple[str, str | None]:
 
 def _by_question(rows: list[Row]) -> dict[_Question, _Runs]:
     by_name: dict[_Question, list[tuple[str, Row]]] = defaultdict(list)
+    contents = defaultdict(set)
     for row in rows:
+        if row.get("content"):
+            contents[row["instance"]].add(row["content"])
+    for row in rows:
+        # A row of format 1 has no content, but its key shows whether it had that of another row.
+        fitting = (x for x in contents[row["instance"]] if key_of(row, x) == row["key"])
         method, options = _split_options(row)
         named = _Question(
             instance=row["instance"],
@@ -150,7 +155,7 @@ def _by_question(rows: list[Row]) -> dict[_Question, _Runs]:
             p=row["p"],
             radius=row["radius"],
             options=options,
-            content=(row.get("content"),),
+            content=(row.get("content") or next(fitting, None),),
         )
         by_name[named].append((method, row))
     questions: dict[_Question, _Runs] = defaultdict(lambda: defaultdict(list))
@@ -168,15 +173,20 @@ def _by_question(rows: list[Row]) -> dict[_Question, _Runs]:
 def _over_repeats(rows: list[Row]) -> Row:
     """The worst status of the repeats, so that "optimal" means proved every time."""
     status = min((row["status"] for row in rows), key=list(STATUSES).index)
-    planned = rows if all(map(_has_plan, rows)) else []
+    planned = rows if all(map(has_plan, rows)) else []
     unproved = [row for row in planned if row["status"] == status]
     return {
         "status": status,
         "seconds": _median(row["seconds"] for row in planned),
         "gap": _median(row["gap"] for row in unproved),
         "repeats": len(rows),
-        **{name: rows[0].get(name) for name in _SIZES},
     }
+
+
+def _sizes(runs: _Runs) -> Row:
+    """From any row that has them, as one of format 1 or of a dead worker has none."""
+    rows = [row for own in runs.values() for row in own]
+    return {x: next((row[x] for row in rows if row.get(x) is not None), None) for x in SIZES}
 
 
 def _median(values: Iterable[float | None]) -> float | None:
@@ -216,7 +226,7 @@ def _summary(problem: str, outcomes: list[Row]) -> Iterator[Row]:
 def _disagreement(question: _Question, runs: _Runs) -> Row | None:
     """The best plan of any run must respect every proved optimum and every bound."""
     sign = -1 if PROBLEMS[question.problem].maximise else 1
-    planned = [(method, row) for method, rows in runs.items() for row in rows if _has_plan(row)]
+    planned = [(method, row) for method, rows in runs.items() for row in rows if has_plan(row)]
     plans = [(method, row) for method, row in planned if row["objective"] is not None]
     if not plans:
         return None

@@ -59,14 +59,19 @@ def _expand(source: Any, among_others: bool) -> list[tuple[str, Any]]:
     for path in sorted(paths, key=_natural):
         if path.is_dir() and not is_network_folder(path):
             base = Path() if among_others else path
-            found += [
-                (os.path.relpath(x, base).replace(os.sep, "/"), x) for x in _below(path, set())
-            ]
+            found += [(_name(x, base), x) for x in _below(path, set())]
         else:
             found.append((path.as_posix(), path))
     if not found:
         raise InputError(f"{text}: {'no network is in it' if paths else 'no such file or folder'}")
     return found
+
+
+def _name(path: Path, base: Path) -> str:
+    try:
+        return os.path.relpath(path, base).replace(os.sep, "/")
+    except ValueError:  # on another Windows drive
+        return path.absolute().as_posix()
 
 
 def _below(folder: Path, seen: set[Path]) -> Iterator[Path]:

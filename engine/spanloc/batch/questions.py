@@ -2,19 +2,24 @@
 
 import itertools
 import json
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from spanloc.batch.instances import digest_of
-from spanloc.batch.results import COLUMNS, FORMAT, Row
+from spanloc.batch.rows import COLUMNS, FORMAT, Row
 from spanloc.errors import InputError, quote
 from spanloc.io.site_lists import SiteList
 from spanloc.model.checks import by_label, refuse_absolute_candidates
 from spanloc.model.problems import PARAMETERS, PROBLEMS, SHARED
-from spanloc.model.scalars import checked_gap, seconds_allowed
+from spanloc.model.scalars import checked_gap, seconds_allowed, whole_number
 from spanloc.model.solution import facility_as_json
-from spanloc.solve.choice import check_method
+from spanloc.runtime.version import __version__
+from spanloc.solve.choice import METHODS
 from spanloc.solve.solvers import SOLVERS
+
+MOST_QUESTIONS = 1_000_000
+"""For each instance. They and their rows are all held in memory."""
 
 _LONGEST_OPTION = 80
 _OWN_COLUMNS = ("p", "radius")  # the columns `method` and `gap` hold the outcome, not the option
@@ -26,47 +31,98 @@ class Question(NamedTuple):
     """All that the solver is given, besides the network and the cores."""
     options: str | None
     """The arguments that have no column of their own, with the reading options, as JSON."""
+    repeat: int = 1
+    shared: bool = True
+    """Whether the solve may use what earlier ones on the instance have worked out."""
 
-    def blank_row(self, instance: str, content: str) -> Row:
+    @property
+    def method(self) -> str:
+        return str(self.arguments.get("method", "auto"))
+
+    def blank_row(self, instance: str, digest: str) -> Row:
         row: Row = dict.fromkeys(COLUMNS)
         row.update(instance=instance, problem=self.problem, options=self.options, format=FORMAT)
         row.update(p=self.arguments.get("p"), radius=self.arguments.get("radius"))
-        asked = repr((content, self.problem, row["p"], row["radius"], self.options))
-        row["key"] = "k" + digest_of([asked.encode()])  # a letter keeps it text in a spreadsheet
+        row.update(method=self.method, repeat=self.repeat, shared=int(self.shared))
+        # A letter keeps a digest text in a spreadsheet.
+        row.update(content="c" + digest if digest else None, version=__version__)
+        row["key"] = key_of(row, row["content"])
         return row
 
 
+def key_of(row: Mapping[str, Any], content: str | None) -> str:
+    """The key that the row's question has on an instance of this content. It is as in format 1."""
+    asked = repr(((content or "")[1:], row["problem"], row["p"], row["radius"], row["options"]))
+    return "k" + digest_of([asked.encode()])
+
+
 def questions_of(
-    problems: Any, grid: Mapping[str, Any], options: Mapping[str, Any], reading: Mapping[str, Any]
+    problems: Any,
+    grid: Mapping[str, Any],
+    options: Mapping[str, Any],
+    reading: Mapping[str, Any],
+    repeats: int = 1,
+    share_work: bool | None = None,
 ) -> list[Question]:
-    """Each problem with each combination of its parameters, and the options that it takes."""
-    names = list(dict.fromkeys(_problem_name(problem) for problem in _several(problems)))
+    """Each problem by each method, with each combination of its parameters and its options.
+
+    A whole round is asked before any is repeated, so that a slow spell falls on all alike.
+    """
+    names = list(dict.fromkeys(map(_problem_name, _several("problems", problems))))
     if not names:
         raise InputError("there are no problems to solve")
+    repeats = whole_number(repeats, "repeats", least=1)
     values = {name: _values(name, given) for name, given in grid.items() if given is not None}
-    options = _tidied(options)
+    methods = _methods(options.get("method"), names)
+    options = _tidied({**options, "method": None})
     taken = {x for name in names for x in (*PROBLEMS[name].parameters(), *PROBLEMS[name].options())}
     if unused := [name for name in (*values, *options) if name not in (*taken, *SHARED)]:
         raise InputError(f"{unused[0]} does not apply to {' or '.join(names)}")
-    questions = []
     for name in names:
-        problem = PROBLEMS[name]
-        if missing := [x for x in problem.parameters() if not values.get(x)]:
+        if missing := [x for x in PROBLEMS[name].parameters() if not values.get(x)]:
             raise InputError(f"{name} needs {missing[0]}")
-        check_method(name, options.get("method", "auto"))
+    each = sum(math.prod(len(values[x]) for x in PROBLEMS[name].parameters()) for name in names)
+    if (total := each * len(methods) * repeats) > MOST_QUESTIONS:
+        raise InputError(
+            f"a sweep asks at most {MOST_QUESTIONS:,} solves of an instance, not {total:,}"
+        )
+    shared = len(methods) == repeats == 1 if share_work is None else bool(share_work)
+    questions = []
+    for name, method in itertools.product(names, methods):
+        problem = PROBLEMS[name]
         own = {x: value for x, value in options.items() if x in (*problem.options(), *SHARED)}
         defaults = SHARED | problem.options()  # that of `weighted` differs by problem
         own = {x: value for x, value in own.items() if value is not defaults[x]}
+        own |= {} if method == "auto" else {"method": method}
         for chosen in itertools.product(*(values[x] for x in problem.parameters())):
             arguments = {**dict(zip(problem.parameters(), chosen)), **own}
             rest = {x: value for x, value in arguments.items() if x not in _OWN_COLUMNS}
             questions.append(Question(name, arguments, _described({**rest, **reading})))
-    return questions
+    return [x._replace(repeat=k + 1, shared=shared) for k in range(repeats) for x in questions]
 
 
-def _several(given: Any) -> list[Any]:
-    one = isinstance(given, str) or hasattr(given, "items") or not isinstance(given, Iterable)
-    return [given] if one else list(given)
+def _several(name: str, given: Any) -> list[Any]:
+    if isinstance(given, str) or hasattr(given, "items") or not isinstance(given, Iterable):
+        return [given]
+    values = list(itertools.islice(given, MOST_QUESTIONS + 1))
+    if len(values) > MOST_QUESTIONS:
+        raise InputError(f"{name} has over {MOST_QUESTIONS:,} values, the most that a sweep takes")
+    return values
+
+
+def _methods(given: Any, problems: list[str]) -> list[str]:
+    """Each must be a method of some problem. For the other problems it is inapplicable."""
+    known = list(dict.fromkeys(["auto", *(x for name in problems for x in METHODS[name])]))
+    methods = _several("method", "auto" if given is None else given)
+    if not methods:
+        raise InputError("the list of methods is empty")
+    for method in methods:
+        if not isinstance(method, str) or method not in known:
+            raise InputError(
+                f"method is {quote(method)}; for {' or '.join(problems)} it must be one of: "
+                + ", ".join(known)
+            )
+    return list(dict.fromkeys(map(str, methods)))
 
 
 def _problem_name(problem: Any) -> str:
@@ -78,7 +134,7 @@ def _problem_name(problem: Any) -> str:
 
 def _values(name: str, given: Any) -> list[Any]:
     """The distinct values of a parameter. Only each instance can check a column or a mapping."""
-    values = [PARAMETERS[name].checked(value) for value in _several(given)]
+    values = [PARAMETERS[name].checked(value) for value in _several(name, given)]
     values = [by_label(x, f"a {name}") if hasattr(x, "items") else x for x in values]
     return list({repr(value): value for value in values}.values())
 
@@ -96,7 +152,7 @@ def _tidied(options: Mapping[str, Any]) -> dict[str, Any]:
             kept[name] = sorted(kept[name], key=repr) if unordered else list(kept[name])
     kept |= {name: bool(kept[name]) for name in ("absolute", "weighted") if name in kept}
     refuse_absolute_candidates(kept.get("absolute"), kept.get("candidates"))
-    defaults = {"method": "auto", "absolute": False, "existing": [], "gap": 0}
+    defaults: dict[str, Any] = {"absolute": False, "existing": [], "gap": 0}
     return {name: value for name, value in kept.items() if value != defaults.get(name)}
 
 

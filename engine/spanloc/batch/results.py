@@ -1,127 +1,186 @@
-"""The results file of a sweep, format 1 (see docs/bulk.md): CSV with one row per solve.
+"""The results file of a sweep: CSV with one row per solve, and whatever the user has added.
 
-Rows are only ever appended, each ending in its `format` cell, so a crash can tear only the last.
-Outdated rows are removed at the end, by replacing the file in one step.
+Rows are only ever appended, so a crash can tear only the last. Outdated rows are removed, and a
+file of an older format gains its columns, by replacing the file in one step.
 """
 
 import csv
 import io
-import json
 import os
+import re
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
+from spanloc.batch.rows import (
+    COLUMNS,
+    FIRST_COLUMNS,
+    NewerFormat,
+    Row,
+    Slot,
+    cells_of,
+    has_plan,
+    row_of,
+    slot_of,
+)
 from spanloc.errors import InputError, SpanlocError
 from spanloc.io.tables.delimited import allow_long_cells
 from spanloc.io.text import read_bytes
-from spanloc.runtime.files import as_text_cell, from_text_cell, write_whole
+from spanloc.model.problems import PROBLEMS
+from spanloc.runtime.files import from_text_cell, write_whole
 
-FORMAT = 1
-Row = dict[str, Any]
-
-
-def _number(cell: str) -> float:
-    return int(cell) if cell.isdigit() else float(cell)
-
-
-COLUMNS: dict[str, Callable[[str], Any]] = {
-    "instance": from_text_cell,
-    "problem": str,
-    "p": int,
-    "radius": float,
-    "objective": _number,
-    "bound": _number,
-    "gap": float,
-    "status": str,
-    "method": str,
-    "seconds": float,
-    "facilities": json.loads,
-    "options": str,
-    "warning": from_text_cell,
-    "error": from_text_cell,
-    "key": str,
-    "format": int,
-}
-"""Each column, with how its cell is read. An empty cell is None."""
-
-HEADER = ",".join(COLUMNS) + "\n"
 _SYNC_SECONDS = 1.0
+_BOM = "\ufeff"
+_OURS = list(COLUMNS)
 
 
 class CannotWrite(SpanlocError):
     """The results file would take no more."""
 
 
-def slot_of(row: Row) -> tuple[Any, ...]:
-    """What a row answers. A newer row in the same slot replaces the older."""
-    return row["instance"], row["problem"], row["p"], row["radius"], row["options"]
+def as_table(rows: Iterable[Row]) -> str:
+    return _as_text([_OURS, *map(cells_of, rows)], ",")
 
 
-def as_lines(rows: Iterable[Row]) -> str:
+def _as_text(records: Iterable[list[str]], separator: str) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows([_cell(name, row[name]) for name in COLUMNS] for row in rows)
+    csv.writer(text, delimiter=separator).writerows(records)
     return text.getvalue()
 
 
-def _cell(name: str, value: Any) -> Any:
-    if value is None:
-        return ""
-    if name == "facilities":
-        return json.dumps(value, ensure_ascii=False)
-    return as_text_cell(value) if COLUMNS[name] is from_text_cell else value
+def _separator(text: str) -> str | None:
+    """That of a results file, or None if the text does not start with the header of one."""
+    line = re.split(r"[\r\n\0]", text.removeprefix(_BOM)[:4096], maxsplit=1)[0]
+    for mark in ",;\t":
+        if {"instance", "problem", "objective", "key"} <= {*line.replace('"', "").split(mark)}:
+            return mark
+    return None
 
 
 def is_results_file(path: Path) -> bool:
-    return read_bytes(path, 200).removeprefix(b"\xef\xbb\xbf").startswith(HEADER[:-1].encode())
+    return _separator(read_bytes(path, 4096).decode("utf-8", "replace")) is not None
 
 
 def read_results(path: str | os.PathLike[str]) -> list[Row]:
-    """The rows of a sweep's results file, as `sweep` returns them. It may still be running."""
-    return list({slot_of(row): row for row in _parse(Path(path))[0]}.values())
+    """The rows of a sweep's results file, as `sweep` returns them. It may still be running.
+
+    Rows and columns that were added by hand are left out.
+    """
+    return list(_Sheet(Path(path), ()).rows.values())
 
 
-def _parse(path: Path) -> tuple[list[Row], bool]:
-    """The whole rows of the file, and whether it ends cleanly after them."""
-    text = read_bytes(path).decode("utf-8-sig", "surrogateescape")
-    if HEADER.startswith(text.rstrip("\0\r\n")):
-        return [], False
-    if not is_results_file(path):
-        raise InputError(f"{path}: this is not a spanloc results file, so it is left alone")
-    allow_long_cells()
-    reader = csv.reader(io.StringIO(text.rstrip("\0"), newline=""))
-    records = [(reader.line_num, cells) for cells in reader if cells]
-    if records[0][1] != list(COLUMNS):
-        raise InputError(f"{path}: its columns have been changed, so it is left alone")
-    last = records[-1][1]
-    torn = len(last) < len(COLUMNS) or not last[-1]
-    rows = [_row(path, *record) for record in records[1 : -1 if torn else None]]
-    return rows, not torn and text.endswith("\n")
+class _Line(NamedTuple):
+    cells: list[str]
+    """Under our columns, and then the user's."""
+    row: Row | None
 
 
-def _row(path: Path, line: int, cells: list[str]) -> Row:
-    if len(cells) == len(COLUMNS) and cells[-1].isdigit() and int(cells[-1]) > FORMAT:
-        raise InputError(f"{path}, line {line}: format {cells[-1]} needs a newer spanloc")
+class _Sheet:
+    """All that a results file holds, in the separator and decimal mark it was last saved with."""
+
+    def __init__(self, path: Path | None, names: Collection[str]) -> None:
+        """`names` are the instances whose row a crash may have torn."""
+        self.rows: dict[Slot, Row] = {}
+        self.header, self.separator, self.decimal, self.start = _OURS, ",", ".", ""
+        self.appendable = self.outdated = False
+        self._lines: list[_Line | None] = []
+        self._place: dict[Slot, int] = {}
+        if path is not None:
+            self._parse(path, names)
+
+    def _parse(self, path: Path, names: Collection[str]) -> None:
+        text = read_bytes(path).decode("utf-8", "surrogateescape").rstrip("\0")
+        self.start, text = _BOM * text.startswith(_BOM), text.removeprefix(_BOM)
+        if ",".join(COLUMNS).startswith(text.rstrip("\r\n")):
+            return
+        if (separator := _separator(text)) is None:
+            raise InputError(f"{path}: this is not a spanloc results file, so it is left alone")
+        allow_long_cells()
+        # The mark is a record of its own only if the last line was ended, outside any quotes.
+        reader = csv.reader(io.StringIO(text + "$", newline=""), delimiter=separator)
+        *records, (end, last) = [(reader.line_num, cells) for cells in reader]
+        last[-1] = last[-1][:-1]
+        ended = last == [""] and text.endswith(("\r", "\n"))
+        (_, header), *records = records if ended else [*records, (end, last)]
+        if lost := [x for x in COLUMNS if header.count(x) not in (1, x in FIRST_COLUMNS)]:
+            raise InputError(
+                f"{path}: its column {lost[0]} is missing or repeated, so it is left alone"
+            )
+        places: list[int | None] = [header.index(x) if x in header else None for x in COLUMNS]
+        places += [k for k, x in enumerate(header) if x not in COLUMNS]
+        self.header = _OURS + [x for x in header if x not in COLUMNS]
+        self.separator, self.appendable = separator, ended and header == self.header
+        if records and not ended and _is_torn(header, last, names):
+            records.pop()
+        for number, given in records:
+            cells = [given[k] if k is not None and k < len(given) else "" for k in places]
+            line = _line(cells + given[len(header) :], f"{path}, line {number}")
+            if line.row and "," in cells[_OURS.index("seconds")]:
+                self.decimal = ","
+            self.put(line, solved_now=False)
+
+    def put(self, line: _Line, solved_now: bool) -> None:
+        if line.row is not None:
+            slot = slot_of(line.row)
+            if slot not in self.rows:
+                self.rows[slot], self._place[slot] = line.row, len(self._lines)
+            elif solved_now or _may_replace(line.row, self.rows[slot]):
+                old = self._lines[self._place[slot]]
+                if old and not any(line.cells[len(COLUMNS) :]):  # the user's notes move along
+                    line = _Line(line.cells[: len(COLUMNS)] + old.cells[len(COLUMNS) :], line.row)
+                self._lines[self._place[slot]], self.outdated = None, True
+                del self.rows[slot]
+                return self.put(line, solved_now)
+        self._lines.append(line)
+
+    def encoded(self, records: Iterable[list[str]]) -> bytes:
+        return _as_text(records, self.separator).encode("utf-8", "surrogateescape")
+
+    def whole(self) -> bytes:
+        records = [self.header, *(line.cells for line in self._lines if line)]
+        return self.start.encode() + self.encoded(records)
+
+
+def _line(cells: list[str], where: str) -> _Line:
     try:
-        pairs = zip(COLUMNS.items(), cells, strict=True)
-        return {name: read(cell) if cell else None for (name, read), cell in pairs}
+        return _Line(cells, row_of(dict(zip(COLUMNS, cells))))
+    except NewerFormat as error:
+        raise InputError(f"{where}: {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{path}, line {line}: the row is damaged ({error}); mend or delete that line"
+            f"{where}: the row is damaged ({error}); mend or delete that line"
         ) from None
+
+
+def _is_torn(header: list[str], cells: list[str], names: Collection[str]) -> bool:
+    """Whether a last line with no ending is the start of a sweep's row, and not the user's own."""
+    named = dict(zip(header, cells))
+    if header[: len(FIRST_COLUMNS)] != list(FIRST_COLUMNS) or named.get("shared"):
+        return False
+    if re.fullmatch(r"k[0-9a-f]{24}", named.get("key", "")):
+        return not named.get("format", "").startswith("1")
+    if len(cells) == 1:
+        start = os.fsencode(from_text_cell(cells[0]))  # the tear may be inside a letter
+        return any(os.fsencode(name).startswith(start) for name in names)
+    begun = any(x.startswith(cells[1]) if len(cells) == 2 else x == cells[1] for x in PROBLEMS)
+    return begun and len(cells) < len(FIRST_COLUMNS) and from_text_cell(cells[0]) in names
+
+
+def _may_replace(new: Row, old: Row) -> bool:
+    """Whether a sweep could have solved the old row again. If not, the new is the user's copy."""
+    return not has_plan(old) or any(new[x] != old[x] for x in ("key", "shared"))
 
 
 class ResultsFile:
     """An open results file, locked against other sweeps. `rows` has the newest row of each slot."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], names: Collection[str] = ()) -> None:
         self._path = Path(os.path.realpath(os.path.expanduser(path)))
         self._lock = FileLock(self._path.parent / f".{self._path.name}.lock", timeout=0)
-        self.rows: dict[tuple[Any, ...], Row] = {}
-        self._outdated = False
+        self._names = names
         self._synced = 0.0
 
     def __enter__(self) -> "ResultsFile":
@@ -142,15 +201,22 @@ class ResultsFile:
         return self
 
     def _open(self) -> None:
-        rows, clean = _parse(self._path) if self._path.exists() else ([], False)
-        self.rows = {slot_of(row): row for row in rows}
-        if not clean or len(rows) > len(self.rows):
+        self._sheet = _Sheet(self._path if self._path.exists() else None, self._names)
+        self.rows = self._sheet.rows
+        if not (self.rows or self._sheet.appendable):
             self._rewrite()
         self._file = open(self._path, "ab", buffering=0)  # noqa: SIM115 (closed in __exit__)
 
     def add(self, rows: list[Row]) -> None:
-        data = as_lines(rows).encode("utf-8", "surrogateescape")
+        sheet = self._sheet
+        blanks = [""] * (len(sheet.header) - len(COLUMNS))
+        lines = [_Line(cells_of(row, sheet.decimal) + blanks, row) for row in rows]
+        data = sheet.encoded(line.cells for line in lines)
         try:
+            if not sheet.appendable:  # only now, so that a finished file is left as it is
+                self._file.close()
+                self._rewrite()
+                self._file = open(self._path, "ab", buffering=0)  # noqa: SIM115
             while data:
                 data = data[self._file.write(data) :]
             if time.monotonic() > self._synced + _SYNC_SECONDS:
@@ -160,15 +226,15 @@ class ResultsFile:
             raise CannotWrite(
                 f"{self._path}: {error.strerror}; the rows so far are kept, so run again to resume"
             ) from None
-        for row in rows:
-            self._outdated |= self.rows.pop(slot_of(row), None) is not None
-            self.rows[slot_of(row)] = row
+        for line in lines:
+            sheet.put(line, solved_now=True)
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         try:
-            with self._file:
-                os.fsync(self._file.fileno())
-            if self._outdated and kind is None:  # else the next run does it
+            if not self._file.closed:
+                with self._file:
+                    os.fsync(self._file.fileno())
+            if self._sheet.outdated and kind is None:  # else the next run does it
                 self._rewrite()
         except OSError as error:
             raise CannotWrite(f"{self._path}: {error.strerror}; run again to finish") from None
@@ -176,5 +242,5 @@ class ResultsFile:
             self._lock.release()
 
     def _rewrite(self) -> None:
-        text = HEADER.replace("\n", "\r\n") + as_lines(self.rows.values())
-        write_whole(self._path, text.encode("utf-8", "surrogateescape"))
+        write_whole(self._path, self._sheet.whole())
+        self._sheet.appendable, self._sheet.outdated = True, False

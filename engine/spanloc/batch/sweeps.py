@@ -11,14 +11,20 @@ from spanloc.batch.instances import find_instances, pack
 from spanloc.batch.pools import on_cluster
 from spanloc.batch.progress import solve_counter
 from spanloc.batch.questions import Question, questions_of
-from spanloc.batch.results import ResultsFile, Row, slot_of
+from spanloc.batch.results import ResultsFile
+from spanloc.batch.rows import Row, Slot, has_plan, slot_of
 from spanloc.batch.tasks import Task, answer, failed
-from spanloc.errors import InputError, SpanlocError
+from spanloc.errors import InputError, SpanlocError, name_some, warn
+from spanloc.io.formats import LAYERS, format_of
 from spanloc.io.hints import Hints
-from spanloc.io.reading import READING_OPTIONS
+from spanloc.io.reading import READING_OPTIONS, files_of
 from spanloc.model.problems import PARAMETERS
 from spanloc.model.scalars import checked_jobs
 from spanloc.runtime.parallel import worker_count
+from spanloc.runtime.version import __version__
+
+_CORRECTED_READERS = (*LAYERS, "epanet", "pandapower", "graphml", "gml")
+"""The formats in which the same file may now give another network than it did for format 1."""
 
 
 def sweep(
@@ -27,13 +33,16 @@ def sweep(
     p: Any = None,
     out: str | os.PathLike[str] | None = None,
     *,
+    repeats: int = 1,
+    share_work: bool | None = None,
     n_jobs: int | None = None,
     progress: bool | None = False,
     **options: Any,
 ) -> list[Row]:
     """Solve each problem on each instance for each p or radius. Returns a dict per solve.
 
-    A solve that fails gets a row with status "error", and the rest go on.
+    A solve that fails gets a row with status "error", one whose method cannot apply gets
+    "inapplicable", and the rest go on.
 
     Parameters
     ----------
@@ -47,13 +56,18 @@ def sweep(
     out
         A CSV file to write the rows to as they arrive. Rows that it has already are not solved
         again, unless they failed or their instance has changed.
+    repeats
+        How many times to run each solve, each with a row of its own.
+    share_work
+        Whether a solve may use what earlier ones on its instance worked out, which is faster but
+        makes `seconds` unfit to compare. By default, unless there are several methods or repeats.
     n_jobs
         Worker processes; by default the caller's joblib setting, or else one for each core.
     progress
         Show a bar on standard error. None shows it only on a terminal.
     **options
         The solvers' options, each for the problems that take it, and those of `read`.
-        `time_limit` and `gap` are for each solve.
+        `method` may be a list. `time_limit` and `gap` are for each solve.
 
     Examples
     --------
@@ -68,24 +82,39 @@ def sweep(
         for x in READING_OPTIONS
         if (value := options.pop(x, None)) not in (None, getattr(Hints, x))
     }
-    questions = questions_of(problems, grid, options, reading)
+    questions = questions_of(problems, grid, options, reading, repeats, share_work)
     sources = find_instances(instances)
     workers = worker_count(checked_jobs(n_jobs))
     with ExitStack() as stack:
-        file = None if out is None else stack.enter_context(ResultsFile(out))
+        file = None if out is None else stack.enter_context(ResultsFile(out, sources))
         count = stack.enter_context(solve_counter(progress, len(sources) * len(questions)))
-        ledger = _Ledger(file, count)
+        ledger = _Ledger(file, count, reading)
         _run(ledger, ledger.tasks(sources, questions), len(sources), workers, reading)
+    if ledger.doubtful:
+        warn(
+            f"{out}: the rows of {name_some(ledger.doubtful)} are kept from format 1, but the "
+            "reader of such files has since been corrected; delete those rows to solve them again"
+        )
     return [ledger.rows[slot] for slot in ledger.slots]
+
+
+def _identity(row: Row) -> tuple[Any, ...]:
+    return row["instance"], row["key"], row["repeat"]
 
 
 class _Ledger:
     """Which solves the sweep has rows for, from the file or from this run."""
 
-    def __init__(self, file: ResultsFile | None, count: Callable[[int], object]) -> None:
-        self._file, self._count = file, count
+    def __init__(
+        self, file: ResultsFile | None, count: Callable[[int], object], reading: Mapping[str, Any]
+    ) -> None:
+        self._file, self._count, self._format = file, count, reading.get("format")
         self.rows = file.rows if file else {}
-        self.slots: list[tuple[Any, ...]] = []
+        # Not by slot, as a file that was saved again may have its radii rounded.
+        self._stored = {_identity(row): row for row in self.rows.values()}
+        self.slots: list[Slot] = []
+        self.doubtful: list[str] = []
+        """The instances whose stored rows came through a reader that has since been corrected."""
 
     def tasks(self, sources: Mapping[str, Any], questions: list[Question]) -> Iterator[Item]:
         """A task for each instance that has questions left. Each is read only when it is due."""
@@ -95,18 +124,33 @@ class _Ledger:
             rows = [
                 asked.blank_row(name, "" if unreadable else parcel.digest) for asked in questions
             ]
-            self.slots += map(slot_of, rows)
+            kept = [self._kept(row) for row in rows]
+            self.slots += (slot_of(old or row) for old, row in zip(kept, rows))
             if unreadable:
                 self.record([failed(row, parcel) for row in rows])
                 continue
-            left = [asked for asked, row in zip(questions, rows) if not self._has(row)]
+            if any(old and old["format"] == 1 for old in kept) and self._is_corrected(source):
+                self.doubtful.append(name)
+            left = [asked for asked, old in zip(questions, kept) if old is None]
             self._count(len(questions) - len(left))
             if left:
                 yield Item(position, Task(name, parcel, left), parcel.size)
 
-    def _has(self, row: Row) -> bool:
-        known = self.rows.get(slot_of(row))
-        return known is not None and known["key"] == row["key"] and known["status"] != "error"
+    def _kept(self, row: Row) -> Row | None:
+        """The stored row that makes this solve needless."""
+        old = self._stored.get(_identity(row))
+        if old is None or (has_plan(old) and old["shared"] and not row["shared"]):
+            return None
+        settled = old["status"] == "inapplicable" and old["version"] == __version__
+        return old if has_plan(old) or settled else None
+
+    def _is_corrected(self, source: Any) -> bool:
+        if not isinstance(source, str | os.PathLike):
+            return False
+        return attempt(self._format_of, source) in _CORRECTED_READERS
+
+    def _format_of(self, source: Any) -> str:
+        return format_of(files_of(source)[0][0], self._format)
 
     def record(self, rows: list[Row]) -> None:
         if self._file:

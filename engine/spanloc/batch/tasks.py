@@ -4,15 +4,14 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from spanloc.batch.desks import Desk
 from spanloc.batch.instances import Parcel
 from spanloc.batch.questions import Question
-from spanloc.batch.results import Row
+from spanloc.batch.rows import Row
 from spanloc.errors import SpanlocError
-from spanloc.io.site_lists import with_sites
-from spanloc.model.problems import PROBLEMS, Problem, from_arguments
 from spanloc.model.solution import Solution
 from spanloc.runtime.jit import working_time
-from spanloc.solve.job import Job
+from spanloc.solve.choice import Inapplicable
 
 REPORT_SECONDS = 0.5
 """A task that has run this long hands in its rows, so that a crash cannot take them."""
@@ -24,35 +23,14 @@ class Task(NamedTuple):
     questions: list[Question]
 
 
-class _Desk:
-    """An instance that has been read, with the job whose curve is being followed."""
-
-    def __init__(self, net: Any, warning: str | None) -> None:
-        self._net, self.warning = net, warning
-        self._jobs: dict[tuple[str, str | None], tuple[Job, Problem]] = {}
-
-    def solve(self, question: Question, n_jobs: int) -> Solution:
-        kind, which = PROBLEMS[question.problem], (question.problem, question.options)
-        if kind.has_curve and which in self._jobs:
-            job, problem = self._jobs[which]
-            return job.solve(problem.with_p(question.arguments["p"]))
-        arguments = with_sites(self._net, question.arguments)
-        problem, options = from_arguments(kind, n_jobs=n_jobs, **arguments)
-        job = Job(self._net, problem, options)
-        self._jobs = {which: (job, problem)}
-        if job.warning and job.warning not in (self.warning or ""):
-            self.warning = "; ".join(filter(None, [self.warning, job.warning]))
-        return job.solve(problem)
-
-
-_unfinished: dict[tuple[str, str], _Desk] = {}
+_unfinished: dict[tuple[str, str], Desk] = {}
 """The instance of this worker's last unfinished task, ready for when the rest comes back."""
 
 
 def answer(reading: Mapping[str, Any], n_jobs: int, task: Task) -> list[Row]:
     """Rows for the task's first questions: at least one, and all that there is time for."""
     started, which = working_time(), (task.parcel.digest, repr((task.name, reading)))
-    desk = _unfinished.pop(which, None) or _Desk(*task.parcel.unpack(reading))
+    desk = _unfinished.pop(which, None) or Desk(*task.parcel.unpack(reading))
     allowed = max(REPORT_SECONDS, 4 * (working_time() - started))  # reading again must stay cheap
     rows: list[Row] = []
     for question in task.questions:
@@ -65,7 +43,7 @@ def answer(reading: Mapping[str, Any], n_jobs: int, task: Task) -> list[Row]:
             row = _solved(row, desk.solve(question, n_jobs))
         except Exception as error:
             row = failed(row, error)
-        rows.append({**row, "warning": desk.warning})
+        rows.append({**row, **desk.sizes, "warning": desk.warning})
     return rows
 
 
@@ -79,4 +57,5 @@ def _solved(row: Row, solution: Solution) -> Row:
 
 def failed(row: Row, error: Exception) -> Row:
     reason = str(error) if isinstance(error, SpanlocError) else f"{type(error).__name__}: {error}"
-    return {**row, "status": "error", "error": reason}
+    status = "inapplicable" if isinstance(error, Inapplicable) else "error"
+    return {**row, "status": status, "error": reason}

@@ -30,14 +30,27 @@ _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in p
         for name in PARAMETERS
     ),
     click.option("--out", metavar="FILE", help="The results file. [default: standard output]"),
-    *(SOLVING[name] for name in (*_OWN_OPTIONS, *SHARED)),
+    click.option(
+        "--method",
+        metavar="LIST",
+        multiple=True,
+        help="Methods by name. May be repeated. [default: auto]",
+    ),
+    click.option("--repeats", type=int, metavar="N", help="Runs of each solve. [default: 1]"),
+    click.option(
+        "--share-work/--no-share-work",
+        default=None,
+        help="Let solves build on earlier ones. [default: unless methods or repeats are several]",
+    ),
+    *(SOLVING[name] for name in (*_OWN_OPTIONS, *SHARED) if name != "method"),
     click.option("--scheduler", metavar="ADDRESS", help="Solve on this Dask cluster."),
     *(option for name, option in READING.items() if name != "nodes"),
 )
 def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **options: Any) -> int:
     """Solve each problem on each of the INSTANCES: files, globs, or folders of networks.
 
-    Run the same command again to resume. The exit status is 1 if any solve failed.
+    Run the same command again to resume. The exit status is 1 if any solve failed, or if none of
+    the methods applied to some question.
     """
     from spanloc.batch import results, sweeps
     from spanloc.io.site_lists import site_list
@@ -46,6 +59,7 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
     if options["candidates"] is not None:
         options["candidates"] = site_list(options["candidates"], encoding=encoding)
     options["existing"] = site_list(*existing, encoding=encoding) if existing else None
+    options["method"] = [x.strip() for text in options["method"] for x in text.split(",")] or None
     problems = [name.strip() for name in problem.split(",")]
     try:
         with _cluster(scheduler):
@@ -54,13 +68,25 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
         say(f"error: {error}")
         return 1
     if options["out"] is None:
-        show((results.HEADER + results.as_lines(rows).replace("\r\n", "\n")).rstrip("\n"))
+        show(results.as_table(rows).replace("\r\n", "\n").rstrip("\n"))
     tally = Counter(row["status"] for row in rows)
-    say(f"{tally['optimal']:,} optimal, {tally['feasible']:,} feasible, {tally['error']:,} failed")
-    for column, word in (("warning", "warning"), ("error", "failure")):
-        if first := next((row for row in rows if row[column]), None):
-            say(f"first {word}: {first['instance']}: {first[column]}")
-    return int(tally["error"] > 0)
+    counts = f"{tally['optimal']:,} optimal, {tally['feasible']:,} feasible"
+    apart = f", {tally['inapplicable']:,} inapplicable" if tally["inapplicable"] else ""
+    say(f"{counts}, {tally['error']:,} failed{apart}")
+    firsts = {
+        "warning": ((row, row["warning"]) for row in rows if row["warning"]),
+        "failure": ((row, row["error"]) for row in rows if row["status"] == "error"),
+        "inapplicable": ((row, row["error"]) for row in rows if row["status"] == "inapplicable"),
+    }
+    for word, found in firsts.items():
+        if first := next(found, None):
+            say(f"first {word}: {first[0]['instance']}: {first[1]}")
+    answered = {_question(row) for row in rows if row["status"] != "inapplicable"}
+    return int(tally["error"] > 0 or any(_question(row) not in answered for row in rows))
+
+
+def _question(row: dict[str, Any]) -> tuple[Any, ...]:
+    return row["instance"], row["problem"], row["p"], row["radius"]
 
 
 @contextlib.contextmanager

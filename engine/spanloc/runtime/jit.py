@@ -145,6 +145,11 @@ def working_time() -> float:
     return (_CLOCK.since if _CLOCK.depth else time.perf_counter()) - _CLOCK.total
 
 
+def loading_time() -> float:
+    """The seconds that this process has spent compiling or loading kernels."""
+    return _CLOCK.total
+
+
 class _Notice(event.Listener):
     """Says once why nothing seems to happen, when a kernel is first missing from the cache.
 

@@ -31,6 +31,10 @@ LONGEST_RETRY = 60
 """If its first choice proves nothing, "auto" goes on with any expected to take fewer seconds."""
 
 
+class Inapplicable(InputError):
+    """The method that was named cannot take this problem or this instance."""
+
+
 def check_method(problem: str, method: str) -> None:
     known = ["auto", *METHODS[problem]]
     if method not in known:
@@ -43,7 +47,7 @@ def methods_for(problem: Problem, instance: Instance, name: str = "auto") -> lis
     methods = METHODS[problem.name]
     if name != "auto":
         if objection := methods[name].objection(problem, instance):
-            raise InputError(f"the method {quote(name)} {objection}")
+            raise Inapplicable(f"the method {quote(name)} {objection}")
         return [methods[name]]
     seconds = {
         x.name: x.estimate(problem, instance)
