@@ -1,5 +1,8 @@
 import itertools
 import os
+import subprocess
+import sys
+import threading
 import time
 
 import joblib
@@ -32,9 +35,11 @@ def test_results_come_in_order_and_match_single_solves(jobs):
 
 
 @stops_its_workers
-def test_an_endless_stream_is_drawn_only_a_bounded_way_ahead(jobs):
+@pytest.mark.parametrize("method", ["auto", "blocks"])
+def test_an_endless_stream_is_drawn_only_a_bounded_way_ahead(jobs, method):
     drawn = itertools.count()
-    plans = solve_many((path(1, k) for k in drawn), spanloc.p_median, p=1, n_jobs=jobs)
+    nets = (path(1, k) for k in drawn)
+    plans = solve_many(nets, spanloc.p_median, p=1, method=method, n_jobs=jobs)
     assert [plan.objective for plan in itertools.islice(plans, 300)] == list(range(1, 301))
     time.sleep(0.2)
     assert next(drawn) <= 300 + many.BATCHES_AHEAD * jobs * many.BATCH_ITEMS
@@ -60,9 +65,87 @@ def test_failures_can_be_yielded_in_place_even_those_of_making_a_network(jobs):
 def test_only_the_network_that_kills_its_worker_fails(monkeypatch):
     monkeypatch.setattr(many, "SOLO_SECONDS", 0)
     nets = [*map(path, range(9)), fatal(), *map(path, range(9))]
-    results = list(solve_many(nets, spanloc.p_median, p=1, errors="yield", n_jobs=2))
+    general = {"method": "blocks"}  # the compiled path has no worker to kill
+    results = list(solve_many(nets, spanloc.p_median, p=1, errors="yield", n_jobs=2, **general))
     assert "instance 9: its worker died" in str(results.pop(9))
     assert [plan.objective for plan in results] == [*range(9), *range(9)]
+
+
+@pytest.mark.slow
+def test_a_slow_network_keeps_no_other_worker_waiting(monkeypatch, tmp_path):
+    monkeypatch.setattr(many, "SOLO_SECONDS", 0)
+
+    def first_waits_for_last(k):
+        (tmp_path / str(k)).touch()
+        until = time.time() + 30
+        while k == 0 and not (tmp_path / "39").exists() and time.time() < until:
+            time.sleep(0.01)
+        return (tmp_path / "39").exists()
+
+    assert next(solve_many(range(40), first_waits_for_last, n_jobs=2))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="asks after a process with signal 0")
+def test_closing_early_stops_the_workers_and_spares_another_stream(monkeypatch):
+    monkeypatch.setattr(many, "SOLO_SECONDS", 0)
+    other = solve_many(range(2000), abs, n_jobs=2)
+    assert next(other) == 0
+    stream = solve_many([0, 60, 60], lambda k: time.sleep(k) or os.getpid(), n_jobs=2)
+    worker = next(stream)
+    stream.close()
+    with pytest.raises(ProcessLookupError):
+        os.kill(worker, 0)
+    assert list(other) == list(range(1, 2000))
+
+
+def test_threads_keep_to_their_number(monkeypatch):
+    monkeypatch.setattr(many, "SOLO_SECONDS", 0)
+    two = threading.Semaphore(2)
+
+    def has_a_turn(_):
+        if turn := two.acquire(blocking=False):
+            time.sleep(0.03)
+            two.release()
+        return turn
+
+    with joblib.parallel_config(backend="threading"):
+        assert all(solve_many(range(16), has_a_turn, n_jobs=2))
+
+
+IN_A_CHILD = """
+import multiprocessing, spanloc
+from spanloc.batch import many
+
+def work(n_jobs=2):
+    nets = [spanloc.generate.tree(12, seed=seed) for seed in range(400)]
+    want = [spanloc.p_median(net, 2).objective for net in nets]
+    compiled = spanloc.solve_many(nets, spanloc.p_median, p=2, n_jobs=n_jobs)
+    assert [plan.objective for plan in compiled] == want
+    general = spanloc.solve_many(nets[:9], lambda net: spanloc.p_median(net, 2), n_jobs=n_jobs)
+    assert [plan.objective for plan in general] == want[:9]
+    rows = spanloc.sweep(dict(zip("abc", nets)), "median", 2, n_jobs=n_jobs)
+    assert [row["status"] for row in rows] == ["optimal"] * 3
+
+many.SOLO_SECONDS = 0
+fork = multiprocessing.get_context("fork")
+work()
+(child := fork.Process(target=work)).start()
+child.join(60)
+code = child.exitcode
+child.kill()
+assert code == 0
+with fork.Pool(1) as pool:
+    pool.map_async(work, [2, None]).get(60)
+work()
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_in_a_forked_child_and_in_a_multiprocessing_pool():
+    done = subprocess.run([sys.executable, "-c", IN_A_CHILD], capture_output=True, text=True)
+    assert done.returncode == 0 and "n_jobs" not in done.stderr, done.stderr
 
 
 def test_only_one_level_runs_in_parallel(monkeypatch):

@@ -4,9 +4,11 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
-from spanloc.batch.pools import Pool
+from spanloc.batch.pools import Pool, pool_of
 from spanloc.errors import SpanlocError
 
 BATCH_SECONDS = 0.05
@@ -14,6 +16,7 @@ BATCH_SECONDS = 0.05
 
 BATCH_ITEMS, BATCH_SIZE = 128, 50_000
 BATCHES_PER_WORKER = 2
+"""With fewer in flight, the next chunk is sent. Quick items go twice as deep, in fewer chunks."""
 
 
 class Item(NamedTuple):
@@ -44,8 +47,8 @@ class Dispatcher:
     """Yields `(item, result or exception)` for each item, as the results arrive.
 
     New items are drawn only while `may_draw()`, and only from the thread that is iterating.
-    When a batch is lost with its worker, its items are run again one at a time with nothing else
-    in flight, so the blame falls on the right one.
+    A worker's death loses every batch in flight. Each is run again with nothing else in flight,
+    and item by item if it is lost again, so the blame falls on the right one.
     """
 
     def __init__(
@@ -59,13 +62,13 @@ class Dispatcher:
         self._may_draw = may_draw
         self.again: deque[Item] = deque()
         """Items to run before any new ones. The consumer may add to it."""
-        self._suspects: deque[Item] = deque()
+        self._suspects: deque[list[Item]] = deque()
         self._running: dict[Future[Any], list[Item]] = {}
         self._on_trial = False
         self._batch_items = 1
 
     def __iter__(self) -> Iterator[tuple[Item, Any]]:
-        pool = Pool(self._workers)
+        pool = pool_of(self._workers)
         try:
             while self._top_up(pool):
                 # The timeout lets Ctrl-C through on every platform.
@@ -75,7 +78,7 @@ class Dispatcher:
             wait(self._running, 8 * BATCH_SECONDS)  # cheaper than a new pool next time
             raise
         finally:
-            pool.close(busy=not all(future.done() for future in self._running))
+            pool.close()
 
     def _top_up(self, pool: Pool) -> bool:
         """Keep the workers fed. False once there is nothing left to wait for."""
@@ -83,12 +86,11 @@ class Dispatcher:
             self._on_trial = bool(self._suspects)
             if self._on_trial:
                 self._submit(pool, [self._suspects.popleft()])
-        while not (self._suspects or self._on_trial):
-            if len(self._running) >= BATCHES_PER_WORKER * self._workers or not (
-                batch := self._draw()
-            ):
-                break
-            self._submit(pool, batch)
+        enough = BATCHES_PER_WORKER * self._workers
+        if len(self._running) < enough and not (self._suspects or self._on_trial):
+            room = (enough if self._batch_items == 1 else 2 * enough) - len(self._running)
+            if chunk := list(islice(iter(self._draw, []), room)):
+                self._submit(pool, chunk)
         return bool(self._running)
 
     def _draw(self) -> list[Item]:
@@ -104,17 +106,20 @@ class Dispatcher:
             size += batch[-1].size
         return batch
 
-    def _submit(self, pool: Pool, batch: list[Item]) -> None:
-        self._running[pool.submit(_run_batch, self._function, [x.payload for x in batch])] = batch
+    def _submit(self, pool: Pool, chunk: list[list[Item]]) -> None:
+        calls = [partial(_run_batch, self._function, [x.payload for x in batch]) for batch in chunk]
+        self._running.update(zip(pool.submit(calls), chunk))
 
     def _collect(self, future: Future[Any], batch: list[Item]) -> Iterator[tuple[Item, Any]]:
         try:
             results, seconds = future.result()
         except Exception as error:
-            if self._on_trial:
-                yield batch[0], _explained(error)
+            if not self._on_trial:
+                self._suspects.append(batch)
+            elif len(batch) > 1:
+                self._suspects.extendleft([item] for item in reversed(batch))
             else:
-                self._suspects.extend(batch)
+                yield batch[0], _explained(error)
             return
         fitting = int(BATCH_SECONDS * len(results) / max(seconds, 1e-6))
         self._batch_items = max(1, min(fitting, 2 * self._batch_items, BATCH_ITEMS))

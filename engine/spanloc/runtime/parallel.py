@@ -4,6 +4,7 @@ The ranges depend on the instance alone, share nothing, and are reduced in order
 does not depend on the number of workers.
 """
 
+import multiprocessing
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -29,7 +30,11 @@ def worker_count(n_jobs: int | None) -> int:
     from joblib import effective_n_jobs
     from joblib.parallel import get_active_backend
 
-    return int(effective_n_jobs(n_jobs or get_active_backend()[1] or -1))
+    backend, configured = get_active_backend()
+    spawns = not (getattr(backend, "uses_threads", False) or hasattr(backend, "client"))
+    if spawns and multiprocessing.current_process().daemon:
+        return max(configured or 1, 1) if n_jobs is None else 1  # its pool has the other cores
+    return int(effective_n_jobs(n_jobs or configured or -1))
 
 
 def in_order(calls: Iterator[Callable[[], Result]], n_jobs: int | None) -> Iterator[Result]:
