@@ -13,7 +13,7 @@ class Fatal(Network):
         self.__dict__.update(state, _in_worker=os.getpid() != state["_home"])
 
     def __getattribute__(self, name):
-        if name == "_derived" and self.__dict__.get("_in_worker"):
+        if name == "weights" and self.__dict__.get("_in_worker"):
             os.kill(os.getpid(), signal.SIGKILL)
         return super().__getattribute__(name)
 

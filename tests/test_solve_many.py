@@ -148,6 +148,21 @@ def test_in_a_forked_child_and_in_a_multiprocessing_pool():
     assert done.returncode == 0 and "n_jobs" not in done.stderr, done.stderr
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["auto", "blocks"])
+def test_a_stream_left_open_lets_the_program_end(method):
+    script = f"""
+import itertools, spanloc
+from spanloc.batch import many
+many.SOLO_SECONDS = 0
+nets = itertools.repeat(spanloc.generate.cactus(100, 2))
+plans = spanloc.solve_many(nets, spanloc.p_median, p=5, method="{method}", n_jobs=2)
+list(itertools.islice(plans, 1100))
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert done.returncode == 0 and b"Traceback" not in done.stderr, done.stderr
+
+
 def test_only_one_level_runs_in_parallel(monkeypatch):
     monkeypatch.setattr(many, "SOLO_SECONDS", 0)
 

@@ -16,7 +16,7 @@ BATCH_SECONDS = 0.05
 
 BATCH_ITEMS, BATCH_SIZE = 128, 50_000
 BATCHES_PER_WORKER = 2
-"""With fewer in flight, the next chunk is sent. Quick items go twice as deep, in fewer chunks."""
+"""The most in flight. With more than its queue holds, loky raises when its workers are stopped."""
 
 
 class Item(NamedTuple):
@@ -86,11 +86,11 @@ class Dispatcher:
             self._on_trial = bool(self._suspects)
             if self._on_trial:
                 self._submit(pool, [self._suspects.popleft()])
-        enough = BATCHES_PER_WORKER * self._workers
-        if len(self._running) < enough and not (self._suspects or self._on_trial):
-            room = (enough if self._batch_items == 1 else 2 * enough) - len(self._running)
-            if chunk := list(islice(iter(self._draw, []), room)):
-                self._submit(pool, chunk)
+        room = BATCHES_PER_WORKER * self._workers - len(self._running)
+        # Quick batches wait until there is room for one each, to make fewer calls of joblib.
+        due = room >= (1 if self._batch_items == 1 else self._workers)
+        if due and not (self._suspects or self._on_trial):
+            self._submit(pool, list(islice(iter(self._draw, []), room)))
         return bool(self._running)
 
     def _draw(self) -> list[Item]:
@@ -108,7 +108,8 @@ class Dispatcher:
 
     def _submit(self, pool: Pool, chunk: list[list[Item]]) -> None:
         calls = [partial(_run_batch, self._function, [x.payload for x in batch]) for batch in chunk]
-        self._running.update(zip(pool.submit(calls), chunk))
+        if calls:
+            self._running.update(zip(pool.submit(calls), chunk))
 
     def _collect(self, future: Future[Any], batch: list[Item]) -> Iterator[tuple[Item, Any]]:
         try:

@@ -93,7 +93,10 @@ def _size(net: Any) -> int:
 
 
 def _with_cores(solve: Callable[..., Any], n_jobs: int) -> Callable[[Any], Any]:
-    parameters = inspect.signature(solve).parameters.values()
+    try:
+        parameters = inspect.signature(solve).parameters.values()
+    except ValueError:  # some built-in functions have no signature
+        return solve
     takes_it = any(x.name == "n_jobs" or x.kind is x.VAR_KEYWORD for x in parameters)
     return partial(solve, n_jobs=n_jobs) if takes_it else solve
 

@@ -5,7 +5,9 @@ The kernels release the GIL, so nothing is pickled and no worker compiles anythi
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
@@ -61,7 +63,14 @@ def in_chunks(
                 running = _launch(ahead, problem, workers)
             drawn = ahead
     finally:
-        deque(running, maxlen=0)  # joblib warns if the chunks in flight are not awaited
+        _abandon(running)
+
+
+def _abandon(running: Iterator[Any]) -> None:
+    """Closing joblib's generator warns, and at exit its threads are gone, so waiting would hang."""
+    if isinstance(running, Generator):
+        with suppress(CancelledError):
+            running.throw(CancelledError())
 
 
 def _draw(items: Iterator[Item], most: int, workers: int) -> list[Item]:
