@@ -5,18 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
+from spanloc.distances.balls import Targets, balls_in_graph
 from spanloc.distances.contraction import Contraction
 from spanloc.distances.dijkstra import NO_SOURCES, propagate
 from spanloc.distances.gains import Offer, gains_by_searches
 from spanloc.distances.hierarchy import Hierarchy
 from spanloc.distances.neighbourhoods import around
 from spanloc.distances.sweeps import around_by_sweeps, gains_by_sweeps
-from spanloc.model.distances import Neighbourhoods, Pieces, Service, Sites
+from spanloc.model.distances import Balls, Neighbourhoods, Pieces, Service, Sites
 from spanloc.model.graph import LabelledGraph, simple_graph
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import kernel
+from spanloc.runtime.tolerances import PATH_ROUNDING
 from spanloc.structure.adjacency import Graph, arcs_by_tail
 from spanloc.structure.topology import Topology, topology_of_graph
 
@@ -138,6 +140,16 @@ class GraphDistances:
     ) -> Neighbourhoods:
         return around(self.inward, demands, reach, np.full(self.n, np.inf), wanted, control)
 
+    def balls(self, sites: Ints, demands: Ints, reach: Floats, control: Control) -> Balls:
+        row, within = np.full(self.n, -1), np.full(self.n, -1.0)
+        row[demands], within[demands] = np.arange(len(demands)), reach
+        limit = np.nextafter(within * (1 + 2 * PATH_ROUNDING), np.inf)
+        targets = Targets(row, within, self.widened(limit, row >= 0))
+        return balls_in_graph(self.outward, sites, targets, self._built_hierarchy, control)
+
+    def _built_hierarchy(self, control: Control) -> Hierarchy | None:
+        return self.graph.derived(_contraction).hierarchy(control)
+
     def gains(
         self,
         sites: Ints,
@@ -147,7 +159,7 @@ class GraphDistances:
         most_served: Floats,
         control: Control,
     ) -> Floats:
-        self._hierarchy = self.graph.derived(_contraction).hierarchy(control)
+        self._hierarchy = self._built_hierarchy(control)
         limit = self.widened(multiplier, weight > 0)
         gain = most_served * limit
         sites = sites[gain[sites] >= enough[sites]]

@@ -33,7 +33,7 @@ VISITS_FOR_THREADS = 2_000_000
 _VISITS_PER_CALL = 1 << 20
 
 
-class _Sweep(NamedTuple):
+class Sweep(NamedTuple):
     """One thread's state. Between sweeps no vertex has a row, and none is waiting."""
 
     up: Arcs
@@ -68,7 +68,7 @@ def gains_by_sweeps(
     # Single precision holds whole numbers exactly up to 2²⁴, and never rounds a larger sum below.
     kind = np.float32 if whole and offer.limit.max() <= 2**24 else np.float64
 
-    def price(sweep: _Sweep, some: Ints) -> None:
+    def price(sweep: Sweep, some: Ints) -> None:
         sums = np.zeros(len(some) + sweep.rows.shape[1])
         _add_gains(sweep, starts[some], weight, multiplier, sums)
         gain[some] = sums[: len(some)]
@@ -84,7 +84,7 @@ def around_by_sweeps(
     starts, within = hierarchy.number[sites], np.where(wanted, limit, 0.0)[hierarchy.vertex]
 
     def store(member: NDArray[np.int32], distance: Floats, ends: Ints) -> None:
-        def append(sweep: _Sweep, some: Ints) -> None:
+        def append(sweep: Sweep, some: Ints) -> None:
             moved = np.concatenate([ends[some], np.zeros(LANES, np.int64)])
             into = Neighbourhoods(moved, member, distance)
             _append_members(sweep, starts[some], within, hierarchy.vertex, into)
@@ -107,7 +107,7 @@ def _in_sweeps(
     starts: Ints,
     limit: Floats,
     kind: type,
-    work: Callable[[_Sweep, Ints], None],
+    work: Callable[[Sweep, Ints], None],
     control: Control,
 ) -> None:
     """Call `work` on the positions of a few sweeps' starts at a time, until time runs out.
@@ -124,7 +124,7 @@ def _in_sweeps(
     queue = iter(shares)  # a list's iterator can be shared between threads
 
     def run() -> None:
-        sweep = _new_sweep(hierarchy, limit, lanes, kind)
+        sweep = new_sweep(hierarchy, limit, lanes, kind)
         for some in queue:
             if control.expired():
                 return
@@ -133,11 +133,11 @@ def _in_sweeps(
     on_threads([run] * min(threads, len(shares) or 1), control)
 
 
-def _new_sweep(hierarchy: Hierarchy, limit: Floats, lanes: int, kind: type) -> _Sweep:
+def new_sweep(hierarchy: Hierarchy, limit: Floats, lanes: int, kind: type) -> Sweep:
     n = len(limit)
     room: Floats = np.empty((n + 1) * lanes + 16, kind)
     aligned = room[-room.ctypes.data % 64 // room.itemsize :]  # no vector straddles a cache line
-    return _Sweep(
+    return Sweep(
         up=hierarchy.up,
         down=hierarchy.down,
         limit=limit,
@@ -151,14 +151,14 @@ def _new_sweep(hierarchy: Hierarchy, limit: Floats, lanes: int, kind: type) -> _
 
 
 @inline
-def _give_row(sweep: _Sweep, v: int, used: int) -> int:
+def _give_row(sweep: Sweep, v: int, used: int) -> int:
     r = sweep.row_of[v] = sweep.spare[used]
     sweep.waiting[v >> 5] |= 1 << (v & 31)
     return r
 
 
 @inline
-def _relax(sweep: _Sweep, arcs: Arcs, v: int, used: int, size: int) -> tuple[int, int]:
+def _relax(sweep: Sweep, arcs: Arcs, v: int, used: int, size: int) -> tuple[int, int]:
     """Lower the rows at the heads of v's arcs. Returns the rows in use and the size of the heap.
 
     A head that is new goes on the heap, unless the size is -1.
@@ -189,7 +189,7 @@ def _relax(sweep: _Sweep, arcs: Arcs, v: int, used: int, size: int) -> tuple[int
 
 
 @inline
-def _climb(sweep: _Sweep, starts: Ints) -> int:
+def climb(sweep: Sweep, starts: Ints) -> int:
     """Begin a sweep with a lane for each start. Returns how many rows are in use."""
     used = size = 0
     for lane in range(len(starts)):
@@ -206,7 +206,7 @@ def _climb(sweep: _Sweep, starts: Ints) -> int:
 
 
 @inline
-def _descend(sweep: _Sweep, word: int, used: int) -> tuple[int, int, int, int]:
+def descend(sweep: Sweep, word: int, used: int) -> tuple[int, int, int, int]:
     """Settle the first waiting vertex, which is in this word or a later one.
 
     Returns it, its row, which holds its distances until the next call, and `word` and `used` anew.
@@ -223,13 +223,13 @@ def _descend(sweep: _Sweep, word: int, used: int) -> tuple[int, int, int, int]:
 
 @kernel
 def _add_gains(
-    sweep: _Sweep, starts: Ints, weight: Floats, multiplier: Floats, gain: Floats
+    sweep: Sweep, starts: Ints, weight: Floats, multiplier: Floats, gain: Floats
 ) -> None:
     lanes = sweep.rows.shape[1]
     for at in range(0, len(starts), lanes):
-        word, used, sums = 0, _climb(sweep, starts[at : at + lanes]), gain[at : at + lanes]
+        word, used, sums = 0, climb(sweep, starts[at : at + lanes]), gain[at : at + lanes]
         while used:
-            v, r, word, used = _descend(sweep, word, used)
+            v, r, word, used = descend(sweep, word, used)
             row, w, u = sweep.rows[r], weight[v], multiplier[v]
             if sweep.least[r] < u:
                 for lane in range(lanes):
@@ -239,14 +239,14 @@ def _add_gains(
 
 @kernel
 def _append_members(
-    sweep: _Sweep, starts: Ints, within: Floats, vertex: Ints, into: Neighbourhoods
+    sweep: Sweep, starts: Ints, within: Floats, vertex: Ints, into: Neighbourhoods
 ) -> None:
     """Store start j's members from `into.first[j]`, and move that on. With no room, only count."""
     lanes = sweep.rows.shape[1]
     for at in range(0, len(starts), lanes):
-        word, used, ends = 0, _climb(sweep, starts[at : at + lanes]), into.first[at : at + lanes]
+        word, used, ends = 0, climb(sweep, starts[at : at + lanes]), into.first[at : at + lanes]
         while used:
-            v, r, word, used = _descend(sweep, word, used)
+            v, r, word, used = descend(sweep, word, used)
             row, limit, member = sweep.rows[r], within[v], vertex[v]
             if len(into.member) == 0:
                 for lane in range(lanes):

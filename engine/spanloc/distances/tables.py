@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from spanloc.distances.balls import Marks, in_lanes, mark_members
 from spanloc.distances.graphs import common_divisor
 from spanloc.distances.neighbourhoods import MOST_ENTRIES, joined
 from spanloc.model.cost_table import CostTable
-from spanloc.model.distances import Neighbourhoods, Pieces, Service, Sites
+from spanloc.model.distances import Balls, Neighbourhoods, Pieces, Service, Sites
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control, OutOfRoom
 from spanloc.runtime.jit import inline, kernel
@@ -103,6 +104,25 @@ class TableDistances:
             first = np.searchsorted(row, np.arange(min(size, len(demands) - start) + 1))
             batches.append(Neighbourhoods(first, site[order].astype(np.int32), cost[order]))
         return joined(batches)
+
+    def balls(self, sites: Ints, demands: Ints, reach: Floats, control: Control) -> Balls:
+        row, limit = np.full(self._demands, -1), np.zeros(self._demands)
+        row[demands], limit[demands] = np.arange(len(demands)), np.nextafter(reach, np.inf)
+        if not self.table.is_dense:  # one pass over its rows serves all the sites
+            near, position = (
+                self.from_sites(sites, limit, row >= 0, control),
+                self._positions(sites),
+            )
+
+        def mark(some: Ints, marks: Marks) -> None:
+            if self.table.is_dense:
+                mark_members(self.from_sites(some, limit, row >= 0, Control()), row, marks)
+            else:
+                first = near.first[position[some[0]] : position[some[-1]] + 2]
+                mark_members(near._replace(first=first), row, marks)
+
+        ball = len(self.table.cost) / self.table.sites
+        return in_lanes(sites, len(demands), lambda: mark, ball, control)
 
     def gains(
         self,

@@ -58,6 +58,13 @@ class Neighbourhoods(NamedTuple):
     distance: Floats
 
 
+class Balls(NamedTuple):
+    """Ball j is `cuts[first[j]:first[j + 1]]`: the start and the stop of each range, ascending."""
+
+    first: Ints
+    cuts: NDArray[np.uint32]
+
+
 class Pieces(NamedTuple):
     """A site can reach only the demands of its own piece."""
 
@@ -111,6 +118,12 @@ class Distances(Protocol):
         self, demands: Ints, reach: Floats, wanted: Flags, control: Control
     ) -> Neighbourhoods:
         """For each of these demands, the wanted sites within its reach, nearest first."""
+
+    def balls(self, sites: Ints, demands: Ints, reach: Floats, control: Control) -> Balls:
+        """For each site, the positions of those `demands` that it has within their finite reach.
+
+        It rounds as `nearest` does, and is quickest if both lists are in their spatial order.
+        """
 
     def gains(
         self,

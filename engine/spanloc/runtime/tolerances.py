@@ -9,6 +9,9 @@ PROOF = 1e-10
 ROUNDING = 1e-12
 """What kernels allow for floating-point error."""
 
+PATH_ROUNDING = PROOF
+"""How far two sums of one path's lengths may differ, up to about half a million edges."""
+
 MET = PROOF / 8
 """A plan this close to a radius meets it, and still beats one that is a proof's width worse."""
 

@@ -1,0 +1,209 @@
+"""Which site covers which demand, as a matrix A of 0 and 1 whose columns are ranges of rows.
+
+In the spatial order a ball of thousands of demands is a few dozen ranges. So a product with A takes
+a step for each range, by prefix sums one way and by differences the other.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spanloc.distances.graphs import GraphDistances
+from spanloc.model.instance import Instance
+from spanloc.runtime.arrays import Flags, Floats, Ints
+from spanloc.runtime.control import Control
+from spanloc.runtime.jit import helper, inline, kernel
+
+_TABLE_NEIGHBOURS = 4
+"""A table's site is compared with this many of those that follow it in the spatial order."""
+
+
+class Ranges(NamedTuple):
+    """Column j is `cuts[first[j]:first[j + 1]]`: start, stop, start, stop and so on, ascending."""
+
+    first: Ints
+    cuts: NDArray[np.uint32]
+    rows: int
+
+    @property
+    def columns(self) -> int:
+        return len(self.first) - 1
+
+    def column_sums(self, by_row: Floats) -> Floats:
+        """Aᵀu. Its error is relative to the sum of all of u, and is 0 if u is `summable`."""
+        sums = np.empty(self.columns)
+        _column_sums(self, by_row, np.empty(self.rows + 1), sums)
+        return sums
+
+    def row_sums(self, by_column: Floats) -> Floats:
+        """Ax, likewise."""
+        sums = np.empty(self.rows + 1)
+        _row_sums(self, by_column, sums)
+        return sums[:-1]
+
+    def counts(self, chosen: Ints) -> Floats:
+        """By row, how many of these columns cover it."""
+        return self.take(chosen).row_sums(np.ones(len(chosen)))
+
+    def take(self, columns: Ints, rows: Flags | None = None) -> "Ranges":
+        """These columns, in the order given; on only the flagged rows, if there are flags."""
+        rank = np.empty(0, np.int64) if rows is None else np.r_[0, rows.cumsum()]
+        room = np.empty((self.first[columns + 1] - self.first[columns]).sum(), np.uint32)
+        first = np.zeros(len(columns) + 1, np.int64)
+        _take(self, np.ascontiguousarray(columns), rank, first, room)
+        return Ranges(first, room[: first[-1]], self.rows if rows is None else int(rank[-1]))
+
+
+class Coverage(NamedTuple):
+    matrix: Ranges
+    site: Ints
+    """By column."""
+    demand: Ints
+    """By row."""
+
+
+def coverage(
+    instance: Instance, wanted: Flags, reach: Floats | float, control: Control
+) -> Coverage:
+    """The candidates that have a wanted demand within its reach, but for some that others outdo.
+
+    A distance is compared just as `instance.serve` gives it. Raises TimeUp or OutOfRoom.
+    """
+    distances = instance.distances
+    reach = np.where(wanted, np.minimum(reach, np.finfo(float).max / 4), -1.0)
+    useful = instance.candidate
+    if isinstance(distances, GraphDistances):
+        useful = useful & ~_outdone_leaves(distances, useful, reach)
+    sites = distances.site_order[useful[distances.site_order]]
+    demands = distances.demand_order[wanted[distances.demand_order]]
+    matrix = Ranges(*distances.balls(sites, demands, reach[demands], control), len(demands))
+    kept = np.diff(matrix.first) > 0
+    _drop_outdone(matrix, *_neighbours(instance, sites), kept)
+    return Coverage(matrix.take(np.flatnonzero(kept)), sites[kept], demands)
+
+
+def weighted_reach(weight: Floats, radius: float) -> Floats:
+    """The greatest distances whose rounded products with the weights are within the radius."""
+    with np.errstate(all="ignore"):
+        reach = np.where(weight > 0, radius / weight, np.inf)
+        for _ in range(2):
+            reach = np.where(weight * (up := np.nextafter(reach, np.inf)) <= radius, up, reach)
+        return np.where(weight * reach > radius, np.nextafter(reach, 0), reach)
+
+
+def summable(values: Floats, total: float) -> Floats:
+    """Round up, by under 1e-15 of `total`, so that any sum below twice the total is exact."""
+    step = max(math.ldexp(1.0, math.frexp(total)[1] - 52), math.ulp(0.0))
+    return np.asarray(np.ceil(values / step) * step)
+
+
+def _arcs(distances: GraphDistances) -> tuple[Ints, Ints]:
+    graph = distances.outward
+    return np.repeat(np.arange(distances.n), np.diff(graph.first)), graph.head.astype(np.int64)
+
+
+def _outdone_leaves(distances: GraphDistances, candidate: Flags, reach: Floats) -> Flags:
+    """The vertices whose only way out is to a candidate that covers them. They need no search."""
+    graph, (tail, head) = distances.outward, _arcs(distances)
+    degree, outdone = np.diff(graph.first), np.zeros(distances.n, np.bool_)
+    near = (graph.length <= reach[head]) | (reach[head] < 0)
+    arcs = np.flatnonzero(near & candidate[tail] & (degree[tail] > 1) & (degree[head] == 1))
+    outdone[head[arcs[head[graph.first[head[arcs]]] == tail[arcs]]]] = True
+    return outdone
+
+
+def _neighbours(instance: Instance, sites: Ints) -> tuple[Ints, Ints]:
+    """Pairs of columns of which one may well contain the other."""
+    if isinstance(instance.distances, GraphDistances):
+        column = np.full(len(instance.candidate), -1)
+        column[sites] = np.arange(len(sites))
+        tail, head = _arcs(instance.distances)
+        one, other = column[tail], column[head]
+        once = (one < other) | (instance.distances.outward is not instance.distances.inward)
+        paired = (one >= 0) & (other >= 0) & once
+    else:
+        one, step = np.divmod(np.arange(len(sites) * _TABLE_NEIGHBOURS), _TABLE_NEIGHBOURS)
+        other = one + step + 1
+        paired = other < len(sites)
+    return one[paired], other[paired]
+
+
+@helper
+def contains(matrix: Ranges, outer: int, inner: int) -> bool:
+    cuts, at, end = matrix.cuts, matrix.first[outer], matrix.first[outer + 1]
+    for k in range(matrix.first[inner], matrix.first[inner + 1], 2):
+        while at < end and cuts[at + 1] < cuts[k + 1]:
+            at += 2
+        if at == end or cuts[at] > cuts[k]:
+            return False
+    return True
+
+
+@kernel
+def _drop_outdone(matrix: Ranges, one: Ints, other: Ints, kept: Flags) -> None:
+    """Of two equal columns the first stays, so every chain of dropped ones ends at a kept one."""
+    for k in range(len(one)):
+        a, b = min(one[k], other[k]), max(one[k], other[k])
+        if (kept[a] or kept[b]) and a != b:
+            if contains(matrix, a, b):
+                kept[b] = False
+            elif kept[a] and contains(matrix, b, a):
+                kept[a] = False
+
+
+@inline
+def sum_columns(matrix: Ranges, by_row: Floats, prefix: Floats, sums: Floats) -> None:
+    """Aᵀu, for kernels. `prefix` is scratch for one more than the rows."""
+    total, prefix[0] = 0.0, 0.0
+    for i in range(matrix.rows):
+        total += by_row[i]
+        prefix[i + 1] = total
+    for j in range(len(matrix.first) - 1):
+        cuts, total = matrix.cuts[matrix.first[j] : matrix.first[j + 1]], 0.0
+        for k in range(len(cuts) >> 1):
+            total += prefix[cuts[2 * k + 1]] - prefix[cuts[2 * k]]
+        sums[j] = total
+
+
+@inline
+def sum_rows(matrix: Ranges, by_column: Floats, sums: Floats) -> None:
+    """Ax, for kernels. `sums` has room for one more than the rows."""
+    sums[:] = 0.0
+    for j in range(len(matrix.first) - 1):
+        amount = by_column[j]
+        if amount != 0.0:
+            cuts = matrix.cuts[matrix.first[j] : matrix.first[j + 1]]
+            for k in range(len(cuts) >> 1):
+                sums[cuts[2 * k]] += amount
+                sums[cuts[2 * k + 1]] -= amount
+    total = 0.0
+    for i in range(matrix.rows):
+        total += sums[i]
+        sums[i] = total
+
+
+@kernel
+def _column_sums(matrix: Ranges, by_row: Floats, prefix: Floats, sums: Floats) -> None:
+    sum_columns(matrix, by_row, prefix, sums)
+
+
+@kernel
+def _row_sums(matrix: Ranges, by_column: Floats, sums: Floats) -> None:
+    sum_rows(matrix, by_column, sums)
+
+
+@kernel
+def _take(matrix: Ranges, columns: Ints, rank: Ints, first: Ints, cuts: NDArray[np.uint32]) -> None:
+    """`rank` counts the kept rows before each row, or is empty. Two equal cuts cancel."""
+    end = 0
+    for k in range(len(columns)):
+        for old in matrix.cuts[matrix.first[columns[k]] : matrix.first[columns[k] + 1]]:
+            cut = rank[old] if len(rank) else np.int64(old)
+            if end > first[k] and cuts[end - 1] == cut:
+                end -= 1
+            else:
+                cuts[end] = cut
+                end += 1
+        first[k + 1] = end
