@@ -5,19 +5,21 @@ import numpy as np
 from spanloc.distances.graphs import topology_in
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance
-from spanloc.runtime.arrays import Records
+from spanloc.runtime.arrays import Floats, Records
 from spanloc.structure.biconnected import STEP
 from spanloc.structure.forests import greedy_forest
 
 
-def plan_forest(instance: Instance, sites: Sites) -> Records:
+def plan_forest(instance: Instance, sites: Sites, distance: Floats | None = None) -> Records:
     """A spanning forest that holds the shortest paths to these sites, joined by short cuts.
 
     The plan costs no more on it than in the network, so the forest's optimum can only be better.
+    A caller that has the `distance` at which the plan serves each vertex can save a search.
     """
-    topology, distance = topology_in(instance), instance.serve(sites).distance
+    topology = topology_in(instance)
+    distance = instance.serve(sites).distance if distance is None else distance
     u, v, length = topology.u, topology.v, topology.length
-    distance[np.isinf(distance)] = 0.0
+    distance = np.where(np.isinf(distance), 0.0, distance)
     near, far = np.minimum(distance[u], distance[v]), np.maximum(distance[u], distance[v])
     on_path = near + length <= far
     key = np.where(on_path, far, distance.max() + near + length + far)

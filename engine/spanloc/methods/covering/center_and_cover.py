@@ -4,6 +4,7 @@ import contextlib
 
 from spanloc.distances.graphs import is_undirected
 from spanloc.methods.covering.active import ActiveDemands
+from spanloc.methods.covering.packing import packing_bound
 from spanloc.methods.covering.reach import first_plan
 from spanloc.methods.method import Method, slowed_by_sites
 from spanloc.model.distances import NO_SITES, Sites
@@ -29,6 +30,7 @@ def center(problem: Center, instance: Instance, control: Control) -> Outcome:
     sites, radius = _improved(instance, start, p, bound, control)
     tried, doubtful = bound, radius
     with contextlib.suppress(TimeUp):
+        control.check()
         active = ActiveDemands(instance, sites, radius, control)
         while bound < radius * (1 - PROOF):
             control.report(radius, bound)
@@ -43,6 +45,8 @@ def center(problem: Center, instance: Instance, control: Control) -> Outcome:
                 bound = target
             else:
                 doubtful = min(doubtful, target)
+    if bound < FIRST_SHARE**2 * radius:  # stopped before any radius was refuted
+        bound = max(bound, packing_bound(instance, sites, p))
     return Outcome(sites, bound)
 
 
@@ -67,15 +71,17 @@ def _improved(
     if not is_undirected(instance):
         return sites, instance.radius(sites)
     sites = center_on_edges(instance, sites)
-    radius, room = instance.radius(sites), new_cover(len(instance.weight))
-    while radius > bound:
-        forest = plan_forest(instance, sites)
-        on_tree = tree_radius(demands_of(instance), room, forest, p, bound, radius)
+    distance, room = instance.serve(sites).distance, new_cover(len(instance.weight))
+    radius = float(instance.costs(distance).max())
+    while radius > bound and not control.expired():
+        forest = plan_forest(instance, sites, distance)
+        on_tree = tree_radius(demands_of(instance), room, forest, p, bound, radius, control)
         if on_tree >= radius * (1 - PROOF):
             break
         before, sites = radius, sites_on_tree(instance, forest, on_tree)
-        radius = instance.radius(sites)
-        if radius > before * (1 - PROVE_WITHIN) or control.expired():
+        distance = instance.serve(sites).distance
+        radius = float(instance.costs(distance).max())
+        if radius > before * (1 - PROVE_WITHIN):
             break
     return sites, radius
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from spanloc.runtime.arrays import Flags, Records
+from spanloc.runtime.control import Control
 from spanloc.runtime.jit import kernel
 from spanloc.runtime.tolerances import FINEST, ROUNDING
 from spanloc.trees.cover.recurrence import Cover, Demands, bracket_radius
@@ -10,17 +11,34 @@ from spanloc.trees.cover.recurrence import Cover, Demands, bracket_radius
 COARSE = 0.02
 """The forest is thinned once the radius is known to within this share."""
 
+LARGE_FOREST = 20_000
+"""From this many vertices on, the bisection stops at each of `STAGES` to look at the clock."""
+STAGES = (1e-3, 1e-5, 1e-7, 1e-9, FINEST)
+
 
 def tree_radius(
-    demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float
+    demands: Demands,
+    cover: Cover,
+    forest: Records,
+    p: int,
+    low: float,
+    high: float,
+    control: Control | None = None,
 ) -> float:
-    """The forest's p-radius, from above. It is at least `low`, and p facilities meet `high`."""
+    """The forest's p-radius, from above. It is at least `low`, and p facilities meet `high`.
+
+    Once a `control` has expired, the answer may be too large by a share of `COARSE`.
+    """
     low, high = bracket_radius(demands, cover, forest, p, low, high, COARSE)
     if low < high:
         kept = np.ones(len(forest), np.bool_)
         _thin(demands, cover.states, forest, low, high, np.ones(len(forest), np.bool_), kept)
         forest = forest.compress(kept[forest["child"]])
-        high = bracket_radius(demands, cover, forest, p, low, high, FINEST)[1]
+        if len(forest) < LARGE_FOREST:
+            return bracket_radius(demands, cover, forest, p, low, high, FINEST)[1]
+        for width in STAGES:
+            if control is None or not control.expired():
+                low, high = bracket_radius(demands, cover, forest, p, low, high, width)
     return high
 
 
