@@ -91,6 +91,7 @@ def _large_distances() -> None:
 
 def _covering_by_bounds() -> None:
     _center_and_cover(generate.grid(100), "bounds")
+    cover(generate.grid(900), 15, weighted=False, gap=0.1, n_jobs=1)  # too many active demands
     for subject in (generate.grid(100), _table()):
         p_center(subject, 8, method="bounds", n_jobs=1)
         max_cover(subject, 3, 8, n_jobs=1)

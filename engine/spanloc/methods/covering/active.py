@@ -4,6 +4,7 @@ If the active demands need more than p sites, so do all. If p sites cover them, 
 everyone, or the worst-served demand of each site becomes active too.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +23,12 @@ from spanloc.runtime.tolerances import MET, PROOF, ROUNDING
 
 FIRST_ROWS = 64  # beyond one for each site, the active demands at most double in a round
 
+# Work is counted in entries of the set covers, each of which takes about a microsecond.
+LEAST_WORK = 10_000  # what the whole cover costs however small it is,
+DEMAND_WORK = 8  # what it adds for each demand,
+PAIR_WORK = 0.01  # and for each site that covers one
+MIP_WORK = 10  # the factor by which a MIP may add to the work
+
 
 class ActiveDemands:
     def __init__(self, instance: Instance, plan: Sites, widest: float, control: Control) -> None:
@@ -31,19 +38,34 @@ class ActiveDemands:
         self._met_at = instance.costs(instance.to_existing)
         self.latest = plan
         """The last plan tried, whether or not it met its radius."""
+        self.work = 0
         self._activate(self._violators(0.0))
 
-    def decide(self, p: int, radius: float, exact: bool = True) -> Decision:
-        """Whether p sites meet the radius. Unless `exact`, a hard case is left unknown."""
+    @property
+    def work_of_whole(self) -> float:
+        """What the columns of all the demands would cost, to judge by the active ones."""
+        sites = len(self._near.member) / max(len(self._demands), 1)
+        return LEAST_WORK + len(self._instance.weight) * (DEMAND_WORK + PAIR_WORK * sites)
+
+    def decide(
+        self, p: int, radius: float, exact: bool = True, most_work: float = math.inf
+    ) -> Decision:
+        """Whether p sites meet the radius. Unless `exact`, a hard case is left unknown.
+
+        So is any case once `work`, which adds up over the calls, has passed `most_work`.
+        """
         instance, allowed = self._instance, radius * (1 + ROUNDING)
-        while True:
+        while self.work <= most_work:
             self._control.check()
             rows = np.flatnonzero(self._met_at[self._demands] > allowed)
             if len(rows):
                 demands = self._demands[rows]
                 reach = allowed / instance.weight[demands]
                 columns = columns_for(instance, self._near, rows, reach, self._control)
-                decision = set_cover.decide(columns, p, self._cell[demands], exact, self._control)
+                entries = int(np.bitwise_count(columns.bits.view(np.uint64)).sum())
+                self.work += entries
+                branch = exact and self.work + MIP_WORK * entries <= most_work
+                decision = set_cover.decide(columns, p, self._cell[demands], branch, self._control)
                 if decision.sites is None:
                     return decision
                 self.latest = self._recentered(decision.sites, rows, allowed)
@@ -52,7 +74,10 @@ class ActiveDemands:
             violators = self._violators(radius * (1 + MET))
             if not len(violators):
                 return Decision(self.latest)
+            if np.isin(violators, self._demands).all():
+                raise TimeUp  # only rounding can leave an active demand uncovered; do not loop
             self._activate(violators)
+        return Decision()
 
     def _violators(self, radius: float) -> Ints:
         instance = self._instance
@@ -70,8 +95,6 @@ class ActiveDemands:
 
     def _activate(self, demands: Ints) -> None:
         new = demands[~np.isin(demands, self._demands)]
-        if len(demands) and not len(new):
-            raise TimeUp  # only rounding can leave an active demand uncovered; do not loop on it
         instance = self._instance
         reach = self.widest * (1 + PROOF) / instance.weight[new]
         wanted = instance.candidate | instance.absolute

@@ -1,17 +1,23 @@
-"""The p-center and the cover: plans from trees if it has them, bounds from active demands."""
+"""The p-center and the cover: plans from trees if it has them, bounds from active demands.
+
+Where the active demands grow many, the cover of all demands at once takes over, up to the proof.
+"""
 
 import contextlib
+import math
 
 from spanloc.distances.graphs import is_undirected
 from spanloc.methods.covering.active import ActiveDemands
 from spanloc.methods.covering.packing import packing_bound
 from spanloc.methods.covering.reach import first_plan
+from spanloc.methods.covering.set_cover import Decision
+from spanloc.methods.covering.whole_cover import WholeCover
 from spanloc.methods.method import Method, slowed_by_sites
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.plans import cover_the_rest, reach_every_piece
 from spanloc.model.problems import Center, Cover
-from spanloc.runtime.control import Control, TimeUp
+from spanloc.runtime.control import Control, OutOfRoom, TimeUp
 from spanloc.runtime.tolerances import PROOF, ROUNDING
 from spanloc.trees.cover.center import tree_radius
 from spanloc.trees.cover.recurrence import new_cover
@@ -21,6 +27,7 @@ from spanloc.trees.plan_forest import plan_forest
 FIRST_SHARE = 0.5  # of the first plan's radius: tried first and quickly refuted, for an early bound
 MAX_STEP = 0.15  # the largest relative cut in the radius
 PROVE_WITHIN = 0.01  # below this gap, solve the MIP
+SECONDS_PER_WORK = 1e-6
 
 
 def center(problem: Center, instance: Instance, control: Control) -> Outcome:
@@ -31,14 +38,14 @@ def center(problem: Center, instance: Instance, control: Control) -> Outcome:
     tried, doubtful = bound, radius
     with contextlib.suppress(TimeUp):
         control.check()
-        active = ActiveDemands(instance, sites, radius, control)
+        radii = _Radii(instance, sites, radius, control)
         while bound < radius * (1 - PROOF):
             control.report(radius, bound)
             target, exact = _next_radius(bound, tried, doubtful, radius)
-            decision = active.decide(p, target, exact)
+            decision = radii.decide(p, target, exact)
             if decision.sites is not None:
                 sites, radius = _improved(instance, decision.sites, p, bound, control)
-                active.widest = radius
+                radii.active.widest = radius
                 continue
             tried = max(tried, target)
             if decision.least > p:
@@ -48,6 +55,37 @@ def center(problem: Center, instance: Instance, control: Control) -> Outcome:
     if bound < FIRST_SHARE**2 * radius:  # stopped before any radius was refuted
         bound = max(bound, packing_bound(instance, sites, p))
     return Outcome(sites, bound)
+
+
+class _Radii:
+    """Decides by active demands until a radius costs more that way than by the whole cover."""
+
+    def __init__(self, instance: Instance, plan: Sites, radius: float, control: Control) -> None:
+        self._instance, self._control, self._by_whole = instance, control, False
+        self.active = ActiveDemands(instance, plan, radius, control)
+
+    def decide(self, p: int, radius: float, exact: bool) -> Decision:
+        active = self.active
+        if not self._by_whole:
+            most_work = math.inf if exact else _most_work(self._instance, active, self._control)
+            with contextlib.suppress(OutOfRoom):
+                decision = active.decide(p, radius, exact, most_work)
+                if decision.settles(p) or active.work <= most_work:
+                    return decision
+            self._by_whole = True
+        if not self._instance.absolute:
+            with contextlib.suppress(OutOfRoom):
+                whole = WholeCover(self._instance, radius, self._control)
+                if (decision := whole.decide(p)).settles(p) or not exact:
+                    return decision
+        return active.decide(p, radius, exact)
+
+
+def _most_work(instance: Instance, active: ActiveDemands, control: Control) -> float:
+    """The work at which to turn to the whole cover. That has no sites inside edges."""
+    if instance.absolute or active.work_of_whole * SECONDS_PER_WORK > control.seconds_left():
+        return math.inf
+    return active.work + active.work_of_whole
 
 
 def _next_radius(bound: float, tried: float, doubtful: float, best: float) -> tuple[float, bool]:
@@ -87,44 +125,92 @@ def _improved(
 
 
 def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
-    """Raise the count that the active demands refute, until it is met."""
-    radius = problem.widened_radius
-    sites = _cover_like(instance, reach_every_piece(instance, NO_SITES), radius)
-    sites = _fewer(instance, sites, sites, radius, control)
-    bound, active = (
-        max(
-            len(instance.unserved_pieces), int(instance.radius(NO_SITES) > radius * (1 + ROUNDING))
-        ),
-        None,
-    )
-    try:
-        while bound < sites.size:
-            control.report(sites.size, bound)
-            active = active or ActiveDemands(instance, sites, radius, control)
-            decision = active.decide(int(bound / (1 - control.gap)), radius)
+    """Raise the count that is refuted, until it is met."""
+    search = _CoverSearch(instance, problem.widened_radius, control)
+    with contextlib.suppress(TimeUp):
+        search.run()
+    return Outcome(search.sites, search.bound)
+
+
+class _CoverSearch:
+    """Throughout, `sites` are a cover, and none has fewer than `bound`."""
+
+    def __init__(self, instance: Instance, radius: float, control: Control) -> None:
+        self._instance, self._radius, self._control = instance, radius, control
+        needed = instance.costs(instance.to_existing).max() > radius * (1 + ROUNDING)
+        self.bound = max(len(instance.unserved_pieces), int(needed))
+        self.sites = self._cover_like(reach_every_piece(instance, NO_SITES))
+        if not control.expired():
+            self._try_from(self.sites)
+
+    def run(self) -> None:
+        if not self._is_open():
+            return
+        active = None
+        with contextlib.suppress(OutOfRoom):
+            active = ActiveDemands(self._instance, self.sites, self._radius, self._control)
+            self._refute(active, _most_work(self._instance, active, self._control))
+        if self._is_open() and not self._instance.absolute:
+            with contextlib.suppress(OutOfRoom):
+                self._narrow(WholeCover(self._instance, self._radius, self._control))
+        if active:
+            self._refute(active, math.inf)
+
+    @property
+    def _enough(self) -> int:
+        return int(self.bound / (1 - self._control.gap))
+
+    def _is_open(self) -> bool:
+        """Whether there is still a gap. Raises TimeUp if there is, but it may not be worked on."""
+        if self.bound < self.sites.size:
+            self._control.report(self.sites.size, self.bound)
+            self._control.check()
+        return self._enough < self.sites.size
+
+    def _refute(self, active: ActiveDemands, most_work: float) -> None:
+        while self._is_open():
+            p = self._enough
+            try:
+                decision = active.decide(p, self._radius, True, most_work)
+            except TimeUp:
+                self._try_from(active.latest)
+                raise
             if decision.sites is not None:
-                return Outcome(center_on_edges(instance, decision.sites), bound)
-            bound = decision.least
-            sites = _fewer(instance, sites, active.latest, radius, control)
-    except TimeUp:
-        sites = _fewer(instance, sites, active.latest if active else sites, radius, control)
-    return Outcome(sites, bound)
+                self.sites = center_on_edges(self._instance, decision.sites)
+                return
+            self.bound = max(self.bound, decision.least)
+            self._try_from(active.latest)
+            if not decision.settles(p):
+                return
 
+    def _narrow(self, whole: WholeCover) -> None:
+        for least in whole.bounds():
+            self.bound = max(self.bound, least)
+            if not self._is_open():
+                return
+        try:
+            for sites in whole.covers(self._enough, self.sites.size - 1):
+                self.sites = min(self.sites, sites, key=lambda plan: plan.size)
+                if not self._is_open():
+                    return
+        except TimeUp:
+            if whole.latest.size < self.sites.size:
+                self._try_from(whole.latest)
+            raise
 
-def _cover_like(instance: Instance, sites: Sites, radius: float) -> Sites:
-    """A cover made from some sites: the least on their forest, or else they and a few more."""
-    if is_undirected(instance):
-        return sites_on_tree(instance, plan_forest(instance, sites), radius)
-    return cover_the_rest(instance, sites, radius * (1 + ROUNDING))
+    def _try_from(self, start: Sites) -> None:
+        """Keep the covers that follow, one from another, while they get smaller."""
+        while (start := self._cover_like(start)).size < self.sites.size:
+            self.sites = start
+            if self._control.expired():
+                break
 
-
-def _fewer(instance: Instance, best: Sites, start: Sites, radius: float, control: Control) -> Sites:
-    """The better of `best` and the covers that follow, one from another, from `start`."""
-    while (start := _cover_like(instance, start, radius)).size < best.size:
-        best = start
-        if control.expired():
-            break
-    return best
+    def _cover_like(self, sites: Sites) -> Sites:
+        """A cover made from some sites: the least on their forest, or else they and a few more."""
+        instance = self._instance
+        if is_undirected(instance):
+            return sites_on_tree(instance, plan_forest(instance, sites), self._radius)
+        return cover_the_rest(instance, sites, self._radius * (1 + ROUNDING))
 
 
 def _center_seconds(problem: Center, instance: Instance) -> float:

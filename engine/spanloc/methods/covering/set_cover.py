@@ -18,13 +18,13 @@ from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import COUNT_MARGIN
 
-SHORT_SEARCH = 300  # steps of local search before the LP
-LONG_SEARCH = 9_000  # after it
-LAST_SEARCH = 90_000  # and before a large MIP
+SHORT_SEARCH = 150  # steps of local search before the LP
+LONG_SEARCH = 3_000  # after it
+LAST_SEARCH = 30_000  # and before a large MIP
 LARGE_MIP_ROWS = 200
 INTERIOR_POINT_ROWS = 300  # with more rows than this, the simplex method is the slower
 
-_STEPS_PER_CALL = 1000
+_STEPS_PER_CALL = 200
 
 _ONLY_PROVE = {
     # The local search has already failed to find a cover, so HiGHS should only branch.
@@ -45,6 +45,9 @@ class Decision(NamedTuple):
     least: int = 0
     """A proved bound on the number of columns needed."""
 
+    def settles(self, p: int) -> bool:
+        return self.sites is not None or self.least > p
+
 
 def decide(columns: Columns, p: int, group: Ints, exact: bool, control: Control) -> Decision:
     """`group` says which rows the last plan served together. Only if `exact` is a MIP solved."""
@@ -61,19 +64,20 @@ def decide(columns: Columns, p: int, group: Ints, exact: bool, control: Control)
         if not np.diff(matrix.row_first).all():
             return Decision(least=p + 1)
         steps = LAST_SEARCH if exact and columns.rows > LARGE_MIP_ROWS else LONG_SEARCH
-        chosen = _search(matrix, p, group, min(steps, 100 * columns.rows), control)
+        chosen = _search(matrix, p, group, min(steps, 30 * columns.rows), control)
     if chosen is None and exact and (chosen := _branch(matrix, p, control)) is None:
         return Decision(least=p + 1)
     return Decision(None if chosen is None else columns.sites.take(chosen))
 
 
 def _search(matrix: Incidence, p: int, group: Ints, steps: int, control: Control) -> Ints | None:
-    search, votes = new_search(matrix, p), np.zeros(len(matrix.column_first), np.int64)
+    search = new_search(matrix, p, np.ones(len(group), np.int64))
+    votes = np.zeros(len(matrix.column_first), np.int64)
     start_from_groups(matrix, search, group.argsort(kind="stable"), group, votes)
     for done in range(0, steps + p, _STEPS_PER_CALL):
         control.check()
         if search_on(matrix, search, min(_STEPS_PER_CALL, steps + p - done)):
-            return search.chosen[: search.tally["chosen"][0]]
+            return search.plan
     return None
 
 
