@@ -150,6 +150,9 @@ class GraphDistances:
     def _built_hierarchy(self, control: Control) -> Hierarchy | None:
         return self.graph.derived(_contraction).hierarchy(control)
 
+    def prepare(self, control: Control) -> None:
+        self.graph.derived(_contraction).hierarchy(control)
+
     def gains(
         self,
         sites: Ints,

@@ -124,6 +124,9 @@ class TableDistances:
         ball = len(self.table.cost) / self.table.sites
         return in_lanes(sites, len(demands), lambda: mark, ball, control)
 
+    def prepare(self, control: Control) -> None:
+        """A table needs nothing."""
+
     def gains(
         self,
         sites: Ints,

@@ -125,6 +125,9 @@ class Distances(Protocol):
         It rounds as `nearest` does, and is quickest if both lists are in their spatial order.
         """
 
+    def prepare(self, control: Control) -> None:
+        """Do now what a first call of `gains` would do. Another thread may search meanwhile."""
+
     def gains(
         self,
         sites: Ints,

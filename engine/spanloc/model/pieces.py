@@ -30,3 +30,13 @@ def subgraph(graph: LabelledGraph, kept: Flags) -> tuple[LabelledGraph, Ints]:
     labels = tuple(graph.labels[i] for i in np.flatnonzero(kept).tolist())
     u, v = number[graph.u[inside]], number[graph.v[inside]]
     return LabelledGraph(labels, u, v, graph.lengths[inside], graph.directed), number
+
+
+def pieces_of(n: int, u: Ints, v: Ints) -> Ints:
+    """The connected piece of each of n vertices."""
+    graph, piece = rx.PyGraph(), np.empty(n, np.int64)
+    graph.add_nodes_from(range(n))
+    graph.extend_from_edge_list(list(zip(u.tolist(), v.tolist())))
+    for k, members in enumerate(rx.connected_components(graph)):
+        piece[list(members)] = k
+    return piece

@@ -8,6 +8,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from numba.core.types import Type
+
 
 def digest(kernel: Any, *others: Any) -> str:
     """Hash a kernel and `others`. Its own file counts whole, as numba heeds any edit to that."""
@@ -43,7 +45,7 @@ def _facts(thing: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
         yield thing, getattr(thing, "_fields", ()), getattr(thing, "_field_defaults", ())
     elif isinstance(thing, tuple):
         parts = (type(thing), len(thing), *thing)
-    elif type(thing).__module__.startswith("numba.core.types"):  # The type of an argument.
+    elif isinstance(thing, Type):  # Its pickle differs from run to run.
         yield str(thing)
         parts = (getattr(thing, "instance_class", None), *getattr(thing, "types", ()))
     else:

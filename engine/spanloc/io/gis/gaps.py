@@ -4,9 +4,10 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.errors import warn
-from spanloc.io.gis.joins import Joins, pieces_of
+from spanloc.io.gis.joins import Joins
 from spanloc.io.gis.layers import Layer
 from spanloc.io.gis.tracks import Contacts, Tracks, at_spots, contacts, on_one_level
+from spanloc.model.pieces import pieces_of
 from spanloc.runtime.arrays import Flags, Floats, Ints
 
 BETWEEN_PIECES, WITHIN_A_PIECE = 5.0, 2.0

@@ -7,12 +7,12 @@ order of appearance; then further levels at those places; then junctions inside 
 from typing import NamedTuple
 
 import numpy as np
-import rustworkx as rx
 
 from spanloc.errors import InputError
 from spanloc.io.gis.levels import STEP, kept_apart
 from spanloc.io.gis.tracks import Contacts, Tracks, at_spots, contacts, on_one_level
 from spanloc.io.tables.cells import in_order_of_appearance
+from spanloc.model.pieces import pieces_of
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.extras import require
 
@@ -67,16 +67,6 @@ def joined(source: str, tracks: Tracks, snap: float) -> Joins:
         vertex=vertex,
         snapped=snapped,
     )
-
-
-def pieces_of(n: int, u: Ints, v: Ints) -> Ints:
-    """The connected piece of each of n vertices."""
-    graph, piece = rx.PyGraph(), np.empty(n, np.int64)
-    graph.add_nodes_from(range(n))
-    graph.extend_from_edge_list(list(zip(u.tolist(), v.tolist())))
-    for k, members in enumerate(rx.connected_components(graph)):
-        piece[list(members)] = k
-    return piece
 
 
 def _places(source: str, ends: Floats, snap: float) -> tuple[Ints, int]:

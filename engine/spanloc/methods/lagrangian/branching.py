@@ -11,13 +11,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from spanloc.methods.lagrangian.bound import UNGROUPED
 from spanloc.methods.lagrangian.linear import ascents_worth, bound_by_program
-from spanloc.methods.lagrangian.relaxation import DualBound, Node, Relaxation
-from spanloc.methods.lagrangian.subgradient import UNGROUPED
+from spanloc.methods.lagrangian.relaxation import USED, DualBound, Node, Relaxation, coldest
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import TimeUp
 
 ITERATIONS = 100  # of the ascent, at a time
+WARMER = 2.5  # a node's ascent starts with this many times the smoothing that it ends with
+DIVE_EVERY = 4  # nodes
 GOOD_PROGRESS = 0.7  # a node goes on while they leave under this share of its gap
 
 SEEDS = 6  # regions are grown around this many sites
@@ -31,16 +33,17 @@ MOST_BYTES = 400e6
 
 
 class TreeSearch:
-    def __init__(self, relaxation: Relaxation) -> None:
+    def __init__(self, relaxation: Relaxation, bound: float) -> None:
+        self._root_bound, self._coldest = bound, coldest(relaxation.best, bound)
         self._relaxation, self._best = relaxation, relaxation.best
         self._distances = lru_cache(int(2e6 // len(relaxation.sites)) + 1)(self._distances_from)
         self._ascents_left, self._by_program = ascents_worth(relaxation), False
 
-    def bound(self, root: Node, bound: float) -> float:
+    def bound(self, root: Node) -> float:
         """The least bound of any node left open, which is inf if the search ends."""
         best, order = self._best, itertools.count()
-        root_gap, nodes = best.value - bound, [(bound, next(order), root)]
-        most_nodes = MOST_BYTES // (root.multiplier.nbytes + 2 * root.group.nbytes + 500)
+        nodes = [(self._root_bound, next(order), root)]
+        most_nodes = MOST_BYTES // (root.multiplier.nbytes + 3 * root.group.nbytes + 500)
         try:
             while nodes and nodes[0][0] < best.cutoff and len(nodes) < most_nodes:
                 bound, number, node = nodes[0]
@@ -51,7 +54,8 @@ class TreeSearch:
                 else:
                     dual = self._ascend(node, bound)
                 if dual.bound < best.cutoff:
-                    self._seek_plan(dual, thorough=number % 2 == 0, near=root_gap / 2)
+                    used, dive = np.flatnonzero(dual.node.usage > USED), number % DIVE_EVERY == 0
+                    best.cross(self._relaxation.plan_from(dual.node, used, dive))
                 children = list(self._children(dual)) if dual.bound < best.cutoff else []
                 heapq.heappop(nodes)
                 for child in children:
@@ -70,26 +74,17 @@ class TreeSearch:
         return None
 
     def _ascend(self, node: Node, bound: float) -> DualBound:
-        best, step = self._best, 1.0
+        best, smoothing = self._best, WARMER * self._coldest
         if self._by_program and (dual := bound_by_program(self._relaxation, node)):
             return dual._replace(bound=max(bound, dual.bound))
         while True:
             self._ascents_left -= 1
-            gap, dual = best.value - bound, self._relaxation.ascend(node, ITERATIONS, step)
-            bound, node, step = max(bound, dual.bound), dual.node, dual.step
+            gap = best.value - bound
+            dual = self._relaxation.ascend(node, ITERATIONS, smoothing, self._coldest)
+            bound, node, smoothing = max(bound, dual.bound), dual.node, self._coldest
             stalled = best.value - bound > GOOD_PROGRESS * gap or len(node.free) <= best.count.least
             if bound >= best.cutoff or stalled or best.control.expired():
                 return dual._replace(bound=bound)
-
-    def _seek_plan(self, dual: DualBound, thorough: bool, near: float) -> None:
-        best, relaxation = self._best, self._relaxation
-        before = best.value
-        if best.offer(dual.picks) < before:
-            relaxation.swap_from(dual.picks)
-        elif thorough:
-            used = np.flatnonzero(dual.usage > 1e-4)
-            if relaxation.swap_from(dual.picks, used) < best.value + near:
-                relaxation.swap_from(dual.picks)
 
     def _children(self, dual: DualBound) -> Iterator[Node]:
         node, count = dual.node, self._best.count
@@ -101,7 +96,7 @@ class TreeSearch:
         if not len(in_doubt) or len(node.free) <= count.least:
             self._best.offer(self._relaxation.sites[node.free])
             return
-        region = self._region(node, in_doubt, dual.usage)
+        region = self._region(node, in_doubt, node.usage)
         yield node._replace(free=np.setdiff1d(node.free, region, assume_unique=True))
         # Groups stay disjoint: one that the region is cut from is met by it, and so dissolves.
         old, regrouped = int(node.group[region[0]]), node.group.copy()

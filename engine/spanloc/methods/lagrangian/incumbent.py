@@ -1,30 +1,43 @@
-"""The best plan so far in a median search, and the two ways to improve one."""
+"""The best plan so far in a median search."""
 
-from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from spanloc.distances.graphs import is_undirected
 from spanloc.methods.covering.reach import first_plan
+from spanloc.methods.lagrangian.crossing import Served, crossed
 from spanloc.methods.lagrangian.reductions import cost_step
-from spanloc.methods.lagrangian.swaps import Cells, pick_apart, rate_swaps
-from spanloc.model.distances import Neighbourhoods, Service, Sites
+from spanloc.methods.lagrangian.strips import Rows
+from spanloc.model.distances import Service, Sites
 from spanloc.model.instance import Instance
-from spanloc.model.plans import fill
 from spanloc.model.problems import Count
-from spanloc.runtime.arrays import Ints
+from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
-from spanloc.runtime.tolerances import PROOF, ROUNDING, USER
+from spanloc.runtime.tolerances import PROOF, USER
 from spanloc.trees.median.passes import Passes
 from spanloc.trees.median.prices import PriceSearch, best_at_cost
 from spanloc.trees.plan_forest import plan_forest
 
 WORTH_ANOTHER_TREE = 1e-3  # trees are solved one after another while each gains this share
-REMEMBERED_PLANS = 4  # a plan is measured, swapped from and used for caps, all from one search
+SITES_TO_CROSS = 15  # smaller plans seldom differ in parts that lie apart
+REMEMBERED_PLANS = 4  # a plan is measured, crossed and used for caps, all from one search
+
+MOST_GAIN = 2.5  # at the start, no site of the plan gains more than this many shares
+REGULAR = 0.02  # multipliers within this share of each other start equal
 
 ALONE = 3.0
 """Where only one site reaches a demand, the second counts as this many times the farthest."""
+
+
+class Cells(NamedTuple):
+    """By demand: its weight, its nearest site, and the distances to that and to the next."""
+
+    weight: Floats
+    site: Ints
+    first: Floats
+    second: Floats
 
 
 class Incumbent:
@@ -32,18 +45,23 @@ class Incumbent:
 
     def __init__(self, instance: Instance, count: Count, control: Control) -> None:
         self.instance, self.count, self.control = instance, count, control
-        first = first_plan(instance, count, control)
+        first = first_plan(instance, count, control, drawn=True)
         self._cells = lru_cache(REMEMBERED_PLANS)(self._cells_of)
         self._service = lru_cache(REMEMBERED_PLANS)(self._service_of)
         self.sites, self.value = first.vertex, self.measure(first.vertex)
         self._price: float | None = None
-        self._seen: set[bytes] = set()
+        self.rng = np.random.default_rng(0)
         self._step = cost_step(instance)
 
     @property
     def cutoff(self) -> float:
         """A bound this high proves the plan. With whole numbers, a better one is a step better."""
         return self.value - max(PROOF * self.value, self._step - USER * (self._step + self.value))
+
+    @property
+    def share(self) -> float:
+        """The plan's cost for each of its sites, which is the scale of a site's gain."""
+        return self.value / max(len(self.sites) + self.instance.existing.size, 1)
 
     def measure(self, sites: Ints) -> float:
         travel = self.instance.costs(self._service(sites.tobytes()).distance).sum()
@@ -59,6 +77,19 @@ class Incumbent:
             self.sites, self.value = sites, value
         return value
 
+    def cross(self, sites: Ints) -> None:
+        """Offer a plan, and then a cross of it with the best one."""
+        old = self.sites
+        self.offer(sites)
+        other = old if self.sites is sites else sites
+        if len(other) >= SITES_TO_CROSS and self.measure(other) < np.inf:
+            plans = self._served(self.sites), self._served(other)
+            self.offer(crossed(self.instance, *plans, self.count.least == self.count.most))
+
+    def _served(self, sites: Ints) -> Served:
+        service = self._service(sites.tobytes())
+        return Served(sites, service.site, self.instance.costs(service.distance))
+
     def solve_its_trees(self) -> None:
         """Replace the plan by the optimum of its own forest, for as long as that gains much."""
         instance, before = self.instance, np.inf
@@ -71,6 +102,22 @@ class Incumbent:
                 search = PriceSearch(Passes(instance, self.control, forest), self._price)
                 _, sites, self._price = search.solve(self.count.most)
             self.offer(sites)
+
+    def fair_reach(self) -> Floats:
+        """By demand, the distance at which all that its site serves would cost one share."""
+        cells = self.cells(self.sites)
+        served = np.bincount(cells.site + 1, cells.weight)[cells.site + 1]
+        return self.share / np.where(served > 0, served, np.inf)
+
+    def multipliers(self) -> Floats:
+        """By row, a start for the ascent: about halfway between the two nearest sites."""
+        cells, rows = self.cells(self.sites), self.instance.derived(Rows)
+        most = MOST_GAIN * self.fair_reach()
+        reach = cells.first + np.clip((cells.second - cells.first) / 2, 0, most)
+        # In a regular network all sites tie. An ascent only creeps towards equal multipliers.
+        if np.ptp(real := reach[rows.demand]) <= REGULAR * real.max():
+            reach[:] = np.median(real)
+        return rows.costs(np.minimum(reach, self.instance.to_existing))
 
     def cells(self, sites: Ints) -> Cells:
         """Who is served by which site, with existing ones numbered last. Finite at every demand."""
@@ -91,49 +138,3 @@ class Incumbent:
             )
         second = np.where(second < np.inf, second, alone)
         return Cells(instance.weight, service.site, first, second)
-
-    def swap_from(self, sites: Ints, columns: Neighbourhoods, site_of: Ints, among: Ints) -> float:
-        """Swap, add or drop sites while that gains, using the columns `among`. Returns the cost."""
-        if len(sites) < self.count.least:
-            sites = fill(self.instance, Sites.on(sites), self.count.least).vertex
-        value = self.offer(sites)
-        while len(sites) and value < np.inf and (key := np.sort(sites).tobytes()) not in self._seen:
-            self.control.check()
-            if len(among) == len(site_of):
-                self._seen.add(key)
-            for changed in self._neighbours(sites, value, columns, site_of, among):
-                if (reached := self.offer(changed)) < value:
-                    sites, value = changed, reached
-                    break
-            else:
-                break
-        return value
-
-    def _neighbours(
-        self, sites: Ints, value: float, columns: Neighbourhoods, site_of: Ints, among: Ints
-    ) -> Iterator[Ints]:
-        """Plans that look cheaper. Moves in different cells nearly always add up, so all are tried
-        at once; if that fails, the best alone is sure to gain."""
-        cells, count = self.cells(sites), len(sites) + self.instance.existing.size
-        cost, detour = self.instance.opening_cost, cells.weight * (cells.second - cells.first)
-        # What closing each site would cost. The last entry stands for closing none.
-        loss = np.bincount(cells.site + 1, detour, count + 2)[1:].astype(np.float64)
-        loss[: len(sites)] -= cost[sites]
-        loss[len(sites) :] = np.inf
-        if self.count.least < self.count.most:
-            loss[-1] = 0.0
-        out, change = np.empty(len(among), np.int64), np.empty(len(among))
-        rate_swaps(columns, among, cells, loss, np.zeros(count + 1), out, change)
-        change += cost[site_of[among]]
-        good = np.flatnonzero(change < -ROUNDING * value)
-        good = good[change[good].argsort(kind="stable")]
-        taken = np.empty(len(good), np.bool_)
-        pick_apart(columns, among[good], out[good], cells, np.zeros(count + 1, np.bool_), taken)
-        good = good[taken]
-        for moves in (good, good[:1])[: min(len(good), 2)]:
-            kept = np.delete(sites, out[moves][out[moves] < count])
-            yield np.union1d(kept, site_of[among[moves]])
-        idle = np.argsort(loss)[: np.count_nonzero(loss < 0)][: len(sites) - self.count.least]
-        while len(idle):
-            yield np.delete(sites, idle)
-            idle = idle[: len(idle) // 2]

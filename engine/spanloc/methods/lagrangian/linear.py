@@ -6,9 +6,11 @@ multipliers: the bound that they give is worked out by the ascent's own kernel.
 
 import numpy as np
 
+from spanloc.methods.lagrangian.bound import UNGROUPED
 from spanloc.methods.lagrangian.relaxation import DualBound, Node, Relaxation
-from spanloc.methods.lagrangian.subgradient import UNGROUPED
 from spanloc.methods.mip import Model
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.lanes import LANES
 from spanloc.runtime.tolerances import MIP_PLAN_VALUE
 
 MOST_ENTRIES = 300_000  # HiGHS needs about 2 kB for each
@@ -16,43 +18,47 @@ MOST_ENTRIES = 300_000  # HiGHS needs about 2 kB for each
 
 def ascents_worth(relaxation: Relaxation) -> float:
     """About how many ascents take as long as one program; inf if the program is too large."""
-    columns = relaxation.columns
-    entries = np.count_nonzero(columns.distance < relaxation.cap[columns.member])
-    return entries**0.5 if entries <= MOST_ENTRIES else np.inf
+    if len(relaxation.strips.strip) > MOST_ENTRIES:
+        return np.inf
+    entries = len(_entries(relaxation)[0])
+    return 5 * entries**0.5 if entries <= MOST_ENTRIES else np.inf
 
 
 def bound_by_program(relaxation: Relaxation, node: Node) -> DualBound | None:
     """None if HiGHS gives no solution."""
-    best, weight = relaxation.best, relaxation.best.instance.weight
+    best, usage = relaxation.best, np.zeros(len(relaxation.sites))
     scale = MIP_PLAN_VALUE / best.value
     answer = _program(relaxation, node, scale).solve(best.control)
     if answer.x is None or answer.row_duals is None:
         return None
-    duals = answer.row_duals[: len(weight)].clip(0) / scale
-    multiplier = duals / np.where(weight > 0, weight, np.inf)
-    dual = relaxation.ascend(node._replace(multiplier=multiplier), iterations=1, step=1.0)
-    usage, share = np.zeros(len(relaxation.sites)), answer.x[: len(node.free)]
-    usage[node.free] = share
-    picks = node.free[
-        np.argsort(-share, kind="stable")[: max(round(share.sum()), best.count.least)]
-    ]
-    return dual._replace(usage=usage, picks=relaxation.sites[picks])
+    usage[node.free] = answer.x[: len(node.free)]
+    node = node._replace(multiplier=answer.row_duals[: len(relaxation.cap)].clip(0) / scale)
+    dual = relaxation.ascend(node, iterations=1, smoothing=1.0, last=1.0)
+    return dual._replace(node=node._replace(free=dual.node.free, usage=usage))
+
+
+def _entries(relaxation: Relaxation) -> tuple[Ints, Ints, Floats]:
+    """The column, the row and the cost of each entry that is below its cap."""
+    first, strip, cost = relaxation.strips
+    column = np.repeat(np.arange(len(first) - 1), LANES * np.diff(first))
+    row = (LANES * strip[:, None] + np.arange(LANES)).ravel()
+    kept = cost < relaxation.cap[row]
+    return column[kept], row[kept], cost[kept]
 
 
 def _program(relaxation: Relaxation, node: Node, scale: float) -> Model:
-    """Site j is open by y, and serves demand i by x <= y. What is left of i pays for its cap."""
-    instance, columns, model = relaxation.best.instance, relaxation.columns, Model()
-    y = model.add_columns(scale * instance.opening_cost[relaxation.sites[node.free]])
+    """Site j is open by y, and serves row i by x <= y. What is left of i pays for its cap."""
+    (column, row, cost), model = _entries(relaxation), Model()
+    y = model.add_columns(scale * relaxation.opening_cost[node.free])
     variable = np.full(len(relaxation.sites), -1)
     variable[node.free] = y
-    site = np.repeat(variable, np.diff(columns.first))
-    used = (site >= 0) & (columns.distance < relaxation.cap[columns.member])
-    demand = columns.member[used].astype(np.int64)
-    x = model.add_columns(scale * instance.weight[demand] * columns.distance[used], np.inf)
-    left = model.add_columns(scale * instance.weight * relaxation.cap, np.inf)
+    site = variable[column]
+    used = site >= 0
+    x = model.add_columns(scale * cost[used], np.inf)
+    left = model.add_columns(scale * relaxation.cap, np.inf)
 
     served = model.add_rows(len(left), low=1)
-    model.add_terms(served[demand], x)
+    model.add_terms(served[row[used]], x)
     model.add_terms(served, left)
     only_if_open = model.add_rows(len(x), low=0)
     model.add_terms(only_if_open, site[used])

@@ -3,35 +3,36 @@
 import numpy as np
 
 from spanloc.distances.graphs import is_undirected, topology_in
+from spanloc.methods.lagrangian.bound import bound_and_fix
 from spanloc.methods.lagrangian.incumbent import Incumbent
-from spanloc.methods.lagrangian.relaxation import Node, demands_with
-from spanloc.methods.lagrangian.subgradient import bound_and_fix
+from spanloc.methods.lagrangian.relaxation import DualBound, Node
+from spanloc.methods.lagrangian.strips import Rows
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.structure.forests import add_up
 
 
-def price_all(
-    best: Incumbent, node: Node, enough: float | None = None
-) -> tuple[float, Ints, Floats]:
-    """The bound at a node whose columns are the sites, those that stay free, and the gains.
-
-    A site known to gain less than `enough` is not searched from: its upper bound stands in.
-    By default that is the median gain of the best plan's sites.
-    """
+def gains_of(best: Incumbent, sites: Ints, multiplier: Floats, enough: float) -> Floats:
+    """By site, a bound on its gain. For these sites it is exact, unless it is below `enough`."""
     instance, cost = best.instance, best.instance.opening_cost
+    reach = instance.derived(Rows).distances(multiplier)
+    offer = instance.weight, reach, enough + cost, instance.derived(_most_served)
+    return instance.distances.gains(sites, *offer, best.control) - cost
 
-    def gains(sites: Ints, enough: float) -> Floats:
-        offer = instance.weight, node.multiplier, enough + cost, instance.derived(_most_served)
-        return instance.distances.gains(sites, *offer, best.control) - cost
 
-    if enough is None:
-        own = gains(best.sites, -np.inf)[best.sites]
-        enough = float(np.median(own)) if len(own) else 0.0
-    gain, choice = gains(node.free, enough), node.choice(best.count)
-    demands = demands_with(instance.weight, node.multiplier)
-    bound, free = bound_and_fix(choice, gain, demands, best.cutoff)
-    return bound, choice.free[:free], gain
+def bound_from(best: Incumbent, node: Node, gain: Floats) -> tuple[float, Ints]:
+    """The bound at a node whose columns are the sites, and the sites that stay free."""
+    choice, offered = node.choice(best.count), float(node.multiplier.sum())
+    bound, free = bound_and_fix(choice, len(node.free), gain, offered, best.cutoff)
+    return bound, choice.free[:free]
+
+
+def enough_gain(best: Incumbent, dual: DualBound) -> float:
+    """Judging by the working set, a site that gains less can neither be picked nor come close."""
+    least, cost = best.count.least, best.instance.opening_cost[best.sites]
+    weakest = float(np.sort(dual.gain)[-least:][0]) if least else 0.0
+    scale = weakest + float(cost.mean()) if len(cost) else 0.0
+    return weakest - min(max(best.value - dual.bound, 0.02 * scale), 0.2 * scale)
 
 
 def _most_served(instance: Instance) -> Floats:

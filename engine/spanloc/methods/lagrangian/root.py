@@ -5,38 +5,48 @@ of all sites turns them into a bound. Once they are few, all their columns are s
 """
 
 import contextlib
+import itertools
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from spanloc.distances.graphs import is_undirected, topology_in
-from spanloc.distances.neighbourhoods import MOST_ENTRIES
+from spanloc.methods.lagrangian.bound import UNGROUPED
 from spanloc.methods.lagrangian.branching import TreeSearch
 from spanloc.methods.lagrangian.incumbent import Incumbent
-from spanloc.methods.lagrangian.pricing import price_all
+from spanloc.methods.lagrangian.pricing import bound_from, enough_gain, gains_of
 from spanloc.methods.lagrangian.reductions import neighbour_bound, reduced
-from spanloc.methods.lagrangian.relaxation import DualBound, Node, Relaxation
-from spanloc.methods.lagrangian.subgradient import UNGROUPED
+from spanloc.methods.lagrangian.relaxation import USED, DualBound, Node, Relaxation, coldest
+from spanloc.methods.lagrangian.strips import Rows
 from spanloc.methods.method import Method, slowed_by_sites
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Count, FixedCharge, Median, Problem
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
+from spanloc.runtime.parallel import on_threads
 
-COLUMNS_PER_SITE, SPARE_COLUMNS = 20, 50  # the size of the working set
-USED = 1e-5  # a column with more usage than this stays in the working set
-ITERATIONS = 150  # of the ascent, in one round
-OVERSHOOT = 1e-3  # a round on the working set aims this share above the best plan
+COLUMNS_PER_SITE, SPARE_COLUMNS = 10, 50  # the size of the working set
+FEW_SETS = 4  # no more free sites than fill this many working sets are all stored
+ITERATIONS = 50  # of the ascent, in a round on the working set; twice as many on all columns
+WARMEST, COOLING = 0.1, 0.7  # the first smoothing, and its fall in those iterations
+FAR_BETTER = 0.5  # a plan that costs this share of the one before starts the ascent again
+FIRST_DIVE = 2  # the round
 
 MARGIN = 0.15  # the room that caps leave; the tree search keeps its caps, and gets twice this
-PRESSING = 0.97  # a multiplier that comes to this share of its cap gets WIDE_MARGIN from then on
-WIDE_MARGIN = 0.6
+PRESSING = 0.97  # a multiplier that comes to this share of its cap gets a WIDER margin from then on
+WIDER = 4.0
+PINCHED = 0.5  # rounds go on while such multipliers sum to more than this share of the gap
 
-SLOW_PRICING = 0.6  # a round that leaves more than this share of the gap ends the pricing
-SLOW_ROUND = 0.8  # and one that leaves more than this starts the branching
+SLOW_PRICING = 0.6  # a round that leaves more than this share of the gap ends the pricing,
+FEW_STRIPS = 1_000_000  # if all free columns take no more room than this
+SLOW_ROUND = 0.8  # a round on all columns that leaves more than this starts the branching
 
-EARLY_BOUND_SITES = 3000  # with this many sites, short multipliers give a first, quick bound
-SHORT = 0.3  # as a share of the mean distance
+MANY_SITES = 20_000
+"""From here on, work is shared between threads, and the first rounds price only a sample."""
+SAMPLED_ROUNDS, SAMPLE = 3, 8  # one site in so many
+SHORT = 0.3  # multipliers cut to this share of the mean distance give a quick bound before those
 
 
 def search(problem: Problem, instance: Instance, control: Control) -> Outcome:
@@ -46,17 +56,12 @@ def search(problem: Problem, instance: Instance, control: Control) -> Outcome:
     best = Incumbent(instance, count, control)
     root = Root(best, free)
     with contextlib.suppress(TimeUp):
-        if root.is_open():
-            best.solve_its_trees()
-        if root.is_open():
-            root.solve()
+        root.solve()
     return Outcome(Sites.on(best.sites), best.value if root.bound >= best.cutoff else root.bound)
 
 
 def _seconds(problem: Problem, instance: Instance) -> float:
-    longest_cycle = topology_in(instance).work.longest_cycle if is_undirected(instance) else 0
-    seconds = 3e-3 + 20e-6 * len(instance.weight) + 25e-9 * longest_cycle**2
-    return slowed_by_sites(seconds, problem)
+    return slowed_by_sites(3e-3 + 20e-6 * len(instance.weight), problem)
 
 
 METHODS = (
@@ -70,14 +75,15 @@ class Root:
 
     def __init__(self, best: Incumbent, free: Ints) -> None:
         instance, pieces = best.instance, best.instance.distances.pieces
-        self._best, self._step = best, 1.0
+        self._best, self._smoothing = best, WARMEST
+        self._started_at = self._reached = np.inf
         self._margin = np.full(len(instance.weight), MARGIN)
         # Each piece that has demand and no existing site is a group from the start.
         group = np.full(pieces.number, UNGROUPED)
         if pieces.number > 1 or best.count.least == 0:
             group[instance.unserved_pieces] = np.arange(len(instance.unserved_pieces))
-        multiplier = np.zeros(len(instance.weight))
-        self._node = Node(free, group[pieces.of_site], int(group.max()) + 1, multiplier)
+        unset = np.empty(0)
+        self._node = Node(free, group[pieces.of_site], int(group.max()) + 1, unset, unset)
         self.bound = neighbour_bound(instance, best.count)
 
     def is_open(self) -> bool:
@@ -89,88 +95,136 @@ class Root:
         return self.bound < best.cutoff
 
     def solve(self) -> None:
-        best, cells = self._best, self._best.cells(self._best.sites)
-        # Start with multipliers at which every site of the plan gains about its share of the cost.
-        served = np.bincount(cells.site + 1, cells.weight)[cells.site + 1]
-        share = best.value / max(len(best.sites), 1) / np.where(served > 0, served, np.inf)
-        multiplier = cells.first + np.clip((cells.second - cells.first) / 2, 0, share)
-        self._node = self._node._replace(
-            multiplier=np.minimum(multiplier, best.instance.to_existing)
-        )
+        best = self._best
+        if self.is_open():
+            prepare = [partial(best.instance.distances.prepare, best.control)] * self._is_large()
+            self._side_by_side(best.solve_its_trees, *prepare)
+        if not self.is_open():
+            return
         size = COLUMNS_PER_SITE * len(best.sites) + SPARE_COLUMNS
-        if len(self._node.free) > 2 * size:
+        if len(self._node.free) > FEW_SETS * size:
             self._price_until_few(size)
         self._ascend_with_all()
         if self.is_open():
             relaxation = Relaxation(best, self._node.free, self._node.multiplier, 2 * self._margin)
-            self.bound = TreeSearch(relaxation).bound(self._stored(relaxation), self.bound)
+            node = self._stored(relaxation, self._node.free)
+            self.bound = TreeSearch(relaxation, self.bound).bound(node)
 
-    def _stored(self, relaxation: Relaxation) -> Node:
-        return self._node._replace(free=relaxation.every, group=self._node.group[relaxation.sites])
+    def _is_large(self) -> bool:
+        return len(self._node.free) >= MANY_SITES
 
-    def _ascend(self, sites: Ints, overshoot: float) -> tuple[Relaxation, DualBound]:
-        self._best.control.check()
-        relaxation = Relaxation(self._best, sites, self._node.multiplier, self._margin)
-        dual = relaxation.ascend(self._stored(relaxation), ITERATIONS, self._step, overshoot)
-        self._node = self._node._replace(multiplier=dual.node.multiplier)
-        if not overshoot:
-            self._margin[dual.node.multiplier >= PRESSING * relaxation.cap] = WIDE_MARGIN
-        self._step = max(dual.step, 0.1)
+    def _side_by_side(self, *calls: Callable[[], Any]) -> list[Any]:
+        threads = self._is_large()
+        return on_threads(calls, self._best.control) if threads else [call() for call in calls]
+
+    def _start_from_plan(self) -> None:
+        """Start the ascent, or start it again if a far better plan has changed every scale."""
+        best = self._best
+        best.control.check()
+        if best.value < FAR_BETTER * self._started_at:
+            usage = np.bincount(best.sites, minlength=len(self._node.group)).astype(np.float64)
+            self._node = self._node._replace(multiplier=best.multipliers(), usage=usage)
+            self._started_at, self._reached, self._smoothing = best.value, best.value, WARMEST
+
+    def _stored(self, relaxation: Relaxation, free: Ints) -> Node:
+        """The root as a node of these columns, in which only these sites are free."""
+        node, sites = self._node, relaxation.sites
+        free = np.flatnonzero(np.bincount(relaxation.column[free]))
+        return node._replace(free=free, group=node.group[sites], usage=node.usage[sites])
+
+    def _ascend(self, sites: Ints, whole: bool) -> tuple[Relaxation, DualBound]:
+        best, length = self._best, 1 + whole
+        self._start_from_plan()
+        relaxation = Relaxation(best, sites, self._node.multiplier, self._margin)
+        least = coldest(best, self._reached)
+        warm, self._smoothing = (
+            max(self._smoothing, least),
+            max(self._smoothing * COOLING**length, least),
+        )
+        node = self._stored(relaxation, sites)
+        dual = relaxation.ascend(node, length * ITERATIONS, warm, self._smoothing, whole)
+        usage = np.zeros(len(self._node.usage))
+        usage[relaxation.sites] = dual.node.usage
+        self._node = self._node._replace(multiplier=dual.node.multiplier, usage=usage)
+        self._reached = dual.bound
         return relaxation, dual
 
-    def _seek_plan(self, relaxation: Relaxation, dual: DualBound) -> None:
-        best, before = self._best, self._best.value
-        relaxation.swap_from(dual.picks)
-        relaxation.swap_from(best.sites)
-        if best.value < before:
-            best.solve_its_trees()
-
     def _price_until_few(self, size: int) -> None:
-        best, instance = self._best, self._best.instance
-        if len(self._node.free) > EARLY_BOUND_SITES:
-            short = np.minimum(self._node.multiplier, SHORT * best.value / instance.weight.sum())
-            self.bound = max(self.bound, price_all(best, self._node._replace(multiplier=short))[0])
+        best, working = self._best, self._first_working_set(size)
+        if self._is_large():
+            self._start_from_plan()
+            weight = best.instance.derived(Rows).weight
+            short = np.minimum(self._node.multiplier, SHORT * best.value * weight / weight.sum())
+            self._take_bound(short, gains_of(best, self._node.free, short, -np.inf))
+        for rounds in itertools.count():
+            relaxation, dual = self._ascend(working, whole=False)
+            sampled = self._is_large() and rounds < SAMPLED_ROUNDS and dual.bound < best.cutoff
+            priced, multiplier = self._in_order()[:: SAMPLE if sampled else 1], dual.node.multiplier
+            plan, gain = self._side_by_side(
+                partial(relaxation.plan_from, dual.node, dual.node.free, rounds >= FIRST_DIVE),
+                partial(gains_of, best, priced, multiplier, enough_gain(best, dual)),
+            )
+            best.cross(plan)
+            if not self.is_open():
+                return
+            if not sampled:
+                gap, priced = best.value - self.bound, self._take_bound(multiplier, gain)
+                strips = len(relaxation.strips.strip) / len(relaxation.sites) * len(priced)
+                slow = rounds > 4 and best.value - self.bound > SLOW_PRICING * gap
+                few = len(priced) <= FEW_SETS * size or (slow and strips < FEW_STRIPS)
+                if not self.is_open() or few:
+                    return
+            top = priced[np.argsort(-gain[priced], kind="stable")[: size // 5]]
+            used = np.flatnonzero(self._node.usage > USED)
+            working = np.r_[best.sites, used, top, _best_of_each_stretch(priced, gain, size)]
+
+    def _first_working_set(self, size: int) -> Ints:
+        instance = self._best.instance
         nearest = instance.nearest_candidate[0] + 1
         close_by = np.bincount(nearest, instance.weight, len(instance.candidate) + 1)[1:]
-        working = np.r_[best.sites, _best_of_each_stretch(self._node.free, close_by, size)]
-        for rounds in range(1, 1000):
-            relaxation, dual = self._ascend(np.unique(working), OVERSHOOT)
-            self._seek_plan(relaxation, dual)
-            gap = best.value - self.bound
-            bound, free, gain = price_all(best, self._node, self._enough(dual))
-            self.bound, self._node = max(self.bound, bound), self._node._replace(free=free)
-            entries = len(relaxation.columns.member) / len(relaxation.sites) * len(free)
-            slow = rounds > 4 and best.value - self.bound > SLOW_PRICING * gap
-            if not self.is_open() or len(free) <= 2 * size or (slow and entries < MOST_ENTRIES / 2):
-                return
-            top = free[np.argsort(-gain[free], kind="stable")[: size // 4]]
-            used = relaxation.sites[dual.usage > USED]
-            working = np.r_[best.sites, used, top, _best_of_each_stretch(free, gain, size)]
+        return np.r_[self._best.sites, _best_of_each_stretch(self._in_order(), close_by, size)]
 
-    def _enough(self, dual: DualBound) -> float:
-        """A site that gains less than this can neither be picked nor come close."""
-        best, least = self._best, self._best.count.least
-        weakest = np.sort(dual.gain)[-least:][0] if least else 0.0
-        cost = best.instance.opening_cost[best.sites]
-        scale = weakest + float(cost.mean()) if len(cost) else 0.0
-        return weakest - float(np.clip(best.value - dual.bound, 0.02 * scale, 0.2 * scale))
+    def _take_bound(self, multiplier: Floats, gain: Floats) -> Ints:
+        """Raise the bound and fix sites, given the gains of all. Returns the free ones in order."""
+        bound, free = bound_from(self._best, self._node._replace(multiplier=multiplier), gain)
+        self.bound, self._node = max(self.bound, bound), self._node._replace(free=free)
+        return self._in_order()
+
+    def _in_order(self) -> Ints:
+        """The free sites in spatial order."""
+        order = self._best.instance.distances.site_order
+        return order[np.bincount(self._node.free, minlength=len(order))[order] > 0]
+
+    def _widen_caps(self, relaxation: Relaxation, dual: DualBound) -> float:
+        """Leave more room where multipliers press on their caps. Returns the sum of those."""
+        rows, multiplier = self._best.instance.derived(Rows), dual.node.multiplier
+        pressing = (multiplier >= PRESSING * relaxation.cap) & relaxation.may_widen
+        demands = rows.demand[pressing[: len(rows.demand)]]
+        self._margin[demands] *= WIDER
+        return float(multiplier[pressing].sum())
 
     def _ascend_with_all(self) -> None:
         """Rounds with fresh caps, until neither the gap nor the free sites fall by much."""
+        best = self._best
         while self.is_open():
-            gap, free = self._best.value - self.bound, len(self._node.free)
-            relaxation, dual = self._ascend(self._node.free, overshoot=0.0)
+            gap, free = best.value - self.bound, len(self._node.free)
+            relaxation, dual = self._ascend(self._node.free, whole=True)
+            pinched = self._widen_caps(relaxation, dual)
             self.bound = max(self.bound, dual.bound)
             self._node = self._node._replace(free=relaxation.sites[dual.node.free])
             if self.is_open():
-                self._seek_plan(relaxation, dual)
-            closing = self._best.value - self.bound < SLOW_ROUND * gap
-            if not closing and len(self._node.free) > SLOW_ROUND * free:
+                best.cross(relaxation.plan_from(dual.node, dual.node.free, dive=True))
+            closing = best.value - self.bound < SLOW_ROUND * gap
+            if (
+                not closing
+                and pinched <= PINCHED * gap
+                and len(self._node.free) > SLOW_ROUND * free
+            ):
                 return
 
 
 def _best_of_each_stretch(sites: Ints, merit: Floats | Ints, stretches: int) -> Ints:
-    """A spread-out sample, since sites with close numbers tend to lie close together."""
+    """A spread-out sample of sites that are listed in spatial order."""
     width = -(-len(sites) // stretches)
     rows = np.resize(sites, (-(-len(sites) // width), width))
     return rows[np.arange(len(rows)), merit[rows].argmax(axis=1)]

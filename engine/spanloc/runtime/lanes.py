@@ -1,0 +1,103 @@
+"""Eight float64 numbers that a kernel handles as one, in the processor's vector registers.
+
+Without fastmath the compiler will not vectorise a sum by itself, as that reorders it. Here the
+order is spelt out, so the result is the same on every machine. Uncompiled, lanes are NumPy arrays.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+from spanloc.runtime.jit import COMPILING
+
+LANES = 8
+
+
+def _vector() -> Any:
+    return ir.VectorType(ir.DoubleType(), LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__("lanes")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _vector())
+
+
+_LANES = _Lanes()
+
+
+def _address(context: Any, builder: Any, signature: Any, array: Any, k: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, array).data
+    return builder.gep(builder.bitcast(data, _vector().as_pointer()), [k])
+
+
+def _load(typing: Any, array: Any, k: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, *arguments), align=8)
+
+    return _LANES(array, types.int64), emit
+
+
+def _store(typing: Any, array: Any, k: Any, values: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, signature, *arguments[:2]), align=8)
+
+    return types.none(array, types.int64, _LANES), emit
+
+
+def _splat(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = _vector()(None)
+        for lane in range(LANES):
+            vector = builder.insert_element(vector, arguments[0], ir.IntType(32)(lane))
+        return vector
+
+    return _LANES(types.float64), emit
+
+
+def _total(typing: Any, values: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [builder.extract_element(arguments[0], ir.IntType(32)(x)) for x in range(LANES)]
+        while len(parts) > 1:
+            parts = [builder.fadd(a, b) for a, b in zip(parts[::2], parts[1::2])]
+        return parts[0]
+
+    return types.float64(_LANES), emit
+
+
+def _if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+
+    return _LANES(*[_LANES] * 4), emit
+
+
+def _arithmetic(instruction: str) -> Any:
+    def typed(typing: Any, a: Any, b: Any) -> Any:
+        return _LANES(_LANES, _LANES), lambda _, builder, __, x: getattr(builder, instruction)(*x)
+
+    return typed
+
+
+def _either(compiled: Any, plain: Callable[..., Any]) -> Any:
+    return intrinsic(compiled) if COMPILING else plain
+
+
+load = _either(_load, lambda array, k: array[LANES * k : LANES * (k + 1)].copy())
+"""`load(array, k)` is the k-th eight numbers of a flat, contiguous array."""
+store = _either(_store, lambda array, k, x: np.copyto(array[LANES * k : LANES * (k + 1)], x))
+splat = _either(_splat, lambda value: np.full(LANES, float(value)))
+total = _either(_total, np.sum)
+if_less = _either(_if_less, lambda a, b, then, otherwise: np.where(a < b, then, otherwise))
+plus = _either(_arithmetic("fadd"), operator.add)
+minus = _either(_arithmetic("fsub"), operator.sub)
