@@ -92,7 +92,9 @@ class _Sheet:
             self._parse(path, names)
 
     def _parse(self, path: Path, names: Collection[str]) -> None:
-        text = read_bytes(path).decode("utf-8", "surrogateescape").rstrip("\0")
+        data = read_bytes(path)
+        padded = self.outdated = data.endswith(b"\0")  # as a power cut can leave a file
+        text = data.decode("utf-8", "surrogateescape").rstrip("\0")
         self.start, text = _BOM * text.startswith(_BOM), text.removeprefix(_BOM)
         if ",".join(COLUMNS).startswith(text.rstrip("\r\n")):
             return
@@ -112,7 +114,7 @@ class _Sheet:
         places: list[int | None] = [header.index(x) if x in header else None for x in COLUMNS]
         places += [k for k, x in enumerate(header) if x not in COLUMNS]
         self.header = _OURS + [x for x in header if x not in COLUMNS]
-        self.separator, self.appendable = separator, ended and header == self.header
+        self.separator, self.appendable = separator, ended and not padded and header == self.header
         if records and not ended and _is_torn(header, last, names):
             records.pop()
         for number, given in records:
