@@ -66,10 +66,9 @@ class Control:
         gap = abs(best - bound) / max(best, bound) if 0 < best < math.inf else 1.0
         if self.gap and gap <= self.gap * (1 - USER):
             self.expire()
-        if self._visible(bar_format="[{elapsed}] {desc}"):
-            self._bar.set_description_str(
-                f"best {best:.7g}, bound {bound:.7g}, gap {gap:.3%}", False
-            )
+        text = f"best {best:.7g}, bound {bound:.7g}, gap {gap:.3%}" if self._progress else ""
+        if self._visible(bar_format="[{elapsed}] {desc}", desc=text):
+            self._bar.set_description_str(text, False)
             self._bar.update(0)
 
     def _visible(self, **style: Any) -> bool:

@@ -24,7 +24,7 @@ WORTH_ANOTHER_TREE = 1e-3  # trees are solved one after another while each gains
 SITES_TO_CROSS = 15  # smaller plans seldom differ in parts that lie apart
 REMEMBERED_PLANS = 4  # a plan is measured, crossed and used for caps, all from one search
 
-MOST_GAIN = 2.5  # at the start, no site of the plan gains more than this many shares
+MOST_GAIN = 2.5  # at the start, no site of the plan gains over this many times `cost_per_site`
 REGULAR = 0.02  # multipliers within this share of each other start equal
 
 ALONE = 3.0
@@ -59,7 +59,7 @@ class Incumbent:
         return self.value - max(PROOF * self.value, self._step - USER * (self._step + self.value))
 
     @property
-    def share(self) -> float:
+    def cost_per_site(self) -> float:
         """The plan's cost for each of its sites, which is the scale of a site's gain."""
         return self.value / max(len(self.sites) + self.instance.existing.size, 1)
 
@@ -104,10 +104,10 @@ class Incumbent:
             self.offer(sites)
 
     def fair_reach(self) -> Floats:
-        """By demand, the distance at which all that its site serves would cost one share."""
+        """By demand, the distance at which all that its site serves would cost `cost_per_site`."""
         cells = self.cells(self.sites)
         served = np.bincount(cells.site + 1, cells.weight)[cells.site + 1]
-        return self.share / np.where(served > 0, served, np.inf)
+        return self.cost_per_site / np.where(served > 0, served, np.inf)
 
     def multipliers(self) -> Floats:
         """By row, a start for the ascent: about halfway between the two nearest sites."""

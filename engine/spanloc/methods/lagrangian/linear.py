@@ -21,7 +21,7 @@ def ascents_worth(relaxation: Relaxation) -> float:
     if len(relaxation.strips.strip) > MOST_ENTRIES:
         return np.inf
     entries = len(_entries(relaxation)[0])
-    return 5 * entries**0.5 if entries <= MOST_ENTRIES else np.inf
+    return entries**0.5 if entries <= MOST_ENTRIES else np.inf
 
 
 def bound_by_program(relaxation: Relaxation, node: Node) -> DualBound | None:

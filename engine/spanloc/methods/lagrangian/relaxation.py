@@ -53,7 +53,7 @@ class DualBound(NamedTuple):
 def coldest(best: Incumbent, bound: float) -> float:
     """The least smoothing that pays. More blurs a small gap, and less slows the ascent."""
     gap = best.value - bound
-    near = min(max(PER_GAP * gap / best.share, COLDEST[0]), COLDEST[1])
+    near = min(max(PER_GAP * gap / best.cost_per_site, COLDEST[0]), COLDEST[1])
     return max(near, min(gap / best.value, 1.0))  # far from the bound, long steps are needed
 
 
@@ -82,7 +82,7 @@ class Relaxation:
         self.may_widen = self.cap < np.minimum(rows.costs(instance.to_existing), 2 * best.value)
         second = cells.weight * cells.second
         self._fallback = np.clip(rows.of(second), self.cap, 2 * best.value)
-        scale = np.minimum(second, best.share)
+        scale = np.minimum(second, best.cost_per_site)
         in_cell = np.bincount(cells.site + 1, scale)[cells.site + 1]
         self._stride = rows.of(scale / np.where(in_cell > 0, in_cell, np.inf))
 
@@ -122,7 +122,7 @@ class Relaxation:
             DIVE_ANCHOR,
             DIVE_PUSH / DIVE_ITERATIONS,
         )
-        noise = DIVE_NOISE * DIVE_SMOOTHING * self.best.share
+        noise = DIVE_NOISE * DIVE_SMOOTHING * self.best.cost_per_site
         ascent.opening_cost[used] += self.best.rng.normal(0, noise, len(used))
         self._run(node.choice(self.best.count), ascent, DIVE_ITERATIONS)
         return self._rounded(node._replace(usage=ascent.usage))
@@ -136,7 +136,10 @@ class Relaxation:
     def _start(self, node: Node, smoothing: float) -> Ascent:
         value, columns = np.minimum(node.multiplier, self.cap), len(self.sites)
         progress, usage = np.zeros(1, PROGRESS), np.zeros(columns)
-        progress["free"], progress["smoothing"] = len(node.free), smoothing * self.best.share
+        progress["free"], progress["smoothing"] = (
+            len(node.free),
+            smoothing * self.best.cost_per_site,
+        )
         progress["bound"], progress["cutoff"] = -np.inf, np.inf
         progress["cooling"], progress["anchor"] = 1.0, ANCHOR
         usage[node.free] = node.usage[node.free]
