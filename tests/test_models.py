@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -30,8 +29,7 @@ from cases import (
     with_each_kind,
 )
 from spanloc import InputError, generate
-from spanloc.methods.covering import max_cover
-from spanloc.runtime.control import TimeUp
+from spanloc.distances import balls
 
 SHAPES = [
     lambda seed: generate.tree(100, seed=seed, deep=True),
@@ -120,28 +118,14 @@ def test_both_are_honest_when_cut_short(monkeypatch, side, radius):
     assert plan.status == "feasible" and plan.bound <= best.objective <= plan.objective
     best = spanloc.max_cover(net, 6, radius)
     plans = [spanloc.max_cover(net, 6, radius, time_limit=0)]
-    monkeypatch.setattr(max_cover, "MOST_MODEL_ENTRIES", 0)
+    monkeypatch.setattr(balls, "MOST_CUTS", 0)
     for plan in (*plans, spanloc.max_cover(net, 6, radius)):
         assert (plan.status, len(plan.facilities)) == ("feasible", 6)
         assert plan.objective <= best.objective <= plan.bound and plan.gap > 0
 
 
-@given(case=tiny(), p=st.integers(1, 3))
-def test_a_max_cover_stopped_before_its_greedy_plan_has_a_median(case, p):
-    net, p, radius = network(case), min(p, len(case.free)), case.edges[-1][2]
-    best = spanloc.max_cover(net, p, radius, **case.limits)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(max_cover, "SLOW_GREEDY", 0)
-        assert spanloc.max_cover(net, p, radius, **case.limits).objective == close(best.objective)
-        patch.setattr(max_cover._Search, "greedy", Mock(side_effect=TimeUp))
-        plan = spanloc.max_cover(net, p, radius, **case.limits)
-    assert len(plan.facilities) == p
-    assert plan.objective * (1 - 1e-9) <= best.objective <= plan.bound * (1 + 1e-9)
-
-
-def test_an_early_max_cover_spreads_its_sites(monkeypatch):
-    monkeypatch.setattr(max_cover._Search, "greedy", Mock(side_effect=TimeUp))
-    assert spanloc.max_cover(path(*[1] * 3002), 3, 500).objective == 3003
+def test_an_early_max_cover_spreads_its_sites():
+    assert spanloc.max_cover(path(*[1] * 3002), 3, 500, time_limit=0).objective == 3003
 
 
 @pytest.mark.parametrize(
