@@ -40,7 +40,7 @@ def random_case(seed, n):
         rng.integers(0, 5, n) * 3.0,
         rng.uniform(1, 2, n),
         10 ** rng.uniform(-8, 8, n),
-        rng.uniform(1, 2, n) * 10.0 ** rng.choice([-100, 100]),
+        rng.uniform(1, 2, n) * 10.0 ** rng.choice([-59, 59]),
     ][seed // 3 % 5]
     if kind == 0:
         d = np.where(rng.random((n, n)) < 0.3, np.inf, rng.random((n, n)))

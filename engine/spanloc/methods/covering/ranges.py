@@ -95,7 +95,7 @@ def weighted_reach(weight: Floats, radius: float) -> Floats:
 
 def summable(values: Floats, total: float) -> Floats:
     """Round up, by under 1e-15 of `total`, so that any sum below twice the total is exact."""
-    step = max(math.ldexp(1.0, math.frexp(total)[1] - 52), 2.0**-960)  # 1 / step is safe
+    step = max(math.ldexp(1.0, math.frexp(total)[1] - 52), math.ulp(0.0))
     return np.asarray(np.ceil(values / step) * step)
 
 

@@ -74,9 +74,8 @@ class Choices:
         """Equal rows have equal sums of any numbers, so only such rows are compared."""
         if (transposed := self.transposed) is None:
             return self
-        key = self.matrix.row_sums(
-            np.random.default_rng(0).integers(2**30, size=len(self.site)) * 1.0
-        )
+        numbers = np.random.default_rng(0).integers(2**30, size=len(self.site))
+        key = self.matrix.row_sums(numbers.astype(np.float64))
         _, first, group = np.unique(key, return_index=True, return_inverse=True)
         head = first[group]
         _part_unequal(transposed, head)

@@ -39,7 +39,7 @@ class _Walk(NamedTuple):
     best: Ints
     values: Floats
     """Of `plan` and of `best`."""
-    count: Ints
+    covers: Ints
     """By row, the columns of the plan that cover it."""
     change: Floats
     """Its running sum is, by column, the weight that it covers and the plan does not."""
@@ -106,7 +106,7 @@ def _take_while_good(
 @inline
 def _move(walk: _Walk, j: int, sign: int) -> None:
     """Put a column into the plan, or with a sign of -1 take it out."""
-    matrix, across, count, change = walk.matrix, walk.transposed, walk.count, walk.change
+    matrix, across, count, change = walk.matrix, walk.transposed, walk.covers, walk.change
     turning, gained = int(sign > 0), 0.0
     for k in range(matrix.first[j], matrix.first[j + 1], 2):
         for i in range(int(matrix.cuts[k]), int(matrix.cuts[k + 1])):

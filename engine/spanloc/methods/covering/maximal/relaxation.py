@@ -44,7 +44,7 @@ class Node:
 
 
 def root_of(choices: Choices, record: Record) -> Node:
-    columns, x = len(choices.site), np.isin(choices.site, record.sites) * 1.0
+    columns, x = len(choices.site), np.isin(choices.site, record.sites).astype(np.float64)
     alive, regions = np.ones(columns, np.bool_), np.empty((0, columns), np.bool_)
     return Node(record.bound, np.empty(0, np.int64), alive, regions, x, choices.weight / 2)
 
