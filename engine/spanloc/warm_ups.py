@@ -86,6 +86,7 @@ def _large_distances() -> None:
         distances = distances_in(graph_of(path))
         distances.gains(sites, ones, ones, -ones, ones, control)
         distances.from_sites(sites, ones, ones > 0, control)
+        distances.balls(sites, sites, n * ones, control)
     TableDistances(CostTable.dense(np.ones((2, 2)))).site_order  # noqa: B018
 
 
@@ -94,7 +95,11 @@ def _covering_by_bounds() -> None:
     cover(generate.grid(900), 15, weighted=False, gap=0.1, n_jobs=1)  # too many active demands
     for subject in (generate.grid(100), _table()):
         p_center(subject, 8, method="bounds", n_jobs=1)
-        max_cover(subject, 3, 8, n_jobs=1)
+
+
+def _maximal_cover() -> None:
+    max_cover(generate.grid(100), 5, 15, n_jobs=1)
+    max_cover(_table(), 3, 2, n_jobs=1)
 
 
 def _small_medians() -> None:
@@ -116,6 +121,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "center and cover by spanning trees": _covering_by_trees,
     "center and cover by bounds": _covering_by_bounds,
     "median by bounds": _median_by_bounds,
+    "maximal cover": _maximal_cover,
     "distances in large networks": _large_distances,
 }
 """The slowest to compile come first. Each free process takes the next, so all end near together."""

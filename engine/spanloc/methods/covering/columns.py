@@ -31,13 +31,6 @@ class Columns(NamedTuple):
     bits: Bits
     rows: int
 
-    @staticmethod
-    def of(sites: Sites, flags: Flags) -> "Columns":
-        padded = np.ascontiguousarray(np.pad(flags, ((0, 0), (0, -flags.shape[1] % 64))))
-        return Columns(
-            sites, np.packbits(padded, axis=1, bitorder="little").view("<i8"), flags.shape[1]
-        )
-
     def take(self, chosen: Ints | Flags) -> "Columns":
         return Columns(self.sites.take(chosen), self.bits[chosen], self.rows)
 
