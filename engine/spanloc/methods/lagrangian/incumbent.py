@@ -21,7 +21,7 @@ from spanloc.trees.median.prices import PriceSearch, best_at_cost
 from spanloc.trees.plan_forest import plan_forest
 
 WORTH_ANOTHER_TREE = 1e-3  # trees are solved one after another while each gains this share
-SITES_TO_CROSS = 15  # smaller plans seldom differ in parts that lie apart
+SITES_TO_CROSS = 30  # smaller plans seldom differ in parts that lie apart
 REMEMBERED_PLANS = 4  # a plan is measured, crossed and used for caps, all from one search
 
 MOST_GAIN = 2.5  # at the start, no site of the plan gains over this many times `cost_per_site`

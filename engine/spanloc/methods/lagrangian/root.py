@@ -28,7 +28,7 @@ from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.parallel import on_threads
 
 COLUMNS_PER_SITE, SPARE_COLUMNS = 10, 50  # the size of the working set
-FEW_SETS = 4  # no more free sites than fill this many working sets are all stored
+FEW_SETS = 1.5  # no more free sites than fill this many working sets are all stored
 ITERATIONS = 50  # of the ascent, in a round on the working set; twice as many on all columns
 WARMEST, COOLING = 0.1, 0.7  # the first smoothing, and its fall in those iterations
 FAR_BETTER = 0.5  # a plan that costs this share of the one before starts the ascent again
