@@ -30,7 +30,10 @@ SAMPLE = 20
 ROOT_ROUNDS, ROOT_GAP = 100, 2e-4
 """The root gets so many rounds, or comes so near to its linear program."""
 
-ANNEALINGS, SWEEPS = 4, 100
+ANNEALINGS, ENTRIES_PER_ANNEALING = 10, 50_000
+"""The larger the model, the more a node costs, and so the more often annealing is tried first."""
+
+SWEEPS = 100
 HOT, COLD = (0.03, 0.01), 0.0003
 """As shares of what a site covers."""
 
@@ -104,7 +107,7 @@ class _Search:
     def _prove(self, choices: Choices) -> None:
         record = self.record
         root = self._root(choices)
-        for _ in range(ANNEALINGS):
+        for _ in range(min(ANNEALINGS, 1 + choices.entries // ENTRIES_PER_ANNEALING)):
             if record.is_open():
                 self._anneal(root)
                 self._advance(root)
@@ -118,20 +121,22 @@ class _Search:
                 self._branch(tree, NODES_FIRST * choices.entries / self._p**2)
             if record.is_open():
                 program.solve_program(choices, record)
-        self._branch(tree, np.inf)
+        else:
+            self._branch(tree, np.inf)
 
     def _root(self, choices: Choices) -> Relaxation:
-        node = root_of(choices, self.record)
-        if program.suits_simplex(choices, self._p):
-            program.start_by_simplex(choices, node, self.record)
-        root = Relaxation(choices, node, self.record)
-        self.record.limit(root.node.bound)
+        record = self.record
+        root = Relaxation(choices, root_of(choices, record), record)
+        if root.is_open and program.suits_simplex(choices, self._p):
+            program.start_by_simplex(root, record)
+        record.limit(root.node.bound)
         for done in range(1, ROOT_ROUNDS + 1):
             self._advance(root)
-            close = root.node.bound - root.reached <= ROOT_GAP * root.reached
-            if self.record.is_open() and (close or done.bit_count() == 1):
+            enough = max(ROOT_GAP * root.reached, 0.1 * (root.reached - record.value))
+            close = root.node.bound - root.reached <= enough
+            if record.is_open() and (close or done.bit_count() == 1):
                 self._improve(root, np.zeros(0))
-            if close or not self.record.is_open():
+            if close or not record.is_open():
                 break
         return root
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from spanloc.methods.covering.maximal.choices import Choices
+from spanloc.methods.covering.maximal.plans import greedy, swapped
 from spanloc.methods.covering.maximal.record import Record
-from spanloc.methods.covering.maximal.relaxation import Node
+from spanloc.methods.covering.maximal.relaxation import Relaxation
 from spanloc.methods.mip import Model
 from spanloc.runtime.tolerances import MIP_FEASIBILITY, MIP_PLAN_VALUE, USER
 
@@ -17,13 +18,15 @@ def suits_simplex(choices: Choices, p: int) -> bool:
     return p >= MANY_SITES and choices.entries <= min(3 * p**2, SIMPLEX_ENTRIES)
 
 
-def start_by_simplex(choices: Choices, root: Node, record: Record) -> None:
-    """Move the root to the linear program's solution. No bound rests on its being right."""
-    unit = record.value / MIP_PLAN_VALUE
+def start_by_simplex(root: Relaxation, record: Record) -> None:
+    """Move a new root to the linear program's solution. No bound rests on its being right."""
+    choices, unit = root.choices, record.value / MIP_PLAN_VALUE
     answer = _model(choices, unit, record.p, integer=False).solve(record.control)
     if answer.x is not None and answer.row_duals is not None:
-        root.x = answer.x[: len(choices.site)].clip(0, 1)
-        root.u = (answer.row_duals[:-1] * unit).clip(0, choices.weight)
+        root.node.x = answer.x[: len(choices.site)].clip(0, 1)
+        root.node.u = (answer.row_duals[:-1] * unit).clip(0, choices.weight)
+        record.offer(choices, swapped(choices, root.rounded(), record.control))
+        root.price(root.node.u.copy())
 
 
 def solve_program(choices: Choices, record: Record) -> None:
@@ -37,12 +40,10 @@ def solve_program(choices: Choices, record: Record) -> None:
         plan = np.flatnonzero(answer.x[: len(choices.site)] > 0.5)[: record.p]
         record.offer(choices, plan)
     # A bound below a plan that the model holds is no bound.
-    held = max(
-        choices.value(plan), choices.value(np.flatnonzero(np.isin(choices.site, record.sites)))
-    )
+    held = max(choices.value(plan), choices.value(greedy(choices, record.p, control)))
     claimed = -answer.dual_bound * unit
     if answer.status in ("kOptimal", "kTimeLimit", "kInterrupt") and claimed >= held * (1 - USER):
-        record.limit(claimed * (1 + USER) if record.unit else claimed)
+        record.limit(claimed * (1 + USER / 2) if record.unit else claimed)
 
 
 def _model(choices: Choices, unit: float, p: int, integer: bool) -> Model:

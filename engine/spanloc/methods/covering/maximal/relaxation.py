@@ -98,8 +98,7 @@ class Relaxation:
         node.x[work] = x
         covered = program.matrix.row_sums(mean_x / (calls * steps))[: self._rows]
         self.reached = self._earned + float((self.weight * covered.clip(max=1)).sum())
-        self._price(mean_u / (calls * steps))
-        self._settle()
+        self.price(mean_u / (calls * steps))
 
     def _program(self, work: Ints) -> _Program:
         regions = self.node.regions[:, work]
@@ -124,7 +123,7 @@ class Relaxation:
             sums += multiplier * region
         return sums
 
-    def _price(self, u: Floats) -> None:
+    def price(self, u: Floats) -> None:
         """Take the bound that u gives, and rule on each column by what forcing it would cost."""
         node, p, rows = self.node, self._p, self._rows
         u[:rows] = np.minimum(summable(u[:rows], self._total), self.weight)
@@ -137,6 +136,7 @@ class Relaxation:
             node.alive &= ranked[-p] - self.worth <= slack
             if (essential := node.alive & (self.worth - ranked[-p - 1] > slack)).any():
                 self._fix(np.flatnonzero(essential))
+        self._settle()
 
     def _fix(self, columns: Ints) -> None:
         """A column that would add nothing goes too: some best plan has none such."""
