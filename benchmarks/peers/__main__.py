@@ -1,7 +1,7 @@
 """Measure, then rewrite the marked part of docs/performance.md, and docs/peers.svg.
 
 With the argument `table`, only the table of costs is measured, and its rows are only printed.
-With `cities`, the same goes for the cities beside FasterPAM.
+The same goes for `cities`, beside FasterPAM, and for `tsplib`, beside published times.
 """
 
 import math
@@ -17,7 +17,7 @@ from spanloc import generate
 from .. import cities, outside, tables
 from ..bulk import small_cacti, solves_per_second
 from ..measure import afresh, seconds
-from . import calls
+from . import calls, tsplib
 
 DOCS = Path(__file__).parent.parent.parent / "docs"
 LIMIT = 60
@@ -66,6 +66,14 @@ def cities_beside_fasterpam():
             start, cost = time.perf_counter(), calls.fasterpam(net, cities.P)
             its = shown(time.perf_counter() - start), f"{cost / plan.objective - 1:+.2%}"
         yield row(name, f"{n:,}", shown(plan.seconds), f"{plan.gap:.2%}", *its)
+
+
+def beside_published():
+    yield "| instance | p | spanloc, s | published, s |"
+    yield "|---|---|---|---|"
+    cases = list(tsplib.medians())
+    for name, p, own, its in [*cases, ("in all", "", *map(sum, list(zip(*cases))[2:]))]:
+        yield row(name, p, shown(own), shown(its))
 
 
 def exact_row(what, peer, own, its):
@@ -170,6 +178,8 @@ def main():
 if __name__ == "__main__":
     if sys.argv[1:] == ["table"]:
         print(*beside_exact_on_a_table(), sep="\n")
+    elif sys.argv[1:] == ["tsplib"]:
+        print(*beside_published(), sep="\n")
     elif sys.argv[1:] == ["cities"]:
         print(*cities_beside_fasterpam(), sep="\n")
     else:
