@@ -27,7 +27,7 @@ FIRST_ROWS = 64  # beyond one for each site, the active demands at most double i
 LEAST_WORK = 10_000  # what the whole cover costs however small it is,
 DEMAND_WORK = 8  # what it adds for each demand,
 PAIR_WORK = 0.01  # and for each site that covers one
-MIP_WORK = 10  # the factor by which a MIP may add to the work
+MIP_WORK = 0.3  # what a MIP may cost, for each entry and each row
 
 
 class ActiveDemands:
@@ -64,7 +64,7 @@ class ActiveDemands:
                 columns = columns_for(instance, self._near, rows, reach, self._control)
                 entries = int(np.bitwise_count(columns.bits.view(np.uint64)).sum())
                 self.work += entries
-                branch = exact and self.work + MIP_WORK * entries <= most_work
+                branch = exact and self.work + MIP_WORK * entries * len(rows) <= most_work
                 decision = set_cover.decide(columns, p, self._cell[demands], branch, self._control)
                 if decision.sites is None:
                     return decision

@@ -27,6 +27,7 @@ from spanloc.trees.plan_forest import plan_forest
 FIRST_SHARE = 0.5  # of the first plan's radius: tried first and quickly refuted, for an early bound
 MAX_STEP = 0.15  # the largest relative cut in the radius
 PROVE_WITHIN = 0.01  # below this gap, solve the MIP
+SLIGHT = 0.01  # a gain from forests below this share is left to the whole cover
 SECONDS_PER_WORK = 1e-6
 
 
@@ -35,13 +36,13 @@ def center(problem: Center, instance: Instance, control: Control) -> Outcome:
     p, bound = problem.p, float(instance.least_costs.max())
     start = first_plan(instance, problem.count(instance), control)
     sites, radius = _improved(instance, start, p, bound, control)
-    tried, doubtful = bound, radius
+    tried = bound
     with contextlib.suppress(TimeUp):
         control.check()
         radii = _Radii(instance, sites, radius, control)
         while bound < radius * (1 - PROOF):
             control.report(radius, bound)
-            target, exact = _next_radius(bound, tried, doubtful, radius)
+            target, exact = _next_radius(bound, tried, radii, radius)
             decision = radii.decide(p, target, exact)
             if decision.sites is not None:
                 sites, radius = _improved(instance, decision.sites, p, bound, control)
@@ -51,7 +52,7 @@ def center(problem: Center, instance: Instance, control: Control) -> Outcome:
             if decision.least > p:
                 bound = target
             else:
-                doubtful = min(doubtful, target)
+                radii.doubtful = min(radii.doubtful, target)
     if bound < FIRST_SHARE**2 * radius:  # stopped before any radius was refuted
         bound = max(bound, packing_bound(instance, sites, p))
     return Outcome(sites, bound)
@@ -61,22 +62,25 @@ class _Radii:
     """Decides by active demands until a radius costs more that way than by the whole cover."""
 
     def __init__(self, instance: Instance, plan: Sites, radius: float, control: Control) -> None:
-        self._instance, self._control, self._by_whole = instance, control, False
+        self._instance, self._control, self.by_whole = instance, control, False
         self.active = ActiveDemands(instance, plan, radius, control)
+        self.doubtful = math.inf
+        """The least radius that the means now in use have left unknown."""
 
     def decide(self, p: int, radius: float, exact: bool) -> Decision:
         active = self.active
-        if not self._by_whole:
+        if not self.by_whole:
             most_work = math.inf if exact else _most_work(self._instance, active, self._control)
             with contextlib.suppress(OutOfRoom):
                 decision = active.decide(p, radius, exact, most_work)
                 if decision.settles(p) or active.work <= most_work:
                     return decision
-            self._by_whole = True
+            self.by_whole, self.doubtful = True, math.inf
         if not self._instance.absolute:
             with contextlib.suppress(OutOfRoom):
                 whole = WholeCover(self._instance, radius, self._control)
-                if (decision := whole.decide(p)).settles(p) or not exact:
+                decision = whole.decide(p, exact or not radius < self.doubtful < math.inf)
+                if decision.settles(p) or not exact:
                     return decision
         return active.decide(p, radius, exact)
 
@@ -88,18 +92,19 @@ def _most_work(instance: Instance, active: ActiveDemands, control: Control) -> f
     return active.work + active.work_of_whole
 
 
-def _next_radius(bound: float, tried: float, doubtful: float, best: float) -> tuple[float, bool]:
+def _next_radius(bound: float, tried: float, radii: _Radii, best: float) -> tuple[float, bool]:
     """The radius to ask about, and whether the answer must be exact.
 
-    `tried` is the greatest radius not met so far, and `doubtful` the least that was left unknown.
+    `tried` is the greatest radius not met so far.
     """
+    doubtful, width = radii.doubtful, PROVE_WITHIN * (0.5 if radii.by_whole else 2)
     if bound < FIRST_SHARE * best * (1 - PROVE_WITHIN) and doubtful >= best:
         return FIRST_SHARE * best, False
-    if doubtful < best and doubtful - bound > 2 * PROVE_WITHIN * best:
+    if doubtful < best and doubtful - bound > width * best:
         return max((bound + doubtful) / 2, 0.9 * doubtful), False  # a bound before a hard proof
     if best - tried > PROVE_WITHIN * best:
         return best - min((best - tried) / 2, MAX_STEP * best), False
-    return best * (1 - PROOF), True
+    return best * (1 - PROOF), doubtful < best or not radii.by_whole
 
 
 def _improved(
@@ -201,8 +206,9 @@ class _CoverSearch:
     def _try_from(self, start: Sites) -> None:
         """Keep the covers that follow, one from another, while they get smaller."""
         while (start := self._cover_like(start)).size < self.sites.size:
+            slight = start.size > self.sites.size * (1 - SLIGHT) and not self._instance.absolute
             self.sites = start
-            if self._control.expired():
+            if slight or self._control.expired():
                 break
 
     def _cover_like(self, sites: Sites) -> Sites:

@@ -46,7 +46,7 @@ def peaks(score: Floats, have: Ints, blocks: int, most: int) -> Ints:
     score[have] = 0.0
     best = score.reshape(-1, size).argmax(axis=1) + np.arange(0, len(score), size)
     best = best[score[best] > 0]
-    return np.union1d(have, best[np.argsort(-score[best], kind="stable")[:most]])
+    return np.sort(np.r_[have, best[np.argsort(-score[best], kind="stable")[:most]]])
 
 
 class FractionalCover:

@@ -46,11 +46,12 @@ class WholeCover:
         self.latest = NO_SITES
         """The last plan tried, whether or not it was a cover."""
 
-    def decide(self, p: int) -> Decision:
-        """Whether p sites are enough. A hard case is left unknown."""
+    def decide(self, p: int, search: bool) -> Decision:
+        """Whether p sites are enough. A hard case is left unknown; without `search`, every yes."""
         if any(least > p for least in self.bounds()):
             return Decision(least=self._program.least)
-        return Decision(next((plan for plan in self.covers(p, p) if plan.size <= p), None))
+        plans = self.covers(p, p) if search else ()
+        return Decision(next((plan for plan in plans if plan.size <= p), None))
 
     def bounds(self) -> Iterator[int]:
         """Rising bounds on the count. Half of the time that is left is kept for plans."""
@@ -69,7 +70,8 @@ class WholeCover:
         core, program, least = self._core(), self._program, max(self._program.least, 1)
         matrix = self._matrix.take(core)
         weight = (program.price > PRICED).astype(np.int64)
-        plan, size, left = np.flatnonzero(program.use[core] > 0.5), len(core), PATIENCE * len(core)
+        plan, size = np.flatnonzero(program.use[core] > 0.5), len(core)
+        patience = left = PATIENCE * size
         while left > 0:
             self._control.check()
             counts = matrix.counts(plan)
@@ -77,8 +79,10 @@ class WholeCover:
                 yield Sites.on(self._site[core[plan]])
                 if len(plan) <= enough:
                     return
-                size = min(len(plan) - 1 - (len(plan) - enough) // 32, most)
-                left = _patience(size, enough)
+                easy = patience - left < 5 * size
+                stride = (len(plan) - enough) // (8 if easy else 32)
+                size = min(len(plan) - 1 - stride, most)
+                patience = left = _patience(size, enough)
                 loss = matrix.take(plan).column_sums((counts == 1) * (weight + 1e-3))
                 plan = plan[np.argsort(-loss, kind="stable")[:size]]
                 continue
