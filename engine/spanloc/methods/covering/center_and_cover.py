@@ -59,7 +59,7 @@ def center(problem: Center, instance: Instance, control: Control) -> Outcome:
 
 
 class _Radii:
-    """Decides by active demands until a radius costs more that way than by the whole cover."""
+    """Decides by active demands until they leave a radius unknown, having cost a whole cover."""
 
     def __init__(self, instance: Instance, plan: Sites, radius: float, control: Control) -> None:
         self._instance, self._control, self.by_whole = instance, control, False
@@ -73,7 +73,11 @@ class _Radii:
             most_work = math.inf if exact else _most_work(self._instance, active, self._control)
             with contextlib.suppress(OutOfRoom):
                 decision = active.decide(p, radius, exact, most_work)
-                if decision.settles(p) or active.work <= most_work:
+                if (
+                    decision.settles(p)
+                    or most_work == math.inf
+                    or active.work < active.work_of_whole
+                ):
                     return decision
             self.by_whole, self.doubtful = True, math.inf
         if not self._instance.absolute:
