@@ -67,7 +67,7 @@ def ascend(strips: Strips, choice: Choice, ascent: Ascent, iterations: int) -> b
     progress, multipliers = ascent.progress[0], ascent.multipliers
     for _ in range(iterations):
         progress.iteration += 1
-        for of_mean in range(progress.iteration % MEAN_EVERY == 0, -1, -1):
+        for of_mean in range(int(progress.iteration % MEAN_EVERY == 0), -1, -1):
             _try(strips, choice, ascent, multipliers.mean if of_mean else multipliers.value)
             if progress.bound >= progress.cutoff or progress.free <= choice.least:
                 return True
