@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from spanloc.batch.many import solve_many
     from spanloc.batch.results import read_results
     from spanloc.batch.sweeps import sweep
-    from spanloc.errors import InfeasibleError, InputError, InputWarning, SpanlocError
+    from spanloc.errors import InfeasibleError, InputError, InputWarning, NoPlanError, SpanlocError
     from spanloc.io.reading import example, read
     from spanloc.io.site_lists import read_sites
     from spanloc.io.studies import Study
@@ -37,6 +37,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Network",
+    "NoPlanError",
     "Solution",
     "SpanlocError",
     "Study",
@@ -68,7 +69,7 @@ _HOMES = {
     "batch.results": "read_results",
     "batch.sweeps": "sweep",
     "report.pictures": "plot",
-    "errors": "InfeasibleError InputError InputWarning SpanlocError",
+    "errors": "InfeasibleError InputError InputWarning NoPlanError SpanlocError",
     "io.reading": "example read",
     "io.studies": "Study",
     "io.site_lists": "read_sites",

@@ -19,6 +19,9 @@ class InfeasibleError(SpanlocError, ValueError):
 class NoPlanError(SpanlocError):
     """The search stopped before it found any plan. There may still be one."""
 
+    bound: float = 0.0
+    """No plan has a better objective."""
+
 
 class InputWarning(UserWarning):
     """The input was read under an assumption that the user should know of."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.errors import InfeasibleError, InputError
+from spanloc.model.capacities import Capacities, Flows, Loading
 from spanloc.model.distances import Distances, Service, Sites
 from spanloc.model.graph import Remembers
 from spanloc.runtime.arrays import Flags, Floats, Ints
@@ -19,6 +20,8 @@ class Outcome(NamedTuple):
 
     sites: Sites
     bound: float
+    flows: Flows | None = None
+    """Under capacities, who is served where. None sends each demand to its nearest site."""
 
 
 class Placement(NamedTuple):
@@ -26,6 +29,8 @@ class Placement(NamedTuple):
 
     sites: Sites
     service: Service
+    loading: Loading | None = None
+    """Under capacities. `service` then has the site of each demand's largest share."""
 
 
 class Wording(NamedTuple):
@@ -57,6 +62,7 @@ class Instance(Remembers):
     absolute: bool
     """Whether a new facility may stand inside an edge too."""
     wording: Wording
+    capacities: Capacities | None = None
 
     def serve(self, sites: Sites) -> Service:
         """Service by these sites and, numbered after them, the existing ones."""
@@ -65,6 +71,21 @@ class Instance(Remembers):
     def costs(self, distance: Floats) -> Floats:
         """Weight times distance, with 0 for a weightless demand however far it is."""
         return self.weight * np.where(self.weight > 0, distance, 0.0)
+
+    def travel(self, plan: Placement) -> float:
+        """The sum of weight times distance, share by share."""
+        if plan.loading is None:
+            return float(self.costs(plan.service.distance).sum())
+        flows = plan.loading.flows
+        return float((flows.share * self.weight[flows.demand] * plan.loading.distance).sum())
+
+    def worst(self, plan: Placement) -> float:
+        """The largest weight times distance. A share of a demand counts with its whole weight."""
+        if plan.loading is None:
+            return float(self.costs(plan.service.distance).max())
+        return float(
+            (self.weight[plan.loading.flows.demand] * plan.loading.distance).max(initial=0)
+        )
 
     def total(self, sites: Sites) -> float:
         return float(self.costs(self.serve(sites).distance).sum())

@@ -42,6 +42,7 @@ class Problem:
     absolute: bool = False
     weighted: bool | None = True
     cost: Any = 0.0
+    times: int = 1
 
     def __post_init__(self) -> None:
         for name in self.parameters():
@@ -68,6 +69,9 @@ class Problem:
 
     def with_p(self, p: int) -> "Problem":
         return replace(self, p=p)  # type: ignore[type-var]
+
+    def covered_once(self) -> "Problem":
+        return self if self.times == 1 else replace(self, times=1)  # type: ignore[type-var]
 
     def count(self, instance: "Instance") -> Count:
         p = getattr(self, "p", None)
@@ -106,7 +110,7 @@ class Median(Problem):
         instance.require_reach(self.p)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
-        return float(instance.costs(plan.service.distance).sum())
+        return instance.travel(plan)
 
     def objective_name(self) -> str:
         return "total weighted distance"
@@ -132,7 +136,7 @@ class Center(Problem):
         instance.require_reach(self.p)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
-        return float(instance.costs(plan.service.distance).max())
+        return instance.worst(plan)
 
     def objective_name(self) -> str:
         return f"worst {self._distance_name()}"
@@ -164,7 +168,7 @@ class Cover(Problem):
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         # The methods aim at the widened radius, so their rounding may pass it by a little.
-        covers = instance.costs(plan.service.distance).max() <= self.widened_radius * (1 + USER)
+        covers = instance.worst(plan) <= self.widened_radius * (1 + USER)
         return plan.sites.size if covers else math.inf
 
     def objective_name(self) -> str:
@@ -191,6 +195,8 @@ class MaxCover(Problem):
         instance.require_free_sites(self.p)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
+        if plan.loading is not None:
+            return float(instance.weight[plan.loading.flows.demand] @ plan.loading.flows.share)
         return float(instance.weight[plan.service.distance <= self.service_limit].sum())
 
     def objective_name(self) -> str:
@@ -226,7 +232,7 @@ class FixedCharge(Problem):
 
     def _costs(self, instance: "Instance", plan: "Placement") -> tuple[float, float]:
         opening = instance.opening_cost[plan.sites.vertex].sum()
-        return float(opening), float(instance.costs(plan.service.distance).sum())
+        return float(opening), instance.travel(plan)
 
 
 PROBLEMS: dict[str, type[Problem]] = {
@@ -255,6 +261,18 @@ def _checked_cost(cost: Any) -> Any:
     return cost if isinstance(cost, str) or hasattr(cost, "items") else amount(cost, "the cost")
 
 
+def checked_capacities(capacity: Any, load: Any, split: Any) -> tuple[Any, Any]:
+    """Numbers come back as floats. Only a study can check a column, a mapping or a list."""
+    if capacity is None and (load is not None or split):
+        raise InputError(f"{'split' if split else 'load'} means nothing without a capacity")
+    if not (capacity is None or isinstance(capacity, str) or hasattr(capacity, "items")):
+        unlimited = isinstance(capacity, float) and capacity == math.inf
+        capacity = math.inf if unlimited else amount(capacity, "the capacity")
+    if not (load is None or isinstance(load, Iterable)):
+        load = amount(load, "the load")
+    return capacity, load
+
+
 PARAMETERS = {
     "p": Parameter(int, lambda p: whole_number(p, "p"), "How many new facilities."),
     "radius": Parameter(float, lambda r: amount(r, "the radius"), "The covering radius."),
@@ -275,10 +293,15 @@ class Options:
     time_limit: float | None = None
     progress: bool = False
     gap: float = 0.0
+    capacity: Any = None
+    load: Any = None
+    split: bool = False
 
     def __post_init__(self) -> None:
         self.n_jobs, self.time_limit = checked_jobs(self.n_jobs), seconds_allowed(self.time_limit)
         self.gap = checked_gap(self.gap)
+        if self.capacity is not None or self.load is not None or self.split:
+            self.capacity, self.load = checked_capacities(self.capacity, self.load, self.split)
 
 
 SHARED = {option.name: option.default for option in fields(Options)}

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from spanloc.model.capacities import Loading
 from spanloc.model.scalars import figure
 from spanloc.runtime.arrays import Floats, Ints, read_only
 
@@ -62,17 +63,33 @@ class Plan:
     """A position in `facilities + existing`, or -1."""
     _reach: float = np.inf
     """A facility serves no vertex farther away than this."""
+    _loading: Loading | None = None
+    """Under capacities. Its demands are positions, as in `distances`."""
+    _flow_ids: tuple[Hashable, ...] = ()
+    """The id of each flow's demand."""
 
     @property
     def distances(self) -> Floats:
-        """How far each vertex is from its nearest facility; `inf` if none reaches it."""
+        """How far each vertex is from the facility in `assignment`; `inf` if none reaches it."""
         return read_only(self._distances)
 
     @cached_property
     def assignment(self) -> tuple[Facility | None, ...]:
-        """The nearest facility of each vertex, new or existing; `None` if none reaches it."""
+        """The nearest facility of each vertex, new or existing; `None` if none reaches it.
+
+        Under capacities, a demand's is the one that serves its largest share.
+        """
         choices = (*self.facilities, *self.existing, None)
         return tuple(choices[i] for i in self._nearest.tolist())
+
+    @cached_property
+    def flows(self) -> tuple[tuple[Hashable, Facility, float], ...] | None:
+        """Under capacities, `(demand, facility, share)` for all that is served; else None."""
+        if self._loading is None:
+            return None
+        choices, flows = (*self.facilities, *self.existing), self._loading.flows
+        serving = (choices[i] for i in flows.facility.tolist())
+        return tuple(zip(self._flow_ids, serving, flows.share.tolist()))
 
     def to_dict(self) -> dict[str, Any]:
         """The scalar fields and the facilities, ready for `json.dumps`. Infinity becomes None."""
@@ -164,6 +181,11 @@ def empty_plan(vertices: int) -> Plan:
 def serving_sites(plan: Plan) -> Ints:
     """For each vertex, a position in `facilities + existing`, or -1 if none is near enough."""
     return np.where(plan._distances <= plan._reach, plan._nearest, -1)
+
+
+def loading_of(plan: Plan) -> Loading | None:
+    """The flows, and the load and capacity of each of `facilities + existing`, if there are any."""
+    return plan._loading
 
 
 def service_radius(plan: Plan) -> float:

@@ -79,19 +79,28 @@ class StudyData:
         """Whether this is a network alone, with no places."""
         return self.network is not None and self.demand is self.sites and not self.sites_are_listed
 
+    @property
+    def a_site(self) -> str:
+        return "a site of the study" if self.sites_are_listed else "a vertex of the network"
+
     def site_column(self, name: str, numbers: bool = False) -> Sequence[Any]:
         """A further column of the sites. With `numbers`, one of text is refused."""
-        columns, name = self.sites.columns, name.removeprefix("column:")
-        found = [name] if name in columns else [x for x in columns if x.lower() == name.lower()]
-        if len(found) != 1:
-            known = name_some(list(columns), 12) or "none"
-            whose = "sites" if self.sites_are_listed else "nodes"
-            raise InputError(
-                f"the {whose} have no column {quote(name)}; their columns are: {known}"
-            )
-        if numbers and found[0] in self.sites.not_numbers:
-            raise InputError(self.sites.not_numbers[found[0]])
-        return columns[found[0]]
+        return _column(self.sites, "sites" if self.sites_are_listed else "nodes", name, numbers)
+
+    def demand_column(self, name: str) -> Sequence[Any]:
+        """A further column of the demand, which must hold numbers."""
+        return _column(self.demand, "nodes" if self.is_network else "demands", name, True)
+
+
+def _column(places: Places, whose: str, name: str, numbers: bool) -> Sequence[Any]:
+    columns, name = places.columns, name.removeprefix("column:")
+    found = [name] if name in columns else [x for x in columns if x.lower() == name.lower()]
+    if len(found) != 1:
+        known = name_some(list(columns), 12) or "none"
+        raise InputError(f"the {whose} have no column {quote(name)}; their columns are: {known}")
+    if numbers and found[0] in places.not_numbers:
+        raise InputError(places.not_numbers[found[0]])
+    return columns[found[0]]
 
 
 class BaseStudy:

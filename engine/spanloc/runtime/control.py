@@ -51,6 +51,12 @@ class Control:
     def expire(self) -> None:
         self._deadline = -math.inf
 
+    def without_gap(self) -> "Control":
+        """The same time and cores, for a part of the search whose bounds are not the problem's."""
+        part = Control(self.n_jobs, stop=self._stop)
+        part.limited, part._deadline = self.limited, self._deadline
+        return part
+
     def check(self) -> None:
         if self.expired():
             raise TimeUp

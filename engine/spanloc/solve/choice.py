@@ -1,15 +1,18 @@
 """Every method, and the choice among them."""
 
+from collections.abc import Callable
 from typing import Any
 
 from spanloc.errors import InputError, quote
 from spanloc.methods import blocks
+from spanloc.methods.capacitated import median
 from spanloc.methods.covering import center_and_cover, max_cover
 from spanloc.methods.lagrangian import root
 from spanloc.methods.method import Method
 from spanloc.methods.paper import radius_search, spanning_trees, textbook_methods
-from spanloc.model.instance import Instance
-from spanloc.model.problems import PROBLEMS, Problem
+from spanloc.model.instance import Instance, Outcome
+from spanloc.model.problems import PROBLEMS, FixedCharge, Median, Problem
+from spanloc.runtime.control import Control
 
 _MODULES = (
     spanning_trees,
@@ -26,6 +29,11 @@ METHODS: dict[str, dict[str, Method[Any]]] = {
     for name, kind in PROBLEMS.items()
 }
 """For each problem, its methods by name."""
+
+Search = Callable[[Any, Instance, Control, Outcome], Outcome]
+"""Like a method's `solve`, but also given the outcome without capacities or backup cover."""
+
+_RESTRICTED: dict[type[Problem], Search] = {Median: median.solve, FixedCharge: median.solve}
 
 LONGEST_RETRY = 60
 """If its first choice proves nothing, "auto" goes on with any expected to take fewer seconds."""
@@ -56,3 +64,10 @@ def methods_for(problem: Problem, instance: Instance, name: str = "auto") -> lis
     }
     first, *others = sorted(seconds, key=seconds.__getitem__)
     return [methods[first], *(methods[x] for x in others if seconds[x] < LONGEST_RETRY)]
+
+
+def restricted_search(problem: Problem, name: str) -> Search:
+    """The one way to solve a problem with capacities or backup cover. Its name is "bounds"."""
+    if name not in ("auto", "bounds"):
+        raise Inapplicable(f"the method {quote(name)} takes neither a capacity nor times")
+    return _RESTRICTED[type(problem)]

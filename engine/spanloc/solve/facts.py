@@ -8,7 +8,7 @@ import rustworkx as rx
 from spanloc.model.cost_table import CostTable
 from spanloc.model.instance import Instance
 from spanloc.model.network import Network, graph_of
-from spanloc.model.problems import PROBLEMS, Median, Problem
+from spanloc.model.problems import PROBLEMS, Median, Options, Problem
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.arrays import Floats
 from spanloc.solve.choice import methods_for
@@ -22,7 +22,7 @@ Facts = dict[str, Any]
 
 def facts_of(subject: Any) -> Facts:
     study = study_of(subject)
-    net, instance = study.network, Numbering(study).instance(Median(0), None, ())
+    net, instance = study.network, Numbering(study).instance(Median(0), Options())
     facts = {} if net is None else _size(net)
     if study.is_network:
         facts["vertices_with_demand"] = int(np.count_nonzero(study.weights))

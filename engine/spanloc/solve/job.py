@@ -1,40 +1,36 @@
 """What all solvers do around a method: check the problem, run the method, and judge its plan."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
+from spanloc.errors import NoPlanError
 from spanloc.methods.method import Method
 from spanloc.model.distances import NO_SITES
 from spanloc.model.instance import Instance, Outcome, Placement
 from spanloc.model.network import context_of
-from spanloc.model.plans import cheapest_candidates, fill, nearest_candidates, reach_every_piece
-from spanloc.model.problems import Center, FixedCharge, Options, Problem
+from spanloc.model.problems import FixedCharge, Options, Problem
+from spanloc.model.shortfalls import no_plan, require_room
 from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.control import Control, TimeUp, stop_requested
 from spanloc.runtime.jit import working_time
-from spanloc.runtime.tolerances import USER
-from spanloc.solve.choice import check_method, methods_for
+from spanloc.solve.choice import check_method, methods_for, restricted_search
 from spanloc.solve.labels import Numbering
+from spanloc.solve.verdicts import (
+    Verdict,
+    better,
+    judged,
+    last_resort,
+    no_worse_than_obvious,
+    placed,
+)
 
-
-class Verdict(NamedTuple):
-    """A complete plan, its objective as measured here, and a bound that does not contradict it."""
-
-    plan: Placement
-    objective: float
-    bound: float
-
-    @property
-    def proved(self) -> bool:
-        return is_proved(self.objective, self.bound)
-
-
-def is_proved(objective: float, bound: float) -> bool:
-    """The one test behind every status. A bound far on the wrong side fails it too."""
-    return abs(objective - bound) <= USER * max(objective, bound)
+RELAXED_SHARE = 0.5
+"""Of a time limit, the most that goes to the problem without its capacities."""
 
 
 def asked_fields(problem: Problem) -> dict[str, Any]:
@@ -50,28 +46,6 @@ def asked_fields(problem: Problem) -> dict[str, Any]:
     }
 
 
-def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
-    """Complete and measure a method's plan. Every status rests on this, and on no method's word."""
-    least = problem.count(instance).least
-    sites = fill(instance, outcome.sites, least, drawn=not isinstance(problem, Center))
-    plan = Placement(sites, instance.serve(sites))
-    verdict = Verdict(plan, problem.measure(instance, plan), max(outcome.bound, 0))
-    if not math.isfinite(verdict.objective):
-        raise ArithmeticError("a method's plan does not serve all the demand; please report this")
-    return _consistent(problem, verdict)
-
-
-def _consistent(problem: Problem, verdict: Verdict) -> Verdict:
-    _, objective, bound = verdict
-    excess = objective - bound if problem.maximise else bound - objective
-    if not excess <= USER * objective:
-        raise ArithmeticError(
-            f"a method's bound of {bound!r} rules out its own plan of {objective!r}; "
-            "please report this"
-        )
-    return verdict
-
-
 class Job:
     """A problem on a network. It may be solved for one p after another, each helping the next."""
 
@@ -80,25 +54,46 @@ class Job:
         check_method(problem.name, options.method)
         study = study_of(net)
         self._options, self._numbering = options, Numbering(study)
-        self.instance = self._numbering.instance(problem, options.candidates, options.existing)
+        self.instance = self._numbering.instance(problem, options)
+        self._uncapacitated = self.instance
+        if self.instance.capacities is not None:
+            self._uncapacitated = replace(self.instance, capacities=None)
         self.warning = _demand_in_pieces(study, self.instance)
         self._set_up = working_time() - started
 
     def solve(self, problem: Problem) -> Solution:
         """Solve the job's problem, or one that differs from it only in p."""
-        options, instance = self._options, self.instance
+        instance, limit = self.instance, self._options.time_limit
         started, self._set_up = working_time() - self._set_up, 0.0  # the first solve pays for it
         problem.check(instance)
-        first, *others = methods_for(problem, instance, options.method)
-        with Control(
-            options.n_jobs,
-            options.time_limit,
-            options.progress,
-            started,
-            stop_requested,
-            options.gap,
-        ) as control:
-            method, verdict = first, self._run(first, problem, control)
+        if instance.capacities is None and problem.times == 1:
+            method, verdict = self._search(problem, self._options.method, started, limit)
+        else:
+            method, verdict = self._search_restricted(problem, started, limit)
+        return Solution(
+            **asked_fields(problem),
+            objective=verdict.objective,
+            bound=verdict.objective if verdict.proved else verdict.bound,
+            status="optimal" if verdict.proved else "feasible",
+            method=method,
+            _detail=problem.detail(instance, verdict.plan),
+            **self._numbering.plan_fields(instance, verdict.plan, in_order=True),
+            seconds=working_time() - started,
+        )
+
+    def _control(self, started: float, limit: float | None) -> Control:
+        options = self._options
+        return Control(
+            options.n_jobs, limit, options.progress, started, stop_requested, options.gap
+        )
+
+    def _search(
+        self, problem: Problem, name: str, started: float, limit: float | None
+    ) -> tuple[str, Verdict]:
+        """Without capacities: one method after another, until the plan is proved."""
+        method, *others = methods_for(problem, self._uncapacitated, name)
+        with self._control(started, limit) as control:
+            verdict = self._run(method, problem, control)
             for other in others:
                 if not verdict.proved:
                     control.report(verdict.objective, verdict.bound)
@@ -106,30 +101,51 @@ class Job:
                     break
                 method, verdict = (
                     other,
-                    _better(problem, verdict, self._run(other, problem, control)),
+                    better(problem, verdict, self._run(other, problem, control)),
                 )
         if isinstance(problem, FixedCharge) and not verdict.proved:
-            verdict = _no_worse_than_obvious(problem, instance, verdict)
-        return Solution(
-            **asked_fields(problem),
-            objective=verdict.objective,
-            bound=verdict.objective if verdict.proved else verdict.bound,
-            status="optimal" if verdict.proved else "feasible",
-            method=method.name,
-            _detail=problem.detail(instance, verdict.plan),
-            **self._numbering.plan_fields(instance, verdict.plan, in_order=True),
-            seconds=working_time() - started,
-        )
+            verdict = no_worse_than_obvious(problem, self._uncapacitated, verdict)
+        return method.name, verdict
+
+    def _search_restricted(
+        self, problem: Problem, started: float, limit: float | None
+    ) -> tuple[str, Verdict]:
+        """With capacities or backup cover. The optimum without them is a bound, and may well do."""
+        instance, search = self.instance, restricted_search(problem, self._options.method)
+        if not problem.maximise:
+            require_room(instance, problem.count(instance).most)
+        share = None if limit is None else limit * RELAXED_SHARE
+        method, relaxed = self._search(problem.covered_once(), "auto", started, share)
+        plan, first = placed(problem, instance, relaxed.plan.sites), []
+        if plan is not None and (objective := problem.measure(instance, plan)) < math.inf:
+            first = [Verdict(plan, objective, relaxed.bound)]
+        with self._control(started, limit) as control:
+            for verdict in first:
+                control.report(verdict.objective, verdict.bound)
+                if verdict.proved or control.expired():
+                    return method, verdict
+            try:
+                outcome = search(
+                    problem, instance, control, Outcome(relaxed.plan.sites, relaxed.bound)
+                )
+            except (TimeUp, NoPlanError) as stop:
+                if first:
+                    return method, first[0]
+                raise stop if isinstance(stop, NoPlanError) else no_plan(relaxed.bound) from None
+            finally:
+                instance.distances.end_search()
+        verdicts = [judged(problem, instance, outcome), *first]
+        return "bounds", reduce(partial(better, problem), verdicts)
 
     def _run(self, method: Method[Any], problem: Problem, control: Control) -> Verdict:
-        instance = self.instance
+        instance = self._uncapacitated
         if not problem.count(instance).most or not np.count_nonzero(instance.weight):
             nothing = Placement(NO_SITES, instance.serve(NO_SITES))  # no new site can help
             return judged(problem, instance, Outcome(NO_SITES, problem.measure(instance, nothing)))
         try:
             outcome = method.solve(problem, instance, control)
         except TimeUp:
-            outcome = _last_resort(problem, instance)
+            outcome = last_resort(problem, instance)
         instance.distances.end_search()
         sites = self._numbering.off_leaves(outcome.sites)
         return judged(problem, instance, Outcome(sites, outcome.bound))
@@ -147,27 +163,3 @@ def _demand_in_pieces(study: StudyData, instance: Instance) -> str | None:
         f"the demand lies in {count:,} pieces of the network that are not connected, so each is "
         "served apart; to keep only the largest, give largest_piece=True or --largest-piece"
     )
-
-
-def _better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:
-    """The better plan of two, with the tighter bound."""
-    best, tightest = (max, min) if problem.maximise else (min, max)
-    winner = best(other, one, key=lambda verdict: verdict.objective)
-    return _consistent(problem, winner._replace(bound=tightest(one.bound, other.bound)))
-
-
-def _no_worse_than_obvious(problem: FixedCharge, instance: Instance, verdict: Verdict) -> Verdict:
-    """A search that stopped early may have done worse than the least travel or the fewest sites."""
-    cheapest = cheapest_candidates(instance)
-    floor = float(instance.least_costs.sum() + instance.opening_cost[cheapest.vertex].sum())
-    for sites in (nearest_candidates(instance), cheapest, reach_every_piece(instance, NO_SITES)):
-        plan = Placement(sites, instance.serve(sites))
-        verdict = _better(problem, Verdict(plan, problem.measure(instance, plan), floor), verdict)
-    return verdict
-
-
-def _last_resort(problem: Problem, instance: Instance) -> Outcome:
-    """For a method stopped before it had a plan: each demand's nearest candidate, if allowed."""
-    nearest = nearest_candidates(instance)
-    sites = nearest if nearest.size <= problem.count(instance).most else NO_SITES
-    return Outcome(sites, float(instance.weight.sum()) if problem.maximise else 0)

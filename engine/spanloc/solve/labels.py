@@ -1,6 +1,6 @@
 """Between the user's ids and the numbers that the methods work in."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -9,18 +9,20 @@ import numpy as np
 from spanloc.distances.graphs import DirectedGraph, GraphDistances, distances_in
 from spanloc.distances.tables import TableDistances
 from spanloc.errors import InputError, name_some, quote
-from spanloc.model.checks import amounts, by_label, is_blank, refuse_absolute_candidates
+from spanloc.model.capacities import Capacities, Flows, Loading
+from spanloc.model.checks import refuse_absolute_candidates
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import NO_SITES, Distances, Sites
 from spanloc.model.graph import Label
 from spanloc.model.instance import Instance, Placement, Wording
 from spanloc.model.network import graph_of, on_edge
-from spanloc.model.problems import Problem
+from spanloc.model.problems import Options, Problem
 from spanloc.model.scalars import amount
 from spanloc.model.solution import EdgePoint, Facility
 from spanloc.model.study import Places, StudyData
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.tolerances import USER
+from spanloc.solve import amounts
 from spanloc.solve.split_edges import SplitEdges
 
 
@@ -42,13 +44,14 @@ class Numbering:
         """By site number, its place among the study's sites, or -1."""
         self._row[self._site_number] = np.arange(len(self._site_number))
 
-    def instance(
-        self, problem: Problem, candidates: Iterable[Label] | None, existing: Iterable[Facility]
-    ) -> Instance:
+    def instance(self, problem: Problem, options: Options) -> Instance:
+        candidates, existing = options.candidates, options.existing
         study = self._study
         if problem.absolute:
             refuse_absolute_candidates(problem.absolute, candidates)
             self._require_edges()
+            if options.capacity is not None:
+                raise InputError("a capacity cannot go with absolute; it needs sites to belong to")
         weight = np.zeros(len(self._distances.pieces.of_demand))
         weight[self._demand_number] = study.weights
         if candidates is None:
@@ -72,6 +75,7 @@ class Numbering:
             existing=old,
             absolute=bool(problem.absolute),
             wording=Wording(study.demand_noun, self._demand_number, self._name_demands),
+            capacities=self._capacities(options, candidate, old),
         )
 
     def sites(self, facilities: Iterable[Facility] | None, role: str) -> Sites:
@@ -93,17 +97,38 @@ class Numbering:
     def plan_fields(self, instance: Instance, plan: Placement, in_order: bool) -> dict[str, Any]:
         """The fields that every plan has. `in_order` sorts the new sites as the user lists them."""
         sites, nearest = plan.sites, plan.service.site[self._demand_number]
+        renumbered = np.arange(sites.size + instance.existing.size + 1)
         if in_order:
             order = self._row[sites.vertex].argsort(kind="stable")
-            renumbered = np.arange(sites.size + instance.existing.size + 1)
             renumbered[order], renumbered[-1] = np.arange(sites.size), -1
             sites, nearest = sites.take(order), renumbered[nearest]
+        loading = {} if plan.loading is None else self._loading(plan.loading, renumbered[:-1])
         return {
             "facilities": self._facilities(sites),
             "existing": self._facilities(instance.existing) if instance.existing.size else (),
             "_distances": plan.service.distance[self._demand_number],
             "_nearest": nearest,
+            **loading,
         }
+
+    def _loading(self, loading: Loading, renumbered: Ints) -> dict[str, Any]:
+        """In the order of the study's demands, with the facilities renumbered."""
+        row, old = self._demand_row[loading.flows.demand], renumbered.argsort()
+        facility = renumbered[loading.flows.facility]
+        order = np.lexsort((facility, row))
+        flows = Flows(row[order], facility[order], loading.flows.share[order])
+        return {
+            "_loading": Loading(
+                flows, loading.distance[order], loading.load[old], loading.capacity[old]
+            ),
+            "_flow_ids": tuple(self._study.demand.ids[i] for i in flows.demand.tolist()),
+        }
+
+    @cached_property
+    def _demand_row(self) -> Ints:
+        row = np.empty(len(self._distances.pieces.of_demand), np.int64)
+        row[self._demand_number] = np.arange(len(self._demand_number))
+        return row
 
     @property
     def _graph(self) -> GraphDistances:
@@ -141,38 +166,47 @@ class Numbering:
 
     def _opening_costs(self, cost: Any, candidate: Flags) -> Floats:
         """Each candidate's cost, from a number, a mapping or a column's name."""
-        ids = self._study.sites.ids
-        if isinstance(cost, str):
-            given: Sequence[Any] = self._study.site_column(cost, numbers=True)
-        elif hasattr(cost, "items"):
-            priced = by_label(cost, "a cost")
-            if unknown := [label for label in priced if label not in self._index]:
-                raise InputError(
-                    f"costs are given for what is not {self._a_site}: {name_some(unknown)}"
-                )
-            given = [priced.get(label) for label in ids]
-        else:
+        if isinstance(cost, float):
             return np.full(len(candidate), cost)
-        rows = self._row[candidate].tolist()
-        if missing := [ids[i] for i in sorted(rows) if is_blank(given[i])]:
-            raise InputError(
-                f"there is no cost for {name_some(missing)}; give each a cost, or leave it out of "
-                "the candidates"
-            )
-        costs = np.zeros(len(candidate))
-        costs[candidate] = amounts(
-            [given[i] for i in rows], lambda k: f"the cost at {quote(ids[rows[k]])}"
-        )
+        study, costs = self._study, np.zeros(len(candidate))
+        cells = amounts.by_site(study, cost, "cost")
+        costs[candidate] = amounts.of_candidates(study, cells, self._row[candidate], "cost")
         return costs
 
-    @property
-    def _a_site(self) -> str:
-        return "a site of the study" if self._study.sites_are_listed else "a vertex of the network"
+    def _capacities(self, options: Options, candidate: Flags, old: Sites) -> Capacities | None:
+        if (given := options.capacity) is None:
+            return None
+        study, load = self._study, np.zeros(len(self._distances.pieces.of_demand))
+        load[self._demand_number] = amounts.loads(study, options.load)
+        new = np.full(len(candidate), given if isinstance(given, float) else 0.0)
+        if not isinstance(given, float):
+            cells = amounts.by_site(study, given, "capacity", self._on_edges(given))
+            new[candidate] = amounts.of_candidates(study, cells, self._row[candidate], "capacity")
+        return Capacities(load, new, self.held_by(given, old), bool(options.split))
+
+    def held_by(self, capacity: Any, sites: Sites, required: bool = False) -> Floats:
+        """The capacities of these sites. One that is left out is unlimited, unless `required`."""
+        if isinstance(capacity, float):
+            return np.full(sites.size, capacity)
+        points = self._on_edges(capacity)
+        cells = amounts.by_site(self._study, capacity, "capacity", points)
+        by_place = {self._site(point, "site"): size for point, size in points.items()}
+        held = [
+            by_place.get((v, edge, offset), cells[self._row[v]] if edge < 0 else None)
+            for v, edge, offset in zip(*(part.tolist() for part in sites))
+        ]
+        return amounts.of_facilities(held, self._facilities(sites), required)
+
+    def _on_edges(self, given: Any) -> dict[Any, Any]:
+        """A mapping's entries for points inside edges, which are no candidates."""
+        entries = () if isinstance(given, str) else given.items()
+        return {
+            x: value for x, value in entries if isinstance(x, EdgePoint) and x not in self._index
+        }
 
     def _name_demands(self, numbers: Ints) -> str:
-        row = np.empty(len(self._distances.pieces.of_demand), np.int64)
-        row[self._demand_number] = np.arange(len(self._demand_number))
-        ids, noun = [self._study.demand.ids[i] for i in row[numbers]], self._study.demand_noun
+        ids = [self._study.demand.ids[i] for i in self._demand_row[numbers]]
+        noun = self._study.demand_noun
         singular = {"vertices": "vertex", "places": "place"}[noun]
         return f"{singular if len(ids) == 1 else noun} {name_some(ids)}"
 
@@ -194,7 +228,7 @@ class Numbering:
         except (KeyError, TypeError):
             alike = [known for known in self._study.sites.ids if str(known) == str(label)]
             hint = f"; did you mean {quote(alike[0])}?" if alike else ""
-            raise InputError(f"{role} {quote(label)} is not {self._a_site}{hint}") from None
+            raise InputError(f"{role} {quote(label)} is not {self._study.a_site}{hint}") from None
 
     def _site(self, facility: Facility, role: str) -> tuple[int, int, float]:
         """(vertex, edge, offset), measured from the nearer end."""

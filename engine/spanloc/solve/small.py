@@ -14,7 +14,8 @@ from spanloc.model.network import Network, graph_of
 from spanloc.model.problems import Center, Median, Options, Problem
 from spanloc.model.solution import Solution
 from spanloc.runtime.jit import working_time
-from spanloc.solve.job import asked_fields, is_proved
+from spanloc.solve.job import asked_fields
+from spanloc.solve.verdicts import is_proved
 
 _KERNELS = {Median: solve_medians, Center: solve_centers}
 
@@ -27,6 +28,7 @@ def is_plain(problem: Problem, options: Options) -> bool:
         type(problem) in _KERNELS
         and not problem.absolute
         and unlimited
+        and options.capacity is None
         and options.method == "auto"
     )
 

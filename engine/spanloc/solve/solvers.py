@@ -6,7 +6,6 @@ from typing import Any
 
 from spanloc.errors import InfeasibleError, InputError, quote, warn
 from spanloc.model.graph import Label
-from spanloc.model.instance import Placement
 from spanloc.model.problems import (
     CURVES,
     PROBLEMS,
@@ -21,10 +20,12 @@ from spanloc.model.problems import (
 )
 from spanloc.model.scalars import whole_number
 from spanloc.model.solution import Evaluation, Facility, Solution
-from spanloc.model.study import study_of
+from spanloc.solve.evaluating import evaluation
 from spanloc.solve.job import Job
-from spanloc.solve.labels import Numbering
 from spanloc.solve.small import is_plain, solve_small
+
+Amounts = float | Mapping[Any, float] | str
+"""One number for all, one for each by its id, or the name of a column."""
 
 
 def solve(net: Any, problem: Problem, options: Options) -> Solution:
@@ -50,6 +51,9 @@ def p_median(
     time_limit: float | None = None,
     progress: bool = False,
     gap: float = 0,
+    capacity: Amounts | None = None,
+    load: Amounts | Iterable[float] | None = None,
+    split: bool = False,
 ) -> Solution:
     """Place p new facilities on vertices for the least sum of weight times distance.
 
@@ -73,13 +77,22 @@ def p_median(
         Show a progress bar on standard error once the work has taken a second.
     gap
         Stop once the plan is proved to be within this share of the best, such as 0.01.
+    capacity
+        The most load that a site can take: one number for all, existing ones too, or a mapping or
+        the name of a column. An existing site that it leaves out is unlimited.
+    load
+        What a demand uses up of a capacity, by default its weight. It may also be an array.
+    split
+        Let facilities share a demand. By default each goes whole to one. See `plan.flows`.
 
     Raises
     ------
     InputError
         For a bad argument, such as an unknown label or more facilities than free sites.
     InfeasibleError
-        If p facilities cannot reach all the demand.
+        If p facilities cannot reach all the demand, or cannot hold its load.
+    NoPlanError
+        If the search stops before it finds any plan that keeps to the capacities.
 
     Examples
     --------
@@ -88,7 +101,9 @@ def p_median(
     >>> plan.facilities, plan.objective, plan.status
     (('c',), 5.0, 'optimal')
     """
-    options = Options(candidates, existing, method, n_jobs, time_limit, progress, gap)
+    options = Options(
+        candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
+    )
     return solve(net, Median(p), options)
 
 
@@ -105,6 +120,9 @@ def p_center(
     time_limit: float | None = None,
     progress: bool = False,
     gap: float = 0,
+    capacity: Amounts | None = None,
+    load: Amounts | Iterable[float] | None = None,
+    split: bool = False,
 ) -> Solution:
     """Place p new facilities for the least worst weight times distance.
 
@@ -115,7 +133,9 @@ def p_center(
     >>> p_center(net, 1, absolute=True).facilities
     (EdgePoint(u='b', v='a', offset=1.0),)
     """
-    options = Options(candidates, existing, method, n_jobs, time_limit, progress, gap)
+    options = Options(
+        candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
+    )
     return solve(net, Center(p, absolute, weighted), options)
 
 
@@ -132,6 +152,9 @@ def cover(
     time_limit: float | None = None,
     progress: bool = False,
     gap: float = 0,
+    capacity: Amounts | None = None,
+    load: Amounts | Iterable[float] | None = None,
+    split: bool = False,
 ) -> Solution:
     """Place the fewest new facilities that bring every vertex of positive weight within `radius`.
 
@@ -142,7 +165,9 @@ def cover(
     >>> cover(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 3, 1)]), 1).objective
     2
     """
-    options = Options(candidates, existing, method, n_jobs, time_limit, progress, gap)
+    options = Options(
+        candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
+    )
     return solve(net, Cover(radius, absolute, weighted), options)
 
 
@@ -158,6 +183,9 @@ def max_cover(
     time_limit: float | None = None,
     progress: bool = False,
     gap: float = 0,
+    capacity: Amounts | None = None,
+    load: Amounts | Iterable[float] | None = None,
+    split: bool = False,
 ) -> Solution:
     """Place p new facilities on vertices to bring the most weight within a plain distance.
 
@@ -168,13 +196,15 @@ def max_cover(
     >>> max_cover(net, 1, 2).objective
     4.0
     """
-    options = Options(candidates, existing, method, n_jobs, time_limit, progress, gap)
+    options = Options(
+        candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
+    )
     return solve(net, MaxCover(p, radius), options)
 
 
 def fixed_charge(
     net: Any,
-    cost: float | Mapping[Any, float] | str,
+    cost: Amounts,
     *,
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
@@ -183,6 +213,9 @@ def fixed_charge(
     time_limit: float | None = None,
     progress: bool = False,
     gap: float = 0,
+    capacity: Amounts | None = None,
+    load: Amounts | Iterable[float] | None = None,
+    split: bool = False,
 ) -> Solution:
     """Choose how many facilities and where, for the least opening cost plus weighted distance.
 
@@ -194,7 +227,9 @@ def fixed_charge(
     >>> fixed_charge(net, {"a": 3, "b": 4, "c": 5}).facilities
     ('a', 'c')
     """
-    options = Options(candidates, existing, method, n_jobs, time_limit, progress, gap)
+    options = Options(
+        candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
+    )
     return solve(net, FixedCharge(cost), options)
 
 
@@ -235,22 +270,22 @@ def evaluate(
     facilities: Iterable[Facility],
     existing: Iterable[Facility] = (),
     weighted: bool = True,
+    *,
+    capacity: Amounts | None = None,
+    load: Amounts | Iterable[float] | None = None,
+    split: bool = False,
+    time_limit: float | None = None,
 ) -> Evaluation:
     """Measure any plan: its `total` and `radius`, and each vertex's `assignment` and `distances`.
 
-    The total and the radius are `inf` if some demand is connected to no facility.
+    The total and the radius are `inf` if some demand is connected to no facility. With a
+    `capacity`, as in `p_median`, the demand is assigned for the least total that the sites can
+    hold; a `time_limit` settles for the best assignment found.
 
     >>> evaluate(Network.from_edges([("a", "b", 2), ("b", "c", 3)]), ["b"])
     Evaluation(total=5.0, radius=3.0, weighted=True)
     """
-    numbering, worst = Numbering(study_of(net)), Center(0, weighted=weighted)
-    instance, sites = numbering.instance(worst, None, existing), numbering.sites(facilities, "site")
-    if not sites.size + instance.existing.size:
-        raise InputError("there are no facilities to evaluate")
-    plan = Placement(sites, instance.serve(sites))
-    return Evaluation(
-        total=Median(0).measure(instance, plan),
-        radius=worst.measure(instance, plan),
-        weighted=bool(worst.weighted),
-        **numbering.plan_fields(instance, plan, in_order=False),
+    options = Options(
+        None, existing, time_limit=time_limit, capacity=capacity, load=load, split=split
     )
+    return evaluation(net, facilities, options, weighted)

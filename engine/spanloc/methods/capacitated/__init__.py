@@ -1,0 +1,1 @@
+"""The problems with capacities, and covering each demand more than once."""

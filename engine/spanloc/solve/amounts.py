@@ -1,0 +1,73 @@
+"""Opening costs, capacities and loads: from a number, a mapping or a column, to one per place."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from spanloc.errors import InputError, name_some, quote
+from spanloc.model.checks import amounts, by_label, is_blank
+from spanloc.model.graph import Label
+from spanloc.model.study import StudyData
+from spanloc.runtime.arrays import Floats, Ints
+
+
+def by_site(study: StudyData, given: Any, what: str, others: Collection[Any] = ()) -> Sequence[Any]:
+    """A column's or a mapping's cell for each site. A mapping may also list `others`."""
+    if isinstance(given, str):
+        return study.site_column(given, numbers=True)
+    values = by_label(given, f"a {what}")
+    if unknown := [x for x in values if x not in study.sites.index and x not in others]:
+        raise InputError(f"a {what} is given for what is not {study.a_site}: {name_some(unknown)}")
+    return [values.get(label) for label in study.sites.ids]
+
+
+def of_candidates(study: StudyData, cells: Sequence[Any], rows: Ints, what: str) -> Floats:
+    """The cells in these rows, none of which may be blank."""
+    ids, listed = study.sites.ids, rows.tolist()
+    if missing := [ids[i] for i in sorted(listed) if is_blank(cells[i])]:
+        raise InputError(
+            f"there is no {what} for {name_some(missing)}; give each a {what}, or leave it out of "
+            "the candidates"
+        )
+    return _checked([cells[i] for i in listed], [ids[i] for i in listed], what)
+
+
+def of_facilities(cells: Sequence[Any], ids: Sequence[Label], required: bool) -> Floats:
+    """Capacities, of which a blank one is unlimited unless they are `required`."""
+    if required and (missing := [x for x, cell in zip(ids, cells) if is_blank(cell)]):
+        raise InputError(f"there is no capacity for {name_some(missing)}")
+    return _checked([np.inf if is_blank(x) else x for x in cells], ids, "capacity")
+
+
+def _checked(cells: Sequence[Any], ids: Sequence[Label], what: str) -> Floats:
+    unlimited = np.array([what == "capacity" and x == np.inf for x in cells], np.bool_)
+    finite = [0.0 if free else x for x, free in zip(cells, unlimited)]
+    return np.where(unlimited, np.inf, amounts(finite, lambda k: f"the {what} at {quote(ids[k])}"))
+
+
+def loads(study: StudyData, given: Any) -> Floats:
+    """By the study's demand: its weight unless another load is given, and 0 if it has no weight."""
+    ids, weighted = study.demand.ids, study.weights > 0
+    if given is None:
+        return study.weights
+    if isinstance(given, float):
+        return np.where(weighted, given, 0.0)
+    if isinstance(given, str):
+        cells = study.demand_column(given)
+    elif hasattr(given, "items"):
+        values = by_label(given, "a load")
+        if unknown := [x for x in values if x not in study.demand.index]:
+            raise InputError(f"a load is given for what is no demand: {name_some(unknown)}")
+        cells = [values.get(label) for label in ids]
+    elif len(cells := list(given)) != len(ids):
+        raise InputError(f"there are {len(cells):,} loads for {len(ids):,} {study.demand_noun}")
+    if missing := [ids[i] for i in np.flatnonzero(weighted).tolist() if is_blank(cells[i])]:
+        raise InputError(f"there is no load for {name_some(missing)}")
+    load = _checked([0.0 if is_blank(x) else x for x in cells], ids, "load")
+    if idle := [ids[i] for i in np.flatnonzero((load > 0) & ~weighted).tolist()]:
+        raise InputError(
+            f"there is a load at {name_some(idle)} but no weight, and only what has weight is "
+            "served; give it a weight, or a load of 0"
+        )
+    return load

@@ -1,0 +1,68 @@
+"""Measuring a plan that the user gives."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spanloc.errors import InputError
+from spanloc.methods.capacitated import median
+from spanloc.model.distances import NO_SITES, Sites
+from spanloc.model.instance import Instance, Outcome, Placement
+from spanloc.model.problems import Center, Median, Options
+from spanloc.model.shortfalls import require_room
+from spanloc.model.solution import Evaluation, Facility
+from spanloc.model.study import study_of
+from spanloc.runtime.control import Control, stop_requested
+from spanloc.runtime.jit import working_time
+from spanloc.solve.labels import Numbering
+from spanloc.solve.verdicts import judged, placed
+
+
+def evaluation(
+    net: Any, facilities: Iterable[Facility], options: Options, weighted: bool
+) -> Evaluation:
+    numbering, worst = Numbering(study_of(net)), Center(0, weighted=weighted)
+    instance = numbering.instance(worst, replace(options, candidates=()))
+    sites = numbering.sites(facilities, "site")
+    if not sites.size + instance.existing.size:
+        raise InputError("there are no facilities to evaluate")
+    plan = Placement(sites, instance.serve(sites))
+    if instance.capacities is not None:
+        # To assign the demand is to solve a median in which all the facilities exist already.
+        every = sites.plus(instance.existing)
+        held = (
+            numbering.held_by(options.capacity, sites, required=True),
+            instance.capacities.of_existing,
+        )
+        twice = np.isin(np.arange(every.size), _repeats(sites, instance.existing))
+        capacities = instance.capacities._replace(
+            of_existing=np.where(twice, 0.0, np.concatenate(held))
+        )
+        control = Control(1, options.time_limit, started=working_time(), stop=stop_requested)
+        plan = _assigned(
+            replace(instance, existing=every, capacities=capacities), control
+        )._replace(sites=sites)
+    return Evaluation(
+        total=Median(0).measure(instance, plan),
+        radius=worst.measure(instance, plan),
+        weighted=bool(worst.weighted),
+        **numbering.plan_fields(instance, plan, in_order=False),
+    )
+
+
+def _repeats(sites: Sites, existing: Sites) -> list[int]:
+    """The positions of the sites that are also listed as existing, and so add no room."""
+    old = set(zip(*existing))
+    return [k for k, site in enumerate(zip(*sites)) if site in old]
+
+
+def _assigned(instance: Instance, control: Control) -> Placement:
+    problem = Median(0)
+    instance.require_reach(0)
+    require_room(instance, 0)
+    if (plan := placed(problem, instance, NO_SITES)) is not None:
+        return plan
+    outcome = median.solve(problem, instance, control, Outcome(NO_SITES, instance.total(NO_SITES)))
+    return judged(problem, instance, outcome).plan

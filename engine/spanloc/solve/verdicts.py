@@ -1,0 +1,89 @@
+"""Judging a plan: completing it, measuring it afresh, and holding its bound against it."""
+
+import math
+from typing import NamedTuple
+
+from spanloc.model.capacities import Flows
+from spanloc.model.distances import NO_SITES, Sites
+from spanloc.model.instance import Instance, Outcome, Placement
+from spanloc.model.plans import cheapest_candidates, fill, nearest_candidates, reach_every_piece
+from spanloc.model.problems import Center, FixedCharge, Problem
+from spanloc.runtime.tolerances import USER
+from spanloc.solve.flows import loaded
+
+
+class Verdict(NamedTuple):
+    """A complete plan, its objective as measured here, and a bound that does not contradict it."""
+
+    plan: Placement
+    objective: float
+    bound: float
+
+    @property
+    def proved(self) -> bool:
+        return is_proved(self.objective, self.bound)
+
+
+def is_proved(objective: float, bound: float) -> bool:
+    """The one test behind every status. A bound far on the wrong side fails it too."""
+    return abs(objective - bound) <= USER * max(objective, bound)
+
+
+def placed(
+    problem: Problem, instance: Instance, sites: Sites, flows: Flows | None = None
+) -> Placement | None:
+    """None if the flows, by default to the nearest sites, do not keep to the capacities."""
+    if instance.capacities is None:
+        return Placement(sites, instance.serve(sites))
+    return loaded(instance, sites, flows, problem.service_limit)
+
+
+def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
+    """Complete and measure a method's plan. Every status rests on this, and on no method's word."""
+    least = problem.count(instance).least
+    sites = fill(instance, outcome.sites, least, drawn=not isinstance(problem, Center))
+    flows = outcome.flows
+    if flows is not None:  # the existing sites are numbered after those that were added
+        added = (sites.size - outcome.sites.size) * (flows.facility >= outcome.sites.size)
+        flows = flows._replace(facility=flows.facility + added)
+    if (plan := placed(problem, instance, sites, flows)) is None:
+        raise ArithmeticError("a method's plan does not keep to the capacities; please report this")
+    verdict = Verdict(plan, problem.measure(instance, plan), max(outcome.bound, 0))
+    if not math.isfinite(verdict.objective):
+        raise ArithmeticError("a method's plan does not serve all the demand; please report this")
+    return _consistent(problem, verdict)
+
+
+def _consistent(problem: Problem, verdict: Verdict) -> Verdict:
+    _, objective, bound = verdict
+    excess = objective - bound if problem.maximise else bound - objective
+    if not excess <= USER * objective:
+        raise ArithmeticError(
+            f"a method's bound of {bound!r} rules out its own plan of {objective!r}; "
+            "please report this"
+        )
+    return verdict
+
+
+def better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:
+    """The better plan of two, with the tighter bound."""
+    best, tightest = (max, min) if problem.maximise else (min, max)
+    winner = best(other, one, key=lambda verdict: verdict.objective)
+    return _consistent(problem, winner._replace(bound=tightest(one.bound, other.bound)))
+
+
+def no_worse_than_obvious(problem: FixedCharge, instance: Instance, verdict: Verdict) -> Verdict:
+    """A search that stopped early may have done worse than the least travel or the fewest sites."""
+    cheapest = cheapest_candidates(instance)
+    floor = float(instance.least_costs.sum() + instance.opening_cost[cheapest.vertex].sum())
+    for sites in (nearest_candidates(instance), cheapest, reach_every_piece(instance, NO_SITES)):
+        plan = Placement(sites, instance.serve(sites))
+        verdict = better(problem, Verdict(plan, problem.measure(instance, plan), floor), verdict)
+    return verdict
+
+
+def last_resort(problem: Problem, instance: Instance) -> Outcome:
+    """For a method stopped before it had a plan: each demand's nearest candidate, if allowed."""
+    nearest = nearest_candidates(instance)
+    sites = nearest if nearest.size <= problem.count(instance).most else NO_SITES
+    return Outcome(sites, float(instance.weight.sum()) if problem.maximise else 0)
