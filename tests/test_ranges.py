@@ -8,7 +8,8 @@ import pytest
 from spanloc.distances import balls, contraction
 from spanloc.distances.graphs import distances_in
 from spanloc.distances.tables import TableDistances
-from spanloc.methods.covering.ranges import coverage, summable, weighted_reach
+from spanloc.methods.covering.ranges import coverage, summable
+from spanloc.model.backup import weighted_reach
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance

@@ -114,6 +114,9 @@ SOLVING: dict[str, Decorator] = {
         default=None,
         help="Measure weight times distance, or plain distance to each demand.",
     ),
+    "times": click.option(
+        "--times", type=int, metavar="K", help="Ask for K facilities in the radius. [default: 1]"
+    ),
     "candidates": click.option(
         "--candidates", metavar=_SITES, help="The sites that may take a new facility."
     ),

@@ -31,6 +31,8 @@ class Placement(NamedTuple):
     service: Service
     loading: Loading | None = None
     """Under capacities. `service` then has the site of each demand's largest share."""
+    too_few: Flags | None = None
+    """Under backup cover, the demands that have fewer facilities in reach than was asked."""
 
 
 class Wording(NamedTuple):

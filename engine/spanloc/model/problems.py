@@ -18,6 +18,7 @@ from spanloc.runtime.tolerances import USER
 
 if TYPE_CHECKING:  # it brings NumPy, for which `spanloc --help` should not wait
     from spanloc.model.instance import Instance, Placement
+    from spanloc.runtime.arrays import Flags, Floats
 
 
 class Count(NamedTuple):
@@ -47,6 +48,10 @@ class Problem:
     def __post_init__(self) -> None:
         for name in self.parameters():
             object.__setattr__(self, name, PARAMETERS[name].checked(getattr(self, name)))
+        if "times" in self.__dict__:
+            object.__setattr__(self, "times", whole_number(self.times, "times", least=1))
+            if self.times > 1 and self.absolute:
+                raise InputError("times cannot go with absolute; it needs distinct sites to count")
 
     @classmethod
     def parameters(cls) -> list[str]:
@@ -73,6 +78,10 @@ class Problem:
     def covered_once(self) -> "Problem":
         return self if self.times == 1 else replace(self, times=1)  # type: ignore[type-var]
 
+    def reach(self, instance: "Instance") -> "Floats":
+        """In a cover, by demand: the distance within which a facility counts."""
+        raise NotImplementedError
+
     def count(self, instance: "Instance") -> Count:
         p = getattr(self, "p", None)
         return Count(0, instance.free_sites) if p is None else Count(p, p)
@@ -94,6 +103,9 @@ class Problem:
 
     def _distance_name(self) -> str:
         return "weighted distance" if self.weighted else "plain distance"
+
+    def _times_name(self) -> str:
+        return f" from each of {self.times:,} facilities" if self.times > 1 else ""
 
 
 @dataclass(frozen=True)
@@ -151,12 +163,20 @@ class Cover(Problem):
     radius: float
     absolute: bool = False
     weighted: bool | None = None
+    times: int = 1
 
     @property
     def widened_radius(self) -> float:
         return self.radius * (1 + USER)
 
+    def reach(self, instance: "Instance") -> "Floats":
+        from spanloc.model.backup import weighted_reach
+
+        return weighted_reach(instance.weight, self.widened_radius)
+
     def check(self, instance: "Instance") -> None:
+        from spanloc.model.backup import require_backup
+
         if self.weighted is None and ((instance.weight != 0) & (instance.weight != 1)).any():
             raise InputError(
                 f"the {instance.wording.noun} have weights, so say what the radius limits: plain "
@@ -165,14 +185,18 @@ class Cover(Problem):
             )
         instance.require_reach()
         instance.require_radius(self.radius)
+        if self.times > 1:
+            require_backup(instance, self.reach(instance), self.times)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         # The methods aim at the widened radius, so their rounding may pass it by a little.
         covers = instance.worst(plan) <= self.widened_radius * (1 + USER)
-        return plan.sites.size if covers else math.inf
+        backed = plan.too_few is None or not plan.too_few.any()
+        return plan.sites.size if covers and backed else math.inf
 
     def objective_name(self) -> str:
-        return f"facilities needed for a {self._distance_name()} of at most {self.radius:.10g}"
+        limit = f"a {self._distance_name()} of at most {self.radius:.10g}"
+        return f"facilities needed for {limit}{self._times_name()}"
 
 
 @dataclass(frozen=True)
@@ -186,26 +210,36 @@ class MaxCover(Problem):
 
     p: int
     radius: float
+    times: int = 1
 
     @property
     def service_limit(self) -> float:
         return self.radius * (1 + USER)
 
+    def reach(self, instance: "Instance") -> "Floats":
+        return 0 * instance.weight + self.service_limit
+
     def check(self, instance: "Instance") -> None:
         instance.require_free_sites(self.p)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
+        covered = self._covered(plan)
         if plan.loading is not None:
-            return float(instance.weight[plan.loading.flows.demand] @ plan.loading.flows.share)
-        return float(instance.weight[plan.service.distance <= self.service_limit].sum())
+            flows = plan.loading.flows
+            return float((instance.weight * covered)[flows.demand] @ flows.share)
+        return float(instance.weight[covered].sum())
+
+    def _covered(self, plan: "Placement") -> "Flags":
+        near = plan.service.distance <= self.service_limit
+        return near if plan.too_few is None else near & ~plan.too_few
 
     def objective_name(self) -> str:
-        return f"demand within a plain distance of {self.radius:.10g}"
+        return f"demand within a plain distance of {self.radius:.10g}{self._times_name()}"
 
     def detail(self, instance: "Instance", plan: "Placement") -> str:
         total, (noun, listed, _) = instance.weight.sum(), instance.wording
         share = self.measure(instance, plan) / total if total else 1
-        covered = plan.service.distance[listed] <= self.service_limit
+        covered = self._covered(plan)[listed]
         return f"that is {share:.1%} of the demand, and {covered.mean():.1%} of the {noun}"
 
 

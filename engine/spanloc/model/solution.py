@@ -13,7 +13,7 @@ import numpy as np
 
 from spanloc.model.capacities import Loading
 from spanloc.model.scalars import figure
-from spanloc.runtime.arrays import Floats, Ints, read_only
+from spanloc.runtime.arrays import Flags, Floats, Ints, read_only
 
 FORMAT = 1
 """The version of what `to_dict` gives, which users store as JSON."""
@@ -67,6 +67,8 @@ class Plan:
     """Under capacities. Its demands are positions, as in `distances`."""
     _flow_ids: tuple[Hashable, ...] = ()
     """The id of each flow's demand."""
+    _too_few: Flags | None = None
+    """Under backup cover, the vertices that have too few facilities in reach."""
 
     @property
     def distances(self) -> Floats:
@@ -126,7 +128,7 @@ class Evaluation(Plan):
 class Solution(Plan):
     """A solver's answer. `status` is "optimal" only if `bound` proves it, else "feasible"."""
 
-    _SCALARS = "problem objective bound gap status p radius absolute weighted method seconds"
+    _SCALARS = "problem objective bound gap status p radius absolute weighted times method seconds"
 
     problem: str
     objective: float
@@ -135,6 +137,7 @@ class Solution(Plan):
     p: int | None = None
     radius: float | None = None
     absolute: bool = False
+    times: int = 1
     method: str
     seconds: float
     _measure: str = field(default="objective")
@@ -179,8 +182,11 @@ def empty_plan(vertices: int) -> Plan:
 
 
 def serving_sites(plan: Plan) -> Ints:
-    """For each vertex, a position in `facilities + existing`, or -1 if none is near enough."""
-    return np.where(plan._distances <= plan._reach, plan._nearest, -1)
+    """For each vertex, a position in `facilities + existing`, or -1 if too few are near enough."""
+    served = plan._distances <= plan._reach
+    if plan._too_few is not None:
+        served &= ~plan._too_few
+    return np.where(served, plan._nearest, -1)
 
 
 def loading_of(plan: Plan) -> Loading | None:

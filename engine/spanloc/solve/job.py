@@ -41,6 +41,7 @@ def asked_fields(problem: Problem) -> dict[str, Any]:
         "radius": getattr(problem, "radius", None),
         "absolute": bool(problem.absolute),
         "weighted": bool(problem.weighted),
+        "times": problem.times,
         "_measure": problem.objective_name(),
         "_reach": problem.service_limit,
     }

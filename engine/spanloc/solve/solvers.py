@@ -145,6 +145,7 @@ def cover(
     *,
     absolute: bool = False,
     weighted: bool | None = None,
+    times: int = 1,
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
     method: str = "auto",
@@ -160,7 +161,8 @@ def cover(
 
     `weighted=False` compares the radius with plain distance, and `weighted=True` with weight times
     distance. You must say which, unless every positive weight is 1. With `absolute` facilities
-    may stand anywhere along edges. The other options are those of `p_median`.
+    may stand anywhere along edges. `times=k` asks for k different facilities within the radius,
+    existing ones included. The other options are those of `p_median`.
 
     >>> cover(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 3, 1)]), 1).objective
     2
@@ -168,7 +170,7 @@ def cover(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, Cover(radius, absolute, weighted), options)
+    return solve(net, Cover(radius, absolute, weighted, times), options)
 
 
 def max_cover(
@@ -176,6 +178,7 @@ def max_cover(
     p: int,
     radius: float,
     *,
+    times: int = 1,
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
     method: str = "auto",
@@ -190,7 +193,8 @@ def max_cover(
     """Place p new facilities on vertices to bring the most weight within a plain distance.
 
     The objective is the weight covered, by existing sites too, and the bound is an upper one.
-    The options are those of `p_median`.
+    With `times=k` a demand counts only if k different facilities are that near. The other options
+    are those of `p_median`.
 
     >>> net = Network.from_edges([("a", "b", 2), ("b", "c", 3)], weights={"a": 1, "b": 2, "c": 4})
     >>> max_cover(net, 1, 2).objective
@@ -199,7 +203,7 @@ def max_cover(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, MaxCover(p, radius), options)
+    return solve(net, MaxCover(p, radius, times), options)
 
 
 def fixed_charge(

@@ -84,15 +84,6 @@ def coverage(
     return Coverage(matrix.take(np.flatnonzero(kept)), sites[kept], demands)
 
 
-def weighted_reach(weight: Floats, radius: float) -> Floats:
-    """The greatest distances whose rounded products with the weights are within the radius."""
-    with np.errstate(all="ignore"):
-        reach = np.where(weight > 0, radius / weight, np.inf)
-        for _ in range(2):
-            reach = np.where(weight * (up := np.nextafter(reach, np.inf)) <= radius, up, reach)
-        return np.where(weight * reach > radius, np.nextafter(reach, 0), reach)
-
-
 def summable(values: Floats, total: float) -> Floats:
     """Round up, by under 1e-15 of `total`, so that any sum below twice the total is exact."""
     step = max(math.ldexp(1.0, math.frexp(total)[1] - 52), math.ulp(0.0))

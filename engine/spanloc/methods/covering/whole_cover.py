@@ -17,8 +17,9 @@ from spanloc.methods.covering.local_search import (
     search_on,
     start_from_columns,
 )
-from spanloc.methods.covering.ranges import Ranges, coverage, weighted_reach
+from spanloc.methods.covering.ranges import Ranges, coverage
 from spanloc.methods.covering.set_cover import Decision
+from spanloc.model.backup import weighted_reach
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Ints
