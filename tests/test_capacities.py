@@ -97,7 +97,7 @@ def test_columns_give_capacities_and_loads(write):
     ("options", "error", "says"),
     [
         ({"capacity": 12}, InfeasibleError, "load of 40 needs at least 4 sites of 12, but p is 2"),
-        ({"capacity": 9}, InfeasibleError, "no site has room for vertices 'a'.*10 exceeds.* 9"),
+        ({"capacity": 9}, InfeasibleError, "no site has room for vertices .*'a'.*10 exceeds.* 9"),
         ({"capacity": 9, "split": True}, InfeasibleError, "together hold only 36"),
         ({"capacity": 17, "load": [9, 9, 9, 1]}, InfeasibleError, "3 demands have a load of 9"),
         ({"capacity": 10, "load": [7, 5, 4, 4]}, InfeasibleError, "no plan fits it"),
