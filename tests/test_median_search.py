@@ -16,6 +16,7 @@ from spanloc.methods.lagrangian.swaps import swapped
 from spanloc.model.distances import Sites
 from spanloc.model.problems import Count, Median, Options
 from spanloc.runtime.control import Control
+from spanloc.solve import choice
 from spanloc.solve.job import Job
 from test_hierarchy import random_case
 
@@ -98,6 +99,13 @@ def test_rings_on_which_all_sites_tie_are_proved():
     ):
         plan = solver(ring, amount, method="bounds", time_limit=20)
         assert (plan.status, plan.objective) == ("optimal", want)
+
+
+def test_auto_hands_a_stalled_search_over_to_blocks(monkeypatch):
+    monkeypatch.setattr(choice, "LEAST_PATIENCE", 0)
+    ring = Network.from_arrays(np.arange(3001), (np.arange(3001) + 1) % 3001, np.ones(3001))
+    plan = spanloc.p_median(ring, 7)
+    assert (plan.status, plan.objective) == ("optimal", 5 * (429**2 // 4) + 2 * (428**2 // 4))
 
 
 def test_columns_that_outgrow_their_room_leave_a_plan_and_a_bound(monkeypatch):

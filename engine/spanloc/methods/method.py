@@ -25,6 +25,8 @@ class Method(Generic[Kind]):
     never picks it."""
     objection: Callable[[Kind, Instance], str | None] = lambda problem, instance: None
     """Why it cannot take this instance, in words that follow the method's name; None if it can."""
+    can_stall: bool = False
+    """Whether it may take far longer than its estimate."""
 
 
 def needs_spanning_trees(problem: Problem, instance: Instance) -> str | None:

@@ -1,5 +1,6 @@
 """Every method, and the choice among them."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -35,6 +36,8 @@ Search = Callable[[Any, Instance, Control, Outcome], Outcome]
 
 _RESTRICTED: dict[type[Problem], Search] = {Median: median.solve, FixedCharge: median.solve}
 
+LEAST_PATIENCE = 0.5
+
 LONGEST_RETRY = 60
 """If its first choice proves nothing, "auto" goes on with any expected to take fewer seconds."""
 
@@ -64,6 +67,15 @@ def methods_for(problem: Problem, instance: Instance, name: str = "auto") -> lis
     }
     first, *others = sorted(seconds, key=seconds.__getitem__)
     return [methods[first], *(methods[x] for x in others if seconds[x] < LONGEST_RETRY)]
+
+
+def patience(
+    problem: Problem, instance: Instance, method: Method[Any], following: Method[Any] | None
+) -> float:
+    """The seconds that a method gets before the next takes over. That at most doubles the time."""
+    if not method.can_stall or following is None or following.estimate is None:
+        return math.inf
+    return max(following.estimate(problem, instance), LEAST_PATIENCE)
 
 
 def restricted_search(problem: Problem, name: str) -> Search:

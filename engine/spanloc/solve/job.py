@@ -18,7 +18,7 @@ from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.control import Control, TimeUp, stop_requested
 from spanloc.runtime.jit import working_time
-from spanloc.solve.choice import check_method, methods_for, restricted_search
+from spanloc.solve.choice import check_method, methods_for, patience, restricted_search
 from spanloc.solve.labels import Numbering
 from spanloc.solve.verdicts import (
     Verdict,
@@ -88,22 +88,29 @@ class Job:
             options.n_jobs, limit, options.progress, started, stop_requested, options.gap
         )
 
+    def _is_over(self, verdict: Verdict, started: float, limit: float | None) -> bool:
+        """Whether the plan is proved or within the gap, or time has run out."""
+        if verdict.proved:
+            return True
+        with self._control(started, limit) as control:
+            control.report(verdict.objective, verdict.bound)
+            return control.expired()
+
     def _search(
         self, problem: Problem, name: str, started: float, limit: float | None
     ) -> tuple[str, Verdict]:
         """Without capacities: one method after another, until the plan is proved."""
-        method, *others = methods_for(problem, self._uncapacitated, name)
-        with self._control(started, limit) as control:
-            verdict = self._run(method, problem, control)
-            for other in others:
-                if not verdict.proved:
-                    control.report(verdict.objective, verdict.bound)
-                if verdict.proved or control.expired():
-                    break
-                method, verdict = (
-                    other,
-                    better(problem, verdict, self._run(other, problem, control)),
-                )
+        methods, verdicts = methods_for(problem, self._uncapacitated, name), []
+        for method, following in zip(methods, [*methods[1:], None]):
+            turn = (
+                working_time() - started + patience(problem, self._uncapacitated, method, following)
+            )
+            cut_short = turn < (math.inf if limit is None else limit / 2)
+            with self._control(started, turn if cut_short else limit) as control:
+                verdicts.append(self._run(method, problem, control))
+            verdict = reduce(partial(better, problem), verdicts)
+            if self._is_over(verdict, started, limit):
+                break
         if isinstance(problem, FixedCharge) and not verdict.proved:
             verdict = no_worse_than_obvious(problem, self._uncapacitated, verdict)
         return method.name, verdict
@@ -120,11 +127,9 @@ class Job:
         plan, first = placed(problem, instance, relaxed.plan.sites), []
         if plan is not None and (objective := problem.measure(instance, plan)) < math.inf:
             first = [Verdict(plan, objective, relaxed.bound)]
+        if first and self._is_over(first[0], started, limit):
+            return method, first[0]
         with self._control(started, limit) as control:
-            for verdict in first:
-                control.report(verdict.objective, verdict.bound)
-                if verdict.proved or control.expired():
-                    return method, verdict
             try:
                 outcome = search(
                     problem, instance, control, Outcome(relaxed.plan.sites, relaxed.bound)

@@ -65,8 +65,8 @@ def _seconds(problem: Problem, instance: Instance) -> float:
 
 
 METHODS = (
-    Method("bounds", Median, search, _seconds),
-    Method("bounds", FixedCharge, search, _seconds),
+    Method("bounds", Median, search, _seconds, can_stall=True),
+    Method("bounds", FixedCharge, search, _seconds, can_stall=True),
 )
 
 
