@@ -16,10 +16,10 @@ from joblib import Parallel, delayed
 from spanloc.batch.dispatch import Item
 from spanloc.errors import SpanlocError
 from spanloc.model.problems import Problem, from_arguments
-from spanloc.solve.small import is_plain, solve_small
+from spanloc.solve.small import Chunk, is_plain
 from spanloc.solve.solvers import SOLVERS
 
-CHUNK_VERTICES = 75_000  # about a tenth of a second, long beside the cost of a joblib call
+CHUNK_VERTICES = 200_000  # about a tenth of a second, long beside the cost of a joblib call
 FIRST_ROUND = 16  # networks; rounds then double, so that the first results come at once
 DRAW_SECONDS = 0.5  # a slow stream is not waited for longer than this
 THREADS_FROM = 100  # networks in a round
@@ -44,23 +44,23 @@ def in_chunks(
 ) -> Iterator[Any]:
     """The results in order. `general` solves those that do not fit; if most do not, the rest."""
     drawn = _draw(items, FIRST_ROUND, workers)
-    running = _launch(drawn, problem, workers)
+    running = _launch(_chunks(drawn, problem, workers))
     try:
         while drawn:
-            # Threads solve one round while the next is drawn and the one before is handed over.
+            # Threads solve one round while the next is packed and the one before is handed over.
             ahead = _draw(items, 2 * len(drawn), workers) if workers > 1 else []
-            plans = list(chain.from_iterable(running))
-            unsolved = [item for item, plan in zip(drawn, plans) if plan is None]
-            if 2 * len(unsolved) > len(drawn):
+            waiting, solved = _chunks(ahead, problem, workers), list(running)
+            if 2 * sum(chunk.count_solved() for chunk in solved) < len(drawn):
                 yield from general(_renumbered(chain(drawn, ahead, items)))
                 return
-            running = _launch(ahead, problem, workers)
-            others = general(_renumbered(iter(unsolved)))
+            running = _launch(waiting)
+            plans = [plan for chunk in solved for plan in chunk.plans()]
+            others = general(_renumbered(item for item, x in zip(drawn, plans) if x is None))
             yield from (next(others) if plan is None else plan for plan in plans)
             deque(others, maxlen=0)
             if workers == 1:
                 ahead = _draw(items, 2 * len(drawn), workers)
-                running = _launch(ahead, problem, workers)
+                running = _launch(_chunks(ahead, problem, workers))
             drawn = ahead
     finally:
         _abandon(running)
@@ -83,14 +83,17 @@ def _draw(items: Iterator[Item], most: int, workers: int) -> list[Item]:
     return drawn
 
 
-def _launch(drawn: list[Item], problem: Problem, workers: int) -> Iterator[list[Any]]:
+def _chunks(drawn: list[Item], problem: Problem, workers: int) -> list[Chunk]:
     nets = [item.payload for item in drawn]
-    if workers == 1 or len(nets) < THREADS_FROM:
-        return iter([solve_small(nets, problem)])
-    size = -(-len(nets) // workers)
-    chunks = [nets[start : start + size] for start in range(0, len(nets), size)]
-    threads = Parallel(workers, backend="threading", return_as="generator")
-    return iter(threads(delayed(solve_small)(chunk, problem) for chunk in chunks))
+    size = len(nets) if len(nets) < THREADS_FROM else -(-len(nets) // workers)
+    return [Chunk(nets[start : start + size], problem) for start in range(0, len(nets), size or 1)]
+
+
+def _launch(chunks: list[Chunk]) -> Iterator[Chunk]:
+    if len(chunks) < 2:
+        return iter([chunk.solved() for chunk in chunks])
+    threads = Parallel(len(chunks), backend="threading", return_as="generator")
+    return iter(threads(delayed(chunk.solved)() for chunk in chunks))
 
 
 def _renumbered(items: Iterator[Item]) -> Iterator[Item]:

@@ -8,7 +8,7 @@ import numpy as np
 from spanloc.methods.small.centers import solve_centers
 from spanloc.methods.small.measuring import ITEM, Batch
 from spanloc.methods.small.medians import solve_medians
-from spanloc.methods.small.preparing import may_fit, prepare
+from spanloc.methods.small.preparing import may_fit, packed
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.network import Network, graph_of
 from spanloc.model.problems import Center, Median, Options, Problem
@@ -35,37 +35,60 @@ def is_plain(problem: Problem, options: Options) -> bool:
 
 def solve_small(nets: Sequence[Any], problem: Problem) -> list[Solution | None]:
     """For a plain problem: a proved Solution for each network that fits, else None."""
-    started, p = working_time(), getattr(problem, "p", 0)
-    plans: list[Solution | None] = [None] * len(nets)
-    taken = [i for i, net in enumerate(nets) if _may_fit(net, p)]
-    if not taken:
+    return Chunk(nets, problem).solved().plans()
+
+
+class Chunk:
+    """Some networks, packed for the kernels. Only `solved` is compiled, and so worth a thread."""
+
+    def __init__(self, nets: Sequence[Any], problem: Problem) -> None:
+        started, p = working_time(), getattr(problem, "p", 0)
+        self._nets, self._problem = nets, problem
+        self._taken = taken = [i for i, net in enumerate(nets) if _may_fit(net, p)]
+        if not taken:
+            return
+        # Scenarios of one network share its graph, which is prepared once.
+        graphs: dict[LabelledGraph, int] = {}
+        items = np.empty(len(taken), ITEM)
+        items["layout"] = [graphs.setdefault(graph_of(nets[i]), len(graphs)) for i in taken]
+        self._prepared, self._prepare = packed(list(graphs))
+        weight = np.concatenate([nets[i].weights for i in taken])
+        sizes = self._prepared.layouts["n"][items["layout"]]
+        items["vertex"], items["objective"], items["bound"] = sizes.cumsum() - sizes, 0, -1
+        self._batch = Batch(
+            p=p,
+            items=items,
+            begun=np.zeros(1, np.int64),
+            weight=np.sign(weight) if problem.ignores_weights else weight,
+            facilities=np.empty((len(taken), p), np.int64),
+            distance=np.empty(len(weight)),
+            nearest=np.empty(len(weight), np.int64),
+        )
+        self._seconds = working_time() - started
+
+    def solved(self) -> "Chunk":
+        if self._taken:
+            started = working_time()
+            self._prepare()
+            if np.count_nonzero(self._prepared.layouts["fits"]):
+                _KERNELS[type(self._problem)](self._prepared, self._batch)
+            self._seconds += working_time() - started
+        return self
+
+    def count_solved(self) -> int:
+        return int(np.count_nonzero(self._batch.items["bound"] >= 0)) if self._taken else 0
+
+    def plans(self) -> list[Solution | None]:
+        plans: list[Solution | None] = [None] * len(self._nets)
+        if self.count_solved():
+            batch = self._batch
+            shared = {**asked_fields(self._problem), "seconds": self._seconds / len(self._taken)}
+            for i, (_, at, objective, bound), sites in zip(
+                self._taken, batch.items.tolist(), batch.facilities.tolist()
+            ):
+                graph = graph_of(self._nets[i])
+                plans[i] = _solution(graph, batch, at, sites, objective, bound, shared)
         return plans
-    # Scenarios of one network share its graph, which is prepared once.
-    graphs: dict[LabelledGraph, int] = {}
-    items = np.empty(len(taken), ITEM)
-    items["layout"] = [graphs.setdefault(graph_of(nets[i]), len(graphs)) for i in taken]
-    prepared = prepare(list(graphs))
-    if not np.count_nonzero(prepared.layouts["fits"]):
-        return plans
-    weight = np.concatenate([nets[i].weights for i in taken])
-    sizes = prepared.layouts["n"][items["layout"]]
-    items["vertex"], items["objective"], items["bound"] = sizes.cumsum() - sizes, 0, -1
-    batch = Batch(
-        p=p,
-        items=items,
-        begun=np.zeros(1, np.int64),
-        weight=np.sign(weight) if problem.ignores_weights else weight,
-        facilities=np.empty((len(taken), p), np.int64),
-        distance=np.empty(len(weight)),
-        nearest=np.empty(len(weight), np.int64),
-    )
-    _KERNELS[type(problem)](prepared, batch)
-    shared = {**asked_fields(problem), "seconds": (working_time() - started) / len(taken)}
-    for i, (_, at, objective, bound), sites in zip(
-        taken, items.tolist(), batch.facilities.tolist()
-    ):
-        plans[i] = _solution(graph_of(nets[i]), batch, at, sites, objective, bound, shared)
-    return plans
 
 
 def _may_fit(net: Any, p: int) -> bool:

@@ -1,6 +1,7 @@
 """The blocks and chains of many small graphs, laid end to end in one set of arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +48,11 @@ def may_fit(graph: LabelledGraph) -> bool:
     return not graph.directed and 1 < n <= MOST_VERTICES and n - 1 <= m < 2 * n
 
 
-def prepare(graphs: Sequence[LabelledGraph]) -> Prepared:
-    """Graphs that `may_fit`. Those that are connected, and have few trees, get `fits` set."""
+def packed(graphs: Sequence[LabelledGraph]) -> tuple[Prepared, Callable[[], None]]:
+    """Room for graphs that `may_fit`, and the call that fills it.
+
+    Those that are connected, and have few trees, then have `fits` set.
+    """
     layouts = np.zeros(len(graphs), LAYOUT)
     layouts["n"], layouts["m"] = [len(x.labels) for x in graphs], [len(x.u) for x in graphs]
     u, v = np.concatenate([x.u for x in graphs]), np.concatenate([x.v for x in graphs])
@@ -63,8 +67,8 @@ def prepare(graphs: Sequence[LabelledGraph]) -> Prepared:
     )
     most, mesh = min(n, MOST_VERTICES), np.empty((MOST_JUNCTIONS, MOST_JUNCTIONS))
     scratch = _Scratch(np.empty(most, VISIT), np.empty(most, np.int64), np.zeros(m, np.bool_), mesh)
-    _prepare(prepared, u, v, np.concatenate([x.lengths for x in graphs]), scratch)
-    return prepared
+    lengths = np.concatenate([x.lengths for x in graphs])
+    return prepared, partial(_prepare, prepared, u, v, lengths, scratch)
 
 
 @inline
