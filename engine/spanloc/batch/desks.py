@@ -9,7 +9,7 @@ from typing import Any
 from spanloc.batch.questions import Question
 from spanloc.batch.rows import Row
 from spanloc.errors import quote
-from spanloc.io.site_lists import with_sites
+from spanloc.io.site_options import with_sites
 from spanloc.model.problems import PROBLEMS, Problem, from_arguments
 from spanloc.model.solution import Solution
 from spanloc.model.study import study_of
@@ -25,8 +25,8 @@ RETIMED_SECONDS = 1.0
 class Desk:
     """An instance that has been read, with the job whose curve is being followed."""
 
-    def __init__(self, net: Any, warning: str | None) -> None:
-        self._net, self.warning = net, warning
+    def __init__(self, net: Any, warning: str | None, decimal: str | None = None) -> None:
+        self._net, self.warning, self._decimal = net, warning, decimal
         self._jobs: dict[tuple[Any, ...], tuple[Job, Problem]] = {}
 
     @cached_property
@@ -57,7 +57,7 @@ class Desk:
         if kind.has_curve and which in self._jobs:
             job, problem = self._jobs[which]
             return job.solve(problem.with_p(question.arguments["p"]))
-        arguments = with_sites(self._net, question.arguments)
+        arguments = with_sites(self._net, question.arguments, self._decimal)
         problem, options = from_arguments(kind, n_jobs=n_jobs, **arguments)
         study = study_of(self._net)
         if not question.shared:  # a copy of a graph has its arrays, and nothing derived from them

@@ -142,9 +142,12 @@ class Parcel(NamedTuple):
         return net, said.replace(scratch, self.folder) or None
 
 
-def pack(source: Any) -> Parcel:
+def pack(source: Any, load: Any = None) -> Parcel:
+    """`load` is the sweep's option. A column of a study's demand counts only if that names it."""
     if isinstance(source, BaseStudy):
-        return Parcel(digest_of(_study_parts(study_of(source))), size_of(source), source)
+        study = study_of(source)
+        used = [repr(list(study.demand_column(load))).encode()] if isinstance(load, str) else []
+        return Parcel(digest_of([*_study_parts(study), *used]), size_of(source), source)
     if not isinstance(source, str | os.PathLike):
         net = as_network(source)
         return Parcel(digest_of(_network_parts(net)), size_of(net), net)

@@ -3,15 +3,18 @@
 import itertools
 import json
 import math
+import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from spanloc.batch.instances import digest_of
 from spanloc.batch.rows import COLUMNS, FORMAT, Row
 from spanloc.errors import InputError, quote
 from spanloc.io.site_lists import SiteList
-from spanloc.model.checks import by_label, refuse_absolute_candidates
-from spanloc.model.problems import PARAMETERS, PROBLEMS, SHARED
+from spanloc.model.checks import by_label, is_blank, refuse_absolute_candidates
+from spanloc.model.problems import PARAMETERS, PROBLEMS, SHARED, checked_capacities
 from spanloc.model.scalars import checked_gap, seconds_allowed, whole_number
 from spanloc.model.solution import facility_as_json
 from spanloc.runtime.version import __version__
@@ -143,6 +146,9 @@ def _tidied(options: Mapping[str, Any]) -> dict[str, Any]:
     """Checked, and less the defaults of all problems: spelling one out makes no other sweep."""
     options = {**options, "time_limit": seconds_allowed(options.get("time_limit"))}
     options["gap"] = checked_gap(options.get("gap"))
+    options["split"] = bool(options.get("split")) or None
+    limits = checked_capacities(options.get("capacity"), options.get("load"), options["split"])
+    options |= {name: _plain(x, f"a {name}") for name, x in zip(("capacity", "load"), limits)}
     kept = {name: value for name, value in options.items() if value is not None}
     for name in ("candidates", "existing"):
         if name in kept and not isinstance(kept[name], SiteList):
@@ -156,6 +162,21 @@ def _tidied(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in kept.items() if value != defaults.get(name)}
 
 
+def _plain(amounts: Any, what: str) -> Any:
+    """A mapping as a dict and an array as a list, of floats, so that equal ones have one key."""
+
+    def cell(x: Any) -> Any:
+        return None if is_blank(x) else float(x) if isinstance(x, numbers.Real) else x
+
+    if hasattr(amounts, "items"):
+        return {
+            label.item() if isinstance(label, np.generic) else label: cell(x)
+            for label, x in by_label(amounts, what).items()
+        }
+    several = isinstance(amounts, Iterable) and not isinstance(amounts, str)
+    return [cell(x) for x in amounts] if several else amounts
+
+
 def _described(options: Mapping[str, Any]) -> str | None:
     shown = {}
     for name, value in sorted(options.items()):
@@ -167,5 +188,10 @@ def _described(options: Mapping[str, Any]) -> str | None:
             value = [facility_as_json(site) for site in value]
         text = json.dumps(value, default=repr)
         long = len(text) > _LONGEST_OPTION
-        shown[name] = "sha256:" + digest_of([text.encode()]) if long else json.loads(text)
+        unlimited = str if name == "capacity" else None  # JSON has no number for it
+        shown[name] = (
+            "sha256:" + digest_of([text.encode()])
+            if long
+            else json.loads(text, parse_constant=unlimited)
+        )
     return json.dumps(shown) if shown else None

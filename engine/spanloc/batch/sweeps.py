@@ -119,7 +119,7 @@ class _Ledger:
     def tasks(self, sources: Mapping[str, Any], questions: list[Question]) -> Iterator[Item]:
         """A task for each instance that has questions left. Each is read only when it is due."""
         for position, (name, source) in enumerate(sources.items()):
-            parcel = attempt(pack, source)
+            parcel = attempt(partial(pack, load=questions[0].arguments.get("load")), source)
             unreadable = isinstance(parcel, Exception)
             rows = [
                 asked.blank_row(name, "" if unreadable else parcel.digest) for asked in questions

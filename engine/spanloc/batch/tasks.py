@@ -1,6 +1,7 @@
 """A worker's part in a sweep: read one instance, and answer its questions as rows."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ from spanloc.batch.desks import Desk
 from spanloc.batch.instances import Parcel
 from spanloc.batch.questions import Question
 from spanloc.batch.rows import Row
-from spanloc.errors import SpanlocError
+from spanloc.errors import NoPlanError, SpanlocError
 from spanloc.model.solution import Solution
 from spanloc.runtime.jit import working_time
 from spanloc.solve.choice import Inapplicable
@@ -30,7 +31,9 @@ _unfinished: dict[tuple[str, str], Desk] = {}
 def answer(reading: Mapping[str, Any], n_jobs: int, task: Task) -> list[Row]:
     """Rows for the task's first questions: at least one, and all that there is time for."""
     started, which = working_time(), (task.parcel.digest, repr((task.name, reading)))
-    desk = _unfinished.pop(which, None) or Desk(*task.parcel.unpack(reading))
+    desk = _unfinished.pop(which, None) or Desk(
+        *task.parcel.unpack(reading), reading.get("decimal")
+    )
     allowed = max(REPORT_SECONDS, 4 * (working_time() - started))  # reading again must stay cheap
     rows: list[Row] = []
     for question in task.questions:
@@ -58,4 +61,5 @@ def _solved(row: Row, solution: Solution) -> Row:
 def failed(row: Row, error: Exception) -> Row:
     reason = str(error) if isinstance(error, SpanlocError) else f"{type(error).__name__}: {error}"
     status = "inapplicable" if isinstance(error, Inapplicable) else "error"
-    return {**row, "status": status, "error": reason}
+    bound = error.bound if isinstance(error, NoPlanError) and math.isfinite(error.bound) else None
+    return {**row, "status": status, "error": reason, "bound": bound and float(bound)}

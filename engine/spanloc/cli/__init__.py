@@ -18,8 +18,8 @@ from spanloc.cli.compiling import compile_kernels
 from spanloc.cli.generating import generate
 from spanloc.cli.inspect import evaluate, info
 from spanloc.cli.solving import curve, solver_command
-from spanloc.cli.terminal import INTERRUPTED, MISTAKE, say
-from spanloc.errors import SpanlocError
+from spanloc.cli.terminal import INTERRUPTED, MISTAKE, NO_PLAN, say
+from spanloc.errors import NoPlanError, SpanlocError
 from spanloc.model.problems import PROBLEMS
 
 
@@ -56,6 +56,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         error.show()
     except click.ClickException as error:
         say(f"error: {' '.join(error.format_message().split())}")
+    except NoPlanError as error:
+        say(f"error: {error}")
+        return NO_PLAN
     except SpanlocError as error:
         say(f"error: {error}")
     except (click.Abort, KeyboardInterrupt):

@@ -55,10 +55,13 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
     from spanloc.batch import results, sweeps
     from spanloc.io.site_lists import site_list
 
-    existing, encoding = options["existing"], options["encoding"]
+    existing, how = (
+        options["existing"],
+        {"encoding": options["encoding"], "column": options["capacity"]},
+    )
     if options["candidates"] is not None:
-        options["candidates"] = site_list(options["candidates"], encoding=encoding)
-    options["existing"] = site_list(*existing, encoding=encoding) if existing else None
+        options["candidates"] = site_list(options["candidates"], **how)
+    options["existing"] = site_list(*existing, **how) if existing else None
     options["method"] = [x.strip() for text in options["method"] for x in text.split(",")] or None
     problems = [name.strip() for name in problem.split(",")]
     try:

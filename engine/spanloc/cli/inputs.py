@@ -15,6 +15,7 @@ from spanloc.io.places.rows import read_places
 from spanloc.io.places.sources import open_places
 from spanloc.io.reading import locate, read
 from spanloc.io.site_lists import holds_places, site_list
+from spanloc.io.site_options import with_sites
 from spanloc.io.studies import Study
 from spanloc.model.column_names import matches
 from spanloc.model.network import Network, amended, context_of
@@ -27,6 +28,7 @@ def load(network: str | None, options: dict[str, Any]) -> Network | Study:
     """Read the input. Takes its options out of `options`, and resolves the lists of sites."""
     stated = given({name: options.pop(name) for name in (*READING, *PLACES)})
     existing, encoding = list(options.get("existing", ())), stated.get("encoding")
+    decimal = stated.get("decimal")
     subject: Network | Study
     if "costs" in stated:
         subject = _from_costs(network, stated)
@@ -41,12 +43,12 @@ def load(network: str | None, options: dict[str, Any]) -> Network | Study:
     else:
         _refuse(set(stated) & {"walk", "max_snap"}, "without --demand or --sites")
         subject = _network(network, stated)
+    how = {"encoding": encoding, "column": options.get("capacity")}
     if options.get("candidates") is not None:
-        options["candidates"] = site_list(options["candidates"], encoding=encoding).on(subject)
+        options["candidates"] = site_list(options["candidates"], **how)
     if "existing" in options:
-        options["existing"] = (
-            site_list(*existing, encoding=encoding).on(subject) if existing else []
-        )
+        options["existing"] = site_list(*existing, **how) if existing else []
+    options |= with_sites(subject, options, decimal)
     return subject
 
 

@@ -1,5 +1,6 @@
 """The commands that solve nothing: `evaluate` and `info`."""
 
+import warnings
 from typing import Any
 
 import click
@@ -30,8 +31,7 @@ _FACILITIES = click.option(
 @with_options(
     NETWORK,
     _FACILITIES,
-    SOLVING["existing"],
-    SOLVING["weighted"],
+    *(SOLVING[x] for x in ("existing", "weighted", "capacity", "load", "split", "time_limit")),
     JSON,
     OUT,
     PLOT,
@@ -42,9 +42,12 @@ def evaluate(network: str | None, **options: Any) -> None:
     from spanloc.io.site_lists import site_list
     from spanloc.solve import solvers as solve
 
-    facilities = site_list(options["facilities"], encoding=options["encoding"])
+    facilities = options["facilities"] = site_list(
+        options["facilities"], encoding=options["encoding"], column=options["capacity"]
+    )
     net = load(network, options)
-    options["facilities"], existing = facilities.plan_on(net)
+    with warnings.catch_warnings(action="ignore"):  # `load` has given them
+        options["facilities"], existing = facilities.plan_on(net)
     options["existing"] = [*existing, *options["existing"]]
     outputs = Outputs(net, options)
     outputs.deliver(solve.evaluate(net, **given(options)))

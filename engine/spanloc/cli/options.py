@@ -134,6 +134,21 @@ SOLVING: dict[str, Decorator] = {
     "gap": click.option(
         "--gap", type=share, metavar="SHARE", help="Stop at this proved gap, such as 0.001 or 0.1%."
     ),
+    "capacity": click.option(
+        "--capacity",
+        type=problems.number_or_column,
+        metavar="N|COLUMN",
+        help="The most load that a site can take.",
+    ),
+    "load": click.option(
+        "--load",
+        type=problems.number_or_column,
+        metavar="N|COLUMN",
+        help="What a demand uses up of a capacity. [default: its weight]",
+    ),
+    "split": click.option(
+        "--split", is_flag=True, default=None, help="Let facilities share a demand."
+    ),
 }
 
 SHARED = tuple(name for name in problems.SHARED if name in SOLVING)

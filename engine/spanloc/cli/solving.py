@@ -24,7 +24,8 @@ from spanloc.cli.options import (
     with_options,
 )
 from spanloc.cli.outputs import Outputs
-from spanloc.cli.terminal import INTERRUPTED
+from spanloc.cli.terminal import INTERRUPTED, say
+from spanloc.errors import NoPlanError
 from spanloc.model.problems import CURVES, PROBLEMS
 
 
@@ -46,6 +47,11 @@ def _ctrl_c_ends_the_search() -> Iterator[list[int]]:
         signal.signal(signal.SIGINT, stop)
     try:
         yield caught
+    except NoPlanError as error:
+        if not caught:
+            raise
+        say(f"error: {error}")
+        raise click.exceptions.Exit(INTERRUPTED) from None
     finally:
         stop_requested.clear()
         if ours:

@@ -8,7 +8,7 @@ import click
 
 from spanloc.report.plain_text import printable
 
-MISTAKE, INTERRUPTED = 2, 130
+MISTAKE, NO_PLAN, INTERRUPTED = 2, 3, 130
 """Exit statuses."""
 
 

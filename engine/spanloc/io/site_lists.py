@@ -2,26 +2,32 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from spanloc.errors import InputError, quote, warn
 from spanloc.io.archives import ZIP
 from spanloc.io.formats import LAYERS, format_of
 from spanloc.io.gis import points
-from spanloc.io.gis.layers import GEOJSON, read_layer
+from spanloc.io.gis.layers import GEOJSON, Layer, read_layer
 from spanloc.io.gis.snapping import Points, snapped
 from spanloc.io.places.ids import VERTEX_NAMES
+from spanloc.io.tables.cells import numbers
 from spanloc.io.tables.delimited import Rows, separator_of, split_rows
 from spanloc.io.tables.margins import data_rows, place_margins, trimmed
 from spanloc.io.tables.spellings import spelt_as
 from spanloc.io.tables.table import TITLE_ROWS, Table, from_rows
 from spanloc.io.tables.workbook import sheet_as_csv
 from spanloc.io.text import blamed_on, parse_json, read_bytes, read_text
+from spanloc.model.checks import is_blank
 from spanloc.model.column_names import matches, plain_name, position_columns
 from spanloc.model.graph import LabelledGraph
-from spanloc.model.solution import CSV_HEADER, FORMAT, EdgePoint, Facility
+from spanloc.model.scalars import amount
+from spanloc.model.solution import CSV_HEADER, CSV_LOADS, FORMAT, EdgePoint, Facility
 from spanloc.model.study import StudyData, protect_file, study_of
 
 Sites = list[Facility]
@@ -53,13 +59,15 @@ class SiteList:
     content: str | Points | None = None
     more: tuple["SiteList", ...] = ()
     """The lists from repeats of the option, which add to this one."""
+    amounts: tuple[float, ...] | None = None
+    """For each point of a layer, its value in the column that `site_list` was asked to keep."""
 
     @property
     def stated(self) -> Any:
         """All that decides which sites these are."""
         own: Any = self.content or self.argument
         if isinstance(own, Points):  # stored sweeps know points by these alone
-            own = own.source, own.xy, own.crs
+            own = own.source, own.xy, own.crs, *(self.amounts or ())
         return [own, *(other.stated for other in self.more)] if self.more else own
 
     def on(self, net: Any) -> Sites:
@@ -76,23 +84,53 @@ class SiteList:
         path = Path(self.argument[1:])
         protect_file(net, os.path.abspath(os.path.expanduser(path)))
         if isinstance(self.content, Points):
-            return _nearest(study, self.content), []
+            return list(dict.fromkeys(_nearest(study, self.content))), []
         if _is_plan(self.content):
             return _stored_plan(study, path, self.content, label_of)
-        return _listed(study, path, self.content, label_of), []
+        return list(dict.fromkeys(_listed(study, path, self.content, label_of)[0])), []
+
+    def column_on(self, net: Any, name: str, decimal: str | None) -> list[tuple[Facility, float]]:
+        """Each row's site and number, if this list's own file has the column. A blank is NaN."""
+        study = study_of(net)
+        if isinstance(self.content, Points):
+            return list(zip(_nearest(study, self.content), self.amounts or ()))
+        if self.content is None or _is_plan(self.content):
+            return []
+        label_of = {str(label): label for label in study.sites.ids}
+        sites, table = _listed(study, Path(self.argument[1:]), self.content, label_of)
+        if table is None or not (found := _named(table.header, name)):
+            return []
+        return list(zip(sites, numbers(table, found[0], decimal, np.nan).tolist(), strict=True))
 
 
-def site_list(argument: str, *repeats: str, encoding: str | None = None) -> SiteList:
-    more = tuple(site_list(repeat, encoding=encoding) for repeat in repeats)
+def site_list(
+    argument: str, *repeats: str, encoding: str | None = None, column: Any = None
+) -> SiteList:
+    """Of a layer's fields, only the one that `column` names is kept."""
+    more = tuple(site_list(repeat, encoding=encoding, column=column) for repeat in repeats)
     if not argument.startswith("@"):
         return SiteList(argument, None, more)
     path, name = _file_and_layer(argument)
     if (text := _text_of(path, encoding)) is not None:
         return SiteList(argument, text, more)
     with blamed_on(path, format_of(path)):
-        return SiteList(
-            argument, points.layer_points(read_layer(path, "Point", name, encoding=encoding)), more
-        )
+        layer = read_layer(path, "Point", name, encoding=encoding)
+        return SiteList(argument, points.layer_points(layer), more, _field(layer, column))
+
+
+def _named(header: list[str], name: Any) -> list[int]:
+    return matches(header, "weight", name.removeprefix(COLUMN)) if isinstance(name, str) else []
+
+
+def _field(layer: Layer, name: Any) -> tuple[float, ...] | None:
+    """By point. The points of one feature share its value."""
+    if not (found := _named(names := list(layer.fields), name)):
+        return None
+    cells, parts = layer.cells(names[found[0]]), np.bincount(layer.feature)[layer.feature].tolist()
+    return tuple(
+        np.nan if is_blank(cell) else amount(cell, f"{layer.where(k)}: {name}") / parts[k]
+        for k, cell in enumerate(cells)
+    )
 
 
 def holds_places(argument: str, encoding: str | None = None) -> bool:
@@ -105,11 +143,6 @@ def holds_places(argument: str, encoding: str | None = None) -> bool:
     header = [] if _is_plan(text) else _rows_of(path, text)[0]
     names_vertices = any(plain_name(name) in VERTEX_NAMES for name in header)
     return names_vertices or all(matches(header, axis, None) for axis in ("x", "y"))
-
-
-def with_sites(net: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """The options, with each SiteList turned into the sites of this Network or Study."""
-    return {name: x.on(net) if isinstance(x, SiteList) else x for name, x in options.items()}
 
 
 def _file_and_layer(argument: str) -> tuple[Path, str | None]:
@@ -163,7 +196,7 @@ def _nearest(study: StudyData, places: Points) -> Sites:
             f"{places.source}: the study has sites of its own, so list their ids, not points; "
             "or give this layer as the sites"
         )
-    return [net.labels[i] for i in dict.fromkeys(snapped(places, net)[0].tolist())]
+    return [net.labels[i] for i in snapped(places, net)[0].tolist()]
 
 
 def _marked(study: StudyData, name: str) -> Sites:
@@ -184,7 +217,8 @@ def _rows_of(path: Path, content: str) -> tuple[list[str], Rows, str]:
     rows = [(line, row) for line, row in split_rows(path, content, separator) if any(row)]
     rows = rows[_title_count(rows) :]
     header = [cell.strip() for cell in rows[0][1]] if rows else []
-    if header in (CSV_HEADER, ["id", *CSV_HEADER[1:]]):
+    own = CSV_HEADER[1:]
+    if header[:1] in (["vertex"], ["id"]) and header[1:] in (own, own + CSV_LOADS):
         raise _whole_plan(path)
     return header, rows, separator
 
@@ -197,27 +231,33 @@ def _title_count(rows: Rows) -> int:
     return 0
 
 
-def _listed(study: StudyData, path: Path, content: str, label_of: dict[str, Any]) -> Sites:
-    """Every cell of the file or, under a header, those of its id column or its points."""
+def _listed(
+    study: StudyData, path: Path, content: str, label_of: dict[str, Any]
+) -> tuple[Sites, Table | None]:
+    """Every cell of the file or, under a header, each row's id or point, with those rows."""
     header, rows, separator = _rows_of(path, content)
+    table = None
     if not all(cell in label_of for cell in header if cell):
         net = None if study.sites_are_listed else study.network
         if net is not None and points.goes_by_position(header, net):
             table = from_rows(str(path), rows, points.COORDINATES, separator)
             table = _reported(trimmed(table, place_margins(table, [])))
-            return _nearest(study, points.table_points(table))
+            return _nearest(study, points.table_points(table)), table
         if matches(header, "id", None):
             table = from_rows(str(path), rows, {"id": None}, separator)
             key = table.key(None, label_of) or 0
             table = _reported(data_rows(table, [key], label_of))
             cells = table.columns[key]
             rows = [(line, [cell]) for line, cell in zip(table.lines, cells)]
+            named = [bool(cell.strip()) for cell in cells]
+            columns = [list(compress(column, named)) for column in table.columns]
+            table = replace(table, columns=columns, lines=list(compress(table.lines, named)))
     names = [(line, cell.strip()) for line, row in rows for cell in row if cell.strip()]
     spelt = spelt_as(label_of, [name for _, name in names])
     for (line, _), name in zip(names, spelt):
         if name not in label_of:
             raise _unknown(study, f"{path}, line {line}", name)
-    return [label_of[name] for name in spelt]
+    return [label_of[name] for name in spelt], table
 
 
 def _reported(table: Table) -> Table:

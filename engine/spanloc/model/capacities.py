@@ -6,6 +6,7 @@ import numpy as np
 
 from spanloc.model.distances import Service, Sites
 from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.tolerances import USER
 
 
 class Capacities(NamedTuple):
@@ -52,3 +53,8 @@ class Loading(NamedTuple):
     """By flow."""
     load: Floats
     capacity: Floats
+
+    @property
+    def spare(self) -> Floats:
+        """By facility. One that is full but for rounding has none."""
+        return np.where(self.load >= self.capacity * (1 - USER), 0.0, self.capacity - self.load)

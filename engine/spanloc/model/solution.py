@@ -21,6 +21,9 @@ FORMAT = 1
 CSV_HEADER = ["vertex", "weight", "facility", "distance"]
 """The columns of a plan that is written as CSV."""
 
+CSV_LOADS = ["share", "facility_load", "facility_capacity", "facility_spare"]
+"""The columns that follow those under capacities."""
+
 
 @dataclass(frozen=True)
 class EdgePoint:
@@ -94,13 +97,29 @@ class Plan:
         return tuple(zip(self._flow_ids, serving, flows.share.tolist()))
 
     def to_dict(self) -> dict[str, Any]:
-        """The scalar fields and the facilities, ready for `json.dumps`. Infinity becomes None."""
+        """The scalar fields and the facilities, ready for `json.dumps`. Infinity becomes None.
+
+        Under capacities it also has each facility's load, in `loads`, and the `flows`.
+        """
         scalars = {name: getattr(self, name) for name in self._SCALARS.split()}
         return {
             "format": FORMAT,
             **{name: None if value == np.inf else value for name, value in scalars.items()},
             "facilities": [facility_as_json(site) for site in self.facilities],
             "existing": [facility_as_json(site) for site in self.existing],
+            **self._loading_as_json(),
+        }
+
+    def _loading_as_json(self) -> dict[str, Any]:
+        if self._loading is None:
+            return {}
+        sites = map(facility_as_json, (*self.facilities, *self.existing))
+        return {
+            "loads": [{"facility": site, **load} for site, load in zip(sites, loads_of(self))],
+            "flows": [
+                {"demand": facility_as_json(who), "facility": facility_as_json(site), "share": x}
+                for who, site, x in self.flows or ()
+            ],
         }
 
     def _headline(self) -> str:
@@ -192,6 +211,16 @@ def serving_sites(plan: Plan) -> Ints:
 def loading_of(plan: Plan) -> Loading | None:
     """The flows, and the load and capacity of each of `facilities + existing`, if there are any."""
     return plan._loading
+
+
+def loads_of(plan: Plan) -> list[dict[str, float | None]]:
+    """What files say of each of `facilities + existing` under capacities. None is unlimited."""
+    if (loading := plan._loading) is None:
+        return [{} for _ in (*plan.facilities, *plan.existing)]
+    return [
+        {name: x if x < np.inf else None for name, x in zip(("load", "capacity", "spare"), row)}
+        for row in np.c_[loading.load, loading.capacity, loading.spare].tolist()
+    ]
 
 
 def service_radius(plan: Plan) -> float:

@@ -11,7 +11,7 @@ from spanloc.errors import InputError, name_some, warn
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import CRS_HINT, is_placed, looks_like_degrees, transformed
 from spanloc.model.network import context_of
-from spanloc.model.solution import Plan
+from spanloc.model.solution import Plan, loading_of, loads_of
 from spanloc.model.study import Places, StudyData
 from spanloc.report.scene import Scene, Street
 from spanloc.report.tables import DemandTable, demand_key, plan_tables
@@ -54,18 +54,21 @@ def _shapes(study: StudyData, plan: Plan) -> Iterator[tuple[Floats, dict[str, An
     facilities, demand = plan_tables(study, plan)
     scene, names, key = Scene(study), [*map(str, facilities.facility), None], demand_key(study)
     directed = study.network is not None and study.network.directed
+    loaded = loading_of(plan) is not None
     for street in scene.streets():
-        name = names[_serving(street, demand)] if key == "vertex" else None
+        name = names[_serving(street, demand)] if key == "vertex" and not loaded else None
         about: dict[str, Any] = {"role": "edge", "facility": name, "length": street.length}
         yield street.line, about | ({"oneway": street.one_way} if directed else {})
-    for point, label, weight, row, distance in zip(scene.demand, *demand):
+    for label, weight, row, distance, share, position in zip(*demand):
         if weight > 0:
             about = {"role": "demand", "facility": names[row], key: str(label)}
             about |= {"weight": weight, "distance": distance if distance < math.inf else None}
-            yield point[None], about
-    places = scene.facilities(facilities.facility)
-    for point, name, role, weight in zip(places, names, facilities.role, facilities.weight):
-        yield point[None], {"role": role, "facility": name, "weight": weight}
+            yield scene.demand[position][None], about | ({"share": share} if loaded else {})
+    places, loads = scene.facilities(facilities.facility), loads_of(plan)
+    for point, name, role, weight, load in zip(
+        places, names, facilities.role, facilities.weight, loads
+    ):
+        yield point[None], {"role": role, "facility": name, "weight": weight, **load}
 
 
 def _serving(street: Street, demand: DemandTable) -> int:

@@ -8,9 +8,10 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.errors import warn
+from spanloc.model.capacities import Loading
 from spanloc.model.geometry import is_placed, split_line
 from spanloc.model.scalars import figure
-from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, service_radius
+from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, loading_of, service_radius
 from spanloc.model.study import BaseStudy, StudyData
 from spanloc.report.scene import Scene, Street
 from spanloc.report.tables import DemandTable, FacilityTable, plan_tables
@@ -32,19 +33,21 @@ def draw_map(axes: Any, study: StudyData, plan: Plan | None) -> None:
     facilities, demand = plan_tables(study, shown)
     scene = Scene(study)
     streets, places = list(scene.streets()), scene.facilities(facilities.facility)
-    if study.demand_noun == "vertices":
+    loading = loading_of(shown)
+    if study.demand_noun == "vertices" and loading is None:
         borders = ((demand.served_by[x.a], demand.served_by[x.b]) for x in streets)
         colors = _area_colors(borders, len(places))
         lines, sites = _edge_lines(streets, demand, service_radius(shown), scene.aspect)
         line_colors = colors[sites]
-    else:  # a plan tells who serves the places, and nothing of the streets between them
+    else:  # the plan tells who serves each demand, and nothing of the streets between them
         colors = _area_colors(_near_pairs(places * [scene.aspect, 1]), len(places))
         lines, line_colors = [street.line for street in streets], STREET
     width = float(np.clip(22 / max(len(scene.vertices), 1) ** 0.42, 0.5, 2.0))
     dense = max(len(lines), int(np.count_nonzero(demand.weight))) > MOST_VECTORS
     style: dict[str, Any] = {"linewidths": width, "capstyle": "round", "rasterized": dense}
     axes.add_collection(LineCollection(lines, colors=line_colors, **style))
-    _draw_demand(axes, scene.demand, demand.weight, colors[demand.served_by], dense)
+    dots = scene.demand[demand.position]
+    _draw_demand(axes, dots, _nested(demand), colors[demand.served_by], dense)
     if study.sites_are_listed and not np.array_equal(scene.sites, scene.demand):
         _draw_sites(axes, scene.sites)
     _draw_facilities(axes, facilities, places, colors)
@@ -53,20 +56,39 @@ def draw_map(axes: Any, study: StudyData, plan: Plan | None) -> None:
         warn(f"demands and facilities left off the map for want of a position: {unplaced:,}")
     if len(places) <= MOST_NAMES:
         drawn = np.r_[scene.vertices, drawn, scene.sites]
-        _name_facilities(axes, facilities, places, np.ptp(drawn[is_placed(drawn)], axis=0).max())
+        extent = np.ptp(drawn[is_placed(drawn)], axis=0).max()
+        _name_facilities(axes, _names(facilities, loading), places, extent)
     if plan is not None and demand.weight[demand.served_by < 0].any():
-        axes.plot([], [], color=UNSERVED, label="out of reach")
+        axes.plot([], [], color=UNSERVED, label="out of reach" if loading is None else "not served")
     axes.set_aspect(1 / scene.aspect)
     axes.margins(0.04)
     axes.autoscale_view()
     axes.set_axis_off()
     title = _description(study) if plan is None else headline(plan)
+    title += "" if loading is None else f"\n{_room(loading)}"
     axes.set_title(title[0].upper() + title[1:], loc="left", fontsize=11, parse_math=False)
     axes.legend(title=None if scene.is_true else "schematic layout", **LEGEND)
 
 
 def _description(study: StudyData) -> str:
     return repr(study.network if study.is_network else BaseStudy(study)).strip("<>")
+
+
+def _room(loading: Loading) -> str:
+    held, full = loading.capacity.sum(), np.count_nonzero(loading.spare == 0)
+    spare = f" of {figure(held)}, {figure(loading.spare.sum())} spare" if held < np.inf else ""
+    return (
+        f"load: {figure(loading.load.sum())}{spare}; "
+        f"full facilities: {full:,} of {len(loading.load):,}"
+    )
+
+
+def _nested(demand: DemandTable) -> Floats:
+    """Each part's weight with that of the demand's earlier parts, so that it shows as a ring."""
+    weights = demand.weight.copy()
+    for row in np.flatnonzero(np.diff(demand.position) == 0).tolist():
+        weights[row + 1] += weights[row]
+    return weights
 
 
 def _area_colors(borders: Iterable[tuple[int, int]], sites: int) -> Any:
@@ -141,14 +163,26 @@ def _draw_facilities(axes: Any, facilities: FacilityTable, places: Floats, color
             axes.scatter([], [], s=size / 2, c="white", label=f"{role} facility", **style)
 
 
-def _name_facilities(axes: Any, facilities: FacilityTable, places: Floats, extent: float) -> None:
+def _names(facilities: FacilityTable, loading: Loading | None) -> list[str]:
+    names = [
+        (f"{site.u}–{site.v}" if isinstance(site, EdgePoint) else str(site))[:30]
+        for site in facilities.facility
+    ]
+    if loading is None:
+        return names
+    return [
+        f"{name}: {figure(load)}" + (f" of {figure(capacity)}" if capacity < np.inf else "")
+        for name, load, capacity in zip(names, loading.load, loading.capacity)
+    ]
+
+
+def _name_facilities(axes: Any, names: list[str], places: Floats, extent: float) -> None:
     from matplotlib.patheffects import withStroke
 
     halo = [withStroke(linewidth=3, foreground="white")]
     style = {"fontsize": 9, "color": INK, "path_effects": halo, "parse_math": False, "zorder": 5}
     room, named = extent * np.array([0.12, 0.02]), np.empty((0, 2))
-    for site, place in zip(facilities.facility, places):
+    for name, place in zip(names, places):
         if not (np.abs(named - place) < room).all(axis=1).any():  # else two names would overlap
-            name = f"{site.u}–{site.v}" if isinstance(site, EdgePoint) else str(site)
-            axes.annotate(name[:30], place, (8, 7), textcoords="offset points", **style)
+            axes.annotate(name, place, (8, 7), textcoords="offset points", **style)
             named = np.r_[named, [place]]

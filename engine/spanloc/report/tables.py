@@ -10,9 +10,10 @@ import numpy as np
 
 from spanloc.errors import InputError
 from spanloc.model.graph import Label
-from spanloc.model.solution import Facility, Plan, serving_sites
+from spanloc.model.solution import Facility, Plan, loading_of, serving_sites
 from spanloc.model.study import StudyData
 from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.tolerances import USER
 
 
 class FacilityTable(NamedTuple):
@@ -20,32 +21,29 @@ class FacilityTable(NamedTuple):
 
     facility: Sequence[Facility]
     role: Sequence[str]  # "new" or "existing"
-    demands: Ints  # how many demands of positive weight it serves
+    demands: Ints  # how many demands of positive weight it serves, wholly or in part
     weight: Floats
     mean_distance: Floats  # weighted by demand
     worst_distance: Floats
 
 
 class DemandTable(NamedTuple):
-    """A row for each demand, in the study's order."""
+    """A row for each demand, in the study's order. One that is split has a row for each part."""
 
     id: Sequence[Label]
-    weight: Floats
+    weight: Floats  # of this part
     served_by: Ints  # a row of the facility table, or -1 if the demand is unserved
-    distance: Floats  # to the nearest facility, even one too far away to serve it
+    distance: Floats  # to that facility, or to the nearest if all are too far away to serve it
+    share: Floats
+    position: Ints  # among the study's demands
 
 
 def plan_tables(study: StudyData, plan: Plan) -> tuple[FacilityTable, DemandTable]:
     require_match(study, plan)
-    demand = DemandTable(
-        id=study.demand.ids,
-        weight=study.weights,
-        served_by=serving_sites(plan),
-        distance=plan.distances,
-    )
-    sites = (*plan.facilities, *plan.existing)
+    demand, sites = _demand_table(study, plan), (*plan.facilities, *plan.existing)
     served = (demand.weight > 0) & (demand.served_by >= 0)
-    site, weight, distance = demand.served_by[served], study.weights[served], plan.distances[served]
+    site, weight = demand.served_by[served], demand.weight[served]
+    distance = demand.distance[served]
     total, cost, worst = np.zeros(len(sites)), np.zeros(len(sites)), np.full(len(sites), np.nan)
     np.add.at(total, site, weight)
     np.add.at(cost, site, weight * distance)
@@ -59,6 +57,30 @@ def plan_tables(study: StudyData, plan: Plan) -> tuple[FacilityTable, DemandTabl
         worst_distance=worst,
     )
     return facilities, demand
+
+
+def _demand_table(study: StudyData, plan: Plan) -> DemandTable:
+    ids, weights, serving = study.demand.ids, study.weights, serving_sites(plan)
+    if (loading := loading_of(plan)) is None:
+        count = len(weights)
+        return DemandTable(ids, weights, serving, plan.distances, np.ones(count), np.arange(count))
+    flows = loading.flows
+    left = 1 - np.bincount(flows.demand, flows.share, len(weights))
+    rest = np.flatnonzero(left > USER)  # what has no weight, is out of reach or was turned away
+    position = np.r_[flows.demand, rest]
+    share = np.r_[flows.share, left[rest]]
+    site = np.r_[flows.facility, np.where(weights[rest] > 0, -1, serving[rest])]
+    distance = np.r_[loading.distance, np.where(left[rest] < 1, np.inf, plan.distances[rest])]
+    order = position.argsort(kind="stable")
+    position, share = position[order], share[order]
+    return DemandTable(
+        id=[ids[i] for i in position.tolist()],
+        weight=weights[position] * share,
+        served_by=site[order],
+        distance=distance[order],
+        share=share,
+        position=position,
+    )
 
 
 def require_match(study: StudyData, plan: object) -> None:

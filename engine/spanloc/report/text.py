@@ -3,7 +3,7 @@
 from typing import Any
 
 from spanloc.model.scalars import figure
-from spanloc.model.solution import Plan, Solution, headline, objective_name
+from spanloc.model.solution import Plan, Solution, headline, loads_of, objective_name
 from spanloc.model.study import StudyData
 from spanloc.report.plain_text import printable, table
 from spanloc.report.tables import plan_tables
@@ -27,14 +27,17 @@ def curve_report(solutions: list[Solution]) -> str:
 def service_table(study: StudyData, plan: Plan) -> str:
     """A row for each facility, and one for the demand that none serves."""
     facilities, demand = plan_tables(study, plan)
-    rows = []
-    for site, role, count, weight, mean, worst in zip(*facilities):
+    rows, loads = [], loads_of(plan)
+    for site, role, count, weight, mean, worst, load in zip(*facilities, loads):
         name = str(site) if role == "new" else f"{site} (existing)"
         distances = [figure(mean), figure(worst)] if count else ["-", "-"]
-        rows.append([name, f"{count:,}", figure(weight), *distances])
+        room = ["unlimited" if x is None else figure(x) for x in load.values()]
+        rows.append([name, f"{count:,}", figure(weight), *distances, *room])
+    more = list(loads[0]) if loads else []
     if len(missed := demand.weight[(demand.weight > 0) & (demand.served_by < 0)]):
-        rows.append(["(none)", f"{len(missed):,}", figure(missed.sum()), "-", "-"])
-    return table(["facility", study.demand_noun, "demand", "mean distance", "worst distance"], rows)
+        rows.append(["(none)", f"{len(missed):,}", figure(missed.sum()), *"-" * (2 + len(more))])
+    header = ["facility", study.demand_noun, "demand", "mean distance", "worst distance", *more]
+    return table(header, rows)
 
 
 def facts_report(facts: dict[str, Any]) -> str:

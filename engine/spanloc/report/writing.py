@@ -13,7 +13,7 @@ from typing import Any
 
 from spanloc.errors import InputError
 from spanloc.model.network import Network
-from spanloc.model.solution import CSV_HEADER, Plan
+from spanloc.model.solution import CSV_HEADER, CSV_LOADS, Plan, loading_of, loads_of
 from spanloc.model.study import StudyData, study_of
 from spanloc.report.geojson import as_geojson, require_positions
 from spanloc.report.tables import demand_key, plan_tables, require_match
@@ -34,11 +34,14 @@ def write(net: Any, plan: Plan, path: str | os.PathLike[str]) -> None:
 def as_csv(study: StudyData, plan: Plan) -> bytes:
     text = io.StringIO()
     table = csv.writer(text)
-    table.writerow([demand_key(study), *CSV_HEADER[1:]])
+    loaded = loading_of(plan) is not None
+    table.writerow([demand_key(study), *CSV_HEADER[1:], *(CSV_LOADS if loaded else ())])
     facilities, demand = plan_tables(study, plan)
     names = [*map(_cell, facilities.facility), ""]  # the last is for the unserved
-    for label, weight, site, distance in zip(*demand):
-        table.writerow([_cell(label), weight, names[site], distance if distance < math.inf else ""])
+    loads = [*(list(load.values()) for load in loads_of(plan)), [None] * 3]
+    for label, weight, site, distance, share, _ in zip(*demand):
+        row = [_cell(label), weight, names[site], distance if distance < math.inf else ""]
+        table.writerow([*row, share, *loads[site]] if loaded else row)
     # Without a byte order mark, Excel misreads letters beyond ASCII.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.errors import InputError, name_some, quote
+from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.model.checks import amounts, by_label, is_blank
 from spanloc.model.graph import Label
 from spanloc.model.study import StudyData
@@ -71,3 +71,25 @@ def loads(study: StudyData, given: Any) -> Floats:
             "served; give it a weight, or a load of 0"
         )
     return load
+
+
+def unused_capacities(study: StudyData, capacity: Any = None, cost: Any = None) -> str | None:
+    """A warning if the sites have a column of capacities that plays no part in the solve."""
+    if capacity is not None and not (isinstance(capacity, float) and capacity < np.inf):
+        return None
+    for name, cells in study.sites.columns.items():
+        if str(name).lower() != "capacity" or all(map(is_blank, cells)):
+            continue
+        is_cost = isinstance(cost, str) and cost.lower().removeprefix("column:") == "capacity"
+        weights = [0 if is_blank(x) else x for x in cells]
+        if not (is_cost or (study.is_network and weights == study.weights.tolist())):
+            return (
+                f"the {'nodes' if study.is_network else 'sites'} have a column {quote(name)} that "
+                f"is not used; to keep to it, give capacity={quote(name)} or --capacity {name}"
+            )
+    return None
+
+
+def warn_of_unused_capacities(study: StudyData, capacity: Any = None) -> None:
+    if warning := unused_capacities(study, capacity):
+        warn(warning)

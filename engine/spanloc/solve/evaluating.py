@@ -16,6 +16,7 @@ from spanloc.model.solution import Evaluation, Facility
 from spanloc.model.study import study_of
 from spanloc.runtime.control import Control, stop_requested
 from spanloc.runtime.jit import working_time
+from spanloc.solve.amounts import warn_of_unused_capacities
 from spanloc.solve.labels import Numbering
 from spanloc.solve.verdicts import judged, placed
 
@@ -28,6 +29,7 @@ def evaluation(
     sites = numbering.sites(facilities, "site")
     if not sites.size + instance.existing.size:
         raise InputError("there are no facilities to evaluate")
+    warn_of_unused_capacities(study_of(net), options.capacity)
     plan = Placement(sites, instance.serve(sites))
     if instance.capacities is not None:
         # To assign the demand is to solve a median in which all the facilities exist already.

@@ -18,6 +18,7 @@ from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.control import Control, TimeUp, stop_requested
 from spanloc.runtime.jit import working_time
+from spanloc.solve.amounts import unused_capacities
 from spanloc.solve.choice import check_method, methods_for, patience, restricted_search
 from spanloc.solve.labels import Numbering
 from spanloc.solve.verdicts import (
@@ -59,7 +60,9 @@ class Job:
         self._uncapacitated = self.instance
         if self.instance.capacities is not None:
             self._uncapacitated = replace(self.instance, capacities=None)
-        self.warning = _demand_in_pieces(study, self.instance)
+        unused = unused_capacities(study, options.capacity, problem.cost)
+        doubts = _demand_in_pieces(study, self.instance), None if problem.absolute else unused
+        self.warning = "; ".join(filter(None, doubts))
         self._set_up = working_time() - started
 
     def solve(self, problem: Problem) -> Solution:

@@ -10,10 +10,12 @@ from spanloc.methods.small.measuring import ITEM, Batch
 from spanloc.methods.small.medians import solve_medians
 from spanloc.methods.small.preparing import may_fit, packed
 from spanloc.model.graph import LabelledGraph
-from spanloc.model.network import Network, graph_of
+from spanloc.model.network import Network, context_of, graph_of
 from spanloc.model.problems import Center, Median, Options, Problem
 from spanloc.model.solution import Solution
+from spanloc.model.study import study_of
 from spanloc.runtime.jit import working_time
+from spanloc.solve.amounts import warn_of_unused_capacities
 from spanloc.solve.job import asked_fields
 from spanloc.solve.verdicts import is_proved
 
@@ -88,6 +90,8 @@ class Chunk:
             ):
                 graph = graph_of(self._nets[i])
                 plans[i] = _solution(graph, batch, at, sites, objective, bound, shared)
+                if context_of(self._nets[i]).columns and plans[i]:
+                    warn_of_unused_capacities(study_of(self._nets[i]))
         return plans
 
 

@@ -1,10 +1,9 @@
 """The public solvers. Each states its problem, and hands it to a `Job`."""
 
-import contextlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from spanloc.errors import InfeasibleError, InputError, quote, warn
+from spanloc.errors import InfeasibleError, InputError, NoPlanError, quote, warn
 from spanloc.model.graph import Label
 from spanloc.model.problems import (
     CURVES,
@@ -250,7 +249,7 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
     """The optimum of "median" or "center" for every p from 1 to `p_max`, sharing work among them.
 
     The options are those of `p_median` or `p_center`; a time limit is for each p. Where
-    one site cannot reach everyone, the list starts at the least p that can.
+    one site cannot reach everyone or hold the load, the list starts at the least p that can.
 
     >>> net = Network.from_edges([(0, 1, 1), (1, 2, 2), (2, 3, 4)])
     >>> [plan.objective for plan in curve(net, "median", 4)]
@@ -263,10 +262,17 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
     job = _job(net, largest, shared)
     largest.check(job.instance)
     plans = []
-    for p in range(max(len(job.instance.unserved_pieces), 1), p_max):
-        with contextlib.suppress(InfeasibleError):  # too few to reach all the demand
+    for p in range(min(max(len(job.instance.unserved_pieces), 1), p_max), p_max + 1):
+        try:
             plans.append(job.solve(largest.with_p(p)))
-    return [*plans, job.solve(largest)]
+        except InfeasibleError:  # too few to reach all the demand, or to hold it
+            if p == p_max:
+                raise
+        except NoPlanError as error:
+            if p == p_max and not plans:
+                raise
+            warn(f"p = {p} is left out: {error}")
+    return plans
 
 
 def evaluate(
