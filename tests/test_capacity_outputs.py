@@ -12,6 +12,7 @@ import pytest
 import spanloc
 from cases import close
 from spanloc import InfeasibleError, InputError, InputWarning, Network, NoPlanError, Study, generate
+from spanloc.methods.capacitated import median
 from spanloc.model.capacities import Flows, Loading
 from spanloc.model.solution import Evaluation
 from spanloc.model.study import study_of
@@ -22,6 +23,11 @@ EDGES = "u,v,length\na,b,1\nb,c,1\nc,d,8\n"
 NODES = "id,weight,lon,lat,beds,visits\n" + "".join(
     f"{name},10,7.00{x},50,25,{visits}\n" for name, x, visits in zip("abcd", "0129", "1234")
 )
+
+
+@pytest.fixture(autouse=True)
+def shortlists(monkeypatch):
+    monkeypatch.setattr(median, "FEW_SITES", 0)
 
 
 @pytest.fixture

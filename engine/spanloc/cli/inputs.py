@@ -43,7 +43,7 @@ def load(network: str | None, options: dict[str, Any]) -> Network | Study:
     else:
         _refuse(set(stated) & {"walk", "max_snap"}, "without --demand or --sites")
         subject = _network(network, stated)
-    how = {"encoding": encoding, "column": options.get("capacity")}
+    how: Stated = {"encoding": encoding, "column": options.get("capacity")}
     if options.get("candidates") is not None:
         options["candidates"] = site_list(options["candidates"], **how)
     if "existing" in options:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.errors import InputError
+from spanloc.model.capacities import Flows
 from spanloc.model.graph import Label
 from spanloc.model.solution import Facility, Plan, loading_of, serving_sites
 from spanloc.model.study import StudyData
@@ -64,13 +65,15 @@ def _demand_table(study: StudyData, plan: Plan) -> DemandTable:
     if (loading := loading_of(plan)) is None:
         count = len(weights)
         return DemandTable(ids, weights, serving, plan.distances, np.ones(count), np.arange(count))
-    flows = loading.flows
+    counted = serving[loading.flows.demand] >= 0  # backup cover may leave a demand uncovered
+    flows = Flows._make(column[counted] for column in loading.flows)
     left = 1 - np.bincount(flows.demand, flows.share, len(weights))
     rest = np.flatnonzero(left > USER)  # what has no weight, is out of reach or was turned away
     position = np.r_[flows.demand, rest]
     share = np.r_[flows.share, left[rest]]
     site = np.r_[flows.facility, np.where(weights[rest] > 0, -1, serving[rest])]
-    distance = np.r_[loading.distance, np.where(left[rest] < 1, np.inf, plan.distances[rest])]
+    nearest = np.where(left[rest] < 1, np.inf, plan.distances[rest])
+    distance = np.r_[loading.distance[counted], nearest]
     order = position.argsort(kind="stable")
     position, share = position[order], share[order]
     return DemandTable(
