@@ -18,8 +18,10 @@ from spanloc.model.solution import Evaluation
 from spanloc.model.study import study_of
 from spanloc.report.text import service_table
 
-LINE = Network.from_edges([("a", "b", 1), ("b", "c", 1), ("c", "d", 8)], dict.fromkeys("abcd", 10))
-EDGES = "u,v,length\na,b,1\nb,c,1\nc,d,8\n"
+LINE = Network.from_edges(
+    [("a", "b", 0.5), ("b", "c", 1), ("c", "d", 8)], dict.fromkeys("abcd", 10)
+)
+EDGES = "u,v,length\na,b,0.5\nb,c,1\nc,d,8\n"
 NODES = "id,weight,lon,lat,beds,visits\n" + "".join(
     f"{name},10,7.00{x},50,25,{visits}\n" for name, x, visits in zip("abcd", "0129", "1234")
 )
@@ -45,7 +47,7 @@ def test_a_split_demand_is_tallied_by_its_flows(town, command):
     outs = [x for kind in ("csv", "geojson", "json") for x in ("--out", f"plan.{kind}")]
     status, out, _ = command("median", town, "-p", 2, "--capacity", "beds", "--split", *outs)
     assert status == 0
-    assert ["b", "3", "25", "0.6", "1", "25", "25", "0"] in rows_of(out)
+    assert ["b", "3", "25", "0.4", "1", "25", "25", "0"] in rows_of(out)
     assert ["d", "2", "15", "2.66667", "8", "15", "25", "10"] in rows_of(out)
     parts = pd.read_csv("plan.csv").set_index("vertex").loc["c"]
     assert list(parts.facility) == ["b", "d"]
@@ -66,7 +68,7 @@ def test_a_split_demand_is_tallied_by_its_flows(town, command):
     }
     assert stored["flows"][3] == {"demand": "c", "facility": "d", "share": close(0.5)}
     again = "evaluate", town, "--facilities", "@plan.json", "--json"
-    assert json.loads(command(*again, "--capacity", 25, "--split")[1])["total"] == close(55)
+    assert json.loads(command(*again, "--capacity", 25, "--split")[1])["total"] == close(50)
     assert "flows" not in json.loads(command(*again)[1])
     with pytest.raises(InputError, match="no list of sites"):
         spanloc.read_sites(LINE, "plan.csv")
@@ -168,7 +170,7 @@ def test_keys_tell_the_options_apart():
     asked = [{}, {"capacity": 25}, {"capacity": np.inf}, {"capacity": 25, "split": True}]
     asked += [{"capacity": room}, {"capacity": room | {"b": 30}}, {"capacity": 25, "load": 1}]
     rows = [sweep(**options) for options in asked]
-    assert [row["objective"] for row in rows] == close([20, 90, 20, 55, 90, 20, 20])
+    assert [row["objective"] for row in rows] == close([15, 85, 15, 50, 85, 15, 15])
     assert len({row["key"] for row in rows}) == len(rows)
     assert not spanloc.compare(rows).disagreements
     assert sweep(capacity=None, load=None, split=False)["key"] == rows[0]["key"]
