@@ -68,7 +68,7 @@ def test_a_split_demand_is_tallied_by_its_flows(town, command):
     }
     assert stored["flows"][3] == {"demand": "c", "facility": "d", "share": close(0.5)}
     again = "evaluate", town, "--facilities", "@plan.json", "--json"
-    assert json.loads(command(*again, "--capacity", 25, "--split")[1])["total"] == close(50)
+    assert json.loads(command(*again, "--capacity", 30)[1])["loads"][0]["load"] == 30
     assert "flows" not in json.loads(command(*again)[1])
     with pytest.raises(InputError, match="no list of sites"):
         spanloc.read_sites(LINE, "plan.csv")

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,7 +87,8 @@ class SiteList:
             return list(dict.fromkeys(_nearest(study, self.content))), []
         if _is_plan(self.content):
             return _stored_plan(study, path, self.content, label_of)
-        return list(dict.fromkeys(_listed(study, path, self.content, label_of)[0])), []
+        sites, _, by_position = _listed(study, path, self.content, label_of)
+        return list(dict.fromkeys(sites)) if by_position else sites, []
 
     def column_on(self, net: Any, name: str, decimal: str | None) -> list[tuple[Facility, float]]:
         """Each row's site and number, if this list's own file has the column. A blank is NaN."""
@@ -97,7 +98,7 @@ class SiteList:
         if self.content is None or _is_plan(self.content):
             return []
         label_of = {str(label): label for label in study.sites.ids}
-        sites, table = _listed(study, Path(self.argument[1:]), self.content, label_of)
+        sites, table, _ = _listed(study, Path(self.argument[1:]), self.content, label_of)
         if table is None or not (found := _named(table.header, name)):
             return []
         return list(zip(sites, numbers(table, found[0], decimal, np.nan).tolist(), strict=True))
@@ -231,10 +232,15 @@ def _title_count(rows: Rows) -> int:
     return 0
 
 
-def _listed(
-    study: StudyData, path: Path, content: str, label_of: dict[str, Any]
-) -> tuple[Sites, Table | None]:
-    """Every cell of the file or, under a header, each row's id or point, with those rows."""
+class _Listed(NamedTuple):
+    sites: Sites
+    table: Table | None
+    """With a row for each of the sites, if the file has a header."""
+    by_position: bool = False
+
+
+def _listed(study: StudyData, path: Path, content: str, label_of: dict[str, Any]) -> _Listed:
+    """Every cell of the file or, under a header, each row's id or point."""
     header, rows, separator = _rows_of(path, content)
     table = None
     if not all(cell in label_of for cell in header if cell):
@@ -242,7 +248,7 @@ def _listed(
         if net is not None and points.goes_by_position(header, net):
             table = from_rows(str(path), rows, points.COORDINATES, separator)
             table = _reported(trimmed(table, place_margins(table, [])))
-            return _nearest(study, points.table_points(table)), table
+            return _Listed(_nearest(study, points.table_points(table)), table, by_position=True)
         if matches(header, "id", None):
             table = from_rows(str(path), rows, {"id": None}, separator)
             key = table.key(None, label_of) or 0
@@ -257,7 +263,7 @@ def _listed(
     for (line, _), name in zip(names, spelt):
         if name not in label_of:
             raise _unknown(study, f"{path}, line {line}", name)
-    return [label_of[name] for name in spelt], table
+    return _Listed([label_of[name] for name in spelt], table)
 
 
 def _reported(table: Table) -> Table:
