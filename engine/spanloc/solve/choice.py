@@ -7,12 +7,14 @@ from typing import Any
 from spanloc.errors import InputError, quote
 from spanloc.methods import blocks
 from spanloc.methods.capacitated import median
+from spanloc.methods.capacitated.coverage.center import solve_center
+from spanloc.methods.capacitated.coverage.covers import solve_cover, solve_max_cover
 from spanloc.methods.covering import center_and_cover, max_cover
 from spanloc.methods.lagrangian import root
 from spanloc.methods.method import Method
 from spanloc.methods.paper import radius_search, spanning_trees, textbook_methods
 from spanloc.model.instance import Instance, Outcome
-from spanloc.model.problems import PROBLEMS, FixedCharge, Median, Problem
+from spanloc.model.problems import PROBLEMS, Center, Cover, FixedCharge, MaxCover, Median, Problem
 from spanloc.runtime.control import Control
 
 _MODULES = (
@@ -34,7 +36,13 @@ METHODS: dict[str, dict[str, Method[Any]]] = {
 Search = Callable[[Any, Instance, Control, Outcome], Outcome]
 """Like a method's `solve`, but also given the outcome without capacities or backup cover."""
 
-_RESTRICTED: dict[type[Problem], Search] = {Median: median.solve, FixedCharge: median.solve}
+_RESTRICTED: dict[type[Problem], Search] = {
+    Median: median.solve,
+    FixedCharge: median.solve,
+    Center: solve_center,
+    Cover: solve_cover,
+    MaxCover: solve_max_cover,
+}
 
 LEAST_PATIENCE = 0.5
 

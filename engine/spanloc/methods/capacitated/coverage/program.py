@@ -1,0 +1,178 @@
+"""A question as a reduced model for HiGHS.
+
+A site that could hold all the load in its reach is loose, and needs no flows; nor does a demand of
+no load. Without capacities that leaves a plain multiple cover. HiGHS's tolerances only widen the
+model, so its bound holds, but each of its plans is rounded and checked.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from spanloc.methods.capacitated.coverage.groups import Groups, grouped, shared_out
+from spanloc.methods.capacitated.coverage.question import Plan, Question
+from spanloc.methods.mip import Answer, Model
+from spanloc.model.capacities import Flows
+from spanloc.model.problems import Count
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.control import Control
+from spanloc.runtime.tolerances import COUNT_MARGIN, MIP_FEASIBILITY, MIP_PLAN_VALUE, PROOF, USER
+
+MOST_ENTRIES = 8_000_000  # of the matrix, before its rows are merged
+MOST_PAIRS, MOST_FLOWS = 2_000_000, 200_000  # in a model, which keeps HiGHS near 1 GB
+FEW_FLOWS = 20_000  # up to here each flow gets a row that ties it to its site
+
+_USUAL = 1e-6  # HiGHS's own tolerance
+_ATTEMPTS = (_USUAL, 0.0), (MIP_FEASIBILITY, 0.0), (MIP_FEASIBILITY, 100 * MIP_FEASIBILITY)
+"""The tolerance, and the share of each capacity that is held back, until a plan fits."""
+
+
+class Found(NamedTuple):
+    plan: Plan | None = None
+    bound: float = -math.inf
+    """On `Question.value`, for plans of the count that was asked. inf if there are none."""
+
+
+def solve_program(asked: Question, count: Count, control: Control, any_plan: bool = False) -> Found:
+    """The best plan, or with `any_plan` the first. Nothing is found if the model is too large."""
+    if asked.entries > MOST_ENTRIES:
+        return Found()
+    program, bound = _Program(asked, grouped(asked), count), -math.inf
+    if len(program.groups.group) > MOST_PAIRS or len(program.group) > MOST_FLOWS:
+        return Found()
+    for tolerance, margin in _ATTEMPTS[asked.worth is not None :]:
+        control.check()
+        answer = program.model(margin, any_plan).solve(
+            control, mip_feasibility_tolerance=tolerance, mip_rel_gap=control.gap
+        )
+        if not margin:
+            bound = max(bound, program.bound(answer))
+        if answer.x is None:
+            break
+        if asked.holds(plan := program.plan(answer.x)):
+            return Found(plan, bound)
+    return Found(None, bound)
+
+
+class _Program:
+    def __init__(self, asked: Question, groups: Groups, count: Count) -> None:
+        self.asked, self.groups, self.count = asked, groups, count
+        group, column = groups.group, groups.column
+        load, room = groups.load[group], asked.capacity[column]
+        self.new = column < len(asked.site)
+        self.need = np.maximum(asked.times - self._by_group(~self.new), 0)
+        self.possible = self.need <= np.minimum(self._by_group(self.new), count.most)
+        usable = (room > 0) | (load == 0) if asked.split else load <= room * (1 + USER / 4)
+        usable &= self.possible[group]
+        self.offered = np.bincount(column, usable * load * groups.size[group], len(asked.capacity))
+        self.loose = usable & ((load == 0) | (self.offered[column] <= room))
+        self.settled = self._by_group(self.loose & ~self.new) > 0
+        tight = usable & ~self.loose & ~self.settled[group]
+        self.group, self.column = group[tight], column[tight]
+        fits, size = room[tight] / load[tight], groups.size[self.group]
+        self.step = np.minimum(fits, 1.0) if asked.split else np.ones(len(fits))
+        """By flow, the units for which 1 stands. It keeps a huge load's coefficient near 1."""
+        self.most = 1.0 + 0 * size if asked.split else np.minimum(size, (fits * (1 + USER)) // 1)
+        self.has_loose = self._by_group(self.loose) > 0
+        earned = np.r_[groups.worth[self.group] * self.step, groups.worth[self.has_loose]]
+        self.unit = (earned.max(initial=0) or 1.0) / MIP_PLAN_VALUE
+
+    def _by_group(self, by_pair: np.ndarray) -> Floats:
+        return np.bincount(self.groups.group, by_pair, len(self.groups.size)).astype(np.float64)
+
+    def model(self, margin: float, any_plan: bool) -> Model:
+        """The variables are the sites, the flows, and each group's share at loose sites."""
+        asked, groups, model = self.asked, self.groups, Model()
+        full, new, worth = asked.worth is None, len(asked.site), groups.worth / self.unit
+        price = np.full(len(asked.capacity), float(full and not any_plan))
+        price[new:] = 0
+        site = model.add_columns(price, integer=True)
+        flow = model.add_columns(-worth[self.group] * self.step, self.most, not asked.split)
+        rest = model.add_columns(-worth * groups.size, self.has_loose)
+        model.add_terms(model.add_rows(len(site) - new, low=1), site[new:])
+        model.add_terms(model.add_rows(1, *self.count), site[:new])
+
+        served = model.add_rows(len(rest), groups.size * full, groups.size * full)
+        model.add_terms(served[self.group], flow, self.step)
+        model.add_terms(served, rest, groups.size)
+        rows = model.add_rows(len(rest), low=self.need * full)
+        model.add_terms(rows[groups.group[self.new]], site[groups.column[self.new]])
+        if not full:
+            covered = model.add_columns(np.zeros(len(rest)), self.possible, False)
+            model.add_terms(served, covered, -groups.size)
+            backed = covered
+            if asked.times > 1:
+                backed = model.add_columns(np.zeros(len(rest)), integer=True)
+                only_if = model.add_rows(len(rest), low=0)
+                model.add_terms(only_if, backed)
+                model.add_terms(only_if, covered, -1.0)
+            model.add_terms(rows, backed, -self.need)
+        if asked.load.any():
+            self._add_loose(model, site, rest)
+            self._add_capacities(model, site, flow, margin)
+        return model
+
+    def _add_loose(self, model: Model, site: Ints, rest: Ints) -> None:
+        groups = self.groups
+        rows = model.add_rows(len(rest), low=0)
+        pairs = self.loose & ~self.settled[groups.group]
+        model.add_terms(rows[groups.group[pairs]], site[groups.column[pairs]])
+        model.add_terms(rows[~self.settled], rest[~self.settled], -1.0)
+
+    def _add_capacities(self, model: Model, site: Ints, flow: Ints, margin: float) -> None:
+        asked, column = self.asked, self.column
+        rows = model.add_rows(len(site), high=0)
+        taken = self.groups.load[self.group] * self.step / asked.capacity[column]
+        model.add_terms(rows[column], flow, taken)
+        model.add_terms(rows, site, margin - 1)
+        if len(flow) <= FEW_FLOWS:
+            rows = model.add_rows(len(flow), high=0)
+            model.add_terms(rows, flow)
+            model.add_terms(rows, site[column], -self.most)
+        else:  # a load may be too small for its site's row to notice
+            rows = model.add_rows(len(site), high=0)
+            model.add_terms(rows[column], flow)
+            model.add_terms(rows, site, -np.bincount(column, self.most, len(site)))
+        if asked.worth is None:
+            share = np.minimum(asked.capacity, self.offered) / asked.load.sum()
+            model.add_terms(model.add_rows(1, low=1 - USER), site, np.maximum(share, _USUAL))
+
+    def bound(self, answer: Answer) -> float:
+        full = self.asked.worth is None
+        if answer.status == "kInfeasible" and full:
+            return math.inf
+        known = answer.status in ("kOptimal", "kTimeLimit", "kInterrupt")
+        if not known or not math.isfinite(answer.dual_bound):
+            return -math.inf
+        if full:
+            return math.ceil(answer.dual_bound - 100 * COUNT_MARGIN)
+        return answer.dual_bound * self.unit * (1 + PROOF)
+
+    def plan(self, x: Floats) -> Plan:
+        asked, groups, columns = self.asked, self.groups, len(self.asked.capacity)
+        is_open = x[:columns] > 0.5
+        backed = self._by_group(is_open[groups.column]) >= asked.times
+        pairs = np.flatnonzero(self.loose & is_open[groups.column] & backed[groups.group])
+        easy, first = np.unique(groups.group[pairs], return_index=True)
+        units = x[columns : columns + len(self.group)].clip(0)
+        units = units * (units > MIP_FEASIBILITY / 16) * self.step if asked.split else units.round()
+        units *= is_open[self.column] & backed[self.group] & ~np.isin(self.group, easy)
+        group, column, units = self.group[units > 0], self.column[units > 0], units[units > 0]
+        if asked.split:
+            units = self._trimmed(group, column, units)
+        flows = Flows(
+            np.r_[easy, group],
+            np.r_[groups.column[pairs[first]], column],
+            np.r_[groups.size[easy], units],
+        )
+        return Plan(np.flatnonzero(is_open[: len(asked.site)]), shared_out(asked, groups, flows))
+
+    def _trimmed(self, group: Ints, column: Ints, share: Floats) -> Floats:
+        """Shares less HiGHS's errors, as far as scaling can remove those."""
+        total = np.bincount(group, share)[group]
+        if self.asked.worth is None:
+            return share / total
+        share = share / np.maximum(total, 1)
+        carried = np.bincount(column, share * self.groups.load[group])[column]
+        return np.asarray(share / np.maximum(carried / self.asked.capacity[column], 1))
