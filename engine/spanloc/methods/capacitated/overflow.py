@@ -36,5 +36,5 @@ def _granted(facility: Ints, asked: Floats, room: Floats, split: bool) -> Floats
     """How much of each request is met, first come first served. They are sorted by facility."""
     queues = np.split(asked, np.flatnonzero(np.diff(facility)) + 1)
     over = np.concatenate([queue.cumsum() for queue in queues]) - room[facility]
-    part = np.maximum(1 - over / np.where(asked > 0, asked, np.inf), 0.0) if split else 0.0
+    part = np.maximum(1 - over.clip(0) / np.where(asked > 0, asked, np.inf), 0.0) if split else 0.0
     return np.where(over <= 0, 1.0, part)
