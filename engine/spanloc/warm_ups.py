@@ -102,6 +102,11 @@ def _maximal_cover() -> None:
     max_cover(_table(), 3, 2, n_jobs=1)
 
 
+def _capacitated_median() -> None:
+    net = generate.grid(36)
+    p_median(net, 4, capacity=net.weights.sum() / 4 * 1.03, gap=0.01, n_jobs=1)
+
+
 def _small_medians() -> None:
     for net in _networks():
         p_median(net, 3, n_jobs=1)
@@ -121,6 +126,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "center and cover by spanning trees": _covering_by_trees,
     "center and cover by bounds": _covering_by_bounds,
     "median by bounds": _median_by_bounds,
+    "median with capacities": _capacitated_median,
     "maximal cover": _maximal_cover,
     "distances in large networks": _large_distances,
 }

@@ -44,3 +44,6 @@ FRAME_LIMIT = 1000.0
 
 MOST_INDEXED = 10**11
 """Up to here a float count of trees rounds to the exact one, as its elimination never subtracts."""
+
+FIT = 10 * ROUNDING
+"""Loads fit a capacity that they exceed by this share of it, as 0.1 + 0.1 + 0.1 does 0.3."""

@@ -1,0 +1,170 @@
+"""The best plan so far, and the ways from a node's fractional plan to a better one."""
+
+import numpy as np
+
+from spanloc.methods.capacitated.annealing import Annealing, first_fit
+from spanloc.methods.capacitated.ascent import Shares
+from spanloc.methods.capacitated.layout import Layout, blocks
+from spanloc.methods.capacitated.table import TablePlan
+from spanloc.methods.capacitated.transportation import Routed, Transportation
+from spanloc.model.capacities import Flows
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.control import Control
+from spanloc.runtime.tolerances import COUNT_MARGIN, FIT, PROOF, SAFE_PRICE
+
+REPLACEMENTS = 4  # tried for each site
+SWEEPS, LONG_SWEEPS = 40, 400
+PROMISING = 1.5  # a short annealing earns a long one within this many times the best plan's excess
+UNSURE = 0.3  # a region's count this far from whole makes rounding a guess
+MOST_REMEMBERED = 100_000
+_GOLDEN = 0.618034  # its multiples spread evenly between 0 and 1
+
+
+class Incumbent:
+    def __init__(self, layout: Layout, control: Control) -> None:
+        self._layout, self._gap = layout, control.gap
+        self._transportation = Transportation(layout, control)
+        self._annealing = Annealing(layout, control)
+        self._existing = np.arange(layout.candidates, len(layout.cost))
+        self._finished: set[int] = set()
+        self._best_split, self._samples = np.inf, 0
+        self.flows: Flows | None = None
+        self.value = 2 * _dearest(layout) or 1.0
+        """Until there is a plan, more than any could cost."""
+        self.most_work = 0.0
+        """Sites are no longer replaced once `work` has reached this."""
+
+    @property
+    def work(self) -> int:
+        return self._transportation.work + self._annealing.work
+
+    @property
+    def proof(self) -> float:
+        """A bound from here up proves the plan optimal."""
+        return self.value - max(PROOF * self.value, self._layout.step * (1 - COUNT_MARGIN))
+
+    @property
+    def cutoff(self) -> float:
+        """A bound from here up is as good as was asked for."""
+        gap = 0.0 if self.flows is None else self._gap * (1 - COUNT_MARGIN)
+        return min(self.proof, self.value * (1 - gap))
+
+    def plan(self) -> TablePlan | None:
+        if self.flows is None:
+            return None
+        column, used = self._layout.column, np.unique(self.flows.facility)
+        order = np.argsort(self.flows.demand, kind="stable")
+        demand, site, share = self.flows
+        new = np.sort(column[used[used < self._layout.candidates]])
+        return TablePlan(new, Flows(demand[order], column[site[order]], share[order]))
+
+    def offer(self, flows: Flows) -> float:
+        """Keep these flows if they are a better plan. Returns their cost, or inf if no plan."""
+        layout, sites = self._layout, len(self._layout.cost)
+        used = np.bincount(flows.facility, minlength=sites) > 0
+        overfull = flows.loads(layout.load, sites) > layout.capacity * (1 + 4 * FIT)
+        if overfull.any() or np.count_nonzero(used[: layout.candidates]) > layout.most:
+            return np.inf
+        travel = (flows.share * layout.cost[flows.facility, flows.demand]).sum()
+        value = float(travel + layout.opening_cost[used].sum())
+        if value < self.value:
+            self.value, self.flows = value, flows
+        return value
+
+    def offer_whole(self, home: Ints | None) -> float:
+        return np.inf if home is None else self.offer(Flows.whole(np.arange(len(home)), home))
+
+    def pack_largest(self) -> None:
+        """A first plan, of the largest sites spread over the regions, the heaviest loads first."""
+        layout, candidates = self._layout, np.arange(self._layout.candidates)
+        largest = np.lexsort((candidates * _GOLDEN % 1, -layout.capacity[candidates]))
+        sites, order = np.r_[largest[: layout.most], self._existing], np.argsort(-layout.load)
+        home = np.zeros(len(order), np.int64)
+        for nearest in (True, False):
+            room = layout.capacity[sites]
+            if first_fit(layout.cost, layout.load, order, sites, room, nearest, home):
+                self.offer_whole(home)
+                return
+
+    def solve_split(self, sites: Ints, price: Floats) -> None:
+        """Offer the best split flows to these sites. A proof rests on this, unlike on `round`."""
+        routed = self._transportation.route(sites, price)
+        if routed and price @ self._layout.capacity[sites] > SAFE_PRICE * routed.value:
+            routed = self._transportation.route(sites, np.zeros(len(sites)))
+        if routed:
+            self._offer_split(routed)
+
+    def round(
+        self, usage: Floats, service: Shares, price: Floats, doubt: float, thorough: bool
+    ) -> None:
+        """Try the most used sites and, if they are a guess, an even sample across the regions."""
+        layout, usage = self._layout, usage[: self._layout.candidates]
+        ranked, total = np.argsort(-usage, kind="stable"), np.r_[0.0, usage.cumsum()]
+        held = np.r_[layout.capacity[self._existing].sum(), layout.capacity[ranked]].cumsum()
+        enough = int(np.searchsorted(held * (1 + FIT), layout.load.sum()))
+        size = min(max(round(total[-1]), enough), layout.most)
+        guide = service if layout.whole and doubt < UNSURE else None
+        self._try(np.sort(ranked[:size]), price, guide, thorough)
+        if doubt > UNSURE and size:
+            self._samples += 1
+            marks = (np.arange(size) + 0.01 + 0.98 * (self._samples * _GOLDEN % 1)) / size
+            self._try(np.unique(np.searchsorted(total, marks * total[-1]) - 1), price, None, False)
+
+    def _try(self, new: Ints, price: Floats, service: Shares | None, thorough: bool) -> None:
+        sites = np.concatenate((new, self._existing))
+        if (key := hash(tuple(new.tolist()))) in self._finished:
+            return
+        routed = self._transportation.route(sites, price[sites], np.inf if thorough else self.value)
+        if routed and (thorough or routed.value < self._best_split):
+            if not self._layout.whole:
+                self._offer_split(routed)
+            routed = self._replace_sites(routed)
+            self._best_split = min(self._best_split, routed.value)
+        if routed and self._layout.whole and routed.value < self.proof:
+            self._anneal(routed, service if routed.sites is sites else None)
+        elif len(self._finished) < MOST_REMEMBERED:
+            self._finished.add(key)
+        if routed and not self._layout.whole:
+            self._offer_split(routed)
+
+    def _offer_split(self, routed: Routed) -> None:
+        self.offer(routed.flows._replace(facility=routed.sites[routed.flows.facility]))
+
+    def _replace_sites(self, routed: Routed) -> Routed:
+        """Move one site at a time to another that suits its demands, for as long as that helps."""
+        layout, movable = self._layout, len(routed.sites) - len(self._existing)
+        k = idle = 0
+        while idle < movable and self.work < self.most_work:
+            k, idle, flows = (k + 1) % movable, idle + 1, routed.flows
+            served = slice(*np.searchsorted(flows.facility, (k, k + 1)))
+            costs = layout.cost[: layout.candidates, flows.demand[served]]
+            costs *= flows.share[served]
+            score = costs.sum(1) + layout.opening_cost[: layout.candidates]
+            score[routed.sites[:movable]] = np.inf
+            best = np.argsort(score, kind="stable")[:REPLACEMENTS]
+            for site in best[score[best] < np.inf]:
+                sites, cutoff = routed.sites.copy(), routed.value * (1 - PROOF)
+                sites[k] = site
+                moved = self._transportation.route(sites, routed.price, cutoff)
+                if moved and moved.value < cutoff:
+                    routed, idle = moved, 0
+                    break
+        return routed
+
+    def _anneal(self, routed: Routed, service: Shares | None) -> None:
+        flows, home = routed.flows, np.zeros(len(self._layout.load), np.int64)
+        order = np.argsort(flows.share, kind="stable")
+        home[flows.demand[order]] = flows.facility[order]  # the largest share is written last
+        if service is not None:
+            shares = service[routed.sites]
+            home = np.where(shares.max(0) > 0, shares.argmax(0), home)
+        excess = self.value - routed.value
+        value = self.offer_whole(self._annealing.assign(routed, home, SWEEPS))
+        if value - routed.value < PROMISING * excess or self.flows is None:
+            self.offer_whole(self._annealing.assign(routed, home, LONG_SWEEPS))
+
+
+def _dearest(layout: Layout) -> float:
+    parts = (layout.cost[:, block] for block in blocks(layout.cost))
+    travel = sum(part.max(0, initial=0.0, where=part < np.inf).sum() for part in parts)
+    return float(travel + layout.opening_cost.sum())
