@@ -1,4 +1,4 @@
-"""The maximal cover and the fixed charge."""
+"""The maximal cover and the fixed charge, and covering with capacities or backup."""
 
 import spanloc
 from spanloc import generate
@@ -22,6 +22,26 @@ class Looped(Slow):
 
     def peakmem_solve(self, problem):
         self.time_solve(problem)
+
+
+class Restricted(Slow):
+    params = ["center", "cover", "max-cover", "backup"]
+    param_names = ["problem"]
+
+    def setup(self, problem):
+        self.net = generate.near_tree(100, 20)
+        self.radius = spanloc.p_center(self.net, 6, weighted=False).objective
+        self.time_solve(problem)
+
+    def time_solve(self, problem):
+        net, limits = afresh(self.net), {"capacity": 14, "load": 1}
+        if problem == "center":
+            spanloc.p_center(net, 8, weighted=False, **limits)
+        elif problem == "max-cover":
+            spanloc.max_cover(net, 6, self.radius, **limits)
+        else:
+            rule = limits if problem == "cover" else {"times": 2}
+            spanloc.cover(net, self.radius, weighted=False, **rule)
 
 
 class FixedChargeOnATree:

@@ -73,13 +73,14 @@ def test_tiny_networks_and_tables(seed, monkeypatch):
         monkeypatch.setattr(center, "FEW_ENTRIES", 0)
         monkeypatch.setattr(covers, "ENTRIES_PER_SWAP", 1)
         monkeypatch.setattr(program, "FEW_FLOWS", 0)
+        monkeypatch.setattr(covers, "SAMPLED_SITES", 1)
     subject, d, w = random_case(rng, n := int(rng.integers(2, 6)))
     subject = Study.from_costs(d, w) if seed % 3 == 0 else subject
     scale, split = rng.choice([1, 0.1, 1e-9, 1e12]), bool(seed % 2)
     load = scale * rng.choice([0.0, 1, 2, 2, 3], n) * (w > 0)
     room = scale * rng.choice([0, 2, 3, 4, 5, np.inf], n)
     limits = {"capacity": dict(enumerate(room)), "load": load, "split": split}
-    if seed % 4 == 3 and seed % 8 == 3:
+    if seed % 8 == 3:
         limits, load = {}, 0 * load
     for problem, asked in questions(rng, d):
         if problem in ("median", "fixed-charge") or not asked["candidates"]:

@@ -24,6 +24,9 @@ COUNT_MARGIN = 1e-6
 MIP_PLAN_VALUE = 1e6
 """Models are scaled to give the best plan this value, far above HiGHS's absolute tolerances."""
 
+MIP_FLOW_VALUE = 1e3
+"""Or to give one flow this value, and the best plan at least that. More stalls the simplex."""
+
 MIP_OPTIONS = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 """By default HiGHS calls a plan optimal within 0.01%."""
 

@@ -49,7 +49,7 @@ def solve_center(
             search.by_models(in_order(instance, sites))
     if search.outcome is None:
         raise no_plan(search.bound)
-    return search.outcome._replace(bound=search.bound)
+    return search.outcome._replace(bound=float(search.bound))
 
 
 class _Search:
@@ -110,7 +110,7 @@ class _Search:
         asked = question(instance, sites, matrix)
         if not matrix.row_sums(np.ones(matrix.columns)).all():
             return False
-        start = np.flatnonzero(np.isin(sites, self.sites.vertex) & (self.outcome is not None))
+        start = asked.columns_of(sites[:0] if self.outcome is None else self.sites.vertex)
         draft = drafted(asked, start)
         grow(draft, self.p, control)
         swaps = min(swaps_for(asked), 20 * self.p + 100)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -15,11 +16,11 @@ from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Count, Cover, MaxCover
 from spanloc.model.shortfalls import cannot_pack, no_plan
 from spanloc.runtime.arrays import Ints
-from spanloc.runtime.control import Control, OutOfRoom, TimeUp
+from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import PROOF, USER
 
 SAMPLED_SITES = 4000
-"""Where all the candidates are too many, about this many stand in for them."""
+"""Where the candidates are very many, about this many stand in for them."""
 
 MOST_SWAPS, ENTRIES_PER_SWAP = 1000, 200
 
@@ -39,6 +40,19 @@ class _Record:
         if bound <= self.value + USER * abs(self.value):  # one that rules out a plan is no bound
             self.bound = max(self.bound, bound)
 
+    @property
+    def sites(self) -> Ints:
+        return NO_SITES.vertex if self.outcome is None else self.outcome.sites.vertex
+
+    def raise_by(self, rising: Iterable[float]) -> None:
+        """Half of the time that is left is kept for plans."""
+        kept = self.control.seconds_left() / 2
+        for bound in rising:
+            self.limit(bound)
+            self.check()
+            if self.control.seconds_left() < kept:
+                return
+
     def check(self) -> None:
         """Raise TimeUp once there is no more to do."""
         self.control.report(abs(self.value), abs(self.bound))
@@ -49,7 +63,7 @@ class _Record:
     def result(self) -> Outcome:
         if self.outcome is None:
             raise no_plan(abs(self.bound))
-        return self.outcome._replace(bound=abs(min(self.bound, self.value)))
+        return self.outcome._replace(bound=float(abs(min(self.bound, self.value))))
 
 
 def solve_cover(problem: Cover, instance: Instance, control: Control, relaxed: Outcome) -> Outcome:
@@ -57,24 +71,23 @@ def solve_cover(problem: Cover, instance: Instance, control: Control, relaxed: O
     least = math.ceil(relaxed.bound - USER) + (problem.times - 1) * (relaxed.bound > 0)
     record = _Record(instance, control, max(least, bounds.sites_for_load(instance)))
     with contextlib.suppress(TimeUp):
-        asked, complete = _widest(problem, instance, control, relaxed)
-        for k, plan in enumerate(smaller_covers(asked, swaps_for(asked), control)):
-            record.offer(asked, plan)
-            record.check()
-            if not k and complete and problem.times > 1 and swaps_for(asked):
-                for bound in bounds.sites_for_backup(asked, control):
-                    record.limit(bound)
-                    record.check()
+        for asked, complete in _stages(problem, instance, control, relaxed):
+            swaps = swaps_for(asked) // (1 if complete else 8)
+            draft = drafted(asked, asked.columns_of(record.sites))
+            for k, plan in enumerate(smaller_covers(draft, swaps, control)):
+                record.offer(asked, plan)
+                record.check()
+                if not k and complete and swaps and problem.times > 1:
+                    record.raise_by(bounds.sites_for_backup(asked, control))
         # Only a plan that beats the record by more than the gap is of interest.
         most = math.ceil(min(record.value * (1 - control.gap), len(asked.site) + 1)) - 1
         found = Found(None, math.inf)
         if most >= record.bound:
             found = solve_program(asked, Count(int(record.bound), most), control)
         record.offer(asked, found.plan)
-        if complete:
-            if found.bound == math.inf and record.outcome is None:
-                raise InfeasibleError(cannot_pack(instance, instance.free_sites))
-            record.limit(min(found.bound, most + 1))
+        if found.bound == math.inf and record.outcome is None:
+            raise InfeasibleError(cannot_pack(instance, instance.free_sites))
+        record.limit(min(found.bound, most + 1))
     return record.result()
 
 
@@ -89,21 +102,19 @@ def solve_max_cover(
     record.offer(asked, drafted(asked, np.arange(len(start))).plan())
     with contextlib.suppress(TimeUp):
         record.check()
-        asked, complete = _widest(problem, instance, control, relaxed)
-        rounds = min(swaps_for(asked), 10 * p + 20)
-        starts = np.empty(0, np.int64), np.flatnonzero(np.isin(asked.site, start))
-        for k, columns in enumerate(starts):
-            for plan in better_plans(drafted(asked, columns), p, rounds, control):
+        for stage, (asked, complete) in enumerate(_stages(problem, instance, control, relaxed)):
+            rounds = min(swaps_for(asked), 10 * p + 20 if complete else 2 * p)
+            # Sites that cover once are a poor start for covering twice.
+            kept = record.sites if stage or problem.times == 1 else NO_SITES.vertex
+            draft = drafted(asked, asked.columns_of(kept))
+            for k, plan in enumerate(better_plans(draft, p, rounds, control)):
                 record.offer(asked, plan)
                 record.check()
-            if not k and complete and problem.times > 1 and rounds:
-                for bound in bounds.weight_with_backup(asked, p, control):
-                    record.limit(-bound)
-                    record.check()
+                if not k and complete and rounds and problem.times > 1:
+                    record.raise_by(-x for x in bounds.weight_with_backup(asked, p, control))
         found = solve_program(asked, Count(0, p), control)
         record.offer(asked, found.plan)
-        if complete:
-            record.limit(found.bound)
+        record.limit(found.bound)
     return record.result()
 
 
@@ -122,16 +133,15 @@ def sampled(instance: Instance, kept: Ints, size: int) -> Ints:
     return in_order(instance, np.r_[kept, spread, instance.nearest_candidate[0][heaviest]])
 
 
-def _widest(
+def _stages(
     problem: Cover | MaxCover, instance: Instance, control: Control, relaxed: Outcome
-) -> tuple[Question, bool]:
-    """With all the candidates if they fit in memory, and whether they did."""
+) -> Iterator[tuple[Question, bool]]:
+    """A quick sample of the candidates if they are many, and then all, which the flag tells."""
     every = in_order(instance, np.flatnonzero(instance.candidate))
-    try:
-        return _at_radius(problem, instance, every, control), True
-    except OutOfRoom:
+    if len(every) > 4 * SAMPLED_SITES:
         some = sampled(instance, relaxed.sites.vertex, SAMPLED_SITES)
-        return _at_radius(problem, instance, some, control), False
+        yield _at_radius(problem, instance, some, control), False
+    yield _at_radius(problem, instance, every, control), True
 
 
 def _at_radius(

@@ -12,12 +12,13 @@ import numpy as np
 
 from spanloc.methods.capacitated.coverage.groups import Groups, grouped, shared_out
 from spanloc.methods.capacitated.coverage.question import Plan, Question
+from spanloc.methods.capacitated.coverage.swaps import drafted
 from spanloc.methods.mip import Answer, Model
 from spanloc.model.capacities import Flows
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
-from spanloc.runtime.tolerances import COUNT_MARGIN, MIP_FEASIBILITY, MIP_PLAN_VALUE, PROOF, USER
+from spanloc.runtime.tolerances import COUNT_MARGIN, MIP_FEASIBILITY, MIP_FLOW_VALUE, PROOF, USER
 
 MOST_ENTRIES = 8_000_000  # of the matrix, before its rows are merged
 MOST_PAIRS, MOST_FLOWS = 2_000_000, 200_000  # in a model, which keeps HiGHS near 1 GB
@@ -38,11 +39,27 @@ def solve_program(asked: Question, count: Count, control: Control, any_plan: boo
     """The best plan, or with `any_plan` the first. Nothing is found if the model is too large."""
     if asked.entries > MOST_ENTRIES:
         return Found()
+    if asked.split or not asked.load.any() or asked.entries <= FEW_FLOWS:
+        return _solve(asked, count, control, any_plan)
+    # With split demand the model is far easier. Its bound holds, and its sites often do.
+    guide, bound = _solve(asked._replace(split=True), count, control, any_plan)
+    if guide is None:
+        return Found(None, bound)
+    plans = [x for x in [drafted(asked, guide.columns).plan()] if asked.holds(x)]
+    if not (plans and asked.worth is None) and not control.expired():
+        whole = _solve(asked, count, control, any_plan)
+        plans += [whole.plan] if whole.plan else []
+        bound = max(bound, whole.bound)
+    return Found(min(plans, key=asked.value, default=None), bound)
+
+
+def _solve(asked: Question, count: Count, control: Control, any_plan: bool) -> Found:
     program, bound = _Program(asked, grouped(asked), count), -math.inf
     if len(program.groups.group) > MOST_PAIRS or len(program.group) > MOST_FLOWS:
         return Found()
     for tolerance, margin in _ATTEMPTS[asked.worth is not None :]:
-        control.check()
+        if control.expired():
+            break
         answer = program.model(margin, any_plan).solve(
             control, mip_feasibility_tolerance=tolerance, mip_rel_gap=control.gap
         )
@@ -76,7 +93,7 @@ class _Program:
         self.most = 1.0 + 0 * size if asked.split else np.minimum(size, (fits * (1 + USER)) // 1)
         self.has_loose = self._by_group(self.loose) > 0
         earned = np.r_[groups.worth[self.group] * self.step, groups.worth[self.has_loose]]
-        self.unit = (earned.max(initial=0) or 1.0) / MIP_PLAN_VALUE
+        self.unit = (earned.max(initial=0) or 1.0) / MIP_FLOW_VALUE
 
     def _by_group(self, by_pair: np.ndarray) -> Floats:
         return np.bincount(self.groups.group, by_pair, len(self.groups.size)).astype(np.float64)

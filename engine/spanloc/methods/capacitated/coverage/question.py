@@ -45,6 +45,9 @@ class Question(NamedTuple):
         cuts = self.matrix.cuts
         return int(cuts[1::2].sum(dtype=np.int64) - cuts[::2].sum(dtype=np.int64))
 
+    def columns_of(self, sites: Ints) -> Ints:
+        return np.flatnonzero(np.isin(self.site, sites))
+
     def rows_of(self, column: int) -> Ints:
         matrix = self.matrix
         return spanned(matrix.cuts[matrix.first[column] : matrix.first[column + 1]])

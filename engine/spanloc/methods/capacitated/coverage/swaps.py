@@ -10,7 +10,9 @@ from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
 
 TENURE = 3  # a site that was closed or opened stays so for this many swaps
-URGING = 0.5
+URGING = 0.5  # what a miss adds to a row's urgency, whose mean is 1
+ONE_BY_ONE = 32  # a larger plan grows by several sites at once
+NEARLY_BEST = 0.8
 
 
 def drafted(asked: Question, columns: Ints) -> Draft:
@@ -28,10 +30,22 @@ def grow(draft: Draft, most: int, control: Control) -> None:
         control.check()
         if not (gain := draft.gains(even)).max() > 0:
             return
+        _open_apart(draft, gain, min(size // ONE_BY_ONE + 1, most - size))
+        draft.settle()
+
+
+def _open_apart(draft: Draft, gain: Floats, most: int) -> None:
+    """Some of the best sites that share no row, so that the gain of each still holds."""
+    if most == 1:
         draft.open(int(gain.argmax()))
-        if size % (size // 32 + 1) == 0:
-            draft.settle()
-    draft.settle()
+        return
+    best, touched = np.flatnonzero(gain >= NEARLY_BEST * gain.max()), draft.count < 0
+    for column in best[np.argsort(-gain[best], kind="stable")[: 16 * most]].tolist():
+        if not touched[rows := draft.asked.rows_of(column)].any():
+            draft.open(column)
+            touched[rows], most = True, most - 1
+            if not most:
+                return
 
 
 def serve_all(draft: Draft, swaps: int, control: Control) -> bool:
@@ -57,9 +71,11 @@ def _least_needed(draft: Draft, urgency: Floats, spared: list[int]) -> int:
     return min(draft.columns, key=lambda j: (j in spared, draft.loss(j, urgency)))
 
 
-def smaller_covers(asked: Question, swaps: int, control: Control) -> Iterator[Plan]:
-    draft = Draft(asked)
-    grow(draft, len(asked.site), control)
+def smaller_covers(draft: Draft, swaps: int, control: Control) -> Iterator[Plan]:
+    matrix = draft.asked.matrix
+    if matrix.row_sums(np.ones(matrix.columns)).min() < draft.asked.times:
+        return
+    grow(draft, len(draft.asked.site), control)
     while serve_all(draft, swaps, control):
         yield draft.plan()
         if not draft.columns:
