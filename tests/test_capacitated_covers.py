@@ -73,6 +73,7 @@ def test_tiny_networks_and_tables(seed, monkeypatch):
         monkeypatch.setattr(center, "FEW_ENTRIES", 0)
         monkeypatch.setattr(covers, "ENTRIES_PER_SWAP", 1)
         monkeypatch.setattr(program, "FEW_FLOWS", 0)
+        monkeypatch.setattr(program, "FEW_ENTRIES", 0)
         monkeypatch.setattr(covers, "SAMPLED_SITES", 1)
     subject, d, w = random_case(rng, n := int(rng.integers(2, 6)))
     subject = Study.from_costs(d, w) if seed % 3 == 0 else subject

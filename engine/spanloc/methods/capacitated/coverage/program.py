@@ -22,6 +22,7 @@ from spanloc.runtime.tolerances import COUNT_MARGIN, MIP_FEASIBILITY, MIP_FLOW_V
 
 MOST_ENTRIES = 8_000_000  # of the matrix, before its rows are merged
 MOST_PAIRS, MOST_FLOWS = 2_000_000, 200_000  # in a model, which keeps HiGHS near 1 GB
+FEW_ENTRIES = 4000  # above this, whole demand is first tried as split
 FEW_FLOWS = 20_000  # up to here each flow gets a row that ties it to its site
 
 _USUAL = 1e-6  # HiGHS's own tolerance
@@ -39,7 +40,7 @@ def solve_program(asked: Question, count: Count, control: Control, any_plan: boo
     """The best plan, or with `any_plan` the first. Nothing is found if the model is too large."""
     if asked.entries > MOST_ENTRIES:
         return Found()
-    if asked.split or not asked.load.any() or asked.entries <= FEW_FLOWS:
+    if asked.split or not asked.load.any() or asked.entries <= FEW_ENTRIES:
         return _solve(asked, count, control, any_plan)
     # With split demand the model is far easier. Its bound holds, and its sites often do.
     guide, bound = _solve(asked._replace(split=True), count, control, any_plan)
