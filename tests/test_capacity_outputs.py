@@ -12,7 +12,6 @@ import pytest
 import spanloc
 from cases import close
 from spanloc import InfeasibleError, InputError, InputWarning, Network, NoPlanError, Study, generate
-from spanloc.methods.capacitated import median
 from spanloc.model.capacities import Flows, Loading
 from spanloc.model.solution import Evaluation
 from spanloc.model.study import study_of
@@ -25,11 +24,6 @@ EDGES = "u,v,length\na,b,0.5\nb,c,1\nc,d,8\n"
 NODES = "id,weight,lon,lat,beds,visits\n" + "".join(
     f"{name},10,7.00{x},50,25,{visits}\n" for name, x, visits in zip("abcd", "0129", "1234")
 )
-
-
-@pytest.fixture(autouse=True)
-def shortlists(monkeypatch):
-    monkeypatch.setattr(median, "FEW_SITES", 0)
 
 
 @pytest.fixture
@@ -68,7 +62,7 @@ def test_a_split_demand_is_tallied_by_its_flows(town, command):
     }
     assert stored["flows"][3] == {"demand": "c", "facility": "d", "share": close(0.5)}
     again = "evaluate", town, "--facilities", "@plan.json", "--json"
-    assert json.loads(command(*again, "--capacity", 30)[1])["loads"][0]["load"] == 30
+    assert json.loads(command(*again, "--capacity", 25, "--split")[1])["total"] == close(50)
     assert "flows" not in json.loads(command(*again)[1])
     with pytest.raises(InputError, match="no list of sites"):
         spanloc.read_sites(LINE, "plan.csv")
@@ -127,6 +121,13 @@ def test_a_sweep_reads_the_capacities_of_existing_sites(town, write, command):
     asked = "--capacity", "beds", "--split", "--existing", "@old.csv", "--jobs", 1
     status, _, err = command("sweep", town, "--problem", "median", "-p", 1, *asked)
     assert status == 1 and "beside the 5 that the existing ones hold" in err
+
+
+@pytest.mark.parametrize(("split", "covered"), [((), "20"), (("--split",), "25")])
+def test_a_maximal_cover_counts_only_what_it_takes(town, command, split, covered):
+    out = command("max-cover", town, "-p", 1, "--radius", 2, "--capacity", 25, *split)[1]
+    served, missed = rows_of(out.split("\n\n")[1])[1:]
+    assert (served[2], served[5], missed[2]) == (covered, covered, str(40 - int(covered)))
 
 
 def test_no_plan_has_its_own_status(command, tmp_path):
