@@ -51,6 +51,8 @@ def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
     """Complete and measure a method's plan. Every status rests on this, and on no method's word."""
     least = problem.count(instance).least
     sites = fill(instance, outcome.sites, least, drawn=not isinstance(problem, Center))
+    if sites.size > getattr(problem, "p", sites.size):
+        raise ArithmeticError("a method's plan has more than p sites; please report this")
     flows = outcome.flows
     if flows is not None:  # the existing sites are numbered after those that were added
         added = (sites.size - outcome.sites.size) * (flows.facility >= outcome.sites.size)
