@@ -62,11 +62,19 @@ class Annealing:
             self._control.check()
             self._seed = _anneal(pairs, state, heats[start : start + at_once], dearest, self._seed)
         self.work += sweeps * work + 2 * len(sites) * len(home) + 30_000
-        if costs[1] == np.inf:
-            return None
         home = home.copy()
-        home[movers] = pairs.site[state.best_at]
-        return sites[home]
+        home[movers] = pairs.site[state.best_at if costs[1] < np.inf else state.at]
+        return sites[home] if costs[1] < np.inf else self._relieve(sites, home)
+
+    def _relieve(self, sites: Ints, home: Ints) -> Ints | None:
+        """Send the lightest demands of each overfull site to the nearest sites with room."""
+        cost, load, capacity = self._layout.cost, self._layout.load, self._layout.capacity[sites]
+        order, carried = np.lexsort((-load, home)), np.bincount(home, load, len(sites))
+        leaves = load[order].cumsum() > (carried.cumsum() - carried + capacity)[home[order]]
+        leaving, placed = order[leaves], sites[home]
+        room = capacity - carried + np.bincount(home[leaving], load[leaving], len(sites))
+        leaving = leaving[np.argsort(-load[leaving], kind="stable")]
+        return placed if first_fit(cost, load, leaving, sites, room, True, placed) else None
 
     def _pairs(self, routed: Routed, home: Ints) -> tuple[_Pairs, Ints, Ints, float]:
         """Also the movers, the pair that each is at, and the dearest move's cost per unit."""

@@ -27,7 +27,7 @@ class Incumbent:
         self._annealing = Annealing(layout, control)
         self._existing = np.arange(layout.candidates, len(layout.cost))
         self._finished: set[int] = set()
-        self._best_split, self._samples = np.inf, 0
+        self._best_split, self._samples, self._scored = np.inf, 0, 0
         self.flows: Flows | None = None
         self.value = 2 * _dearest(layout) or 1.0
         """Until there is a plan, more than any could cost."""
@@ -36,7 +36,7 @@ class Incumbent:
 
     @property
     def work(self) -> int:
-        return self._transportation.work + self._annealing.work
+        return self._transportation.work + self._annealing.work + self._scored
 
     @property
     def proof(self) -> float:
@@ -108,7 +108,7 @@ class Incumbent:
         if doubt > UNSURE and size:
             self._samples += 1
             marks = (np.arange(size) + 0.01 + 0.98 * (self._samples * _GOLDEN % 1)) / size
-            self._try(np.unique(np.searchsorted(total, marks * total[-1]) - 1), price, None, False)
+            self._try(np.unique(np.searchsorted(total, marks * total[-1]) - 1), price, None, thorough)
 
     def _try(self, new: Ints, price: Floats, service: Shares | None, thorough: bool) -> None:
         sites = np.concatenate((new, self._existing))
@@ -118,7 +118,7 @@ class Incumbent:
         if routed and (thorough or routed.value < self._best_split):
             if not self._layout.whole:
                 self._offer_split(routed)
-            routed = self._replace_sites(routed)
+            routed = self._replace_sites(self._recentre(routed))
             self._best_split = min(self._best_split, routed.value)
         if routed and self._layout.whole and routed.value < self.proof:
             self._anneal(routed, service if routed.sites is sites else None)
@@ -130,26 +130,52 @@ class Incumbent:
     def _offer_split(self, routed: Routed) -> None:
         self.offer(routed.flows._replace(facility=routed.sites[routed.flows.facility]))
 
+    def _recentre(self, routed: Routed) -> Routed:
+        """Move every site at once to the best that holds its load, for as long as that helps."""
+        layout = self._layout
+        while True:
+            sites, carried = routed.sites.copy(), routed.flows.loads(layout.load, len(routed.sites))
+            for k in range(len(sites) - len(self._existing)):
+                score = self._costs_in_place_of(routed, k)
+                score[layout.capacity[: len(score)] * (1 + FIT) < carried[k]] = np.inf
+                own = score[sites[k]]
+                score[sites[: len(sites) - len(self._existing)]] = np.inf
+                sites[k] = score.argmin() if score.min() < own else sites[k]
+            moved = self._if_better(routed, sites) if (sites != routed.sites).any() else None
+            if moved is None:
+                return routed
+            routed = moved
+
     def _replace_sites(self, routed: Routed) -> Routed:
         """Move one site at a time to another that suits its demands, for as long as that helps."""
-        layout, movable = self._layout, len(routed.sites) - len(self._existing)
+        movable = len(routed.sites) - len(self._existing)
         k = idle = 0
         while idle < movable and self.work < self.most_work:
-            k, idle, flows = (k + 1) % movable, idle + 1, routed.flows
-            served = slice(*np.searchsorted(flows.facility, (k, k + 1)))
-            costs = layout.cost[: layout.candidates, flows.demand[served]]
-            costs *= flows.share[served]
-            score = costs.sum(1) + layout.opening_cost[: layout.candidates]
+            k, idle = (k + 1) % movable, idle + 1
+            score = self._costs_in_place_of(routed, k)
             score[routed.sites[:movable]] = np.inf
             best = np.argsort(score, kind="stable")[:REPLACEMENTS]
             for site in best[score[best] < np.inf]:
-                sites, cutoff = routed.sites.copy(), routed.value * (1 - PROOF)
+                sites = routed.sites.copy()
                 sites[k] = site
-                moved = self._transportation.route(sites, routed.price, cutoff)
-                if moved and moved.value < cutoff:
+                if moved := self._if_better(routed, sites):
                     routed, idle = moved, 0
                     break
         return routed
+
+    def _costs_in_place_of(self, routed: Routed, k: int) -> Floats:
+        """For each candidate, of opening and of taking over the flows of the kth site."""
+        layout, flows = self._layout, routed.flows
+        served = slice(*np.searchsorted(flows.facility, (k, k + 1)))
+        costs = layout.cost[: layout.candidates, flows.demand[served]]
+        costs *= flows.share[served]
+        self._scored += 2 * costs.size
+        return costs.sum(1) + layout.opening_cost[: layout.candidates]
+
+    def _if_better(self, routed: Routed, sites: Ints) -> Routed | None:
+        cutoff = routed.value * (1 - PROOF)
+        moved = self._transportation.route(sites, routed.price, cutoff)
+        return moved if moved and moved.value < cutoff else None
 
     def _anneal(self, routed: Routed, service: Shares | None) -> None:
         flows, home = routed.flows, np.zeros(len(self._layout.load), np.int64)
