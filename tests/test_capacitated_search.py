@@ -1,11 +1,14 @@
 """The search on tables with capacities, against the textbook model in HiGHS."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from cases import seeds
+from spanloc.methods.capacitated import annealing, ascent, regions, transportation
 from spanloc.methods.capacitated.search import search
 from spanloc.methods.capacitated.table import Table
 from spanloc.model.problems import Count
@@ -85,3 +88,97 @@ def assert_solved(table, want):
 def test_random_tables(seed):
     table = random_table(seed, 21)
     assert_solved(table, by_highs(table))
+
+
+def plane(rows, columns, p, spare, split=False):
+    """A median, or with p = 0 the assignment to sites that all exist."""
+    rng = np.random.default_rng(0)
+    homes, places = (rng.random((count, 2)) ** 1.3 @ [1, 1j] for count in (rows, columns))
+    load = rng.integers(1, 100, rows).astype(float)
+    cost = np.abs(homes[:, None] - places) * load[:, None]
+    capacity = np.full(columns, load.sum() / (p or columns) * (1 + spare))
+    return Table(
+        cost, load, capacity, np.zeros(columns), np.full(columns, not p), Count(p, p), split
+    )
+
+
+@pytest.mark.uncompiled
+@pytest.mark.parametrize("split", [False, True])
+def test_pausing_kernels_and_halving_regions(monkeypatch, split):
+    for module in (annealing, ascent, transportation):
+        monkeypatch.setattr(module, "WORK_PER_CALL", 500)
+    monkeypatch.setattr(regions, "MOST_CLUSTERED", 4)
+    table = plane(14, 7, 3, 0.04, split)
+    assert_solved(table, by_highs(table))
+
+
+@seeds(600, quick=range(40))
+def test_exact_fits_and_costs_of_many_sizes(seed):
+    """Beyond HiGHS's tolerances, so against every assignment."""
+    rng = np.random.default_rng(seed)
+    rows, columns = rng.integers(1, 8), rng.integers(1, 5)
+    cost = 10 ** rng.uniform(-12, 12, (rows, columns))
+    cost *= rng.choice([0, 1, np.inf], cost.shape, p=[0.15, 0.7, 0.15])
+    load = 10 ** rng.uniform(-3, 3, rows) * (rng.random(rows) > 0.15)
+    capacity = np.bincount(rng.integers(0, columns, rows), load, columns)
+    capacity *= rng.choice([0.8, 1, 1, 1.3], columns)
+    opening = 10 ** rng.uniform(-12, 12, columns) * (seed % 2)
+    ways = np.array(list(itertools.product(range(columns), repeat=rows)))
+    serves = ways[:, :, None] == np.arange(columns)
+    fits = ((serves * load[:, None]).sum(1) <= capacity * (1 + 1e-12)).all(1)
+    want = (cost[np.arange(rows), ways].sum(1) + serves.any(1) @ opening)[fits].min(initial=np.inf)
+    table = Table(cost, load, capacity, opening, np.zeros(columns, bool), Count(0, columns), False)
+    whole, split = search(table, Control()), search(table._replace(split=True), Control())
+    assert whole.bound == pytest.approx(want, rel=2e-10, abs=0)
+    assert checked_cost(table, whole.plan) == pytest.approx(whole.bound, rel=1e-12, abs=0)
+    value = checked_cost(table._replace(split=True), split.plan)
+    assert value == pytest.approx(split.bound, rel=1e-12, abs=0) and value <= want * (1 + 2e-10)
+
+
+@pytest.mark.parametrize("split", [False, True])
+@pytest.mark.parametrize("load", [[0.1, 0.1, 0.1], [0.1, 0.2, 0.0]])
+def test_tenths_fit_exactly(load, split):
+    one = np.ones(1)
+    table = Table(np.ones((3, 1)), np.array(load), 0.3 * one, one, one < 0, Count(0, 1), split)
+    assert_solved(table, 4)
+    assert_solved(table._replace(capacity=(0.3 - 1e-9) * one), np.inf)
+
+
+class Countdown(Control):
+    """Time runs out at a given check."""
+
+    def __init__(self, checks):
+        super().__init__()
+        self.checks = checks
+
+    def expired(self):
+        self.checks -= 1
+        return self.checks < 0
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_a_search_that_stops_early_has_an_honest_bound(monkeypatch, split):
+    table = plane(40, 25, 6, 0.05, split)
+    best = search(table, Control())
+    monkeypatch.setattr(ascent, "WORK_PER_CALL", 20_000)
+    stopped = [search(table, Countdown(checks)) for checks in (0, 1, 2, 5, 30, 100, 300)]
+    stopped += [search(table, Control(), most_nodes=nodes) for nodes in (0, 1, 4)]
+    stopped.append(close_enough := search(table, Control(gap=0.05)))
+    for found in stopped:
+        assert 0 <= found.bound <= best.bound <= checked_cost(table, found.plan) * (1 + 1e-9)
+    assert close_enough.bound >= 0.95 * checked_cost(table, close_enough.plan)
+    resumed = search(table, Control(), best.plan, best.bound / 2, most_nodes=0)
+    assert checked_cost(table, resumed.plan) == pytest.approx(best.bound)
+    assert resumed.bound == best.bound / 2
+
+
+def test_the_same_table_gives_the_same_plan():
+    first, second = (search(plane(80, 30, 8, 0.03), Control(), most_nodes=6) for _ in range(2))
+    assert first.bound == second.bound
+    assert np.array_equal(first.plan.flows, second.plan.flows)
+
+
+def test_many_tight_sites_get_a_close_assignment():
+    table = plane(1000, 100, 0, 0.02)
+    found = search(table, Control(), most_nodes=1)
+    assert found.bound <= checked_cost(table, found.plan) < 1.1 * found.bound

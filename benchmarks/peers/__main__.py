@@ -1,7 +1,8 @@
 """Measure, then rewrite the marked part of docs/performance.md, and docs/peers.svg.
 
 With the argument `table`, only the table of costs is measured, and its rows are only printed.
-The same goes for `cities`, beside FasterPAM, and for `tsplib`, beside published times.
+The same goes for `cities`, beside FasterPAM, for `tsplib`, beside published times, and for
+`capacities`, beside spopt.
 """
 
 import math
@@ -14,7 +15,7 @@ from pathlib import Path
 import spanloc
 from spanloc import generate
 
-from .. import cities, outside, tables
+from .. import capacities, cities, outside, tables
 from ..bulk import small_cacti, solves_per_second
 from ..measure import afresh, seconds
 from . import calls, tsplib
@@ -127,6 +128,16 @@ def beside_exact_on_a_table():
     )
 
 
+def capacities_beside_spopt(cases):
+    capacities.load_kernels()
+    for name, case in cases.items():
+        plan = capacities.proved_median(case)
+        its = calls.at_most(LIMIT, calls.spopt_with_capacities, *case)
+        yield exact_row(
+            f"capacitated p-median, {name}", "spopt", (plan.seconds, plan.objective), its
+        )
+
+
 def bulk_line():
     arrays = small_cacti(2000)
     its = len(arrays) / seconds(lambda: [calls.fasterpam_from_arrays(*net, 5) for net in arrays], 2)
@@ -180,6 +191,8 @@ if __name__ == "__main__":
         print(*beside_exact_on_a_table(), sep="\n")
     elif sys.argv[1:] == ["tsplib"]:
         print(*beside_published(), sep="\n")
+    elif sys.argv[1:] == ["capacities"]:
+        print(*capacities_beside_spopt(capacities.pmedcap()), sep="\n")
     elif sys.argv[1:] == ["cities"]:
         print(*cities_beside_fasterpam(), sep="\n")
     else:

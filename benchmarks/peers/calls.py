@@ -70,6 +70,18 @@ def spopt(net, problem, p, radius=None):
     return solved.objective.value() if solved.sol_status == 1 else None
 
 
+def spopt_with_capacities(costs, loads, capacity, p):
+    """spopt's weights are its loads too, so the costs are divided by them."""
+    import pulp
+    from spopt import locate
+
+    model = locate.PMedian.from_cost_matrix(
+        costs / loads[:, None], loads, p, facility_capacities=np.full(costs.shape[1], capacity)
+    )
+    solved = model.solve(pulp.HiGHS(msg=False, threads=1, gapRel=0), results=False).problem
+    return solved.objective.value() if solved.sol_status == 1 else None
+
+
 def _report(pipe, call, arguments):
     for module in ("pbp_pmedian", "spopt.locate"):  # imports are not timed
         importlib.import_module(module)

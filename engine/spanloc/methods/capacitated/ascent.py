@@ -57,7 +57,10 @@ class Volume(NamedTuple):
 
 
 class Ascent:
-    """After `run`, the attributes describe the node that it was given."""
+    """After a `run` that returns a node, `usage` and `service` are its fractional plan.
+
+    `discarded` is the least bound of all that fixing has ruled out, in any node.
+    """
 
     def __init__(self, layout: Layout, control: Control) -> None:
         self._layout, self._control = layout, control

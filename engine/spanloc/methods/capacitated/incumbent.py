@@ -86,13 +86,15 @@ class Incumbent:
                 self.offer_whole(home)
                 return
 
-    def solve_split(self, sites: Ints, price: Floats) -> None:
-        """Offer the best split flows to these sites. A proof rests on this, unlike on `round`."""
+    def solve_split(self, sites: Ints, price: Floats) -> bool:
+        """Offer the best split flows to these sites. False if rounding spoilt them.
+
+        A proof rests on this, so it starts again without prices that would cost it digits.
+        """
         routed = self._transportation.route(sites, price)
         if routed and price @ self._layout.capacity[sites] > SAFE_PRICE * routed.value:
             routed = self._transportation.route(sites, np.zeros(len(sites)))
-        if routed:
-            self._offer_split(routed)
+        return routed is None or self._offer_split(routed) < np.inf
 
     def round(
         self, usage: Floats, service: Shares, price: Floats, doubt: float, thorough: bool
@@ -108,7 +110,9 @@ class Incumbent:
         if doubt > UNSURE and size:
             self._samples += 1
             marks = (np.arange(size) + 0.01 + 0.98 * (self._samples * _GOLDEN % 1)) / size
-            self._try(np.unique(np.searchsorted(total, marks * total[-1]) - 1), price, None, thorough)
+            self._try(
+                np.unique(np.searchsorted(total, marks * total[-1]) - 1), price, None, thorough
+            )
 
     def _try(self, new: Ints, price: Floats, service: Shares | None, thorough: bool) -> None:
         sites = np.concatenate((new, self._existing))
@@ -127,8 +131,8 @@ class Incumbent:
         if routed and not self._layout.whole:
             self._offer_split(routed)
 
-    def _offer_split(self, routed: Routed) -> None:
-        self.offer(routed.flows._replace(facility=routed.sites[routed.flows.facility]))
+    def _offer_split(self, routed: Routed) -> float:
+        return self.offer(routed.flows._replace(facility=routed.sites[routed.flows.facility]))
 
     def _recentre(self, routed: Routed) -> Routed:
         """Move every site at once to the best that holds its load, for as long as that helps."""

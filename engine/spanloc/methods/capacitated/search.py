@@ -18,7 +18,7 @@ from spanloc.runtime.tolerances import ROUNDING
 
 ROOT_VISITS = 3  # each has a better plan to aim at
 ROOT_STEPS, NODE_STEPS = 200, 40  # in a round of the ascent
-PLAN_SHARE = 0.3  # work on plans, over work on bounds
+PLAN_SHARE = 0.5  # work on plans, over work on bounds
 THOROUGH_EVERY, THOROUGH_WORK = 50, 3e7  # nodes; what such a node may spend beyond that share
 
 MOST_BYTES = 200e6
@@ -114,7 +114,8 @@ class _Tree:
         node, live = found, np.flatnonzero(found.state != SHUT)
         decided = not (node.state == FREE).any()
         if decided and not layout.whole:
-            best.solve_split(live, node.price[live])
+            if not best.solve_split(live, node.price[live]):
+                self._discarded = min(self._discarded, self._in_hand)
             return []
         count, doubt = branching.counts_in(layout.regions, ascent.usage)
         self._look_for_plans(node, doubt.max(initial=0.0), at_root)
