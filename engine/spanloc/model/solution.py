@@ -5,7 +5,7 @@ ones through the functions at the end of this module.
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -72,6 +72,8 @@ class Plan:
     """The id of each flow's demand."""
     _too_few: Flags | None = None
     """Under backup cover, the vertices that have too few facilities in reach."""
+    _today: "Plan | None" = None
+    """How the existing sites alone serve each vertex, from the nearest, whatever its capacity."""
 
     @property
     def distances(self) -> Floats:
@@ -206,6 +208,11 @@ def serving_sites(plan: Plan) -> Ints:
     if plan._too_few is not None:
         served &= ~plan._too_few
     return np.where(served, plan._nearest, -1)
+
+
+def today_of(plan: Plan) -> Plan | None:
+    """The existing sites alone, as a plan without capacities. None if there are none."""
+    return plan._today and replace(plan._today, weighted=plan.weighted, _reach=plan._reach)
 
 
 def loading_of(plan: Plan) -> Loading | None:

@@ -13,6 +13,7 @@ from spanloc.model.geometry import CRS_HINT, is_placed, looks_like_degrees, tran
 from spanloc.model.network import context_of
 from spanloc.model.solution import Plan, loading_of, loads_of
 from spanloc.model.study import Places, StudyData
+from spanloc.report.findings import Report
 from spanloc.report.scene import Scene, Street
 from spanloc.report.tables import DemandTable, demand_key, plan_tables
 from spanloc.runtime.arrays import Floats
@@ -38,7 +39,8 @@ def _require_placed(places: Places, crs: str | None, lack: str) -> None:
         raise InputError(f"GeoJSON needs longitude and latitude; {CRS_HINT}")
 
 
-def as_geojson(study: StudyData, plan: Plan) -> bytes:
+def as_geojson(report: Report) -> bytes:
+    study, plan = report.study, report.plan
     require_positions(study)
     if study.crs is None:
         warn(f"the coordinates are taken for longitude and latitude; if they are not, {CRS_HINT}")

@@ -7,31 +7,47 @@ import math
 import numbers
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError
 from spanloc.model.network import Network
-from spanloc.model.solution import CSV_HEADER, CSV_LOADS, Plan, loading_of, loads_of
+from spanloc.model.solution import (
+    CSV_HEADER,
+    CSV_LOADS,
+    Facility,
+    Plan,
+    Solution,
+    loading_of,
+    loads_of,
+)
 from spanloc.model.study import StudyData, study_of
+from spanloc.report.findings import Report
 from spanloc.report.geojson import as_geojson, require_positions
-from spanloc.report.tables import demand_key, plan_tables, require_match
+from spanloc.report.tables import demand_key, plan_tables
 from spanloc.runtime.files import Pathlike, as_text_cell, write_whole
 
 
-def write(net: Any, plan: Plan, path: str | os.PathLike[str]) -> None:
+def write(
+    net: Any,
+    plan: Plan,
+    path: str | os.PathLike[str],
+    *,
+    within: Sequence[float] = (),
+    what_if: Mapping[Facility, Solution | None] | None = None,
+) -> None:
     """Write a Solution or an Evaluation as .csv, .geojson or .json.
 
     The file is written whole or not at all, and never over one that `net` was read from.
     """
-    study = study_of(net)
-    require_match(study, plan)
-    target = checked_output(study, path)
-    save(target, WRITERS[target.suffix.lower()](study, plan))
+    report = Report(study_of(net), plan, within, what_if)
+    target = checked_output(report.study, path)
+    save(target, WRITERS[target.suffix.lower()](report))
 
 
-def as_csv(study: StudyData, plan: Plan) -> bytes:
+def as_csv(report: Report) -> bytes:
+    study, plan = report.study, report.plan
     text = io.StringIO()
     table = csv.writer(text)
     loaded = loading_of(plan) is not None
@@ -46,7 +62,8 @@ def as_csv(study: StudyData, plan: Plan) -> bytes:
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def as_json(study: StudyData, plan: Plan) -> bytes:
+def as_json(report: Report) -> bytes:
+    plan = report.plan
     return (json.dumps(plan.to_dict(), indent=1, allow_nan=False, default=str) + "\n").encode()
 
 

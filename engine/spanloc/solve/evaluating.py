@@ -46,7 +46,11 @@ def evaluation(
         plan = _assigned(
             replace(instance, existing=every, capacities=capacities), control
         )._replace(sites=sites)
+    today = None
+    if instance.existing.size:
+        today = numbering.today(instance, Placement(NO_SITES, instance.serve(NO_SITES)))
     return Evaluation(
+        _today=today,
         total=Median(0).measure(instance, plan),
         radius=worst.measure(instance, plan),
         weighted=bool(worst.weighted),

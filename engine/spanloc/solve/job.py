@@ -63,6 +63,10 @@ class Job:
         unused = unused_capacities(study, options.capacity, problem.cost)
         doubts = _demand_in_pieces(study, self.instance), None if problem.absolute else unused
         self.warning = "; ".join(filter(None, doubts))
+        self._today = None
+        if self.instance.existing.size:
+            alone = placed(problem, self._uncapacitated, NO_SITES)
+            self._today = alone and self._numbering.today(self.instance, alone)
         self._set_up = working_time() - started
 
     def solve(self, problem: Problem) -> Solution:
@@ -82,6 +86,7 @@ class Job:
             method=method,
             _detail=problem.detail(instance, verdict.plan),
             **self._numbering.plan_fields(instance, verdict.plan, in_order=True),
+            _today=self._today,
             seconds=working_time() - started,
         )
 

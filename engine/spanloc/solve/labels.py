@@ -18,7 +18,7 @@ from spanloc.model.instance import Instance, Placement, Wording
 from spanloc.model.network import graph_of, on_edge
 from spanloc.model.problems import Options, Problem
 from spanloc.model.scalars import amount
-from spanloc.model.solution import EdgePoint, Facility
+from spanloc.model.solution import EdgePoint, Facility, Plan
 from spanloc.model.study import Places, StudyData
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.tolerances import USER
@@ -111,6 +111,10 @@ class Numbering:
             "_too_few": None if plan.too_few is None else plan.too_few[self._demand_number],
             **loading,
         }
+
+    def today(self, instance: Instance, alone: Placement) -> Plan:
+        """The service of the existing sites alone, as a plan."""
+        return Plan(weighted=False, **self.plan_fields(instance, alone, in_order=False))
 
     def _loading(self, loading: Loading, renumbered: Ints) -> dict[str, Any]:
         """In the order of the study's demands, with the facilities renumbered."""

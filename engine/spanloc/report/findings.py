@@ -1,0 +1,187 @@
+"""What a plan means for a decision: the question, the answer, and the tables that compare.
+
+The printed summary, the page and the workbook all take these figures from here, so they agree.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from spanloc.errors import InputError, name_some, quote
+from spanloc.model.scalars import amount, figure
+from spanloc.model.solution import Facility, Plan, Solution, loading_of, today_of
+from spanloc.model.study import StudyData
+from spanloc.report.service import Service, service_of
+from spanloc.report.tables import require_match
+from spanloc.report.wording import Words, proof, unit_of
+
+__all__ = ["Report", "Section", "Share", "answer", "question", "sections", "shown", "unit_of"]
+
+
+class Share(float):
+    """A part of 1, which people read as a percentage."""
+
+
+Cell = str | float | None
+"""Text, a finite number, or None where there is no figure."""
+
+
+def shown(cell: Cell) -> str:
+    """A cell as people read it."""
+    if cell is None or isinstance(cell, str):
+        return "-" if cell is None else cell
+    return f"{cell:.1%}" if isinstance(cell, Share) else figure(cell)
+
+
+class Section(NamedTuple):
+    """A table of raw cells, which `shown` formats. Its notes are sentences to put under it."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    notes: Sequence[str] = ()
+
+    def shown_rows(self) -> list[list[str]]:
+        return [[shown(cell) for cell in row] for row in self.rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """A plan and what else was asked about it. `within` ends up sorted."""
+
+    study: StudyData
+    plan: Plan
+    within: Sequence[float] = ()
+    what_if: Mapping[Facility, Solution | None] | None = None
+
+    def __post_init__(self) -> None:
+        require_match(self.study, self.plan)
+        object.__setattr__(self, "within", checked_bands(self.within))
+        if self.what_if is not None:
+            _require_alternatives(self.study, self.plan, self.what_if)
+
+
+def checked_bands(within: Any) -> tuple[float, ...]:
+    """One distance or several, as a rising tuple."""
+    several = isinstance(within, Iterable) and not isinstance(within, str)
+    limits = () if within is None else within if several else [within]
+    return tuple(sorted({amount(limit, "a distance in within") for limit in limits}))
+
+
+def _require_alternatives(study: StudyData, plan: Plan, others: Any) -> None:
+    if not isinstance(plan, Solution) or not isinstance(others, Mapping):
+        raise InputError("what_if takes what spanloc.what_if gave, beside the solver's Solution")
+    if strangers := [x for x in others if x not in (*plan.facilities, *plan.existing)]:
+        raise InputError(f"what_if is of another plan: this has no site {name_some(strangers)}")
+    for site, other in others.items():
+        if other is not None:
+            require_match(study, other)
+            if getattr(other, "problem", None) != plan.problem:
+                raise InputError(f"what_if at {quote(site)} answers another question")
+
+
+def question(report: Report) -> str:
+    """What was asked, as a sentence."""
+    return Words.of(report.study).question(report.plan)
+
+
+def answer(report: Report) -> str:
+    """What the plan achieves, and its proof or gap, in a sentence or two."""
+    return Words.of(report.study).answer(report.plan)
+
+
+def sections(report: Report) -> list[Section]:
+    """Those that apply of: before and after, the bands, and what if."""
+    words, today = Words.of(report.study), today_of(report.plan)
+    plans = {"plan": report.plan} if today is None else {"today": today, "plan": report.plan}
+    services = {name: service_of(report.study, plan) for name, plan in plans.items()}
+    return [
+        *([_before_and_after(report.plan, words, *services.values())] if today else []),
+        *([_bands(report.within, words, services)] if report.within else []),
+        *([_what_if(report, words)] if report.what_if is not None else []),
+    ]
+
+
+def _before_and_after(plan: Plan, words: Words, before: Service, after: Service) -> Section:
+    def row(name: str, old: float | None, new: float | None) -> list[Cell]:
+        return [name, old, new, None if old is None or new is None else _change(old, new)]
+
+    partial = before.unreached > 0 or after.unreached > 0
+    whose = " of those reached" if partial else ""
+    rows = [
+        row(words.with_unit(f"mean {words.distance}{whose}"), before.mean, after.mean),
+        row(words.with_unit(f"worst {words.distance}{whose}"), before.worst, after.worst),
+    ]
+    notes = []
+    if isinstance(plan, Solution) and plan.problem == "max-cover":
+        rows.append(row(words.objective(plan), before.served, after.served))
+    if partial:
+        rows.append(row(f"{words.demand} not reached", before.unreached, after.unreached))
+        notes.append(
+            f"Today's sites cannot reach {before.unreached / before.total:.1%} of the "
+            f"{words.demand}, and the plan does not serve {after.unreached / after.total:.1%}. "
+            "Each mean and worst leaves those out."
+        )
+    if loading_of(plan) is not None:
+        notes.append(
+            "Today, all go to their nearest existing site, whatever its capacity. "
+            "The plan keeps to the capacities."
+        )
+    return Section("Before and after", ["measure", "today", "plan", "change"], rows, notes)
+
+
+def _change(old: float, new: float) -> float:
+    """The difference, without the rounding that sums in another order leave."""
+    return 0.0 if math.isclose(old, new, rel_tol=1e-12) else new - old
+
+
+def _bands(limits: Sequence[float], words: Words, services: Mapping[str, Service]) -> Section:
+    def row(name: str, weights: Iterable[float]) -> list[Cell]:
+        cells: list[Cell] = [name]
+        for weight, service in zip(weights, services.values()):
+            cells += [weight, Share(weight / service.total) if service.total else None]
+        return cells
+
+    every, last = services.values(), limits[-1]
+    rows = [row(f"within {words.length(x)}", [s.within(x) for s in every]) for x in limits]
+    rows.append(row(f"beyond {words.length(last)}", [s.beyond(last) for s in every]))
+    if any(s.unreached for s in every):
+        rows.append(row("not reached", [s.unreached for s in every]))
+    header = [words.demand, *(x for name in services for x in (name, f"{name}'s share"))]
+    return Section("How near", header, rows)
+
+
+def _what_if(report: Report, words: Words) -> Section:
+    plan, others = report.plan, report.what_if
+    assert isinstance(plan, Solution) and others is not None
+    rows: list[list[Cell]] = []
+    for verb, sites in (("lose", plan.facilities), ("move", plan.existing)):
+        for site in sites:
+            if (other := others.get(site)) is None:
+                outcome = ["no plan is possible", "proved"] if site in others else ["unknown", None]
+                rows.append([f"{verb} {site}", None, None, outcome[0], None, outcome[1]])
+                continue
+            change = _change(plan.objective, other.objective)
+            effect = "gains" if (change > 0) == (plan.problem == "max-cover") else "costs"
+            share = f" {abs(change) / plan.objective:.1%}" if plan.objective else ""
+            verdict = effect + share if change else "no change"
+            moves = _moves(plan, site, other)
+            rows.append([f"{verb} {site}", other.objective, change, verdict, moves, proof(other)])
+    notes = ["To lose a new site is to bar it and solve again."] if plan.facilities else []
+    if plan.existing:
+        more = "allow one more new one" if plan.p is not None else "solve again"
+        notes.append(f"To move an existing site is to close it and {more}, which may stand there.")
+    if plan.status != "optimal":
+        notes.append("The plan itself is not proved, so no change from it is proved either.")
+    header = ["what if we", words.objective(plan), "change", "effect", "instead", "proof"]
+    return Section("What if", header, rows, notes)
+
+
+def _moves(plan: Solution, site: Facility, other: Solution) -> str:
+    """How another plan's sites differ from this plan's, apart from the site in question."""
+    old, new = {*plan.facilities, site}, set(other.facilities)
+    opened = ", ".join(str(x) for x in other.facilities if x not in old)
+    dropped = ", ".join(str(x) for x in plan.facilities if x not in new and x != site)
+    parts = ["stays" * (site in new), opened and f"open {opened}", dropped and f"drop {dropped}"]
+    return "; ".join(filter(None, parts)) or "nothing"
