@@ -36,7 +36,7 @@ def pmedcap():
     A file holds its number and optimum; the points, p and capacity; then rows of id, x, y, load.
     """
     if not (folder := os.environ.get("SPANLOC_PMEDCAP")):
-        return {f"{points} points": generated(points, 0) for points in (50, 70, 100)}
+        return {f"{points} points": generated(points, 1) for points in (50, 70, 100)}
     cases = {}
     for name in (f"pmedcap{k:02}" for k in range(1, 21)):
         numbers = np.array(Path(folder, f"{name}.txt").read_text().split(), float)
@@ -55,7 +55,7 @@ def load_kernels():
     """From a `setup`, this also makes asv skip a commit that has no capacities."""
     if "capacity" not in inspect.signature(spanloc.p_median).parameters:
         raise NotImplementedError("no capacities")
-    proved_median(generated(50, 0))
+    proved_median(generated(50, 1))  # its capacities bind
 
 
 class Proofs(Slow):
