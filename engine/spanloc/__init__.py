@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from spanloc.io.studies import Study
     from spanloc.model.network import Network
     from spanloc.model.solution import EdgePoint, Evaluation, Solution
+    from spanloc.report.frames import to_frame
     from spanloc.report.pictures import plot
     from spanloc.report.writing import write
     from spanloc.solve.solvers import (
@@ -59,6 +60,7 @@ __all__ = [
     "solve_many",
     "spanning_trees",
     "sweep",
+    "to_frame",
     "write",
 ]
 
@@ -68,6 +70,7 @@ _HOMES = {
     "batch.many": "solve_many",
     "batch.results": "read_results",
     "batch.sweeps": "sweep",
+    "report.frames": "to_frame",
     "report.pictures": "plot",
     "errors": "InfeasibleError InputError InputWarning NoPlanError SpanlocError",
     "io.reading": "example read",

@@ -19,7 +19,9 @@ from spanloc.errors import InputError, quote, warn
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import as_labels
 from spanloc.io.text import as_text, read_bytes
-from spanloc.model.network import Context, Network
+from spanloc.model.context import Context
+from spanloc.model.edge_ids import EdgeIds
+from spanloc.model.network import Network
 from spanloc.model.shapes import shapes_of
 
 FOOT, GALLON, DAY = 0.3048, 3.785411784, 86_400
@@ -126,11 +128,15 @@ def read_epanet(path: Path, hints: Hints) -> Network:
     places, bends = _points(sections["COORDINATES"]), _points(sections["VERTICES"])
     xy = np.array([places[node][-1] if node in places else (np.nan, np.nan) for node in index])
     lines = ([xy[a], *bends[link.words[0]], xy[b]] for link, a, b in zip(links, u, v))
-    context = Context(xy=xy, shapes=shapes_of(u, v, lengths, lines), unit="m", notes=tuple(notes))
-    labels = as_labels(list(index))
-    return Network(
-        labels, np.array(u, np.int64), np.array(v, np.int64), lengths, demand.clip(0), context
+    ends = np.array(u, np.int64), np.array(v, np.int64)
+    context = Context(
+        xy=xy,
+        shapes=shapes_of(u, v, lengths, lines),
+        unit="m",
+        notes=tuple(notes),
+        edge_ids=EdgeIds([link.words[0] for link in links], *ends, np.array(lengths)),
     )
+    return Network(as_labels(list(index)), *ends, lengths, demand.clip(0), context)
 
 
 def _sections(path: Path, encoding: str | None) -> Sections:

@@ -9,7 +9,8 @@ from spanloc.errors import InputError, quote
 from spanloc.io.hints import Hints
 from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.io.text import read_text
-from spanloc.model.network import Context, Network
+from spanloc.model.context import Context
+from spanloc.model.network import Network
 from spanloc.model.scalars import amount
 
 HEADER = re.compile(r"\s*([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]*(?:[\r\n]|$)")

@@ -16,7 +16,9 @@ from spanloc.errors import InputError, quote, warn
 from spanloc.io.hints import Hints
 from spanloc.io.text import parse_json, read_text
 from spanloc.model.column_names import LON_LAT
-from spanloc.model.network import Context, Network
+from spanloc.model.context import Context
+from spanloc.model.edge_ids import EdgeIds
+from spanloc.model.network import Network
 from spanloc.model.scalars import amount
 from spanloc.model.shapes import looks_like_degrees, shapes_of
 from spanloc.runtime.arrays import Floats, Ints
@@ -79,13 +81,13 @@ def from_pandapower(tables: Tables, hints: Hints) -> Network:
         for bus in (a, b):
             _require(bus, name, every_bus)
         if a in index and b in index:
-            edges.append((index[a], index[b], length, line))
+            edges.append((index[a], index[b], length, line, name))
     demand = np.zeros(len(index))
     for name, bus, kilowatts in _loads(tables):
         _require(bus, name, every_bus)
         if bus in index:
             demand[index[bus]] += kilowatts
-    u, v, lengths, lines = zip(*edges) if edges else ((),) * 4
+    u, v, lengths, lines, names = zip(*edges) if edges else ((),) * 5
     xy = _positions(tables, buses)
     opened = sum(not row["closed"] for row in _rows(tables, "switch").values())
     notes = [
@@ -107,6 +109,7 @@ def from_pandapower(tables: Tables, hints: Hints) -> Network:
         shapes=shapes_of(u, v, lengths, lines),
         unit=None if in_ohms else "m",
         notes=tuple(notes),
+        edge_ids=EdgeIds(names, *ends, np.array(lengths)),
     )
     return Network(tuple(buses), *ends, lengths, demand.clip(0), context)
 

@@ -7,8 +7,7 @@ through the functions at the end of this module.
 import contextlib
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import compress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from numpy.typing import ArrayLike
 from spanloc.errors import InputError, quote
 from spanloc.model.checks import amounts, vertex_numbers
 from spanloc.model.column_names import position_columns, unit_of
+from spanloc.model.context import Context
 from spanloc.model.conversion import (
     frame_parts,
     graph_parts,
@@ -26,7 +26,7 @@ from spanloc.model.conversion import (
     weights_for,
 )
 from spanloc.model.cost_columns import warn_if_costs
-from spanloc.model.cut_lines import CutLines, on_its_edge
+from spanloc.model.cut_lines import on_its_edge
 from spanloc.model.directions import (
     Rows,
     arcs_of,
@@ -35,6 +35,7 @@ from spanloc.model.directions import (
     loss_in_rows,
     reported,
 )
+from spanloc.model.edge_ids import EdgeIds, edge_id_column, ids_in
 from spanloc.model.graph import Label, LabelledGraph, simple_graph
 from spanloc.model.pieces import in_largest_piece, subgraph
 from spanloc.model.shapes import (
@@ -47,33 +48,6 @@ from spanloc.model.shapes import (
 )
 from spanloc.model.solution import EdgePoint
 from spanloc.runtime.arrays import Floats, Ints, read_only
-
-
-@dataclass(frozen=True)
-class Context:
-    """What a source said beyond the graph. No solver looks at it."""
-
-    xy: Floats | None = None
-    """A position for each vertex, NaN where it is unknown."""
-    crs: str | None = None
-    """What the positions are in, as PROJ knows it."""
-    shapes: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
-    """The points of a bent edge (u, v), from u to v. Each bent arc has its own."""
-    unit: str | None = None
-    """The lengths' unit where the source tells it: "m" for metres, "min" for minutes."""
-    numbered: bool = False
-    """Whether the labels are a reader's own numbers, as the source has none."""
-    cut_lines: CutLines | None = None
-    """The lines of a layer that are not one edge between the numbers of their ends."""
-    files: tuple[str, ...] = ()
-    """What was read, so that no output overwrites it."""
-    notes: tuple[str, ...] = ()
-    """What was assumed or changed in reading."""
-    columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    """Further values by vertex, such as the other columns of `nodes.csv`."""
-    not_numbers: Mapping[str, str] = field(default_factory=dict)
-    """For each of those columns that could not be read as numbers, why not."""
-
 
 _NO_CONTEXT = Context()
 
@@ -221,6 +195,8 @@ class Network:
         net = cls(tuple(index), tails, heads, lengths, weights, Context(unit=parts.unit))
         numbers, columns = np.array(lengths, np.float64), parts.columns
         warn_if_costs("edges", parts.names, tails, heads, np.array(lengths, np.float64))
+        if (key := edge_id_column(parts.rows.header)) is not None:
+            net = amended(net, edge_ids=EdgeIds(parts.rows.cells(key), tails, heads, numbers))
         net = with_directions(net, parts.rows, tails, heads, numbers, directed or None)
         by_vertex = {name: [cells.get(x) for x in net.labels] for name, cells in columns.items()}
         if found := position_columns(names := list(by_vertex)):
@@ -247,8 +223,8 @@ class Network:
         """The network with every arc turned round, for demand that travels to its facility."""
         if not self.directed:
             return self
-        shapes = {(v, u): line[::-1] for (u, v), line in self._context.shapes.items()}
-        other = amended(self, shapes=shapes)
+        other = copy.copy(self)
+        other._context = self._context.turned_round()
         other._graph = replace(self._graph, u=self._graph.v, v=self._graph.u)
         return other
 
@@ -260,7 +236,7 @@ class Network:
         >>> Network.from_edges([("a", "b", 1), ("c", "d", 1), ("d", "e", 1)]).largest_piece().labels
         ('c', 'd', 'e')
         """
-        kept, context = in_largest_piece(self._graph), self._context
+        kept = in_largest_piece(self._graph)
         if kept.all():
             return self
         graph, number = subgraph(self._graph, kept)
@@ -270,20 +246,9 @@ class Network:
         )
         if lost := self._weights[~kept].sum():
             note += f" and {lost:,.6g} of their weight of {self._weights.sum():,.6g}"
-        other = amended(
-            self,
-            self._weights[kept],
-            xy=None if context.xy is None else context.xy[kept],
-            shapes={
-                (int(number[u]), int(number[v])): line
-                for (u, v), line in context.shapes.items()
-                if kept[u] and kept[v]
-            },
-            columns={name: list(compress(cells, kept)) for name, cells in context.columns.items()},
-            notes=(*context.notes, note),
-        )
-        other._graph = graph
-        return other
+        other = amended(self, self._weights[kept])
+        other._graph, other._context = graph, self._context.among(kept, number)
+        return noted(other, note)
 
     @property
     def directed(self) -> bool:
@@ -374,12 +339,15 @@ def with_directions(
     arcs = arcs_of(u, v, lengths, direction)
     kept = [x for x in net._context.notes if not x.startswith(("self-loops", "parallel edges"))]
     shapes = {} if lines is None else arc_shapes(arcs, lines)
-    context = replace(net._context, shapes=shapes, notes=(*kept, note))
+    ids = net._context.edge_ids and net._context.edge_ids.along(arcs)
+    context = replace(net._context, shapes=shapes, edge_ids=ids, notes=(*kept, note))
     return Network(net._graph.labels, arcs.u, arcs.v, arcs.lengths, net._weights, context, True)
 
 
 def with_geometry(net: Network, u: Ints, v: Ints, lengths: Floats, edges: Attributes) -> Network:
-    """The network with the lines that a graph's edges have as their `geometry`."""
+    """The network with the ids of a graph's edges, and the lines that are their `geometry`."""
+    if ids := ids_in(edges, u, v, lengths):
+        net = amended(net, edge_ids=ids)
     if not any("geometry" in edge for edge in edges):
         return net
     lines = map(line_of, edges)

@@ -16,9 +16,11 @@ STRESS_ROUNDS = 200
 LINK_LENGTH = 4.0  # the drawn distance between pieces, in typical edges
 
 
-def positions(net: Network) -> tuple[Floats, bool]:
+def positions(net: Network, guess: bool = True) -> tuple[Floats, bool]:
     """A position for every vertex, and whether they are the network's own."""
     xy = context_of(net).xy
+    if not guess:
+        return np.full((len(net.weights), 2), np.nan) if xy is None else xy, True
     if xy is None or not is_placed(xy).any():
         return _schematic(_evened_out(net)), False
     return xy if is_placed(xy).all() else _filled_in(net, xy), True

@@ -34,13 +34,14 @@ def require_something_to_draw(study: StudyData) -> None:
 
 
 class Scene:
-    """Positions in one system. One is NaN only if it is unknown and there is no network."""
+    """Positions in one system. One that is unknown is NaN, unless a network lets it `guess`."""
 
-    def __init__(self, study: StudyData) -> None:
-        require_something_to_draw(study)
+    def __init__(self, study: StudyData, guess: bool = True) -> None:
+        if guess:
+            require_something_to_draw(study)
         self._study, self._net = study, study.network
         self.vertices, self.is_true = (
-            (np.empty((0, 2)), True) if self._net is None else positions(self._net)
+            (np.empty((0, 2)), True) if self._net is None else positions(self._net, guess)
         )
         """The position of each vertex, and whether those are real rather than schematic."""
         real = [x for x in (self.vertices, study.demand.xy, study.sites.xy) if x is not None]
@@ -83,7 +84,7 @@ def _streets(net: Network, xy: Floats) -> Iterator[Street]:
         line, one_way = line_between(net, xy, a, b), net.directed
         if one_way and graph.has_edge(b, a):
             # Two arcs between the same junctions may be the two halves of a divided road.
-            one_way = not np.array_equal(line[::-1], line_between(net, xy, b, a))
+            one_way = not np.array_equal(line[::-1], line_between(net, xy, b, a), equal_nan=True)
             if not one_way and a > b:
                 continue
         yield Street(a, b, length, one_way, line)

@@ -1,20 +1,39 @@
-"""A plan as two tables, of facilities and of demand.
+"""A plan as tables: of facilities, of demand and of edges.
 
-The printed summary, the files and the map all take their figures from here, so they agree.
+The printed summary, the frames, the files and the map all take their figures from here, so they
+agree. `plan_tables` has the figures, and `Tables` the named columns that users are handed.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import numbers
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spanloc.errors import InputError
-from spanloc.model.capacities import Flows
+from spanloc.model.checks import is_blank
+from spanloc.model.geometry import is_placed
 from spanloc.model.graph import Label
-from spanloc.model.solution import Facility, Plan, loading_of, serving_sites
-from spanloc.model.study import StudyData
-from spanloc.runtime.arrays import Floats, Ints
+from spanloc.model.network import context_of, graph_of
+from spanloc.model.solution import Facility, Plan, Solution, loading_of, serving_sites, today_of
+from spanloc.model.study import Places, StudyData
+from spanloc.model.tally import parts_of, tally_of
+from spanloc.report.scene import Scene
+from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.tolerances import USER
+
+Column = NDArray[Any] | list[Any]
+"""An array of numbers or flags, or a list of names. What is missing is NaN or None."""
+
+Columns = dict[str, Column]
+
+_REPEATS = {"id", "vertex", "weight", "x", "y", "geometry"}
+"""Columns of the user's that say what the tables say already."""
+
+_RESERVED = {"fid", "geom", "role", "facility"}
+"""Names that a GeoPackage or a GeoJSON feature needs for itself."""
 
 
 class FacilityTable(NamedTuple):
@@ -41,49 +60,144 @@ class DemandTable(NamedTuple):
 
 def plan_tables(study: StudyData, plan: Plan) -> tuple[FacilityTable, DemandTable]:
     require_match(study, plan)
-    demand, sites = _demand_table(study, plan), (*plan.facilities, *plan.existing)
-    served = (demand.weight > 0) & (demand.served_by >= 0)
-    site, weight = demand.served_by[served], demand.weight[served]
-    distance = demand.distance[served]
-    total, cost, worst = np.zeros(len(sites)), np.zeros(len(sites)), np.full(len(sites), np.nan)
-    np.add.at(total, site, weight)
-    np.add.at(cost, site, weight * distance)
-    np.fmax.at(worst, site, distance)
-    facilities = FacilityTable(
-        facility=sites,
-        role=["new"] * len(plan.facilities) + ["existing"] * len(plan.existing),
-        demands=np.bincount(site, minlength=len(sites)),
-        weight=total,
-        mean_distance=cost / np.where(total > 0, total, np.nan),
-        worst_distance=worst,
+    ids, sites, loading = study.demand.ids, (*plan.facilities, *plan.existing), loading_of(plan)
+    parts = parts_of(study.weights, serving_sites(plan), plan.distances, loading)
+    roles = ["new"] * len(plan.facilities) + ["existing"] * len(plan.existing)
+    demands, weight, mean, worst = tally_of(parts, len(sites))
+    return (
+        FacilityTable(sites, roles, demands[:-1], weight[:-1], mean[:-1], worst[:-1]),
+        DemandTable(ids if loading is None else [ids[i] for i in parts.position.tolist()], *parts),
     )
-    return facilities, demand
 
 
-def _demand_table(study: StudyData, plan: Plan) -> DemandTable:
-    ids, weights, serving = study.demand.ids, study.weights, serving_sites(plan)
-    if (loading := loading_of(plan)) is None:
-        count = len(weights)
-        return DemandTable(ids, weights, serving, plan.distances, np.ones(count), np.arange(count))
-    counted = serving[loading.flows.demand] >= 0  # backup cover may leave a demand uncovered
-    flows = Flows._make(column[counted] for column in loading.flows)
-    left = 1 - np.bincount(flows.demand, flows.share, len(weights))
-    rest = np.flatnonzero(left > USER)  # what has no weight, is out of reach or was turned away
-    position = np.r_[flows.demand, rest]
-    share = np.r_[flows.share, left[rest]]
-    site = np.r_[flows.facility, np.where(weights[rest] > 0, -1, serving[rest])]
-    nearest = np.where(left[rest] < 1, np.inf, plan.distances[rest])
-    distance = np.r_[loading.distance[counted], nearest]
-    order = position.argsort(kind="stable")
-    position, share = position[order], share[order]
-    return DemandTable(
-        id=[ids[i] for i in position.tolist()],
-        weight=weights[position] * share,
-        served_by=site[order],
-        distance=distance[order],
-        share=share,
-        position=position,
-    )
+class Table(NamedTuple):
+    columns: Columns
+    shapes: Any
+    """By row: a position or, for an edge, the points of its line. NaN where they are unknown."""
+
+
+class Tables:
+    """The columns of every frame and file."""
+
+    def __init__(self, study: StudyData, plan: Plan) -> None:
+        self._study, self._plan = study, plan
+        self._facilities, self._demand = plan_tables(study, plan)
+        self._scene = Scene(study, guess=False)
+        self.has_positions = bool(is_placed(np.r_[self._scene.demand, self._scene.sites]).any())
+
+    @cached_property
+    def facilities(self) -> Table:
+        figures, sites = self._facilities, self._study.sites
+        columns: Columns = figures._asdict()
+        columns["facility"] = list(figures.facility)
+        if (loading := loading_of(self._plan)) is not None:
+            columns["load"] = loading.load
+            columns |= {"capacity": _finite(loading.capacity), "spare": _finite(loading.spare)}
+        xy = self._scene.facilities(figures.facility)
+        rows = [sites.index.get(site, -1) for site in figures.facility] if sites.columns else []
+        return self._completed(columns, xy, sites, rows)
+
+    @cached_property
+    def demand(self) -> Table:
+        parts = self._demand
+        columns: Columns = {
+            "id": list(parts.id),
+            "weight": parts.weight,
+            "facility": _names(self._plan, parts.served_by),
+            "distance": _finite(parts.distance),
+        }
+        if loading_of(self._plan) is not None:
+            columns["share"] = parts.share
+        if (covered := self._covered()) is not None:
+            columns["covered"] = covered
+        if (today := today_of(self._plan)) is not None:
+            columns["facility_today"] = _names(today, serving_sites(today)[parts.position])
+            columns["distance_today"] = _finite(today.distances[parts.position])
+        xy = self._scene.demand[parts.position]
+        return self._completed(columns, xy, self._study.demand, parts.position.tolist())
+
+    @cached_property
+    def edges(self) -> Table:
+        """A two-way street of a directed network has one row. There must be a network."""
+        net, streets = self._study.network, list(self._scene.streets())
+        assert net is not None
+        labels, ids = graph_of(net).labels, context_of(net).edge_ids
+        a, b = np.array([(x.a, x.b) for x in streets], np.int64).reshape(-1, 2).T
+        one_way = np.array([x.one_way for x in streets], np.bool_)
+        serving = np.full(len(streets), -1)
+        if self._study.demand_noun == "vertices" and loading_of(self._plan) is None:
+            # A street goes with its nearer end or, if one-way, with the end where it is entered.
+            from_a = one_way | (self._demand.distance[a] <= self._demand.distance[b])
+            serving = self._demand.served_by[np.where(from_a, a, b)]
+        columns: Columns = {"id": ids.of((x.a, x.b, x.length) for x in streets)} if ids else {}
+        columns |= {
+            "u": [labels[i] for i in a.tolist()],
+            "v": [labels[i] for i in b.tolist()],
+            "length": np.array([x.length for x in streets], np.float64),
+            "facility": _names(self._plan, serving),
+        }
+        if net.directed:
+            columns["oneway"] = one_way
+        return Table(columns, [x.line for x in streets])
+
+    def of_facility(self, name: str) -> Floats:
+        """A figure of the facilities' table, for each row of the demand's."""
+        return np.r_[self.facilities.columns[name], np.nan][self._demand.served_by]
+
+    def _covered(self) -> Flags | None:
+        plan, parts = self._plan, self._demand
+        if not isinstance(plan, Solution) or plan.radius is None:
+            return None
+        covered = parts.served_by >= 0
+        if plan.problem == "cover" and not plan.weighted:  # it may leave out what has no weight
+            covered &= (parts.weight > 0) | (parts.distance <= plan.radius * (1 + USER))
+        return covered
+
+    def _completed(self, columns: Columns, xy: Floats, places: Places, rows: list[int]) -> Table:
+        """With the positions, and then the user's own columns under names that clash with none."""
+        if self.has_positions:
+            columns |= {"x": xy[:, 0], "y": xy[:, 1]}
+        taken = {*columns, *_RESERVED}
+        for given, cells in places.columns.items():
+            if (name := str(given).strip()) and name.casefold() not in _REPEATS:
+                while name.casefold() in taken:
+                    name = f"input_{name}"
+                taken.add(name.casefold())
+                columns[name] = _typed([None if row < 0 else cells[row] for row in rows])
+        return Table(columns, xy)
+
+
+def plain_cells(column: Column) -> list[Any]:
+    """As files hold them: numbers, flags, text for every name, and None for what is missing."""
+    if isinstance(column, list):
+        return [None if cell is None else str(cell) for cell in column]
+    return [None if cell != cell else cell for cell in column.tolist()]
+
+
+def plain_rows(columns: Columns) -> Iterator[tuple[Any, ...]]:
+    return zip(*map(plain_cells, columns.values()))
+
+
+def _names(plan: Plan, serving: Ints) -> list[Facility | None]:
+    names = [*plan.facilities, *plan.existing, None]
+    return [names[i] for i in serving.tolist()]
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _typed(cells: list[Any]) -> Column:
+    """Numbers if all are, but for long whole ones, which are ids that a float would round."""
+    cells = [None if isinstance(x, str | float) and is_blank(x) else x for x in cells]
+    kinds = set(map(type, cells))
+    if kinds and kinds <= {bool, np.bool_}:
+        return np.array(cells, np.bool_)
+    if not all(issubclass(kind, numbers.Real | None) for kind in kinds):
+        return cells
+    if any(isinstance(x, int | np.integer) and abs(int(x)) >= 10**15 for x in cells):
+        return cells
+    return _finite(np.array(cells, np.float64))
 
 
 def require_match(study: StudyData, plan: object) -> None:

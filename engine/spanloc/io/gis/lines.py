@@ -17,10 +17,12 @@ from spanloc.io.gis.tracks import Tracks, at_spots, points_between, run_along, t
 from spanloc.io.hints import Hints
 from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.model.column_names import require_column, unit_of
+from spanloc.model.context import Context
 from spanloc.model.cut_lines import CutLine, CutLines
 from spanloc.model.directions import Rows
+from spanloc.model.edge_ids import EdgeIds, edge_id_column
 from spanloc.model.graph import Label
-from spanloc.model.network import Context, Network, with_directions
+from spanloc.model.network import Network, with_directions
 from spanloc.model.shapes import shapes_of
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.extras import require
@@ -61,15 +63,17 @@ def network_of_lines(layer: Layer, hints: Hints) -> Network:
     find_edges = _by_position if hints.u is None and hints.v is None else _by_end_ids
     edges = find_edges(layer, tracks_of(layer, points, line), lengths, hints)
     u, v, lengths, lines = edges.u, edges.v, edges.lengths, edges.lines
+    by_edge = layer._replace(parts=layer.parts[edges.part], feature=layer.feature[edges.part])
+    key = edge_id_column(fields)
     context = replace(
         edges.context,
         crs=plainest_name(layer.crs),
         shapes={} if hints.directed else shapes_of(u.tolist(), v.tolist(), lengths, lines),
         unit=unit,
+        edge_ids=None if key is None else EdgeIds(by_edge.cells(fields[key]), u, v, lengths),
         notes=(note, *edges.context.notes, EVEN_WEIGHTS),
     )
     net = Network(edges.labels, u, v, lengths, None, context)
-    by_edge = layer._replace(parts=layer.parts[edges.part], feature=layer.feature[edges.part])
     rows = Rows(
         header=fields,
         cells=lambda i: by_edge.cells(fields[i]),

@@ -12,9 +12,10 @@ from spanloc.io.tables.cells import as_labels
 from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.model.checks import amounts
 from spanloc.model.column_names import LON_LAT, find_column, unit_of
+from spanloc.model.context import Context
 from spanloc.model.directions import BOTH, FORWARD, arcs_of, loss_in_arcs, reported
 from spanloc.model.geometry import system, transformed
-from spanloc.model.network import Context, Network, noted, with_geometry
+from spanloc.model.network import Network, noted, with_geometry
 from spanloc.model.shapes import (
     Attributes,
     attribute_names,

@@ -19,6 +19,7 @@ Positions = dict[int, tuple[float, float]]
 class Way(NamedTuple):
     nodes: list[int]
     passage: Passage
+    id: int
 
 
 def read_ways(path: Path, profile: Callable[[Tags], Passage | None]) -> tuple[list[Way], Positions]:
@@ -36,7 +37,7 @@ def read_ways(path: Path, profile: Callable[[Tags], Passage | None]) -> tuple[li
     for way in highways.with_filter(osmium.filter.KeyFilter("highway")).with_filter(locator):
         if way.visible and (passage := profile(dict(way.tags))):
             nodes = [(node.ref, node.location) for node in way.nodes]
-            ways[way.id] = Way([ref for ref, _ in nodes], passage)
+            ways[way.id] = Way([ref for ref, _ in nodes], passage, way.id)
             positions.update((ref, (at.lon, at.lat)) for ref, at in nodes if at.valid())
     if any(node < 0 for way in ways.values() for node in way.nodes):
         positions |= _drafted_nodes(osmium.FileProcessor(file, osmium.osm.NODE))

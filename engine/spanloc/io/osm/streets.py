@@ -13,8 +13,10 @@ from spanloc.io.osm.extracts import Positions, Way, read_ways
 from spanloc.io.osm.profiles import PROFILES, WALKING_SPEED
 from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.model.column_names import LON_LAT
+from spanloc.model.context import Context
 from spanloc.model.directions import Arcs, arcs_of, loss_in_arcs, reported
-from spanloc.model.network import Context, Network
+from spanloc.model.edge_ids import EdgeIds
+from spanloc.model.network import Network
 from spanloc.model.shapes import arc_shapes, great_circles
 from spanloc.runtime.arrays import Floats
 
@@ -48,6 +50,7 @@ def read_osm(path: Path, hints: Hints) -> Network:
         shapes=arc_shapes(arcs, lines),
         unit=UNITS[hints.length],
         notes=tuple(notes),
+        edge_ids=EdgeIds([x.id for x in streets], arcs.u, arcs.v, arcs.lengths, arcs.row),
     )
     return Network(labels, arcs.u, arcs.v, arcs.lengths, None, context, directed)
 
@@ -57,12 +60,12 @@ def _parts_inside(way: Way, positions: Positions) -> Iterator[Way]:
     without_repeats = (node for node, _ in groupby(way.nodes))
     for known, run in groupby(without_repeats, positions.__contains__):
         if known and len(nodes := list(run)) > 1:
-            yield Way(nodes, way.passage)
+            yield Way(nodes, way.passage, way.id)
 
 
 def _cut(way: Way, places: list[int]) -> list[Way]:
     stops = [0, *places, len(way.nodes) - 1]
-    return [Way(way.nodes[a : b + 1], way.passage) for a, b in pairwise(stops)]
+    return [Way(way.nodes[a : b + 1], way.passage, way.id) for a, b in pairwise(stops)]
 
 
 def _halves(way: Way) -> list[Way]:

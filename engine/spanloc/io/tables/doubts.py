@@ -11,8 +11,9 @@ from spanloc.errors import InputError, quote, warn
 from spanloc.io.tables.spellings import normalized
 from spanloc.io.tables.table import Table
 from spanloc.model.column_names import plain_name
+from spanloc.model.context import Context
 from spanloc.model.geometry import aspect_at, is_placed, transformed
-from spanloc.model.network import Context, Network, context_of
+from spanloc.model.network import Network, context_of
 
 _WITH_UNIT = re.compile(r"(length|len|distance|dist)(in)?(k?m|(kilo)?met(er|re)s|mi|miles|ft|feet)")
 _FARTHEST_ROWS = 20

@@ -16,10 +16,12 @@ from spanloc.io.tables.margins import data_rows, pair_margins, trimmed
 from spanloc.io.tables.spellings import normalized, spelt_as
 from spanloc.io.tables.table import Table, Wanted
 from spanloc.model.column_names import position_columns, unit_of
+from spanloc.model.context import Context
 from spanloc.model.cost_columns import usual_columns, warn_if_costs
 from spanloc.model.directions import Rows
+from spanloc.model.edge_ids import EdgeIds, edge_id_column
 from spanloc.model.geometry import is_placed
-from spanloc.model.network import Context, Network, amended, context_of, noted, with_directions
+from spanloc.model.network import Network, amended, context_of, noted, with_directions
 from spanloc.runtime.arrays import Floats, Ints
 
 EVEN_WEIGHTS = "weights are not given, so every vertex weighs 1"
@@ -43,6 +45,8 @@ def network_of(edges: Table, hints: Hints) -> Network:
     if isinstance(labels[0], str):
         warn_of_lookalikes(edges, labels)
     net = Network(labels, tails, heads, lengths, None, edge_context(edges.header, u, v, length))
+    if (key := edge_id_column(edges.header, (u, v, length))) is not None:
+        net = amended(net, edge_ids=EdgeIds(edges.columns[key], tails, heads, lengths))
     if edges.notes:
         net = noted(net, *edges.notes)
     if hints.length is None:
