@@ -12,6 +12,7 @@ from cases import SOLVERS, close, seeds
 from spanloc import EdgePoint, InfeasibleError, InputError, Network, NoPlanError, Study, generate
 from spanloc.methods.capacitated import median
 from spanloc.model.capacities import Flows
+from spanloc.solve import evaluating
 from test_hierarchy import random_case
 
 LINE = Network.from_edges([("a", "b", 1), ("b", "c", 1), ("c", "d", 8)], dict.fromkeys("abcd", 10))
@@ -142,6 +143,13 @@ def test_evaluate_finds_the_best_assignment():
     assert spanloc.evaluate(LINE, ["b", "d"], capacity=25, weighted=False).total == 9
     with pytest.raises(InfeasibleError, match="hold only 25"):
         spanloc.evaluate(LINE, ["b"], ["b"], capacity=25)
+
+
+def test_evaluate_says_when_its_assignment_is_not_proved(monkeypatch):
+    monkeypatch.setattr(evaluating, "MOST_NODES", 1)
+    net = generate.grid(144)
+    with pytest.warns(spanloc.InputWarning, match=r"only to be within [\d.]+% of it"):
+        spanloc.evaluate(net, [0, 5, 30, 100], capacity=net.weights.sum() / 4 * 1.01)
 
 
 @pytest.mark.parametrize("split", [False, True])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.errors import InputError
+from spanloc.errors import InputError, warn
 from spanloc.methods.capacitated import median
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome, Placement
@@ -19,6 +19,9 @@ from spanloc.runtime.jit import working_time
 from spanloc.solve.amounts import warn_of_unused_capacities
 from spanloc.solve.labels import Numbering
 from spanloc.solve.verdicts import judged, placed
+
+MOST_NODES = 300
+"""With no time limit. Packing a thousand whole loads can take hours to prove to the last digit."""
 
 
 def evaluation(
@@ -70,5 +73,13 @@ def _assigned(instance: Instance, control: Control) -> Placement:
     require_room(instance, 0)
     if (plan := placed(problem, instance, NO_SITES)) is not None:
         return plan
-    outcome = median.solve(problem, instance, control, Outcome(NO_SITES, instance.total(NO_SITES)))
-    return judged(problem, instance, outcome).plan
+    nearest = Outcome(NO_SITES, instance.total(NO_SITES))
+    nodes = np.inf if control.limited else MOST_NODES
+    verdict = judged(problem, instance, median.solve(problem, instance, control, nearest, nodes))
+    if not verdict.proved:
+        warn(
+            "the assignment is not proved to be the best, only to be within "
+            f"{100 * (1 - verdict.bound / verdict.objective):.2g}% of it; to search for longer, "
+            "give time_limit= or --time-limit"
+        )
+    return verdict.plan

@@ -290,7 +290,7 @@ def evaluate(
 
     The total and the radius are `inf` if some demand is connected to no facility. With a
     `capacity`, as in `p_median`, the demand is assigned for the least total that the sites can
-    hold; a `time_limit` settles for the best assignment found.
+    hold. If a short search, or `time_limit` seconds, cannot prove that, a warning gives the gap.
 
     >>> evaluate(Network.from_edges([("a", "b", 2), ("b", "c", 3)]), ["b"])
     Evaluation(total=5.0, radius=3.0, weighted=True)

@@ -33,7 +33,13 @@ SHORTLISTS, SHORTLIST_NODES = 8, 3  # how many are tried at most, and how long e
 WORTH_ANOTHER = 1e-3  # the share that a shortlist must gain
 
 
-def solve(problem: Problem, instance: Instance, control: Control, relaxed: Outcome) -> Outcome:
+def solve(
+    problem: Problem,
+    instance: Instance,
+    control: Control,
+    relaxed: Outcome,
+    most_nodes: float = np.inf,
+) -> Outcome:
     """`relaxed` is a plan and a bound for the problem without capacities."""
     count, best = problem.count(instance), _Best(instance, relaxed.bound)
     candidates = np.flatnonzero(instance.candidate)
@@ -45,7 +51,7 @@ def solve(problem: Problem, instance: Instance, control: Control, relaxed: Outco
             )
         if len(candidates) <= most_sites:
             table = table_of(instance, candidates, count, control)
-            found = search(table, control, best.in_table(candidates), best.bound)
+            found = search(table, control, best.in_table(candidates), best.bound, most_nodes)
             if found.bound == np.inf and found.plan is None:
                 raise InfeasibleError(cannot_pack(instance, count.most))
             best.bound = max(best.bound, found.bound)
