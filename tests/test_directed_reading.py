@@ -164,6 +164,25 @@ def test_the_examples_know_their_unit():
     assert units == ["m", "m", None]
 
 
+def test_the_city_example_is_directed_and_in_metres():
+    net = spanloc.example("porto_alegre")
+    assert (net.directed, len(net.labels), net.weights.sum()) == (True, 8740, 811_687)
+    assert context_of(net).unit == "m"
+    assert not spanloc.read("example:porto_alegre", directed=False).directed
+    home = pd.DataFrame({"lon": [-51.19], "lat": [-30.05]})  # the origin of its plane
+    nearest = np.hypot(*context_of(net).xy.T).argmin()
+    study = spanloc.Study.on_network(spanloc.read("example:porto_alegre", directed=False), home)
+    assert 0 < spanloc.evaluate(study, [net.labels[nearest]]).total < 500
+
+
+@pytest.mark.parametrize("directed", [None, False])
+def test_a_sweep_reads_the_city_example_as_read_does(directed):
+    city = "example:porto_alegre"
+    [row] = spanloc.sweep(city, "median", 1, candidates=[0], directed=directed, n_jobs=1)
+    assert row["objective"] == spanloc.evaluate(spanloc.read(city, directed=directed), [0]).total
+    assert row["warning"] is None
+
+
 @pytest.mark.parametrize("function", [spanloc.count_spanning_trees, spanloc.spanning_trees])
 def test_spanning_trees_need_an_undirected_network(function):
     with pytest.raises(InputError, match="this one is directed"):

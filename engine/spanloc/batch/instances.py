@@ -15,7 +15,7 @@ import numpy as np
 from spanloc.batch.results import is_results_file
 from spanloc.errors import InputError, quote
 from spanloc.io.formats import LAYERS, SUFFIXES, format_of
-from spanloc.io.reading import PREFIX, files_of, is_network_folder, read, unread_nodes
+from spanloc.io.reading import PREFIX, files_of, is_network_folder, known_of, read, unread_nodes
 from spanloc.io.tables.delimited import has_edge_header
 from spanloc.io.text import read_bytes
 from spanloc.model.cost_table import CostTable
@@ -120,11 +120,14 @@ class Parcel(NamedTuple):
     folder: str = ""
     is_folder: bool = False
     warning: str | None = None
+    directed: bool | None = None
+    """How to read the files by default, as a copy of an example is no longer known for one."""
 
     def unpack(self, reading: Mapping[str, Any]) -> tuple[Network | BaseStudy, str | None]:
         """The network, and any warnings from reading it."""
         if self.net is not None:
             return self.net, None
+        reading = {"directed": self.directed, **reading}
         with (
             tempfile.TemporaryDirectory() as scratch,
             warnings.catch_warnings(record=True) as caught,
@@ -156,7 +159,9 @@ def pack(source: Any, load: Any = None) -> Parcel:
     files = tuple((path.name, content) for path, content in zip(paths, contents))
     size = sum(map(len, contents)) // 20
     warning = None if is_folder else unread_nodes(paths[0])
-    return Parcel(digest_of(contents), size, None, files, str(paths[0].parent), is_folder, warning)
+    folder = paths[0].parent
+    directed = known_of(folder).directed
+    return Parcel(digest_of(contents), size, None, files, str(folder), is_folder, warning, directed)
 
 
 def size_of(net: Network | BaseStudy) -> int:

@@ -56,7 +56,7 @@ READING: dict[str, Decorator] = {
     "directed": click.option(
         "--directed/--undirected",
         default=None,
-        help="Keep one-way edges, or not. [default: only in OpenStreetMap]",
+        help="Keep one-way edges, or not. [default: in OpenStreetMap and porto_alegre]",
     ),
     "profile": click.option(
         "--profile",
@@ -170,8 +170,8 @@ PLOT = click.option(
 NETWORK_HELP = (
     "NETWORK is a file (CSV or Excel with u,v,length; OpenStreetMap; EPANET; pandapower; GraphML; "
     "GML; GeoJSON; GeoPackage; Shapefile; OR-Library), a folder with edges.csv and nodes.csv, or "
-    "one of example:schutterwald, example:net2 and example:forthnet. Leave it out beside --costs, "
-    "or beside --demand for straight lines."
+    "one of example:schutterwald, example:net2, example:forthnet and example:porto_alegre. "
+    "Leave it out beside --costs, or beside --demand for straight lines."
 )
 
 _HEADINGS = {

@@ -3,7 +3,7 @@
 import os
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from spanloc.errors import InputError, quote, warn
 from spanloc.io.formats import FORMATS, LAYERS, format_of, table_reader
@@ -27,9 +27,23 @@ LIVE_NAMES = {"GeoDataFrame": "GeoDataFrame", "pandapower": "pandapower net"}
 
 PREFIX = "example:"
 EXAMPLES = Path(__file__).parent.parent / "examples"  # its README has their credits and licenses
-NAMES = ("schutterwald", "net2", "forthnet")
-IN_DEGREES = (EXAMPLES / "schutterwald", EXAMPLES / "forthnet")
-IN_METRES = (EXAMPLES / "schutterwald", EXAMPLES / "net2")
+
+
+class Known(NamedTuple):
+    """What is known of a bundled network that its files do not say."""
+
+    crs: str | None = None
+    unit: str | None = None
+    directed: bool | None = None
+
+
+_PORTO_ALEGRE = "+proj=eqc +lat_ts=-30.05 +lat_0=-30.05 +lon_0=-51.19 +R=6371009 +units=m +type=crs"
+BUNDLED = {
+    "schutterwald": Known(LON_LAT, "m"),
+    "net2": Known(unit="m"),
+    "forthnet": Known(LON_LAT),
+    "porto_alegre": Known(_PORTO_ALEGRE, "m", directed=True),
+}
 
 
 def read(
@@ -86,7 +100,8 @@ def read(
         Leave out an EPANET file's links that start closed.
     directed
         True keeps the source's directions. False makes every edge two-way. By default only
-        OpenStreetMap is directed, and a warning says if another source loses its directions.
+        OpenStreetMap and the example "porto_alegre" are directed, and a warning says if another
+        source loses its directions.
     profile
         "drive" or "walk": whose ways are taken from OpenStreetMap.
     largest_piece
@@ -101,6 +116,8 @@ def read(
     live = "GeoDataFrame" if is_geodataframe(path) else "pandapower" if is_live_net(path) else None
     beside = None if nodes is None else _as_path(nodes)
     source, beside = (Path(LIVE_NAMES[live]), beside) if live else locate(path, beside)
+    known = known_of(source.parent)
+    directed = known.directed if directed is None else directed
     hints = Hints(
         nodes=beside,
         u=u,
@@ -143,8 +160,8 @@ def read(
     files = [x for main in (source, hints.nodes) if main for x in (main, *sidecars(main))]
     return amended(
         net,
-        crs=LON_LAT if source.parent in IN_DEGREES else context_of(net).crs or crs,
-        unit="m" if source.parent in IN_METRES else context_of(net).unit,
+        crs=known.crs or context_of(net).crs or crs,
+        unit=known.unit or context_of(net).unit,
         files=tuple(map(os.path.abspath, files)),
         notes=(f"read as {kind}", *context_of(net).notes),
     )
@@ -194,7 +211,10 @@ def _largest_piece(net: Network, source: Path) -> Network:
 
 
 def example(name: str) -> Network:
-    """A bundled real network: "schutterwald" (power), "net2" (water) or "forthnet" (telecom).
+    """A bundled real network.
+
+    "schutterwald" is a power grid, "net2" water mains, "forthnet" a telecom backbone, and
+    "porto_alegre" a city's streets, many of them one-way, with its population.
 
     >>> example("forthnet")
     <Network: 60 vertices, 59 edges, total weight 60>
@@ -202,9 +222,13 @@ def example(name: str) -> Network:
     return read(_example_folder(name))
 
 
+def known_of(folder: Path) -> Known:
+    return BUNDLED.get(folder.name, Known()) if folder.parent == EXAMPLES else Known()
+
+
 def _example_folder(name: str) -> Path:
-    if name not in NAMES:
-        raise InputError(f"there is no example {quote(name)}; there are: {', '.join(NAMES)}")
+    if not isinstance(name, str) or name not in BUNDLED:
+        raise InputError(f"there is no example {quote(name)}; there are: {', '.join(BUNDLED)}")
     return EXAMPLES / name
 
 
