@@ -45,7 +45,7 @@ def test_a_split_demand_is_tallied_by_its_flows(town, command):
     assert ["d", "2", "15", "2.66667", "8", "15", "25", "10"] in rows_of(out)
     parts = pd.read_csv("plan.csv").set_index("vertex").loc["c"]
     assert list(parts.facility) == ["b", "d"]
-    assert parts.drop(columns="facility").to_numpy() == close(
+    assert parts.drop(columns="facility").to_numpy()[:, :6] == close(
         np.array([[5, 1, 0.5, 25, 25, 0], [5, 8, 0.5, 15, 25, 10]])
     )
     features = [

@@ -29,7 +29,7 @@ def town(write):
 def test_csv_has_every_vertex_and_keeps_formulas_as_text(town, tmp_path, command):
     assert command("median", town, "-p", 1, "--out", tmp_path / "plan.csv")[0] == 0
     with open(tmp_path / "plan.csv", encoding="utf-8-sig", newline="") as file:
-        assert list(csv.reader(file))[1:4] == [
+        assert [row[:4] for row in csv.reader(file)][1:4] == [
             ["'=a", "3.0", "'=a", "0.0"],
             ["Mühle", "1.0", "'=a", "2.0"],
             ["c", "0.0", "", ""],
@@ -85,12 +85,12 @@ def test_every_output_of_a_maximal_cover_serves_only_what_is_covered(write, tmp_
     question = "max-cover", folder, "-p", 1, "--radius", 2, "--candidates", "a"
     printed = [x.split() for x in command(*question, "--out", table, "--out", layer)[1].split("\n")]
     assert ["a", "2", "7", "0.571429", "2"] in printed and ["(none)", "2", "4", "-", "-"] in printed
-    rows = ["a,5.0,a,0.0", "b,2.0,a,2.0", "c,1.0,,11.0", "d,3.0,,20.0"]
-    assert table.read_text().split()[1:] == rows
+    rows = ["a,5.0,a,0.0,True", "b,2.0,a,2.0,True", "c,1.0,,11.0,False", "d,3.0,,20.0,False"]
+    assert [row.rsplit(",", 4)[0] for row in table.read_text().split()[1:]] == rows
     features = [x["properties"] for x in json.loads(layer.read_text())["features"]]
     for role, served_by in (("demand", ["a", "a", None, None]), ("edge", ["a", "a", None])):
         assert [x["facility"] for x in features if x["role"] == role] == served_by
-    assert features[-1] == {"role": "new", "facility": "a", "weight": 7}
+    assert features[-1].items() >= {"role": "new", "facility": "a", "weight": 7}.items()
 
 
 @pytest.mark.parametrize("question", [("median", "-p", 1), ("curve", "-p", 2), ("info",)])

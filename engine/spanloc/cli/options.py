@@ -161,7 +161,7 @@ OUT = click.option(
     "--out",
     metavar="FILE",
     multiple=True,
-    help="Write the plan as .csv, .geojson or .json. May be repeated.",
+    help="Write the plan as .csv, .geojson, .gpkg, .json or .xlsx. May be repeated.",
 )
 PLOT = click.option(
     "--plot", metavar="FILE", multiple=True, help="Draw it as .png, .svg or .pdf. May be repeated."

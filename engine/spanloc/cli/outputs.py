@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from spanloc.cli.terminal import say, show, show_json
-from spanloc.report.plain_text import printable
+from spanloc.runtime.plain_text import printable
 
 if TYPE_CHECKING:
     from spanloc.model.solution import Plan

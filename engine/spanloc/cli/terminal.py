@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from spanloc.report.plain_text import printable
+from spanloc.runtime.plain_text import printable
 
 MISTAKE, NO_PLAN, INTERRUPTED = 2, 3, 130
 """Exit statuses."""

@@ -27,7 +27,7 @@ from spanloc.model.checks import is_blank
 from spanloc.model.column_names import matches, plain_name, position_columns
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.scalars import amount
-from spanloc.model.solution import CSV_HEADER, CSV_LOADS, FORMAT, EdgePoint, Facility
+from spanloc.model.solution import FORMAT, EdgePoint, Facility, is_plan_header
 from spanloc.model.study import StudyData, protect_file, study_of
 
 Sites = list[Facility]
@@ -218,8 +218,7 @@ def _rows_of(path: Path, content: str) -> tuple[list[str], Rows, str]:
     rows = [(line, row) for line, row in split_rows(path, content, separator) if any(row)]
     rows = rows[_title_count(rows) :]
     header = [cell.strip() for cell in rows[0][1]] if rows else []
-    own = CSV_HEADER[1:]
-    if header[:1] in (["vertex"], ["id"]) and header[1:] in (own, own + CSV_LOADS):
+    if is_plan_header(header):
         raise _whole_plan(path)
     return header, rows, separator
 

@@ -4,6 +4,7 @@ Stored pickles hold these fields, so they keep their names. The rest of spanloc 
 ones through the functions at the end of this module.
 """
 
+import html
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,16 +14,20 @@ import numpy as np
 
 from spanloc.model.capacities import Loading
 from spanloc.model.scalars import figure
+from spanloc.model.tally import Tally, parts_of, tally_of
 from spanloc.runtime.arrays import Flags, Floats, Ints, read_only
+from spanloc.runtime.plain_text import printable, table
 
 FORMAT = 1
 """The version of what `to_dict` gives, which users store as JSON."""
 
 CSV_HEADER = ["vertex", "weight", "facility", "distance"]
-"""The columns of a plan that is written as CSV."""
+"""The first columns of a plan that is written as CSV."""
 
-CSV_LOADS = ["share", "facility_load", "facility_capacity", "facility_spare"]
-"""The columns that follow those under capacities."""
+SHOWN = 20
+"""How many facilities a printed plan lists."""
+
+_FEW_WEIGHTS = 500  # up to this many are quicker to pickle than to add up
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,8 @@ class Plan:
     """Under backup cover, the vertices that have too few facilities in reach."""
     _today: "Plan | None" = None
     """How the existing sites alone serve each vertex, from the nearest, whatever its capacity."""
+    _weights: Floats | None = None
+    """The study's own array. A pickle may have `_tally` instead, and an old one has neither."""
 
     @property
     def distances(self) -> Floats:
@@ -126,6 +133,62 @@ class Plan:
 
     def _headline(self) -> str:
         return f"{len(self.facilities) + len(self.existing):,} facilities"
+
+    def _footer(self) -> list[str]:
+        return []
+
+    @cached_property
+    def _tally(self) -> Tally | None:
+        if self._weights is None:
+            return None
+        parts = parts_of(self._weights, serving_sites(self), self._distances, self._loading)
+        return tally_of(parts, len(self.facilities) + len(self.existing))
+
+    def __getstate__(self) -> dict[str, Any]:
+        sites = len(self.facilities) + len(self.existing)
+        if self._weights is None or len(self._weights) <= _FEW_WEIGHTS + len(Tally._fields) * sites:
+            return self.__dict__
+        return {**self.__dict__, "_weights": None, "_tally": self._tally}
+
+    def _rows(self) -> list[list[str]]:
+        """The facilities' table under its header, cut short if it is long."""
+        names = [*map(str, self.facilities[:SHOWN])]
+        names += [f"{site} (existing)" for site in self.existing[: SHOWN - len(names)]]
+        columns, tally = {"facility": names}, self._tally
+        if tally is not None:
+            header = ("demands", "weight", "mean distance", "worst distance")
+            columns |= {name: list(map(_shown, x[: len(names)])) for name, x in zip(header, tally)}
+        if self._loading is not None:
+            for name in ("load", "capacity", "spare"):
+                columns[name] = list(map(_shown, getattr(self._loading, name)[: len(names)]))
+        rows = [list(columns), *map(list, zip(*columns.values()))]
+        if more := len(self.facilities) + len(self.existing) - len(names):
+            rows.append([f"and {more:,} more", *[""] * (len(columns) - 1)])
+        if tally is not None and tally.demands[-1]:
+            unserved = ["(none)", _shown(tally.demands[-1]), _shown(tally.weight[-1])]
+            rows.append([*unserved, *"-" * (len(columns) - len(unserved))])
+        return rows
+
+    def __str__(self) -> str:
+        header, *rows = self._rows()
+        return "\n".join([self._headline(), table(header, rows), *self._footer()])
+
+    def _repr_html_(self) -> str:
+        def tagged(tag: str, texts: list[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(printable(text))}</{tag}>" for text in texts)
+
+        header, *rows = self._rows()
+        body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
+        headline = tagged("p", self._headline().splitlines())
+        return (  # the classes keep a notebook from reading $...$ in a name as mathematics
+            f'<div class="tex2jax_ignore mathjax_ignore">{headline}'
+            f"<table><thead><tr>{tagged('th', header)}</tr></thead><tbody>{body}</tbody></table>"
+            f"{tagged('p', self._footer())}</div>"
+        )
+
+
+def _shown(value: float) -> str:
+    return "-" if np.isnan(value) else "unlimited" if value == np.inf else figure(value)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -180,13 +243,8 @@ class Solution(Plan):
         )
         return f"{self._measure}: {figure(self.objective)} ({proof})\n{self._detail}".rstrip()
 
-    def __str__(self) -> str:
-        shown = ", ".join(map(str, self.facilities[:20])) or "none"
-        more = f" and {len(self.facilities) - 20:,} more" if len(self.facilities) > 20 else ""
-        return (
-            f"{self._headline()}\nfacilities: {shown}{more}\n"
-            f"method: {self.method}, {self.seconds:.3g} s"
-        )
+    def _footer(self) -> list[str]:
+        return [f"method: {self.method}, {self.seconds:.3g} s"]
 
     def __repr__(self) -> str:
         shown = repr(self.facilities) if len(self.facilities) <= 20 else f"<{len(self.facilities)}>"
@@ -194,6 +252,11 @@ class Solution(Plan):
             f"Solution(problem={self.problem!r}, objective={self.objective!r}, "
             f"status={self.status!r}, facilities={shown})"
         )
+
+
+def is_plan_header(header: list[str]) -> bool:
+    """Whether a CSV with these columns is a written plan."""
+    return header[:1] in (["vertex"], ["id"]) and header[1 : len(CSV_HEADER)] == CSV_HEADER[1:]
 
 
 def empty_plan(vertices: int) -> Plan:

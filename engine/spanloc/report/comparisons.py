@@ -8,9 +8,9 @@ from typing import Any
 
 from spanloc.report.maps import COLORS
 from spanloc.report.pictures import checked_picture, save_picture
-from spanloc.report.plain_text import printable, table
 from spanloc.runtime.extras import require
 from spanloc.runtime.files import Pathlike
+from spanloc.runtime.plain_text import printable, table
 
 Rows = list[dict[str, Any]]
 

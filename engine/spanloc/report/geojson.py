@@ -1,7 +1,6 @@
 """A plan as GeoJSON in longitude and latitude: its facilities, its demands and the edges."""
 
 import json
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,37 +10,41 @@ from spanloc.errors import InputError, name_some, warn
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import CRS_HINT, is_placed, looks_like_degrees, transformed
 from spanloc.model.network import context_of
-from spanloc.model.solution import Plan, loading_of, loads_of
+from spanloc.model.solution import Plan
 from spanloc.model.study import Places, StudyData
 from spanloc.report.findings import Report
-from spanloc.report.scene import Scene, Street
-from spanloc.report.tables import DemandTable, demand_key, plan_tables
+from spanloc.report.tables import Table, Tables, demand_key, plain_rows
 from spanloc.runtime.arrays import Floats
 
 
-def require_positions(study: StudyData) -> None:
+def required_positions(study: StudyData, what: str) -> list[Floats]:
     """A network's vertices must all have positions. With no network, the places must."""
     if (net := study.network) is not None:
         vertices = Places(net.labels, context_of(net).xy)
-        _require_placed(vertices, study.crs, "the network has none; give x and y for its nodes")
-    else:
-        _require_placed(study.demand, study.crs, "the demand has none; give x and y for it")
-        _require_placed(study.sites, study.crs, "the sites have none; give x and y for them")
+        return [_placed(vertices, what, "the network has none; give x and y for its nodes")]
+    return [
+        _placed(study.demand, what, "the demand has none; give x and y for it"),
+        _placed(study.sites, what, "the sites have none; give x and y for them"),
+    ]
 
 
-def _require_placed(places: Places, crs: str | None, lack: str) -> None:
+def _placed(places: Places, what: str, lack: str) -> Floats:
     xy = places.xy
     if xy is None or not np.isfinite(xy).any():
-        raise InputError(f"GeoJSON needs coordinates, and {lack}")
+        raise InputError(f"{what} needs coordinates, and {lack}")
     if unplaced := [places.ids[i] for i in np.flatnonzero(~is_placed(xy)).tolist()]:
-        raise InputError(f"GeoJSON needs coordinates, and there are none for {name_some(unplaced)}")
-    if not looks_like_degrees(transformed(xy, crs or LON_LAT, LON_LAT)):
-        raise InputError(f"GeoJSON needs longitude and latitude; {CRS_HINT}")
+        raise InputError(f"{what} needs coordinates, and there are none for {name_some(unplaced)}")
+    return xy
+
+
+def check_geojson(study: StudyData) -> None:
+    for xy in required_positions(study, "GeoJSON"):
+        if not looks_like_degrees(transformed(xy, study.crs or LON_LAT, LON_LAT)):
+            raise InputError(f"GeoJSON needs longitude and latitude; {CRS_HINT}")
 
 
 def as_geojson(report: Report) -> bytes:
     study, plan = report.study, report.plan
-    require_positions(study)
     if study.crs is None:
         warn(f"the coordinates are taken for longitude and latitude; if they are not, {CRS_HINT}")
     shapes, properties = zip(*_shapes(study, plan))
@@ -53,30 +56,21 @@ def as_geojson(report: Report) -> bytes:
 
 def _shapes(study: StudyData, plan: Plan) -> Iterator[tuple[Floats, dict[str, Any]]]:
     """The points and properties of each feature."""
-    facilities, demand = plan_tables(study, plan)
-    scene, names, key = Scene(study), [*map(str, facilities.facility), None], demand_key(study)
-    directed = study.network is not None and study.network.directed
-    loaded = loading_of(plan) is not None
-    for street in scene.streets():
-        name = names[_serving(street, demand)] if key == "vertex" and not loaded else None
-        about: dict[str, Any] = {"role": "edge", "facility": name, "length": street.length}
-        yield street.line, about | ({"oneway": street.one_way} if directed else {})
-    for label, weight, row, distance, share, position in zip(*demand):
-        if weight > 0:
-            about = {"role": "demand", "facility": names[row], key: str(label)}
-            about |= {"weight": weight, "distance": distance if distance < math.inf else None}
-            yield scene.demand[position][None], about | ({"share": share} if loaded else {})
-    places, loads = scene.facilities(facilities.facility), loads_of(plan)
-    for point, name, role, weight, load in zip(
-        places, names, facilities.role, facilities.weight, loads
-    ):
-        yield point[None], {"role": role, "facility": name, "weight": weight, **load}
+    tables, key = Tables(study, plan), demand_key(study)
+    if study.network is not None:
+        for line, about in _rows(tables.edges):
+            yield line, {"role": "edge", **about}
+    for point, about in _rows(tables.demand):
+        if about["weight"] > 0:
+            yield point[None], {"role": "demand", key: about.pop("id"), **about}
+    for point, about in _rows(tables.facilities):
+        yield point[None], about
 
 
-def _serving(street: Street, demand: DemandTable) -> int:
-    """A street goes with its nearer end or, if one-way, with the end where it is entered."""
-    from_a = street.one_way or demand.distance[street.a] <= demand.distance[street.b]
-    return demand.served_by[street.a if from_a else street.b]
+def _rows(table: Table) -> Iterator[tuple[Floats, dict[str, Any]]]:
+    """Without x and y, which are in the study's own system."""
+    columns = {name: cells for name, cells in table.columns.items() if name not in ("x", "y")}
+    return zip(table.shapes, (dict(zip(columns, row)) for row in plain_rows(columns)))
 
 
 def _feature(points: list[list[float]], properties: dict[str, Any]) -> dict[str, Any]:

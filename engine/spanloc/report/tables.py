@@ -32,8 +32,8 @@ Columns = dict[str, Column]
 _REPEATS = {"id", "vertex", "weight", "x", "y", "geometry"}
 """Columns of the user's that say what the tables say already."""
 
-_RESERVED = {"fid", "geom", "role", "facility"}
-"""Names that a GeoPackage or a GeoJSON feature needs for itself."""
+_RESERVED = {"fid", "geom", "role", "covered", "facility_today", "distance_today"}
+"""Names that have one meaning in every file, though not every table has them."""
 
 
 class FacilityTable(NamedTuple):

@@ -5,8 +5,8 @@ from typing import Any
 from spanloc.model.scalars import figure
 from spanloc.model.solution import Plan, Solution, headline, loads_of, objective_name
 from spanloc.model.study import StudyData
-from spanloc.report.plain_text import printable, table
 from spanloc.report.tables import plan_tables
+from spanloc.runtime.plain_text import printable, table
 
 
 def plan_report(study: StudyData, plan: Plan) -> str:

@@ -3,11 +3,11 @@
 import csv
 import io
 import json
-import math
 import numbers
 import os
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +15,21 @@ from spanloc.errors import InputError
 from spanloc.model.network import Network
 from spanloc.model.solution import (
     CSV_HEADER,
-    CSV_LOADS,
     Facility,
     Plan,
     Solution,
     loading_of,
-    loads_of,
 )
 from spanloc.model.study import StudyData, study_of
 from spanloc.report.findings import Report
-from spanloc.report.geojson import as_geojson, require_positions
-from spanloc.report.tables import demand_key, plan_tables
+from spanloc.report.geojson import as_geojson, check_geojson
+from spanloc.report.geopackage import as_geopackage, check_geopackage
+from spanloc.report.tables import Tables, demand_key, plain_cells
+from spanloc.report.workbook import as_workbook, check_workbook
 from spanloc.runtime.files import Pathlike, as_text_cell, write_whole
+
+# None of the user's own columns: read back, a `name` or a `population` would leave roles in doubt.
+_CSV_ADDITIONS = ("covered", "facility_today", "distance_today", "x", "y")
 
 
 def write(
@@ -37,7 +40,7 @@ def write(
     within: Sequence[float] = (),
     what_if: Mapping[Facility, Solution | None] | None = None,
 ) -> None:
-    """Write a Solution or an Evaluation as .csv, .geojson or .json.
+    """Write a Solution or an Evaluation as .csv, .geojson, .gpkg, .json or .xlsx.
 
     The file is written whole or not at all, and never over one that `net` was read from.
     """
@@ -47,17 +50,19 @@ def write(
 
 
 def as_csv(report: Report) -> bytes:
-    study, plan = report.study, report.plan
+    """The demand's table, with each row's facility beside it. The released columns come first."""
+    tables = Tables(report.study, report.plan)
+    demand = tables.demand.columns
+    columns = {demand_key(report.study): demand["id"], **{x: demand[x] for x in CSV_HEADER[1:]}}
+    if loading_of(report.plan) is not None:
+        columns["share"] = demand["share"]
+        columns |= {f"facility_{x}": tables.of_facility(x) for x in ("load", "capacity", "spare")}
+    columns |= {name: demand[name] for name in _CSV_ADDITIONS if name in demand}
+    if tables.has_positions:
+        columns |= {f"facility_{axis}": tables.of_facility(axis) for axis in "xy"}
     text = io.StringIO()
-    table = csv.writer(text)
-    loaded = loading_of(plan) is not None
-    table.writerow([demand_key(study), *CSV_HEADER[1:], *(CSV_LOADS if loaded else ())])
-    facilities, demand = plan_tables(study, plan)
-    names = [*map(_cell, facilities.facility), ""]  # the last is for the unserved
-    loads = [*(list(load.values()) for load in loads_of(plan)), [None] * 3]
-    for label, weight, site, distance, share, _ in zip(*demand):
-        row = [_cell(label), weight, names[site], distance if distance < math.inf else ""]
-        table.writerow([*row, share, *loads[site]] if loaded else row)
+    cells = (map(_cell, x) if isinstance(x, list) else plain_cells(x) for x in columns.values())
+    csv.writer(text).writerows(chain([columns], zip(*cells)))
     # Without a byte order mark, Excel misreads letters beyond ASCII.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
@@ -71,13 +76,22 @@ def _cell(label: Any) -> Any:
     return label if label is None or isinstance(label, numbers.Real) else as_text_cell(str(label))
 
 
-WRITERS = {".csv": as_csv, ".geojson": as_geojson, ".json": as_json}
+WRITERS = {
+    ".csv": as_csv,
+    ".geojson": as_geojson,
+    ".gpkg": as_geopackage,
+    ".json": as_json,
+    ".xlsx": as_workbook,
+}
+
+_CHECKS = {".geojson": check_geojson, ".gpkg": check_geopackage, ".xlsx": check_workbook}
+"""What refuses a format for a study, before any time is spent solving."""
 
 
 def checked_output(study: StudyData, path: Pathlike) -> Path:
     target = checked_target(path, WRITERS, study)
-    if target.suffix.lower() == ".geojson":
-        require_positions(study)
+    if check := _CHECKS.get(target.suffix.lower()):
+        check(study)
     return target
 
 

@@ -108,6 +108,7 @@ class Numbering:
             "existing": self._facilities(instance.existing) if instance.existing.size else (),
             "_distances": plan.service.distance[self._demand_number],
             "_nearest": nearest,
+            "_weights": self._study.weights,
             "_too_few": None if plan.too_few is None else plan.too_few[self._demand_number],
             **loading,
         }

@@ -88,8 +88,7 @@ class Chunk:
             for i, (_, at, objective, bound), sites in zip(
                 self._taken, batch.items.tolist(), batch.facilities.tolist()
             ):
-                graph = graph_of(self._nets[i])
-                plans[i] = _solution(graph, batch, at, sites, objective, bound, shared)
+                plans[i] = _solution(self._nets[i], batch, at, sites, objective, bound, shared)
                 if context_of(self._nets[i]).columns and plans[i]:
                     warn_of_unused_capacities(study_of(self._nets[i]))
         return plans
@@ -102,7 +101,7 @@ def _may_fit(net: Any, p: int) -> bool:
 
 
 def _solution(
-    graph: LabelledGraph,
+    net: Network,
     batch: Batch,
     at: int,
     sites: list[int],
@@ -113,7 +112,7 @@ def _solution(
     """None unless the bound proves the plan as it was measured."""
     if not is_proved(objective, bound):
         return None
-    labels = graph.labels
+    labels = graph_of(net).labels
     own = slice(at, at + len(labels))
     return Solution(
         facilities=tuple([labels[site] for site in sites]),
@@ -124,5 +123,6 @@ def _solution(
         method="blocks",
         _distances=batch.distance[own].copy(),
         _nearest=batch.nearest[own].copy(),
+        _weights=net.weights,
         **shared,
     )

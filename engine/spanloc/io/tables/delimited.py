@@ -3,12 +3,15 @@
 import csv
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from spanloc.errors import InputError
 from spanloc.io.tables.table import TITLE_ROWS, Table, Wanted, from_rows, header_score
 from spanloc.io.text import ascii_in, read_bytes, read_text
+from spanloc.model.solution import is_plan_header
 
+PLAN_POSITIONS = ["x", "y", "facility_x", "facility_y"]
 SEPARATORS = ",;\t|"
 LONGEST_CELL = 1 << 28  # a geometry in a cell can be far longer than the csv module's default
 OPENING = 1 << 16
@@ -20,7 +23,11 @@ Rows = list[tuple[int, list[str]]]
 def read_delimited(path: Path, wanted: Wanted, encoding: str | None = None) -> Table:
     text = read_text(path, encoding)
     separator = separator_of(text, wanted)
-    return from_rows(str(path), split_rows(path, text, separator), wanted, separator)
+    table = from_rows(str(path), split_rows(path, text, separator), wanted, separator)
+    if is_plan_header(table.header) and table.header[-4:] == PLAN_POSITIONS:
+        # A written plan goes by its ids. Its positions have no system, and are only for show.
+        return replace(table, header=table.header[:-4], columns=table.columns[:-4])
+    return table
 
 
 def has_edge_header(path: Path) -> bool:
