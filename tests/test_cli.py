@@ -47,10 +47,7 @@ def test_candidates_from_a_file(command, town, write, listed):
 
 
 def test_cover_says_which_rule_it_used(command, town):
-    assert (
-        "plain distance of at most 2: 2 "
-        in command("cover", town, "--radius", 2, "--unweighted")[1]
-    )
+    assert "within a distance of 2: 2 " in command("cover", town, "--radius", 2, "--unweighted")[1]
 
 
 def test_info(command):

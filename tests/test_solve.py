@@ -65,7 +65,7 @@ def test_cover_asks_which_radius_is_meant():
         spanloc.cover(net, 2)
     plain, weighted = (spanloc.cover(net, 2, weighted=flag) for flag in (False, True))
     assert (plain.objective, weighted.objective) == (1, 2)
-    assert "plain distance" in str(plain) and "weighted distance" in str(weighted)
+    assert "within a distance" in str(plain) and "weighted distance" in str(weighted)
 
 
 @methods("cover", textbook=False)

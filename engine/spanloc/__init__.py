@@ -7,6 +7,7 @@ from spanloc.runtime.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from spanloc import generate
+    from spanloc.batch.alternatives import what_if
     from spanloc.batch.comparison import compare
     from spanloc.batch.many import solve_many
     from spanloc.batch.results import read_results
@@ -61,11 +62,13 @@ __all__ = [
     "spanning_trees",
     "sweep",
     "to_frame",
+    "what_if",
     "write",
 ]
 
 # Each name is imported on first use, so that `spanloc --help` does not wait for numba.
 _HOMES = {
+    "batch.alternatives": "what_if",
     "batch.comparison": "compare",
     "batch.many": "solve_many",
     "batch.results": "read_results",

@@ -68,7 +68,7 @@ def solve_many(
     workers = worker_count(checked_jobs(n_jobs))
     # An iterator of candidates would be used up by the first network.
     options = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
-    general = partial(_in_order, solve=partial(solver, **options), workers=workers)
+    general = partial(in_order, solve=partial(solver, **options), workers=workers)
     items, problem = _items(iter(nets)), plain_problem(solver, options)
     results = general(items) if problem is None else in_chunks(items, problem, workers, general)
     return _reported(results, errors == "raise", progress, operator.length_hint(nets) or None)
@@ -101,7 +101,8 @@ def _with_cores(solve: Callable[..., Any], n_jobs: int) -> Callable[[Any], Any]:
     return partial(solve, n_jobs=n_jobs) if takes_it else solve
 
 
-def _in_order(items: Iterator[Item], solve: Callable[..., Any], workers: int) -> Iterator[Any]:
+def in_order(items: Iterator[Item], solve: Callable[..., Any], workers: int) -> Iterator[Any]:
+    """Each item's result or exception. The first are solved here, in case they are quick."""
     first = list(itertools.islice(items, workers))
     few, items = len(first) < workers, itertools.chain(first, items)
     here, until = _with_cores(solve, workers), working_time() + SOLO_SECONDS

@@ -101,6 +101,13 @@ def share(text: str) -> float:
     return float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
+def distances(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{text!r} is not a list of plain numbers, such as 4,8") from None
+
+
 SOLVING: dict[str, Decorator] = {
     **{
         name: click.option(flag(name), type=kind, required=True, metavar=name.upper(), help=summary)
@@ -163,6 +170,15 @@ OUT = click.option(
     multiple=True,
     help="Write the plan as .csv, .geojson, .gpkg, .json or .xlsx. May be repeated.",
 )
+WITHIN = click.option(
+    "--within",
+    metavar="4,8",
+    type=distances,
+    help="Show the share of the demand within each of these distances.",
+)
+WHAT_IF = click.option(
+    "--what-if", is_flag=True, help="Solve again without each new site, and moving each existing."
+)
 PLOT = click.option(
     "--plot", metavar="FILE", multiple=True, help="Draw it as .png, .svg or .pdf. May be repeated."
 )
@@ -175,7 +191,7 @@ NETWORK_HELP = (
 )
 
 _HEADINGS = {
-    "Output": ("as_json", "out", "plot"),
+    "Output": ("within", "what_if", "as_json", "out", "plot"),
     "Demand, sites and travel": PLACES,
     "Reading files": READING,
 }

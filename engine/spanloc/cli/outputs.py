@@ -6,34 +6,59 @@ from spanloc.cli.terminal import say, show, show_json
 from spanloc.runtime.plain_text import printable
 
 if TYPE_CHECKING:
-    from spanloc.model.solution import Plan
+    from spanloc.model.solution import Facility, Plan, Solution
 
 
 class Outputs:
     """Takes its options out of `options`, and checks the files before any time is spent solving."""
 
-    def __init__(self, net: Any, options: dict[str, Any], draws_map: bool = True) -> None:
+    def __init__(self, net: Any, options: dict[str, Any], of_curve: bool = False) -> None:
         from spanloc.model.study import study_of
+        from spanloc.report.curves import CURVE_WRITERS
+        from spanloc.report.findings import checked_bands
         from spanloc.report.pictures import checked_picture
         from spanloc.report.scene import require_something_to_draw
-        from spanloc.report.writing import checked_output
+        from spanloc.report.writing import checked_output, checked_target
 
         self._study, self._as_json = study_of(net), options.pop("as_json")
-        self._files = [checked_output(self._study, path) for path in options.pop("out", ())]
+        self._within = checked_bands(options.pop("within", None))
+        self._files = [
+            checked_target(path, CURVE_WRITERS, self._study)
+            if of_curve
+            else checked_output(self._study, path)
+            for path in options.pop("out", ())
+        ]
         self._pictures = [checked_picture(self._study, path) for path in options.pop("plot")]
-        if self._pictures and draws_map:
+        if self._pictures and not of_curve:
             require_something_to_draw(self._study)
 
-    def deliver(self, plan: "Plan") -> None:
+    def deliver(
+        self, plan: "Plan", what_if: "dict[Facility, Solution | None] | None" = None
+    ) -> None:
+        from spanloc.report.findings import Report, as_dict
         from spanloc.report.text import plan_report
         from spanloc.report.writing import write
 
+        report = Report(self._study, plan, self._within, what_if)
         try:
             for path in self._files:
-                write(self._study, plan, path)
+                write(self._study, plan, path, within=self._within, what_if=what_if)
             self.draw(plan)
         finally:  # a file that cannot be written must not cost the answer
-            self.show(plan_report(self._study, plan), plan.to_dict())
+            self.show(plan_report(report), as_dict(report))
+
+    def deliver_curve(self, curve: "list[Solution]") -> None:
+        from spanloc.report.curves import CURVE_WRITERS, curve_as_dict, curve_section
+        from spanloc.report.text import section_text
+        from spanloc.report.writing import save
+
+        study = self._study
+        try:
+            for path in self._files:
+                save(path, CURVE_WRITERS[path.suffix.lower()](study, curve))
+            self.draw(curve)
+        finally:
+            self.show(section_text(curve_section(study, curve)), curve_as_dict(study, curve))
 
     def show(self, text: str, as_json: dict[str, Any]) -> None:
         """Print the result in the form asked for, with the study's summary."""

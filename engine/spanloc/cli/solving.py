@@ -19,6 +19,8 @@ from spanloc.cli.options import (
     PLOT,
     SHARED,
     SOLVING,
+    WHAT_IF,
+    WITHIN,
     Sectioned,
     given,
     with_options,
@@ -26,7 +28,7 @@ from spanloc.cli.options import (
 from spanloc.cli.outputs import Outputs
 from spanloc.cli.terminal import INTERRUPTED, say
 from spanloc.errors import NoPlanError
-from spanloc.model.problems import CURVES, PROBLEMS
+from spanloc.model.problems import CURVES, PROBLEMS, from_arguments
 
 
 @contextmanager
@@ -64,17 +66,29 @@ def solver_command(name: str) -> click.Command:
     summary = str(problem.__doc__)
 
     @click.command(name, cls=Sectioned, help=f"{summary}\n\n{NETWORK_HELP}", short_help=summary)
-    @with_options(NETWORK, *own, JSON, OUT, PLOT, *INPUT)
-    def command(network: str | None, **options: Any) -> int:
+    @with_options(NETWORK, *own, WITHIN, WHAT_IF, JSON, OUT, PLOT, *INPUT)
+    def command(network: str | None, what_if: bool, **options: Any) -> int:
         from spanloc.cli.inputs import load
-        from spanloc.solve.solvers import SOLVERS
+        from spanloc.solve.solvers import solve
 
         net = load(network, options)
         outputs = Outputs(net, options)
+        asked, shared = from_arguments(problem, progress=sys.stderr.isatty(), **given(options))
+        if what_if:  # it brings joblib, for which a plain solve should not wait
+            from spanloc.batch.alternatives import alternatives, require_sites
+
+            require_sites(asked)
         with _ctrl_c_ends_the_search() as interrupted:
-            solution = SOLVERS[problem](net, progress=sys.stderr.isatty(), **given(options))
-        outputs.deliver(solution)
-        return INTERRUPTED if interrupted else 0
+            solution = solve(net, asked, shared)
+        if interrupted or not what_if:
+            outputs.deliver(solution)
+            return INTERRUPTED if interrupted else 0
+        others: dict[Any, Any] = {}
+        try:
+            others.update(alternatives(net, asked, shared, solution))
+        finally:  # Ctrl-C or a failure must not cost the plan, or the answers so far
+            outputs.deliver(solution, others)
+        return 0
 
     return command
 
@@ -86,23 +100,30 @@ def solver_command(name: str) -> click.Command:
 )
 @with_options(
     NETWORK,
-    click.option("--problem", type=click.Choice(CURVES), default="median", show_default=True),
+    click.option(
+        "--problem", type=click.Choice(CURVES), help="[default: median, or max-cover with --radius]"
+    ),
     click.option("-p", "--p-max", type=int, required=True, help="The greatest p."),
-    *(SOLVING[name] for name in ("absolute", "weighted", *SHARED)),
+    click.option("--radius", type=float, metavar="RADIUS", help="The maximal cover's radius."),
+    *(SOLVING[name] for name in ("absolute", "weighted", "times", *SHARED)),
     JSON,
+    click.option(
+        "--out", metavar="FILE", multiple=True, help="Write it as .csv or .json. May be repeated."
+    ),
     PLOT,
     *INPUT,
 )
 def curve(network: str | None, **options: Any) -> int:
     from spanloc.cli.inputs import load
-    from spanloc.report.text import curve_report
     from spanloc.solve import solvers as solve
 
     net = load(network, options)
-    outputs = Outputs(net, options, draws_map=False)
+    outputs = Outputs(net, options, of_curve=True)
+    options["problem"] = options["problem"] or (
+        "median" if options["radius"] is None else "max-cover"
+    )
     options["absolute"] = options["absolute"] or None
     with _ctrl_c_ends_the_search() as interrupted:
         solutions = solve.curve(net, progress=sys.stderr.isatty(), **given(options))
-    outputs.show(curve_report(solutions), {"curve": [plan.to_dict() for plan in solutions]})
-    outputs.draw(solutions)
+    outputs.deliver_curve(solutions)
     return INTERRUPTED if interrupted else 0

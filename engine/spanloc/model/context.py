@@ -20,6 +20,8 @@ class Context:
     """The points of a bent edge (u, v), from u to v. Each bent arc has its own."""
     unit: str | None = None
     """The lengths' unit where the source tells it: "m" for metres, "min" for minutes."""
+    weight_name: str | None = None
+    """The column that the weights came from."""
     numbered: bool = False
     """Whether the labels are a reader's own numbers, as the source has none."""
     cut_lines: CutLines | None = None

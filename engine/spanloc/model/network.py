@@ -216,6 +216,8 @@ class Network:
         """
         other = object.__new__(type(self))
         other._graph, other._context = self._graph, self._context
+        if self._context.weight_name is not None:  # these may count something else
+            other._context = replace(self._context, weight_name=None)
         other._weights = weights_for(self._graph, weights)
         return other
 

@@ -14,6 +14,7 @@ from spanloc.model.scalars import (
     seconds_allowed,
     whole_number,
 )
+from spanloc.model.words import Words
 from spanloc.runtime.tolerances import USER
 
 if TYPE_CHECKING:  # it brings NumPy, for which `spanloc --help` should not wait
@@ -38,7 +39,7 @@ class Problem:
     name: ClassVar[str]
     maximise: ClassVar[bool] = False
     has_curve: ClassVar[bool] = False
-    """Whether solves for different p can share their work."""
+    """Whether a sweep's solves for different p share their work."""
 
     absolute: bool = False
     weighted: bool | None = True
@@ -94,18 +95,12 @@ class Problem:
         """The plan's objective; inf if it breaks a rule."""
         raise NotImplementedError
 
-    def objective_name(self) -> str:
+    def objective_name(self, words: Words) -> str:
         raise NotImplementedError
 
-    def detail(self, instance: "Instance", plan: "Placement") -> str:
+    def detail(self, instance: "Instance", plan: "Placement", words: Words) -> str:
         """A second line for the summary."""
         return ""
-
-    def _distance_name(self) -> str:
-        return "weighted distance" if self.weighted else "plain distance"
-
-    def _times_name(self) -> str:
-        return f" from each of {self.times:,} facilities" if self.times > 1 else ""
 
 
 @dataclass(frozen=True)
@@ -124,8 +119,8 @@ class Median(Problem):
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         return instance.travel(plan)
 
-    def objective_name(self) -> str:
-        return "total weighted distance"
+    def objective_name(self, words: Words) -> str:
+        return words.total()
 
 
 @dataclass(frozen=True)
@@ -150,8 +145,8 @@ class Center(Problem):
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         return instance.worst(plan)
 
-    def objective_name(self) -> str:
-        return f"worst {self._distance_name()}"
+    def objective_name(self, words: Words) -> str:
+        return words.worst(bool(self.weighted))
 
 
 @dataclass(frozen=True)
@@ -194,9 +189,9 @@ class Cover(Problem):
         backed = plan.too_few is None or not plan.too_few.any()
         return plan.sites.size if covers and backed else math.inf
 
-    def objective_name(self) -> str:
-        limit = f"a {self._distance_name()} of at most {self.radius:.10g}"
-        return f"facilities needed for {limit}{self._times_name()}"
+    def objective_name(self, words: Words) -> str:
+        near = words.within(self.radius, bool(self.weighted), self.times)
+        return f"new facilities needed for all {words.demand} {near}"
 
 
 @dataclass(frozen=True)
@@ -233,14 +228,14 @@ class MaxCover(Problem):
         near = plan.service.distance <= self.service_limit
         return near if plan.too_few is None else near & ~plan.too_few
 
-    def objective_name(self) -> str:
-        return f"demand within a plain distance of {self.radius:.10g}{self._times_name()}"
+    def objective_name(self, words: Words) -> str:
+        return f"{words.demand} {words.within(self.radius, times=self.times)}"
 
-    def detail(self, instance: "Instance", plan: "Placement") -> str:
+    def detail(self, instance: "Instance", plan: "Placement", words: Words) -> str:
         total, (noun, listed, _) = instance.weight.sum(), instance.wording
         share = self.measure(instance, plan) / total if total else 1
         covered = self._covered(plan)[listed]
-        return f"that is {share:.1%} of the demand, and {covered.mean():.1%} of the {noun}"
+        return f"that is {share:.1%} of the {words.demand}, and {covered.mean():.1%} of the {noun}"
 
 
 @dataclass(frozen=True)
@@ -257,12 +252,12 @@ class FixedCharge(Problem):
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         return sum(self._costs(instance, plan))
 
-    def objective_name(self) -> str:
-        return "opening cost plus weighted distance"
+    def objective_name(self, words: Words) -> str:
+        return f"opening cost plus weighted {words.distance}"
 
-    def detail(self, instance: "Instance", plan: "Placement") -> str:
+    def detail(self, instance: "Instance", plan: "Placement", words: Words) -> str:
         opening, travel = map(figure, self._costs(instance, plan))
-        return f"{plan.sites.size:,} new for {opening}, and a weighted distance of {travel}"
+        return f"{plan.sites.size:,} new for {opening}, and a {words.total()} of {travel}"
 
     def _costs(self, instance: "Instance", plan: "Placement") -> tuple[float, float]:
         opening = instance.opening_cost[plan.sites.vertex].sum()
@@ -272,8 +267,6 @@ class FixedCharge(Problem):
 PROBLEMS: dict[str, type[Problem]] = {
     kind.name: kind for kind in (Median, Center, Cover, MaxCover, FixedCharge)
 }
-
-CURVES = [name for name, kind in PROBLEMS.items() if kind.has_curve]
 
 
 class Parameter(NamedTuple):
@@ -316,6 +309,9 @@ PARAMETERS = {
 }
 
 
+CURVES = [name for name, kind in PROBLEMS.items() if "p" in kind.parameters()]
+
+
 @dataclass
 class Options:
     """What every solver takes. `spanloc.p_median` documents them."""
@@ -347,4 +343,6 @@ def from_arguments(kind: type[Problem], **arguments: Any) -> tuple[Problem, Opti
     shared = {name: arguments.pop(name) for name in SHARED if name in arguments}
     if unknown := [name for name in arguments if name not in (*kind.parameters(), *kind.options())]:
         raise InputError(f"{unknown[0]} does not apply to {kind.name}")
+    if missing := [name for name in kind.parameters() if name not in arguments]:
+        raise InputError(f"{kind.name} needs a value for {missing[0]}")
     return kind(**arguments), Options(**shared)

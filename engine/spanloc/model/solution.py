@@ -15,6 +15,7 @@ import numpy as np
 from spanloc.model.capacities import Loading
 from spanloc.model.scalars import figure
 from spanloc.model.tally import Tally, parts_of, tally_of
+from spanloc.model.words import PLAIN, Words
 from spanloc.runtime.arrays import Flags, Floats, Ints, read_only
 from spanloc.runtime.plain_text import printable, table
 
@@ -199,10 +200,11 @@ class Evaluation(Plan):
 
     total: float
     radius: float
+    _words: Words = PLAIN
 
     def _headline(self) -> str:
-        rule = "weighted" if self.weighted else "plain"
-        return f"total {rule} distance: {figure(self.total)}; worst: {figure(self.radius)}"
+        total, worst = self._words.total(self.weighted), self._words.worst(self.weighted)
+        return f"{total}: {figure(self.total)}; {worst}: {figure(self.radius)}"
 
     def __repr__(self) -> str:
         return f"Evaluation(total={self.total!r}, radius={self.radius!r}, weighted={self.weighted})"

@@ -15,6 +15,7 @@ from spanloc.errors import InputError, name_some, quote
 from spanloc.model.cost_table import CostTable
 from spanloc.model.graph import Label, LabelledGraph, Remembers
 from spanloc.model.network import Network, as_network, context_of, graph_of, protect_input
+from spanloc.model.words import Words
 from spanloc.runtime.arrays import Floats, Ints, read_only
 
 
@@ -31,6 +32,8 @@ class Places(Remembers):
     """For each of those columns that could not be read as numbers, why not."""
     vertex: Ints | None = None
     """Each place's own vertex, or row or column of costs, shared by none. None means 0, 1..."""
+    weight_name: str | None = None
+    """Of demands, the column that their weights came from."""
 
     @cached_property
     def index(self) -> dict[Label, int]:
@@ -67,6 +70,13 @@ class StudyData:
     """Lines that go with every answer, such as how far places were moved."""
     files: tuple[str, ...] = ()
     """What was read, so that no output overwrites it."""
+    cost_unit: str | None = None
+    """With no network, the unit of the costs if it is known: "m" or "min"."""
+
+    @property
+    def words(self) -> Words:
+        unit = self.cost_unit if self.network is None else context_of(self.network).unit
+        return Words.of(self.demand.weight_name, unit)
 
     @property
     def demand_noun(self) -> str:
@@ -143,7 +153,9 @@ def study_of(subject: Any) -> StudyData:
         return subject
     net = as_network(subject)
     graph, context = graph_of(net), context_of(net)
-    vertices = Places(graph.labels, context.xy, context.columns, context.not_numbers)
+    vertices = Places(
+        graph.labels, context.xy, context.columns, context.not_numbers, None, context.weight_name
+    )
     return StudyData(
         demand=vertices,
         weights=net.weights,

@@ -10,13 +10,20 @@ from typing import Any, NamedTuple
 
 from spanloc.errors import InputError, name_some, quote
 from spanloc.model.scalars import amount, figure
-from spanloc.model.solution import Facility, Plan, Solution, loading_of, today_of
+from spanloc.model.solution import (
+    Facility,
+    Plan,
+    Solution,
+    facility_as_json,
+    loading_of,
+    objective_name,
+    today_of,
+)
 from spanloc.model.study import StudyData
+from spanloc.model.words import Words
 from spanloc.report.service import Service, service_of
 from spanloc.report.tables import require_match
-from spanloc.report.wording import Words, proof, unit_of
-
-__all__ = ["Report", "Section", "Share", "answer", "question", "sections", "shown", "unit_of"]
+from spanloc.report.wording import answer_of, proof, question_of
 
 
 class Share(float):
@@ -81,26 +88,60 @@ def _require_alternatives(study: StudyData, plan: Plan, others: Any) -> None:
                 raise InputError(f"what_if at {quote(site)} answers another question")
 
 
+def unit_of(study: StudyData) -> str | None:
+    """The unit of distances, "m" or "min", if it is known."""
+    return study.words.unit
+
+
 def question(report: Report) -> str:
     """What was asked, as a sentence."""
-    return Words.of(report.study).question(report.plan)
+    return question_of(report.study, report.plan)
 
 
 def answer(report: Report) -> str:
     """What the plan achieves, and its proof or gap, in a sentence or two."""
-    return Words.of(report.study).answer(report.plan)
+    return answer_of(report.study, report.plan)
 
 
 def sections(report: Report) -> list[Section]:
     """Those that apply of: before and after, the bands, and what if."""
-    words, today = Words.of(report.study), today_of(report.plan)
-    plans = {"plan": report.plan} if today is None else {"today": today, "plan": report.plan}
-    services = {name: service_of(report.study, plan) for name, plan in plans.items()}
+    words, services = report.study.words, _services(report)
     return [
-        *([_before_and_after(report.plan, words, *services.values())] if today else []),
+        *(
+            [_before_and_after(report.plan, words, *services.values())]
+            if "today" in services
+            else []
+        ),
         *([_bands(report.within, words, services)] if report.within else []),
-        *([_what_if(report, words)] if report.what_if is not None else []),
+        *([_what_if(report)] if report.what_if is not None else []),
     ]
+
+
+def as_dict(report: Report) -> dict[str, Any]:
+    """The plan's own fields, and the figures of the sections for programs."""
+    found, services = report.plan.to_dict(), _services(report)
+    if "today" in services or report.within:
+        found["unit"] = unit_of(report.study)
+        found["service"] = {name: x.to_dict(report.within) for name, x in services.items()}
+    if report.what_if is not None and isinstance(plan := report.plan, Solution):
+        found["what_if"] = [
+            {
+                "site": facility_as_json(site),
+                "role": "existing" if site in plan.existing else "new",
+                "change": other and _change(plan.objective, other.objective),
+                "plan": other and other.to_dict(),
+            }
+            for site, other in report.what_if.items()
+        ]
+    return found
+
+
+def _services(report: Report) -> dict[str, Service]:
+    today = today_of(report.plan)
+    if today is None and not report.within:
+        return {}
+    plans = {"today": today, "plan": report.plan}
+    return {name: service_of(report.study, plan) for name, plan in plans.items() if plan}
 
 
 def _before_and_after(plan: Plan, words: Words, before: Service, after: Service) -> Section:
@@ -115,19 +156,19 @@ def _before_and_after(plan: Plan, words: Words, before: Service, after: Service)
     ]
     notes = []
     if isinstance(plan, Solution) and plan.problem == "max-cover":
-        rows.append(row(words.objective(plan), before.served, after.served))
+        rows.append(row(objective_name(plan), before.served, after.served))
     if partial:
         rows.append(row(f"{words.demand} not reached", before.unreached, after.unreached))
+        missed = [shown(Share(x.unreached / x.total)) for x in (before, after)]
         notes.append(
-            f"Today's sites cannot reach {before.unreached / before.total:.1%} of the "
-            f"{words.demand}, and the plan does not serve {after.unreached / after.total:.1%}. "
-            "Each mean and worst leaves those out."
+            f"Not reached: {missed[0]} of the {words.demand} today, {missed[1]} in the plan."
         )
+        notes.append("Each mean and worst leaves those out.")
     if loading_of(plan) is not None:
-        notes.append(
-            "Today, all go to their nearest existing site, whatever its capacity. "
-            "The plan keeps to the capacities."
-        )
+        notes.append("Today, all go to their nearest existing site, whatever its capacity.")
+        notes.append("The plan keeps to the capacities, so some may go farther than today.")
+        if after.unreached:
+            notes.append("Those whom full sites turn away count as not reached.")
     return Section("Before and after", ["measure", "today", "plan", "change"], rows, notes)
 
 
@@ -152,11 +193,14 @@ def _bands(limits: Sequence[float], words: Words, services: Mapping[str, Service
     return Section("How near", header, rows)
 
 
-def _what_if(report: Report, words: Words) -> Section:
+def _what_if(report: Report) -> Section:
     plan, others = report.plan, report.what_if
     assert isinstance(plan, Solution) and others is not None
     rows: list[list[Cell]] = []
-    for verb, sites in (("lose", plan.facilities), ("move", plan.existing)):
+    for verb, sites in (
+        ("lose", plan.facilities),
+        ("close" if plan.p is None else "move", plan.existing),
+    ):
         for site in sites:
             if (other := others.get(site)) is None:
                 outcome = ["no plan is possible", "proved"] if site in others else ["unknown", None]
@@ -169,12 +213,13 @@ def _what_if(report: Report, words: Words) -> Section:
             moves = _moves(plan, site, other)
             rows.append([f"{verb} {site}", other.objective, change, verdict, moves, proof(other)])
     notes = ["To lose a new site is to bar it and solve again."] if plan.facilities else []
-    if plan.existing:
-        more = "allow one more new one" if plan.p is not None else "solve again"
-        notes.append(f"To move an existing site is to close it and {more}, which may stand there.")
+    if plan.existing and plan.p is not None:
+        notes.append("To move an existing site is to close it and allow one more new one.")
+    elif plan.existing:
+        notes.append("A closed site may open again, as a new one, if it is a candidate.")
     if plan.status != "optimal":
         notes.append("The plan itself is not proved, so no change from it is proved either.")
-    header = ["what if we", words.objective(plan), "change", "effect", "instead", "proof"]
+    header = ["what if we", objective_name(plan), "change", "effect", "instead", "proof"]
     return Section("What if", header, rows, notes)
 
 
@@ -183,5 +228,6 @@ def _moves(plan: Solution, site: Facility, other: Solution) -> str:
     old, new = {*plan.facilities, site}, set(other.facilities)
     opened = ", ".join(str(x) for x in other.facilities if x not in old)
     dropped = ", ".join(str(x) for x in plan.facilities if x not in new and x != site)
-    parts = ["stays" * (site in new), opened and f"open {opened}", dropped and f"drop {dropped}"]
+    again = "reopen it" if plan.p is None else "keep it"
+    parts = [again * (site in new), opened and f"open {opened}", dropped and f"drop {dropped}"]
     return "; ".join(filter(None, parts)) or "nothing"

@@ -1,6 +1,7 @@
 """How well a plan serves the demand as a whole."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,14 @@ class Service(NamedTuple):
 
     def beyond(self, limit: float) -> float:
         return float(self.weight[self.distance > limit * (1 + USER)].sum())
+
+    def to_dict(self, limits: Sequence[float]) -> dict[str, Any]:
+        bands = [
+            {"limit": limit, "weight": weight, "share": weight / self.total if self.total else None}
+            for limit, weight in zip(limits, map(self.within, limits))
+        ]
+        figures = {name: getattr(self, name) for name in ("mean", "worst", "served", "unreached")}
+        return {**figures, "within": bands}
 
 
 def service_of(study: StudyData, plan: Plan) -> Service:

@@ -3,25 +3,22 @@
 from typing import Any
 
 from spanloc.model.scalars import figure
-from spanloc.model.solution import Plan, Solution, headline, loads_of, objective_name
+from spanloc.model.solution import Plan, Solution, headline, loads_of
 from spanloc.model.study import StudyData
+from spanloc.report.findings import Report, Section, sections
 from spanloc.report.tables import plan_tables
 from spanloc.runtime.plain_text import printable, table
 
 
-def plan_report(study: StudyData, plan: Plan) -> str:
+def plan_report(report: Report) -> str:
+    plan = report.plan
     footer = [f"method: {plan.method}, {plan.seconds:.3g} s"] if isinstance(plan, Solution) else []
-    return "\n\n".join([headline(plan), service_table(study, plan), *footer])
+    findings = [f"{section.title}\n{section_text(section)}" for section in sections(report)]
+    return "\n\n".join([headline(plan), service_table(report.study, plan), *findings, *footer])
 
 
-def curve_report(solutions: list[Solution]) -> str:
-    rows = []
-    for before, plan in zip([None, *solutions], solutions):
-        earlier = before.objective if before else 0
-        saving = f"{1 - plan.objective / earlier:.1%}" if earlier else "-"
-        status = plan.status if plan.status == "optimal" else f"gap {plan.gap:.2%}"
-        rows.append([plan.p, figure(plan.objective), saving, status])
-    return table(["p", objective_name(solutions[0]), "saving", "status"], rows)
+def section_text(section: Section) -> str:
+    return "\n".join([table(section.header, section.shown_rows()), *map(printable, section.notes)])
 
 
 def service_table(study: StudyData, plan: Plan) -> str:
@@ -36,7 +33,9 @@ def service_table(study: StudyData, plan: Plan) -> str:
     more = list(loads[0]) if loads else []
     if len(missed := demand.weight[(demand.weight > 0) & (demand.served_by < 0)]):
         rows.append(["(none)", f"{len(missed):,}", figure(missed.sum()), *"-" * (2 + len(more))])
-    header = ["facility", study.demand_noun, "demand", "mean distance", "worst distance", *more]
+    words = study.words
+    far = [words.with_unit(f"{which} {words.distance}") for which in ("mean", "worst")]
+    header = ["facility", study.demand_noun, words.demand, *far, *more]
     return table(header, rows)
 
 

@@ -21,7 +21,7 @@ from spanloc.model.solution import (
     loading_of,
 )
 from spanloc.model.study import StudyData, study_of
-from spanloc.report.findings import Report
+from spanloc.report.findings import Report, as_dict
 from spanloc.report.geojson import as_geojson, check_geojson
 from spanloc.report.geopackage import as_geopackage, check_geopackage
 from spanloc.report.tables import Tables, demand_key, plain_cells
@@ -68,8 +68,7 @@ def as_csv(report: Report) -> bytes:
 
 
 def as_json(report: Report) -> bytes:
-    plan = report.plan
-    return (json.dumps(plan.to_dict(), indent=1, allow_nan=False, default=str) + "\n").encode()
+    return (json.dumps(as_dict(report), indent=1, allow_nan=False, default=str) + "\n").encode()
 
 
 def _cell(label: Any) -> Any:

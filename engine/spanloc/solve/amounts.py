@@ -22,6 +22,13 @@ def by_site(study: StudyData, given: Any, what: str, others: Collection[Any] = (
     return [values.get(label) for label in study.sites.ids]
 
 
+def cell_of(study: StudyData, given: Any, site: Label) -> Any:
+    """One site's cell of a column or a mapping."""
+    if isinstance(given, str):
+        return study.site_column(given)[study.sites.index[site]]
+    return by_label(given, "an amount").get(site)
+
+
 def of_candidates(study: StudyData, cells: Sequence[Any], rows: Ints, what: str) -> Floats:
     """The cells in these rows, none of which may be blank."""
     ids, listed = study.sites.ids, rows.tolist()

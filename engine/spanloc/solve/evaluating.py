@@ -54,6 +54,7 @@ def evaluation(
         today = numbering.today(instance, Placement(NO_SITES, instance.serve(NO_SITES)))
     return Evaluation(
         _today=today,
+        _words=study_of(net).words,
         total=Median(0).measure(instance, plan),
         radius=worst.measure(instance, plan),
         weighted=bool(worst.weighted),

@@ -16,6 +16,7 @@ from spanloc.model.problems import FixedCharge, Options, Problem
 from spanloc.model.shortfalls import no_plan, require_room
 from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData, study_of
+from spanloc.model.words import Words
 from spanloc.runtime.control import Control, TimeUp, stop_requested
 from spanloc.runtime.jit import working_time
 from spanloc.solve.amounts import unused_capacities
@@ -34,7 +35,7 @@ RELAXED_SHARE = 0.5
 """Of a time limit, the most that goes to the problem without its capacities."""
 
 
-def asked_fields(problem: Problem) -> dict[str, Any]:
+def asked_fields(problem: Problem, words: Words) -> dict[str, Any]:
     """The fields of a Solution that say what was asked."""
     return {
         "problem": problem.name,
@@ -43,7 +44,7 @@ def asked_fields(problem: Problem) -> dict[str, Any]:
         "absolute": bool(problem.absolute),
         "weighted": bool(problem.weighted),
         "times": problem.times,
-        "_measure": problem.objective_name(),
+        "_measure": problem.objective_name(words),
         "_reach": problem.service_limit,
     }
 
@@ -55,7 +56,7 @@ class Job:
         started = working_time()
         check_method(problem.name, options.method)
         study = study_of(net)
-        self._options, self._numbering = options, Numbering(study)
+        self._options, self._numbering, self._words = options, Numbering(study), study.words
         self.instance = self._numbering.instance(problem, options)
         self._uncapacitated = self.instance
         if self.instance.capacities is not None:
@@ -79,12 +80,12 @@ class Job:
         else:
             method, verdict = self._search_restricted(problem, started, limit)
         return Solution(
-            **asked_fields(problem),
+            **asked_fields(problem, self._words),
             objective=verdict.objective,
             bound=verdict.objective if verdict.proved else verdict.bound,
             status="optimal" if verdict.proved else "feasible",
             method=method,
-            _detail=problem.detail(instance, verdict.plan),
+            _detail=problem.detail(instance, verdict.plan, self._words),
             **self._numbering.plan_fields(instance, verdict.plan, in_order=True),
             _today=self._today,
             seconds=working_time() - started,

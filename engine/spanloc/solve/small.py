@@ -1,6 +1,7 @@
 """Solving small networks wholly in compiled code, many to a call, with the GIL released."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from spanloc.model.network import Network, context_of, graph_of
 from spanloc.model.problems import Center, Median, Options, Problem
 from spanloc.model.solution import Solution
 from spanloc.model.study import study_of
+from spanloc.model.words import Words
 from spanloc.runtime.jit import working_time
 from spanloc.solve.amounts import warn_of_unused_capacities
 from spanloc.solve.job import asked_fields
@@ -84,14 +86,20 @@ class Chunk:
         plans: list[Solution | None] = [None] * len(self._nets)
         if self.count_solved():
             batch = self._batch
-            shared = {**asked_fields(self._problem), "seconds": self._seconds / len(self._taken)}
+            shared = cache(self._shared_fields)
             for i, (_, at, objective, bound), sites in zip(
                 self._taken, batch.items.tolist(), batch.facilities.tolist()
             ):
-                plans[i] = _solution(self._nets[i], batch, at, sites, objective, bound, shared)
-                if context_of(self._nets[i]).columns and plans[i]:
+                context = context_of(self._nets[i])
+                fields = shared(context.weight_name, context.unit)
+                plans[i] = _solution(self._nets[i], batch, at, sites, objective, bound, fields)
+                if context.columns and plans[i]:
                     warn_of_unused_capacities(study_of(self._nets[i]))
         return plans
+
+    def _shared_fields(self, weight_name: str | None, unit: str | None) -> dict[str, Any]:
+        asked = asked_fields(self._problem, Words.of(weight_name, unit))
+        return {**asked, "seconds": self._seconds / len(self._taken)}
 
 
 def _may_fit(net: Any, p: int) -> bool:

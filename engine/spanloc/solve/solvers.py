@@ -246,23 +246,24 @@ SOLVERS: dict[type[Problem], Callable[..., Solution]] = {
 
 
 def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
-    """The optimum of "median" or "center" for every p from 1 to `p_max`, sharing work among them.
+    """The optimum of "median", "center" or "max-cover" for every p from 1 to `p_max`.
 
-    The options are those of `p_median` or `p_center`; a time limit is for each p. Where
-    one site cannot reach everyone or hold the load, the list starts at the least p that can.
+    The options are the solver's, such as a maximal cover's `radius`; a time limit is for each p.
+    The solves share their work.
+    Where one site cannot reach everyone or hold the load, the list starts at the least p that can.
 
     >>> net = Network.from_edges([(0, 1, 1), (1, 2, 2), (2, 3, 4)])
     >>> [plan.objective for plan in curve(net, "median", 4)]
     [9.0, 3.0, 1.0, 0.0]
     """
     if problem not in CURVES:
-        raise InputError(f"problem is {quote(problem)}; a curve is for {' or '.join(CURVES)}")
+        raise InputError(f"problem is {quote(problem)}; a curve is for: {', '.join(CURVES)}")
     p_max = whole_number(p_max, "p_max", least=1)
     largest, shared = from_arguments(PROBLEMS[problem], p=p_max, **options)
     job = _job(net, largest, shared)
     largest.check(job.instance)
-    plans = []
-    for p in range(min(max(len(job.instance.unserved_pieces), 1), p_max), p_max + 1):
+    plans, least = [], 1 if largest.maximise else max(len(job.instance.unserved_pieces), 1)
+    for p in range(min(least, p_max), p_max + 1):
         try:
             plans.append(job.solve(largest.with_p(p)))
         except InfeasibleError:  # too few to reach all the demand, or to hold it

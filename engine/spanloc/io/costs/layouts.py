@@ -10,7 +10,7 @@ from spanloc.errors import InputError, name_some, quote
 from spanloc.io.costs.ids import warn_of_respellings
 from spanloc.io.costs.matrices import Costs, check_costs, distinct_pairs
 from spanloc.io.hints import Hints
-from spanloc.model.column_names import matches, plain_name, require_column
+from spanloc.model.column_names import matches, plain_name, require_column, unit_of
 from spanloc.model.cost_columns import usual_columns
 from spanloc.model.graph import Label
 from spanloc.runtime.arrays import Floats, Ints
@@ -86,7 +86,8 @@ def long_costs(
     warn_of_respellings(source, sites, "sites")
     once = distinct_pairs(demand, site, values, cell, where)
     layout = "demand is the column {}, sites are {}, and costs are {}".format(*map(quote, names))
-    return Costs(source, demands, sites, values[once], (demand[once], site[once]), layout)
+    pairs, unit = (demand[once], site[once]), unit_of(str(names[2]))
+    return Costs(source, demands, sites, values[once], pairs, layout, unit=unit)
 
 
 def numbered(cells: Sequence[Any]) -> tuple[list[Any], Ints]:

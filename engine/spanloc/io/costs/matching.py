@@ -69,6 +69,7 @@ def study_from_costs(given: Any, demand: Any, sites: Any, hints: Hints) -> Study
         notes=(*costs.notes, *who.notes, *where.notes),
         summary=tuple(summary),
         files=(*costs.files, *who.files, *where.files),
+        cost_unit=costs.unit,
     )
 
 

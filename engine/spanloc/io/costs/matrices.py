@@ -35,6 +35,7 @@ class Costs:
     layout: str = "rows are demand and columns are sites"
     files: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    unit: str | None = None
 
     def table(self, rows: Ints, columns: Ints) -> CostTable:
         """A copy of these rows and columns, in this order. Row -1 is one that no site reaches."""

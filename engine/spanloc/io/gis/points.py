@@ -10,7 +10,7 @@ from spanloc.io.gis.layers import Layer
 from spanloc.io.gis.snapping import Points, snapped
 from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import numbers
-from spanloc.io.tables.edge_tables import reweighted, weights_in
+from spanloc.io.tables.edge_tables import reweighted, weight_name, weights_in
 from spanloc.io.tables.margins import place_margins, trimmed
 from spanloc.io.tables.table import Table, Wanted
 from spanloc.model.column_names import find_column, matches, position_columns
@@ -71,18 +71,23 @@ def with_layer_demand(net: Network, layer: Layer, hints: Hints) -> Network:
             f"{layer.source}: each point weighs 1; to use one of {name_some(names)}, "
             "give weight= or --weight-column"
         )
-    return _with_demand(net, layer_points(layer), weights, [f"weights are {how}"])
+    name = None if column is None else names[column]
+    return _with_demand(net, layer_points(layer), weights, [f"weights are {how}"], name)
 
 
 def with_table_demand(net: Network, table: Table, hints: Hints) -> Network:
     table = trimmed(table, place_margins(table, []))
     notes = list(table.notes)
     weights = weights_in(table, hints, notes, " for each point")
-    return _with_demand(net, table_points(table, hints.decimal), weights, notes)
+    return _with_demand(
+        net, table_points(table, hints.decimal), weights, notes, weight_name(table, hints)
+    )
 
 
-def _with_demand(net: Network, points: Points, weights: Floats, notes: list[str]) -> Network:
+def _with_demand(
+    net: Network, points: Points, weights: Floats, notes: list[str], name: str | None
+) -> Network:
     """The network with the weight of each point at its nearest vertex, and no other weight."""
     vertex, note = snapped(points, net)
     summed = np.bincount(vertex, weights, len(net.weights)).astype(np.float64)
-    return reweighted(net, summed, [*notes, note])
+    return reweighted(net, summed, [*notes, note], name)

@@ -57,9 +57,11 @@ def network_of_graph(path: Path, graph: DeclaredGraph, hints: Hints, label: str 
     )
     notes += _length_notes(path, name, len(missing), len(edges))
     unit = "m" if len(missing) == len(edges) else unit_of(str(name), attribute_names(edges))
-    weights, weight_notes = _weights(path, graph, nodes, hints)
+    weights, named, weight_notes = _weights(path, graph, nodes, hints)
     notes += weight_notes + graph.notes
-    context = Context(xy=xy, crs=crs, unit=unit, notes=tuple(notes), columns=columns_of(nodes))
+    context = Context(
+        xy=xy, crs=crs, unit=unit, weight_name=named, notes=tuple(notes), columns=columns_of(nodes)
+    )
 
     one_way = np.array([graph.edges[e].directed for e in order], np.bool_)
     arcs = arcs_of(u, v, lengths, np.where(one_way, FORWARD, BOTH))
@@ -110,8 +112,8 @@ def _length_notes(path: Path, name: str | None, measured: int, total: int) -> li
 
 def _weights(
     path: Path, graph: DeclaredGraph, nodes: Attributes, hints: Hints
-) -> tuple[list[Any], list[str]]:
-    """The weights, and notes on them. A group that only frames other nodes is no demand."""
+) -> tuple[list[Any], str | None, list[str]]:
+    """The weights, their attribute, and notes. A group that only frames others is no demand."""
     name, given = _attribute(path, nodes, "weight", hints.weight)
     notes = [EVEN_WEIGHTS if name is None else f"weights are the attribute {quote(name)}"]
     ends = {end for edge in graph.edges for end in (edge.u, edge.v)}
@@ -125,7 +127,7 @@ def _weights(
         )
     absent = 1.0 if name is None else 0.0
     weights = [absent if weight is None else weight for weight in given]
-    return [0.0 if node in frames else x for node, x in zip(graph.nodes, weights)], notes
+    return [0.0 if node in frames else x for node, x in zip(graph.nodes, weights)], name, notes
 
 
 def _attribute(

@@ -51,6 +51,7 @@ def study_from_points(tables: PlaceTables) -> StudyData:
         notes=tables.notes,
         summary=(f"distances are {how}",),
         files=tables.files,
+        cost_unit="m" if crs else None,
     )
 
 

@@ -13,7 +13,7 @@ from spanloc.io.places.ids import read_ids, without_margins
 from spanloc.io.places.positions import read_positions
 from spanloc.io.places.sources import open_places
 from spanloc.io.tables.cells import numbers
-from spanloc.io.tables.edge_tables import weights_in
+from spanloc.io.tables.edge_tables import weight_name, weights_in
 from spanloc.io.tables.table import Table
 from spanloc.model.column_names import matches
 from spanloc.model.study import Places
@@ -73,9 +73,10 @@ def read_places(
     numeric = [
         x for x, cells in columns.items() if x not in not_numbers and np.isfinite(cells).any()
     ]
+    named = weight_name(table, hints) if role == "demand" and _has_weights(table, hints) else None
     return PlaceRows(
         table=table,
-        places=Places(ids, xy, columns, not_numbers),
+        places=Places(ids, xy, columns, not_numbers, weight_name=named),
         crs=crs,
         weights=_weights(table, hints, numeric, notes) if role == "demand" else None,
         id_column=key,
@@ -106,8 +107,12 @@ def _further_columns(
     return columns, not_numbers
 
 
+def _has_weights(table: Table, hints: Hints) -> bool:
+    return hints.weight is not None or bool(matches(table.header, "weight", None))
+
+
 def _weights(table: Table, hints: Hints, numeric: list[str], notes: list[str]) -> Floats:
-    if hints.weight is not None or matches(table.header, "weight", None):
+    if _has_weights(table, hints):
         return weights_in(table, hints, notes, f" of {table.source}")
     if numeric:
         warn(

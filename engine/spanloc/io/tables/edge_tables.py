@@ -87,12 +87,16 @@ def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network
     own = context_of(net).xy
     if found.xy is not None and (own is None or is_placed(found.xy).sum() >= is_placed(own).sum()):
         net = amended(net, xy=found.xy, crs=found.crs, shapes={})
-    return noted(net, *notes) if weights is None else reweighted(net, weights, notes)
+    return (
+        noted(net, *notes)
+        if weights is None
+        else reweighted(net, weights, notes, found.weight_name)
+    )
 
 
-def reweighted(net: Network, weights: Floats, notes: list[str]) -> Network:
+def reweighted(net: Network, weights: Floats, notes: list[str], name: str | None) -> Network:
     kept = [note for note in context_of(net).notes if not note.startswith("weights")]
-    return amended(net, weights, notes=(*kept, *notes))
+    return amended(net, weights, notes=(*kept, *notes), weight_name=name)
 
 
 def _read_nodes(
@@ -131,7 +135,14 @@ def _read_nodes(
                 columns[name] = np.array([*nodes.columns[c], ""], object)[row].tolist()
                 not_numbers[name] = str(error)
     weights = None if given is None else np.r_[given, 0.0][row]
-    return weights, Context(xy=xy, crs=crs, columns=columns, not_numbers=not_numbers)
+    named = None if given is None else weight_name(nodes, hints)
+    return weights, Context(
+        xy=xy, crs=crs, weight_name=named, columns=columns, not_numbers=not_numbers
+    )
+
+
+def weight_name(table: Table, hints: Hints) -> str:
+    return table.header[table.require("weight", hints.weight)]
 
 
 def weights_in(nodes: Table, hints: Hints, notes: list[str], whose: str) -> Floats:

@@ -1,0 +1,57 @@
+"""What results call the demand and the distances. This needs no NumPy, as `problems` uses it."""
+
+from typing import NamedTuple
+
+_SAY_NOTHING = ("", "w", "weight", "weights", "demand", "value")
+_LONGEST_NAME = 40
+
+
+class Words(NamedTuple):
+    demand: str = "demand"
+    """What the weights count."""
+    unit: str | None = None
+    """Of distances: "m" or "min"."""
+
+    @classmethod
+    def of(cls, weight_name: str | None, unit: str | None) -> "Words":
+        """With the name of the weights' column, if that tells something and fits in a line."""
+        name = (weight_name or "").strip()
+        fits = name.isprintable() and len(name) <= _LONGEST_NAME
+        return cls(name if fits and name.lower() not in _SAY_NOTHING else "demand", unit)
+
+    @property
+    def distance(self) -> str:
+        return "time" if self.unit == "min" else "distance"
+
+    @property
+    def product(self) -> str:
+        """The unit of weight times distance."""
+        return f"{self.demand} x {self.unit or 'distance'}"
+
+    def with_unit(self, name: str) -> str:
+        return f"{name} ({self.unit})" if self.unit else name
+
+    def length(self, value: float) -> str:
+        return f"{value:,.10g} {self.unit or ''}".rstrip()
+
+    def total(self, weighted: bool = True) -> str:
+        if not weighted:
+            return self.with_unit(f"total unweighted {self.distance}")
+        unit = "" if self == PLAIN else f" ({self.product})"
+        return f"total weighted {self.distance}{unit}"
+
+    def worst(self, weighted: bool) -> str:
+        """A weighted worst always shows its unit, or it would be taken for a distance."""
+        if weighted:
+            return f"worst weighted {self.distance} ({self.product})"
+        return self.with_unit(f"worst {self.distance}")
+
+    def within(self, radius: float, weighted: bool = False, times: int = 1) -> str:
+        backup = f" from each of {times:,} facilities" if times > 1 else ""
+        if weighted:
+            return f"within a weighted {self.distance} of {radius:,.10g} ({self.product}){backup}"
+        return f"within {'' if self.unit else 'a distance of '}{self.length(radius)}{backup}"
+
+
+PLAIN = Words()
+"""For a study that tells neither."""
