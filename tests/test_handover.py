@@ -120,6 +120,18 @@ def test_names_stay_text(tmp_path):
     assert list(spanloc.to_frame(net, plan, "demand")["id"]) == labels
 
 
+def test_postcodes_keep_their_zeros_and_still_count_as_numbers(tmp_path):
+    (tmp_path / "edges.csv").write_text("u,v,length\na,b,1\n")
+    (nodes := tmp_path / "nodes.csv").write_text("id,weight,zip,rent\na,1,007,0.5\nb,1,12,2\n")
+    net = spanloc.read(tmp_path)
+    for study in (net, Study.on_network(net, nodes, sites=nodes)):
+        study = pickle.loads(pickle.dumps(study))
+        plan = spanloc.fixed_charge(study, "zip")
+        demand = spanloc.to_frame(study, plan, "demand")
+        assert list(demand["zip"]) == ["007", "12"] and list(demand["rent"]) == [0.5, 2]
+        assert plan.objective == 8
+
+
 @pytest.mark.filterwarnings("ignore:'crs' was not provided", "ignore:.*no coordinate system")
 @pytest.mark.parametrize("crs", ["EPSG:25832", LOCAL, None])
 def test_a_geopackage_keeps_the_system_the_lines_and_their_ids(tmp_path, crs):

@@ -308,6 +308,11 @@ def graph_of(net: Network) -> LabelledGraph:
     return net._graph
 
 
+def weights_of(net: Network) -> Floats:
+    """The network's own array, without the cost of a read-only view."""
+    return net._weights
+
+
 def context_of(net: Network) -> Context:
     return net._context
 

@@ -10,6 +10,12 @@ SMALLEST, LARGEST = 1e-60, 1e60
 """The range of positive amounts. Kernels multiply up to four, which must stay within float64."""
 
 
+class Code(float):
+    """A cell like 007, which counts as a number if one is asked for, but is written as it stood."""
+
+    text: str
+
+
 def amount(value: Any, what: str) -> float:
     """A finite number that is not negative."""
     try:

@@ -17,6 +17,7 @@ from spanloc.model.checks import is_blank
 from spanloc.model.geometry import is_placed
 from spanloc.model.graph import Label
 from spanloc.model.network import context_of, graph_of
+from spanloc.model.scalars import Code
 from spanloc.model.solution import Facility, Plan, Solution, loading_of, serving_sites, today_of
 from spanloc.model.study import Places, StudyData
 from spanloc.model.tally import parts_of, tally_of
@@ -189,6 +190,7 @@ def _finite(values: Floats) -> Floats:
 
 def _typed(cells: list[Any]) -> Column:
     """Numbers if all are, but for long whole ones, which are ids that a float would round."""
+    cells = [x.text if isinstance(x, Code) else x for x in cells]
     cells = [None if isinstance(x, str | float) and is_blank(x) else x for x in cells]
     kinds = set(map(type, cells))
     if kinds and kinds <= {bool, np.bool_}:

@@ -11,7 +11,7 @@ from spanloc.methods.small.measuring import ITEM, Batch
 from spanloc.methods.small.medians import solve_medians
 from spanloc.methods.small.preparing import may_fit, packed
 from spanloc.model.graph import LabelledGraph
-from spanloc.model.network import Network, context_of, graph_of
+from spanloc.model.network import Network, context_of, graph_of, weights_of
 from spanloc.model.problems import Center, Median, Options, Problem
 from spanloc.model.solution import Solution
 from spanloc.model.study import study_of
@@ -131,6 +131,6 @@ def _solution(
         method="blocks",
         _distances=batch.distance[own].copy(),
         _nearest=batch.nearest[own].copy(),
-        _weights=net.weights,
+        _weights=weights_of(net),
         **shared,
     )

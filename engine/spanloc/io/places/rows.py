@@ -12,7 +12,7 @@ from spanloc.io.hints import Hints
 from spanloc.io.places.ids import read_ids, without_margins
 from spanloc.io.places.positions import read_positions
 from spanloc.io.places.sources import open_places
-from spanloc.io.tables.cells import numbers
+from spanloc.io.tables.cells import further_numbers
 from spanloc.io.tables.edge_tables import weight_name, weights_in
 from spanloc.io.tables.table import Table
 from spanloc.model.column_names import matches
@@ -101,7 +101,7 @@ def _further_columns(
     for column, name in enumerate(table.header):
         if column not in used:
             try:
-                columns[name] = numbers(table, column, decimal, np.nan).tolist()
+                columns[name] = further_numbers(table, column, decimal)
             except InputError as error:
                 columns[name], not_numbers[name] = table.cells(column), str(error)
     return columns, not_numbers

@@ -14,6 +14,7 @@ from spanloc.io.tables.spellings import respelt
 from spanloc.io.tables.table import Numeral, Table
 from spanloc.model.checks import amounts
 from spanloc.model.network import Label
+from spanloc.model.scalars import Code
 from spanloc.runtime.arrays import Floats, Ints
 
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
@@ -27,6 +28,7 @@ _COUNT = re.compile(
 )
 _ROWS_FOR_EVIDENCE = 200
 _OTHER_MARK = {".": ",", ",": "."}
+_CODE = re.compile(r"\n *(0\d+|\d{16,}) *\n")
 _PLAIN_INT = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -136,6 +138,17 @@ def names(table: Table, column: int) -> list[str]:
     if not all(cells := table.cells(column)):
         raise table.fault(cells.index(""), f"{table.header[column]} is empty")
     return cells
+
+
+def further_numbers(table: Table, column: int, decimal: str | None) -> list[float]:
+    """A column that has no role yet. One of postcodes or long ids keeps its spelling."""
+    values = numbers(table, column, decimal, np.nan).tolist()
+    if not _CODE.search("\n".join(["", *table.columns[column], ""])):
+        return values
+    codes = list(map(Code, values))
+    for code, text in zip(codes, table.cells(column)):
+        code.text = text
+    return list(codes)
 
 
 def as_labels(texts: Sequence[str]) -> tuple[Label, ...]:

@@ -6,7 +6,14 @@ import numpy as np
 
 from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.io.hints import Hints
-from spanloc.io.tables.cells import checked_amounts, coordinates, names, number_vertices, numbers
+from spanloc.io.tables.cells import (
+    checked_amounts,
+    coordinates,
+    further_numbers,
+    names,
+    number_vertices,
+    numbers,
+)
 from spanloc.io.tables.doubts import (
     warn_of_lookalikes,
     warn_of_misplaced_ids,
@@ -129,8 +136,8 @@ def _read_nodes(
     for c, name in enumerate(nodes.header):
         if c not in (key, x, y):
             try:
-                values = numbers(nodes, c, hints.decimal, np.nan)
-                columns[name] = np.r_[values, np.nan][row].tolist()
+                values = further_numbers(nodes, c, hints.decimal)
+                columns[name] = np.array([*values, np.nan], object)[row].tolist()
             except InputError as error:
                 columns[name] = np.array([*nodes.columns[c], ""], object)[row].tolist()
                 not_numbers[name] = str(error)
