@@ -4,6 +4,7 @@ import csv
 import itertools
 import json
 import pickle
+from dataclasses import replace
 
 import joblib
 import numpy as np
@@ -134,7 +135,17 @@ def test_a_studys_own_site_is_closed_and_needs_a_capacity_to_reopen():
     moved = rows(
         tables(study, spanloc.p_median(study, 1, capacity="beds"), what_if=others)["What if"]
     )
-    assert moved["move old"] == [200, 200, "costs", "open p", "proved"]
+    assert moved["move old"] == [200, 200, "costs 200", "open p", "proved"]
+
+
+def test_a_change_that_is_not_proved_is_only_a_limit():
+    others = spanloc.what_if(road(), spanloc.p_median, p=1, existing=[0])
+    others = {site: replace(x, status="feasible", bound=3.5) for site, x in others.items()}
+    found = rows(
+        tables(road(), spanloc.p_median(road(), 1, existing=[0]), what_if=others)["What if"]
+    )
+    assert found["lose 4"][2:] == ["costs at most 40.0%", "open 3", "gap 50.00%"]
+    assert found["move 0"][2] == "gains at least 20.0%"
 
 
 def test_an_existing_point_on_an_edge_can_move():

@@ -207,9 +207,7 @@ def _what_if(report: Report) -> Section:
                 rows.append([f"{verb} {site}", None, None, outcome[0], None, outcome[1]])
                 continue
             change = _change(plan.objective, other.objective)
-            effect = "gains" if (change > 0) == (plan.problem == "max-cover") else "costs"
-            share = f" {abs(change) / plan.objective:.1%}" if plan.objective else ""
-            verdict = effect + share if change else "no change"
+            verdict = _effect(plan, other, change)
             moves = _moves(plan, site, other)
             rows.append([f"{verb} {site}", other.objective, change, verdict, moves, proof(other)])
     notes = ["To lose a new site is to bar it and solve again."] if plan.facilities else []
@@ -218,9 +216,21 @@ def _what_if(report: Report) -> Section:
     elif plan.existing:
         notes.append("A closed site may open again, as a new one, if it is a candidate.")
     if plan.status != "optimal":
-        notes.append("The plan itself is not proved, so no change from it is proved either.")
+        notes.append(
+            "The plan itself is not proved, so the changes are from it, not from the best."
+        )
     header = ["what if we", objective_name(plan), "change", "effect", "instead", "proof"]
     return Section("What if", header, rows, notes)
+
+
+def _effect(plan: Solution, other: Solution, change: float) -> str:
+    """A plan that is not proved may be bettered, so its change is only a limit."""
+    proved, gains = other.status == "optimal", (change > 0) == (plan.problem == "max-cover")
+    if not change:
+        return "no change" if proved else "no worse"
+    verb, limit = ("gains", "at least") if gains else ("costs", "at most")
+    size = f"{abs(change) / plan.objective:.1%}" if plan.objective else figure(abs(change))
+    return f"{verb} {size}" if proved else f"{verb} {limit} {size}"
 
 
 def _moves(plan: Solution, site: Facility, other: Solution) -> str:
@@ -228,6 +238,8 @@ def _moves(plan: Solution, site: Facility, other: Solution) -> str:
     old, new = {*plan.facilities, site}, set(other.facilities)
     opened = ", ".join(str(x) for x in other.facilities if x not in old)
     dropped = ", ".join(str(x) for x in plan.facilities if x not in new and x != site)
+    if site in new and plan.p is not None and not _change(plan.objective, other.objective):
+        return "keep it"  # any other difference is only a tie
     again = "reopen it" if plan.p is None else "keep it"
     parts = [again * (site in new), opened and f"open {opened}", dropped and f"drop {dropped}"]
     return "; ".join(filter(None, parts)) or "nothing"
