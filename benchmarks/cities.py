@@ -14,8 +14,8 @@ from . import outside
 from .measure import afresh, dijkstra_seconds, in_units, sparse_matrix
 
 P = 20
-LIMIT = 120 if os.environ.get("SPANLOC_CITIES") else 3
-GAPS = {"median": 0.01, "max-cover": 0.02, "cover": 0.1, "center": 0.05}
+LIMIT = 60 if os.environ.get("SPANLOC_CITIES") else 1
+GAPS = {"median": 0.001, "max-cover": 0.005, "cover": 0.05, "center": 0.0}
 
 
 def radius_for(net):

@@ -136,7 +136,9 @@ def test_a_second_sweep_on_the_same_file_is_refused(out):
 def test_an_instance_is_read_once_even_when_its_rows_come_back_in_parts(folder, monkeypatch):
     reads, read = [], spanloc.read
     monkeypatch.setattr(tasks, "working_time", iter(range(0, 10**6)).__next__)
-    monkeypatch.setattr("spanloc.batch.instances.read", lambda x: reads.append(x) or read(x))
+    monkeypatch.setattr(
+        "spanloc.batch.instances.read", lambda x, **how: reads.append(x) or read(x, **how)
+    )
     assert len(sweep(folder, ["median", "center"], p=range(1, 9))) == 48
     assert len(reads) == 3
 

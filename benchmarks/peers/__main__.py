@@ -14,10 +14,11 @@ from pathlib import Path
 
 import spanloc
 from spanloc import generate
+from spanloc.structure.topology import topology_of
 
 from .. import capacities, cities, outside, tables
 from ..bulk import small_cacti, solves_per_second
-from ..measure import afresh, seconds
+from ..measure import afresh, dijkstra_seconds, seconds
 from . import calls, tsplib
 
 DOCS = Path(__file__).parent.parent.parent / "docs"
@@ -55,18 +56,25 @@ def beside_fasterpam(nets):
 
 
 def cities_beside_fasterpam():
-    yield "| city | vertices | spanloc, s | its proved gap | FasterPAM, s | cost over spanloc's |"
-    yield "|---|---|---|---|---|---|"
+    yield "| city | vertices | problem | seconds | Dijkstras | proved gap | FasterPAM |"
+    yield "|---|---|---|---|---|---|---|"
     calls.fasterpam(generate.tree(50), 5)
-    cities.load_kernels("median")
     for name in outside.city_folders():
         net = outside.city(name)
-        n, plan = len(net.weights), cities.solve("median", net)
-        its = f"needs {8 * n * n / 1e9:,.0f} GB", ""
-        if 8 * n * n <= LARGEST_MATRIX:
-            start, cost = time.perf_counter(), calls.fasterpam(net, cities.P)
-            its = shown(time.perf_counter() - start), f"{cost / plan.objective - 1:+.2%}"
-        yield row(name, f"{n:,}", shown(plan.seconds), f"{plan.gap:.2%}", *its)
+        radius, unit = cities.radius_for(net), dijkstra_seconds(net)
+        for problem in cities.GAPS:
+            cities.load_kernels(problem)
+            plan = cities.solve(problem, net, radius)
+            its = fasterpam_beside(net, plan) if problem == "median" else ""
+            times = shown(plan.seconds), shown(plan.seconds / unit)
+            yield row(name, f"{len(net.weights):,}", problem, *times, f"{plan.gap:.2%}", its)
+
+
+def fasterpam_beside(net, plan):
+    if (size := 8 * len(net.weights) ** 2) > LARGEST_MATRIX:
+        return f"needs {size / 1e9:,.0f} GB"
+    start, cost = time.perf_counter(), calls.fasterpam(net, cities.P)
+    return f"{shown(time.perf_counter() - start)} s, cost {cost / plan.objective - 1:+.2%}"
 
 
 def beside_published():
@@ -162,10 +170,19 @@ def draw(rows):
     axes.figure.savefig(DOCS / "peers.svg", metadata={"Date": None, "Creator": None})
 
 
+def means_by_shape(nets, rows):
+    ratios = {}
+    for name, n, _, own, its, _ in rows:
+        looped = f"on looped networks of {'under 500' if n < 500 else '500 or more'} vertices"
+        shape = "on trees and cacti" if topology_of(nets[name]).shape != "general" else looped
+        ratios.setdefault(shape, []).append(its / own)
+    return "; ".join(f"{shown(statistics.geometric_mean(x))} {k}" for k, x in ratios.items())
+
+
 def main():
     nets = outside.networks()
     rows = list(beside_fasterpam(nets))
-    mean = statistics.geometric_mean(its / own for *_, own, its, _ in rows)
+    means = means_by_shape(nets, rows)
     lines = [
         "| network | vertices | p | spanloc, ms | FasterPAM, ms | ratio | its excess cost |",
         "|---|---|---|---|---|---|---|",
@@ -173,7 +190,7 @@ def main():
             row(name, f"{n:,}", p, *map(shown, (own * 1e3, its * 1e3, its / own)), f"{excess:.2%}")
             for name, n, p, own, its, excess in rows
         ),
-        f"\nThe geometric mean of the ratios is {shown(mean)}.\n\n{bulk_line()}\n",
+        f"\nThe geometric mean of the ratios is {means}.\n\n{bulk_line()}\n",
         "| case | peer | spanloc, s | peer, s | ratio |",
         "|---|---|---|---|---|",
         *beside_exact(nets),
