@@ -1,73 +1,151 @@
-"""A network or a study, colored by service area."""
+"""A network or a study as a map: by service area or by band of distance, before beside after."""
 
-from collections.abc import Iterable
-from itertools import cycle
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import rustworkx as rx
 
 from spanloc.errors import warn
 from spanloc.model.capacities import Loading
-from spanloc.model.geometry import is_placed, split_line
+from spanloc.model.geometry import is_placed
 from spanloc.model.scalars import figure
-from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, loading_of, service_radius
+from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, loading_of, today_of
 from spanloc.model.study import BaseStudy, StudyData
-from spanloc.report.scene import Scene, Street
+from spanloc.report.coloring import INK, UNSERVED, Painter
+from spanloc.report.name_tags import draw_names
+from spanloc.report.plain_text import printable
+from spanloc.report.scale_bar import draw_scale_bar
+from spanloc.report.scene import Scene
+from spanloc.report.service import service_of
 from spanloc.report.tables import DemandTable, FacilityTable, plan_tables
+from spanloc.report.wording import Words
 from spanloc.runtime.arrays import Floats
+from spanloc.runtime.extras import require
 
-COLORS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f62b8", "#8c8c1e"]
-UNSERVED, STREET, INK = "#a8a8a8", "#d2d2d2", "#1a1a1a"
-NEIGHBORS = 5  # among places, an area is taken to border those of this many nearest facilities
-MOST_NAMES = 12  # with more facilities than this, none is named
-MOST_VECTORS = 5000  # more edges than this are drawn as pixels, to keep a PDF small
-LEGEND = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 4, "alignment": "left"}
-LEGEND |= {"frameon": False, "fontsize": 9, "title_fontsize": 9, "handletextpad": 0.2}
+MOST_NAMES = 40  # of more facilities than this, only the new ones are named, or else none
+LONGEST_NAME = 30
+MOST_VECTORS = 5000  # more lines or dots than this are drawn as pixels, to keep a PDF small
+FLAT = 0.5  # a map that is no higher than this, over its width, has before above after
+LEGEND = {"loc": "upper left", "bbox_to_anchor": (0, 0), "alignment": "left", "frameon": False}
+LEGEND |= {"fontsize": 9, "title_fontsize": 9, "handletextpad": 0.4, "columnspacing": 1.2}
 
 
-def draw_map(axes: Any, study: StudyData, plan: Plan | None) -> None:
-    from matplotlib.collections import LineCollection
+class _Panel(NamedTuple):
+    axes: Any
+    places: Floats
+    names: list[str]
+    key: dict[str, str]
 
-    shown = empty_plan(len(study.weights)) if plan is None else plan
-    facilities, demand = plan_tables(study, shown)
-    scene = Scene(study)
-    streets, places = list(scene.streets()), scene.facilities(facilities.facility)
-    loading = loading_of(shown)
-    if study.demand_noun == "vertices" and loading is None:
-        borders = ((demand.served_by[x.a], demand.served_by[x.b]) for x in streets)
-        colors = _area_colors(borders, len(places))
-        lines, sites = _edge_lines(streets, demand, service_radius(shown), scene.aspect)
-        line_colors = colors[sites]
-    else:  # the plan tells who serves each demand, and nothing of the streets between them
-        colors = _area_colors(_near_pairs(places * [scene.aspect, 1]), len(places))
-        lines, line_colors = [street.line for street in streets], STREET
-    width = float(np.clip(22 / max(len(scene.vertices), 1) ** 0.42, 0.5, 2.0))
-    dense = max(len(lines), int(np.count_nonzero(demand.weight))) > MOST_VECTORS
-    style: dict[str, Any] = {"linewidths": width, "capstyle": "round", "rasterized": dense}
-    axes.add_collection(LineCollection(lines, colors=line_colors, **style))
-    dots = scene.demand[demand.position]
-    _draw_demand(axes, dots, _nested(demand), colors[demand.served_by], dense)
-    if study.sites_are_listed and not np.array_equal(scene.sites, scene.demand):
-        _draw_sites(axes, scene.sites)
-    _draw_facilities(axes, facilities, places, colors)
-    drawn = np.r_[scene.demand, places]
-    if unplaced := np.count_nonzero(~is_placed(drawn)):
-        warn(f"demands and facilities left off the map for want of a position: {unplaced:,}")
-    if len(places) <= MOST_NAMES:
-        drawn = np.r_[scene.vertices, drawn, scene.sites]
-        extent = np.ptp(drawn[is_placed(drawn)], axis=0).max()
-        _name_facilities(axes, _names(facilities, loading), places, extent)
-    if plan is not None and demand.weight[demand.served_by < 0].any():
-        axes.plot([], [], color=UNSERVED, label="out of reach" if loading is None else "not served")
-    axes.set_aspect(1 / scene.aspect)
-    axes.margins(0.04)
-    axes.autoscale_view()
-    axes.set_axis_off()
-    title = _description(study) if plan is None else headline(plan)
-    title += "" if loading is None else f"\n{_room(loading)}"
+
+class Maps:
+    """Draws the plans of one study, all in the same frame."""
+
+    def __init__(self, study: StudyData) -> None:
+        self._study, self.scene = study, Scene(study)
+        scene, self._painter = self.scene, Painter(study, self.scene)
+        bends = (x.line for x in self._painter.streets if len(x.line) > 2)
+        xy = np.concatenate([scene.vertices, scene.demand, scene.sites, *bends])
+        low, high = xy[is_placed(xy)].min(axis=0), xy[is_placed(xy)].max(axis=0)
+        size = (high - low) * [scene.aspect, 1]
+        longest = size.max() or 1e-3
+        size = np.maximum(size + 0.1 * longest, np.array([0.7, 0.25]) * longest)
+        self._height = float(size[1] / size[0])
+        self._frame = (low + high) / 2 + np.outer([-0.5, 0.5], size / [scene.aspect, 1])
+
+    def draw(
+        self, plan: Plan | None, within: Sequence[float] = (), ax: Any = None, titled: bool = True
+    ) -> Any:
+        """Returns the Figure. With bands it has today beside the plan, unless `ax` is given."""
+        today = today_of(plan) if plan is not None and within and ax is None else None
+        plans = [plan] if today is None else [today, plan]
+        every = self._new_axes(len(plans)) if ax is None else [ax]
+        panels = [self._panel(axes, x, within) for axes, x in zip(every, plans)]
+        if today is not None and plan is not None:
+            for axes, name, x in zip(every, ("Today", "With the plan"), (today, plan)):
+                _set_title(axes, f"{name}\n{self._shares(x, within)}")
+        elif titled:
+            _set_title(every[0], self._title(plan, within))
+        if self.scene.is_true:
+            draw_scale_bar(every[-1], self._study, INK)
+        legend = self._legend(panels)
+        drawing = every[0].figure
+        if (engine := drawing.get_figure().get_layout_engine()) is not None:
+            engine.execute(drawing.get_figure())
+        unnamed = 0
+        for axes, places, names, _ in panels:
+            axes.apply_aspect()
+            radius = 8 * _marker_scale(len(places)) ** 0.5
+            unnamed = len(places) - len(names) + draw_names(axes, names, places, radius, INK)
+        remarks = [] if self.scene.is_true else ["schematic layout"]
+        remarks += [f"facilities with no room for a name: {unnamed:,}"] if unnamed else []
+        legend.set_title("; ".join(remarks), {"size": 9})
+        return drawing
+
+    def _new_axes(self, count: int) -> list[Any]:
+        rows, columns = (count, 1) if self._height <= FLAT else (1, count)
+        width = min(8 if columns == 1 else 5, 8 / self._height)
+        size = width * columns, rows * (width * self._height + 0.5) + 0.7
+        drawing = require("matplotlib.figure", "plot").Figure(size, layout="constrained")
+        return list(drawing.subplots(rows, columns, squeeze=False).flat)
+
+    def _panel(self, axes: Any, plan: Plan | None, within: Sequence[float]) -> _Panel:
+        from matplotlib.collections import LineCollection
+
+        study, scene = self._study, self.scene
+        shown = empty_plan(len(study.weights)) if plan is None else plan
+        facilities, demand = plan_tables(study, shown)
+        places = scene.facilities(facilities.facility)
+        if within:
+            colors = self._painter.by_band(shown, demand, places, within)
+        else:
+            colors = self._painter.by_area(shown, demand, places)
+        room = min(axes.bbox.width / axes.figure.dpi / 6, 1)  # a small panel gets finer ink
+        dense = max(len(colors.lines), int(np.count_nonzero(demand.weight))) > MOST_VECTORS
+        count = len(colors.lines) if study.network is None else len(scene.vertices)
+        width = float(np.clip(22 * room / max(count, 1) ** 0.42, 0.25, 2.0))
+        style: dict[str, Any] = {"linewidths": width, "capstyle": "round", "rasterized": dense}
+        if study.network is None:
+            style |= {"linewidths": width / 2, "alpha": 0.45}
+        elif study.demand_noun != "vertices":  # the dots are what counts
+            style |= {"alpha": 0.5}
+        axes.add_collection(LineCollection(colors.lines, colors=colors.of_lines, zorder=1, **style))
+        dots = scene.demand[demand.position]
+        _draw_demand(axes, dots, _nested(demand), colors.of_demand, dense, room**2)
+        if study.sites_are_listed and not np.array_equal(scene.sites, scene.demand):
+            _draw_sites(axes, scene.sites)
+        _draw_facilities(axes, facilities, places, colors.of_facilities)
+        if unplaced := np.count_nonzero(~is_placed(np.r_[scene.demand, places])):
+            warn(f"demands and facilities left off the map for want of a position: {unplaced:,}")
+        axes.set(xlim=self._frame[:, 0], ylim=self._frame[:, 1], aspect=1 / scene.aspect)
+        axes.set_axis_off()
+        named = max(x for x in (0, len(shown.facilities), len(places)) if x <= MOST_NAMES)
+        return _Panel(axes, places, _names(facilities, loading_of(shown))[:named], colors.key)
+
+    def _legend(self, panels: list[_Panel]) -> Any:
+        """One for all panels, under the left one or the lower, and clear of the scale bar."""
+        from matplotlib.lines import Line2D
+
+        handles = panels[-1].axes.get_legend_handles_labels()[0]
+        key = {name: color for panel in panels for name, color in panel.key.items()}
+        handles += [Line2D([], [], color=x, linewidth=3, label=name) for name, x in key.items()]
+        axes = panels[-1 if self._height <= FLAT else 0].axes
+        return axes.legend(handles=handles, ncols=2, **LEGEND)
+
+    def _title(self, plan: Plan | None, within: Sequence[float]) -> str:
+        if plan is None:
+            return _description(self._study)
+        lines = [headline(plan)]
+        lines += [] if (loading := loading_of(plan)) is None else [_room(loading)]
+        return "\n".join([*lines, self._shares(plan, within)] if within else lines)
+
+    def _shares(self, plan: Plan, within: Sequence[float]) -> str:
+        service, length = service_of(self._study, plan), Words.of(self._study).length
+        parts = [f"{service.within(x) / (service.total or 1):.1%} within {length(x)}" for x in within]
+        return ",\n".join(", ".join(parts[i : i + 2]) for i in range(0, len(parts), 2))
+
+
+def _set_title(axes: Any, title: str) -> None:
     axes.set_title(title[0].upper() + title[1:], loc="left", fontsize=11, parse_math=False)
-    axes.legend(title=None if scene.is_true else "schematic layout", **LEGEND)
 
 
 def _description(study: StudyData) -> str:
@@ -91,62 +169,19 @@ def _nested(demand: DemandTable) -> Floats:
     return weights
 
 
-def _area_colors(borders: Iterable[tuple[int, int]], sites: int) -> Any:
-    """A color for each site, unlike its neighbors' if it can be. Entry -1 is for the unserved."""
-    if sites <= len(COLORS):
-        return np.array([*COLORS[:sites], UNSERVED])
-    areas = rx.PyGraph()
-    areas.add_nodes_from(range(sites))
-    areas.add_edges_from_no_data([(a, b) for a, b in set(borders) if a != b and min(a, b) >= 0])
-    group = rx.graph_greedy_color(areas)
-    # Few groups are needed, so each takes turns through its own share of the colors.
-    groups = min(max(group.values()) + 1, len(COLORS))
-    shares = [cycle(COLORS[i::groups]) for i in range(groups)]
-    return np.array([*(next(shares[group[site] % groups]) for site in range(sites)), UNSERVED])
-
-
-def _near_pairs(places: Floats) -> Iterable[tuple[int, int]]:
-    for site, place in enumerate(places):
-        nearest = np.hypot(*(places - place).T).argpartition(NEIGHBORS)[: NEIGHBORS + 1]
-        yield from ((site, other) for other in nearest.tolist())
-
-
-def _edge_lines(
-    streets: list[Street], demand: DemandTable, radius: float, aspect: float
-) -> tuple[list[Floats], list[int]]:
-    """The streets and the site that serves each. One that leaves an area is cut at its border."""
-    lines, sites, site = [], [], demand.served_by
-    for a, b, length, one_way, line in streets:
-        to_a, to_b = demand.distance[a], demand.distance[b]
-        whole = (site[a] < 0 or to_a + length <= radius) if one_way else site[a] == site[b]
-        if whole or length == 0:
-            lines.append(line)
-            sites.append(site[a])
-            continue
-        beyond = -1 if one_way else site[b]  # nothing enters a one-way street at its far end
-        if beyond < 0:
-            border = radius - to_a
-        elif site[a] < 0:
-            border = length - (radius - to_b)
-        else:
-            border = (length + to_b - to_a) / 2
-        lines += split_line(line, float(np.clip(border / length, 0, 1)), aspect)
-        sites += site[a], beyond
-    return lines, sites
-
-
 def _draw_sites(axes: Any, xy: Floats) -> None:
     style = {"marker": "D", "facecolors": "white", "edgecolors": INK, "linewidths": 0.5}
-    axes.scatter(*xy.T, s=np.clip(1500 / len(xy), 1, 14), label="site", zorder=3, **style)
+    size, dense = np.clip(1500 / len(xy), 1, 14), len(xy) > MOST_VECTORS
+    axes.scatter(*xy.T, s=size, label="candidate site", zorder=3, rasterized=dense, **style)
 
 
-def _draw_demand(axes: Any, xy: Floats, weights: Floats, colors: Any, dense: bool) -> None:
+def _draw_demand(axes: Any, xy: Floats, weights: Floats, colors: Any, dense: bool, ink: float) -> None:
     """A dot for each demand. Together they take about the same ink however many there are."""
     shown, label = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)], "demand"
     if len(weights := weights[shown]):
         even = np.ptp(weights) == 0
-        typical = np.clip(5000 / len(weights), 0.4, 22 if even else 45)  # in points squared
-        areas = weights * min(typical / weights.mean(), 260 / weights.max())
+        typical = np.clip(5000 * ink / len(weights), 0.1, 22 if even else 45)  # in points squared
+        areas = weights * min(typical / weights.mean(), 260 * ink / weights.max())
         style = {"linewidths": 0, "alpha": 0.75, "rasterized": dense, "zorder": 2}
         axes.scatter(*xy[shown].T, s=areas, c=colors[shown].tolist(), **style)
         if not even:
@@ -154,8 +189,12 @@ def _draw_demand(axes: Any, xy: Floats, weights: Floats, colors: Any, dense: boo
     axes.scatter([], [], s=30, c=UNSERVED, linewidths=0, label=label)
 
 
+def _marker_scale(facilities: int) -> float:
+    return float(np.clip(20 / max(facilities, 1), 0.15, 1))
+
+
 def _draw_facilities(axes: Any, facilities: FacilityTable, places: Floats, colors: Any) -> None:
-    scale = float(np.clip(20 / max(len(places), 1), 0.15, 1))
+    scale = _marker_scale(len(places))
     for role, marker, size in (("new", "*", 330), ("existing", "s", 95)):
         if rows := [row for row, its_role in enumerate(facilities.role) if its_role == role]:
             style = {"marker": marker, "edgecolors": INK, "linewidths": scale**0.5, "zorder": 4}
@@ -164,10 +203,7 @@ def _draw_facilities(axes: Any, facilities: FacilityTable, places: Floats, color
 
 
 def _names(facilities: FacilityTable, loading: Loading | None) -> list[str]:
-    names = [
-        (f"{site.u}–{site.v}" if isinstance(site, EdgePoint) else str(site))[:30]
-        for site in facilities.facility
-    ]
+    names = list(map(_name, facilities.facility))
     if loading is None:
         return names
     return [
@@ -176,13 +212,6 @@ def _names(facilities: FacilityTable, loading: Loading | None) -> list[str]:
     ]
 
 
-def _name_facilities(axes: Any, names: list[str], places: Floats, extent: float) -> None:
-    from matplotlib.patheffects import withStroke
-
-    halo = [withStroke(linewidth=3, foreground="white")]
-    style = {"fontsize": 9, "color": INK, "path_effects": halo, "parse_math": False, "zorder": 5}
-    room, named = extent * np.array([0.12, 0.02]), np.empty((0, 2))
-    for name, place in zip(names, places):
-        if not (np.abs(named - place) < room).all(axis=1).any():  # else two names would overlap
-            axes.annotate(name, place, (8, 7), textcoords="offset points", **style)
-            named = np.r_[named, [place]]
+def _name(site: Any) -> str:
+    name = printable(f"{site.u}–{site.v}" if isinstance(site, EdgePoint) else site)
+    return name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…"

@@ -12,7 +12,7 @@ from spanloc.model.network import Network, graph_of
 from spanloc.model.solution import Facility
 from spanloc.model.study import Places, StudyData, vertices_of
 from spanloc.report.layout import positions
-from spanloc.runtime.arrays import Floats
+from spanloc.runtime.arrays import Floats, Ints
 
 
 class Street(NamedTuple):
@@ -65,17 +65,22 @@ class Scene:
         own = places.xy if self.is_true else None
         xy = np.full((len(places.ids), 2), np.nan) if own is None else own.copy()
         if isinstance(ways, LabelledGraph) and len(lost := np.flatnonzero(~is_placed(xy))):
-            joint, first_leaf = np.arange(len(ways.labels)), len(ways.labels) - self._study.leaves
-            inner, outer = np.minimum(ways.u, ways.v), np.maximum(ways.u, ways.v)
-            joint[outer[outer >= first_leaf]] = inner[outer >= first_leaf]
-            joints = joint[vertices_of(places)[lost]].tolist()
-            xy[lost] = [self._on_network(ways.labels[vertex]) for vertex in joints]
+            joined = joints(self._study, ways)[vertices_of(places)[lost]].tolist()
+            xy[lost] = [self._on_network(ways.labels[vertex]) for vertex in joined]
         return xy
 
     def _on_network(self, site: Any) -> Floats:
         if self._net is None:
             raise InputError("the plan is for another study")
         return place_of(self._net, self.vertices, site, self.aspect)
+
+
+def joints(study: StudyData, ways: LabelledGraph) -> Ints:
+    """For each vertex of the ways, where it is on the network: itself, unless it is a leaf."""
+    joint, first_leaf = np.arange(len(ways.labels)), len(ways.labels) - study.leaves
+    inner, outer = np.minimum(ways.u, ways.v), np.maximum(ways.u, ways.v)
+    joint[outer[outer >= first_leaf]] = inner[outer >= first_leaf]
+    return joint
 
 
 def _streets(net: Network, xy: Floats) -> Iterator[Street]:
