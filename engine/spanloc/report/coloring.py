@@ -12,7 +12,6 @@ from spanloc.model.study import StudyData
 from spanloc.report.scene import Scene
 from spanloc.report.stretches import Reach, reach_of, stretches
 from spanloc.report.tables import DemandTable
-from spanloc.report.wording import Words
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.tolerances import USER
 
@@ -70,7 +69,7 @@ class Painter:
         else:
             lines, _, bands = self._cut(reach, limits)
             of_lines = colors[bands]
-        length = Words.of(self._study).length
+        length = self._study.words.length
         names = [f"within {length(within[0])}"]
         names += [f"{low:,.10g} to {length(high)}" for low, high in pairwise(within)]
         names += [f"beyond {length(within[-1])}"]

@@ -6,7 +6,7 @@ from itertools import cycle
 from statistics import median
 from typing import Any
 
-from spanloc.report.maps import COLORS
+from spanloc.report.coloring import COLORS
 from spanloc.report.pictures import checked_picture, save_picture
 from spanloc.runtime.extras import require
 from spanloc.runtime.files import Pathlike

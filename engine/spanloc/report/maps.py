@@ -1,11 +1,11 @@
 """A network or a study as a map: by service area or by band of distance, before beside after."""
 
+import io
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanloc.errors import warn
 from spanloc.model.capacities import Loading
 from spanloc.model.geometry import is_placed
 from spanloc.model.scalars import figure
@@ -18,7 +18,6 @@ from spanloc.report.scale_bar import draw_scale_bar
 from spanloc.report.scene import Scene
 from spanloc.report.service import service_of
 from spanloc.report.tables import DemandTable, FacilityTable, plan_tables
-from spanloc.report.wording import Words
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.extras import require
 
@@ -81,6 +80,11 @@ class Maps:
         legend.set_title("; ".join(remarks), {"size": 9})
         return drawing
 
+    def unplaced(self, plan: Plan | None) -> int:
+        """How many demands and facilities have no position."""
+        sites = () if plan is None else (*plan.facilities, *plan.existing)
+        return int((~is_placed(np.r_[self.scene.demand, self.scene.facilities(sites)])).sum())
+
     def _new_axes(self, count: int) -> list[Any]:
         rows, columns = (count, 1) if self._height <= FLAT else (1, count)
         width = min(8 if columns == 1 else 5, 8 / self._height)
@@ -114,8 +118,6 @@ class Maps:
         if study.sites_are_listed and not np.array_equal(scene.sites, scene.demand):
             _draw_sites(axes, scene.sites)
         _draw_facilities(axes, facilities, places, colors.of_facilities)
-        if unplaced := np.count_nonzero(~is_placed(np.r_[scene.demand, places])):
-            warn(f"demands and facilities left off the map for want of a position: {unplaced:,}")
         axes.set(xlim=self._frame[:, 0], ylim=self._frame[:, 1], aspect=1 / scene.aspect)
         axes.set_axis_off()
         named = max(x for x in (0, len(shown.facilities), len(places)) if x <= MOST_NAMES)
@@ -139,9 +141,17 @@ class Maps:
         return "\n".join([*lines, self._shares(plan, within)] if within else lines)
 
     def _shares(self, plan: Plan, within: Sequence[float]) -> str:
-        service, length = service_of(self._study, plan), Words.of(self._study).length
-        parts = [f"{service.within(x) / (service.total or 1):.1%} within {length(x)}" for x in within]
+        service, length = service_of(self._study, plan), self._study.words.length
+        parts = [
+            f"{service.within(x) / (service.total or 1):.1%} within {length(x)}" for x in within
+        ]
         return ",\n".join(", ".join(parts[i : i + 2]) for i in range(0, len(parts), 2))
+
+
+def picture(drawing: Any, kind: str, dpi: int) -> bytes:
+    file = io.BytesIO()
+    drawing.savefig(file, format=kind, dpi=dpi, bbox_inches="tight")
+    return file.getvalue()
 
 
 def _set_title(axes: Any, title: str) -> None:
@@ -175,7 +185,9 @@ def _draw_sites(axes: Any, xy: Floats) -> None:
     axes.scatter(*xy.T, s=size, label="candidate site", zorder=3, rasterized=dense, **style)
 
 
-def _draw_demand(axes: Any, xy: Floats, weights: Floats, colors: Any, dense: bool, ink: float) -> None:
+def _draw_demand(
+    axes: Any, xy: Floats, weights: Floats, colors: Any, dense: bool, ink: float
+) -> None:
     """A dot for each demand. Together they take about the same ink however many there are."""
     shown, label = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)], "demand"
     if len(weights := weights[shown]):

@@ -1,15 +1,16 @@
 """`plot`: a map or a cost curve, as a matplotlib Figure and perhaps a file."""
 
-import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from spanloc.errors import InputError
+from spanloc.errors import InputError, warn
 from spanloc.model.scalars import figure
 from spanloc.model.solution import Plan, Solution, objective_name
 from spanloc.model.study import StudyData, study_of
-from spanloc.report.maps import COLORS, draw_map
+from spanloc.report.coloring import COLORS
+from spanloc.report.findings import checked_bands
+from spanloc.report.maps import Maps, picture
 from spanloc.report.writing import checked_target, save
 from spanloc.runtime.extras import require
 from spanloc.runtime.files import Pathlike
@@ -23,32 +24,38 @@ def plot(
     path: Pathlike | None = None,
     *,
     ax: Any = None,
+    within: Sequence[float] = (),
 ) -> Any:
     """Draw `plot(net, plan)` as a map, or `plot(solutions)` from `curve` as cost against p.
 
     A Study will do for `net`, if it has a network or positions.
+    With `within`, such as `(4, 8)`, the map is colored by those bands of distance, and where there
+    are existing sites it has today beside the plan.
     Returns the matplotlib Figure, and saves it if `path` ends in .png, .svg or .pdf.
-    It draws into `ax` if that is given. Needs the extra `plot`.
+    It draws the plan alone into `ax` if that is given. Needs the extra `plot`.
     """
     study = None if isinstance(subject, list | tuple) else study_of(subject)
     plan = subject if study is None else plan
     target = None if path is None else checked_picture(study, path)
-    if ax is None:
-        size = (7, 4) if isinstance(plan, Sequence) else (8, 8)
-        ax = require("matplotlib.figure", "plot").Figure(size, layout="constrained").subplots()
+    bands, new_figure = checked_bands(within), require("matplotlib.figure", "plot").Figure
+    if bands and not isinstance(plan, Plan):
+        raise InputError("within colors the map of one plan; give a Solution or an Evaluation")
     if isinstance(plan, Sequence):
+        ax = new_figure((7, 4), layout="constrained").subplots() if ax is None else ax
         _draw_curve(ax, plan)
-    elif study is not None:
-        draw_map(ax, study, plan)
+        drawing = ax.figure
+    else:
+        assert study is not None
+        drawing = (maps := Maps(study)).draw(plan, bands, ax)
+        if unplaced := maps.unplaced(plan):
+            warn(f"demands and facilities left off the map for want of a position: {unplaced:,}")
     if target is not None:
-        save_picture(ax.figure, target)
-    return ax.figure
+        save_picture(drawing, target)
+    return drawing
 
 
 def save_picture(drawing: Any, target: Path) -> None:
-    picture = io.BytesIO()
-    drawing.savefig(picture, format=target.suffix[1:].lower(), dpi=170, bbox_inches="tight")
-    save(target, picture.getvalue())
+    save(target, picture(drawing, target.suffix[1:].lower(), dpi=170))
 
 
 def checked_picture(study: StudyData | None, path: Pathlike) -> Path:

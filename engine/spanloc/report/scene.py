@@ -25,9 +25,13 @@ class Street(NamedTuple):
     line: Floats
 
 
-def require_something_to_draw(study: StudyData) -> None:
+def can_be_drawn(study: StudyData) -> bool:
     known = [places.xy for places in (study.demand, study.sites) if places.xy is not None]
-    if study.network is None and not any(is_placed(xy).any() for xy in known):
+    return study.network is not None or any(is_placed(xy).any() for xy in known)
+
+
+def require_something_to_draw(study: StudyData) -> None:
+    if not can_be_drawn(study):
         raise InputError(
             "a map needs positions, and the study has none; give x and y for its demand and sites"
         )

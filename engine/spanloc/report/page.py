@@ -1,0 +1,144 @@
+"""A plan as one web page that needs no other file and no network, and prints on A4.
+
+Text reaches the page only through `_text`, which escapes it.
+"""
+
+import base64
+import html
+from collections.abc import Iterable, Iterator, Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spanloc.model.solution import Solution, loading_of, today_of
+from spanloc.model.study import StudyData
+from spanloc.report.findings import Report, Section, answer, question, sections, shown
+from spanloc.report.maps import Maps, picture
+from spanloc.report.page_tables import demand_section, facility_section
+from spanloc.report.plain_text import printable
+from spanloc.report.scene import can_be_drawn
+from spanloc.runtime.extras import require
+from spanloc.runtime.version import __version__
+
+MOST_ROWS = 500
+SHORT = 16  # a table of up to this many rows is kept on one sheet of paper
+LONG_WORD = 24  # a cell with a longer word may break it, so that its table fits the sheet
+POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def check_page(study: StudyData) -> None:
+    if can_be_drawn(study):
+        require("matplotlib", "plot")
+
+
+def as_page(report: Report) -> bytes:
+    plan, asked = report.plan, _text(question(report))
+    unproved = isinstance(plan, Solution) and plan.status != "optimal"
+    parts = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{asked}</title>",
+        f"<style>\n{files(__package__).joinpath('page.css').read_text('utf-8')}</style>",
+        f"</head>\n<body>\n<h1>{asked}</h1>",
+        f'<p class="answer{" unproved" * unproved}">{_text(answer(report))}</p>',
+        *map(_section, sections(report)),
+        *_maps(report),
+        _section(facility_section(report)),
+        _section(demand_section(report)),
+        _assumptions(report.study),
+        f"<footer>{_text(_origin(report))}</footer>\n</body>\n</html>\n",
+    ]
+    return "\n".join(parts).encode()
+
+
+def _text(text: object) -> str:
+    """Control characters are spelt out, but a space of any width stays a space."""
+    return html.escape("".join(x if x in "\xa0\u202f" else printable(x) for x in str(text)))
+
+
+def _block(title: str, parts: Iterable[str], whole: bool = True) -> str:
+    opening = '<section class="whole">' if whole else "<section>"
+    return "\n".join([opening, f"<h2>{_text(title)}</h2>", *parts, "</section>"])
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{_text(text)}</p>'
+
+
+def _section(section: Section) -> str:
+    rows, notes = section.rows[:MOST_ROWS], list(section.notes)
+    if left_out := len(section.rows) - len(rows):
+        notes.append(f"Left out: {left_out:,} more rows, which an .xlsx file of the plan has.")
+    numeric = [any(not isinstance(x, str | None) for x in column) for column in zip(*rows)]
+    lines = [
+        '<div class="table"><table>',
+        f"<thead>{_row('th', section.header, numeric)}</thead><tbody>",
+        *(_row("td", map(shown, row), numeric) for row in rows),
+        "</tbody></table></div>",
+    ]
+    parts = [*(lines if rows else ()), *([_note(" ".join(notes))] if notes else ())]
+    return _block(section.title, parts, whole=len(rows) <= SHORT)
+
+
+def _row(tag: str, cells: Iterable[str], numeric: Sequence[bool]) -> str:
+    def cell(text: str, is_number: bool) -> str:
+        is_long = any(len(word) > LONG_WORD for word in text.split())
+        kind = ' class="number"' if is_number else ' class="long"' if is_long else ""
+        return f"<{tag}{kind}>{_text(text)}</{tag}>"
+
+    return f"<tr>{''.join(map(cell, cells, numeric))}</tr>"
+
+
+def _maps(report: Report) -> Iterator[str]:
+    study, plan = report.study, report.plan
+    if not can_be_drawn(study):
+        yield _block("Map", [_note("There is no map, as the study has no positions.")])
+        return
+    maps, remarks = Maps(study), []
+    if not maps.scene.is_true:
+        remarks.append("The network has no coordinates, so the layout is schematic.")
+    if study.network is None:
+        remarks.append("A straight line joins each demand to its facility; it is not the route.")
+    if unplaced := maps.unplaced(plan):
+        remarks.append(f"Demands and facilities left out for want of a position: {unplaced:,}.")
+    if report.within:
+        both = ", today and with the plan" if today_of(plan) is not None else ""
+        whose = "nearest" if loading_of(plan) is None else "serving"
+        caption = f"Colors show how far the {whose} facility is{both}."
+        drawing = maps.draw(plan, report.within, titled=False)
+        yield _figure(f"Map: how near{both}", drawing, [caption, *remarks])
+    caption = "Each facility has the color of the demand that it serves."
+    yield _figure("Map: who serves whom", maps.draw(plan, titled=False), [caption, *remarks])
+
+
+def _figure(title: str, drawing: Any, caption: Sequence[str]) -> str:
+    """The map is in pixels, so a city makes the page no larger than its picture."""
+    data = base64.b64encode(picture(drawing, "png", dpi=200)).decode()
+    image = f'<img alt="{_text(title)}" src="data:image/png;base64,{data}">'
+    below = f"<figcaption>{_text(' '.join(caption))}</figcaption>"
+    return _block(title, [f"<figure>{image}\n{below}</figure>"])
+
+
+def _assumptions(study: StudyData) -> str:
+    lines = [f"demands: {np.count_nonzero(study.weights):,}; sites: {len(study.sites.ids):,}"]
+    if (net := study.network) is not None:
+        links = "arcs, followed from the facility to the demand" if net.directed else "edges"
+        lines.append(
+            f"the network has {len(net.weights):,} vertices and {len(net.lengths):,} {links}"
+        )
+    if study.files:  # a page is handed on, so it does not tell the user's folders
+        lines.append("read from " + ", ".join(dict.fromkeys(Path(x).name for x in study.files)))
+    lines += dict.fromkeys([*study.summary, *study.notes])
+    items = [f"<li>{_text(line)}</li>" for line in lines]
+    return _block("What was read and assumed", ["<ul>", *items, "</ul>"], len(items) <= SHORT)
+
+
+def _origin(report: Report) -> str:
+    if not isinstance(plan := report.plan, Solution):
+        return f"Measured by spanloc {__version__}. The sites were given, not chosen."
+    return (
+        f"Solved by spanloc {__version__}, with the method {plan.method}, in {plan.seconds:.3g} s."
+    )
