@@ -118,7 +118,9 @@ def bars(net):
 )
 def test_the_scale_bar_is_true_on_the_ground(write, crs, x, y, step, metres):
     write("t/nodes.csv", f"id,x,y\na,{x},{y}\nb,{x + step},{y}\n")
-    ((text, width),) = bars(spanloc.read(write("t/edges.csv", "u,v,length\na,b,1\n").parent, crs=crs))
+    ((text, width),) = bars(
+        spanloc.read(write("t/edges.csv", "u,v,length\na,b,1\n").parent, crs=crs)
+    )
     assert text == "200 m" and width * metres == pytest.approx(200, rel=0.01)
 
 

@@ -295,6 +295,11 @@ def loads_of(plan: Plan) -> list[dict[str, float | None]]:
     ]
 
 
+def total_weight(plan: Plan) -> float | None:
+    """Of all the demand, served or not. An old pickle does not know it."""
+    return None if plan._tally is None else float(plan._tally.weight.sum())
+
+
 def service_radius(plan: Plan) -> float:
     """How far a facility serves: without limit, except in a maximal cover."""
     return plan._reach

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from spanloc.errors import InputError, warn
 from spanloc.model.scalars import figure
-from spanloc.model.solution import Plan, Solution, objective_name
+from spanloc.model.solution import Plan, Solution, objective_name, total_weight
 from spanloc.model.study import StudyData, study_of
 from spanloc.report.coloring import COLORS
 from spanloc.report.findings import checked_bands
@@ -64,7 +66,7 @@ def checked_picture(study: StudyData | None, path: Pathlike) -> Path:
 
 
 def _draw_curve(axes: Any, solutions: Sequence[Solution]) -> None:
-    from matplotlib.ticker import MaxNLocator
+    from matplotlib.ticker import MaxNLocator, PercentFormatter
 
     if not solutions or not all(isinstance(x, Solution) and x.p is not None for x in solutions):
         raise InputError("a curve is a list of Solutions, one for each p")
@@ -78,3 +80,10 @@ def _draw_curve(axes: Any, solutions: Sequence[Solution]) -> None:
     axes.yaxis.set_major_formatter(lambda value, _: figure(value))
     axes.grid(axis="y", color="#e3e3e3")
     axes.spines[["top", "right"]].set_visible(False)
+    if solutions[0].problem == "max-cover" and (total := total_weight(solutions[0])):
+        axes.set_ylim(0, 1.03 * total)
+        shares = axes.secondary_yaxis("right", (lambda y: y / total, lambda share: share * total))
+        shares.set_ylabel("share covered")
+        shares.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.set_yticks(np.linspace(0, total, 6))  # so that the grid serves both scales
+        shares.set_yticks(np.linspace(0, 1, 6))

@@ -24,6 +24,7 @@ from spanloc.model.study import StudyData, study_of
 from spanloc.report.findings import Report, as_dict
 from spanloc.report.geojson import as_geojson, check_geojson
 from spanloc.report.geopackage import as_geopackage, check_geopackage
+from spanloc.report.page import as_page, check_page
 from spanloc.report.tables import Tables, demand_key, plain_cells
 from spanloc.report.workbook import as_workbook, check_workbook
 from spanloc.runtime.files import Pathlike, as_text_cell, write_whole
@@ -79,11 +80,17 @@ WRITERS = {
     ".csv": as_csv,
     ".geojson": as_geojson,
     ".gpkg": as_geopackage,
+    ".html": as_page,
     ".json": as_json,
     ".xlsx": as_workbook,
 }
 
-_CHECKS = {".geojson": check_geojson, ".gpkg": check_geopackage, ".xlsx": check_workbook}
+_CHECKS = {
+    ".geojson": check_geojson,
+    ".gpkg": check_geopackage,
+    ".html": check_page,
+    ".xlsx": check_workbook,
+}
 """What refuses a format for a study, before any time is spent solving."""
 
 
