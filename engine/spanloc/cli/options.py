@@ -168,7 +168,7 @@ OUT = click.option(
     "--out",
     metavar="FILE",
     multiple=True,
-    help="Write the plan as .csv, .geojson, .gpkg, .json or .xlsx. May be repeated.",
+    help="Write the plan as .csv, .geojson, .gpkg, .html, .json or .xlsx. May be repeated.",
 )
 WITHIN = click.option(
     "--within",

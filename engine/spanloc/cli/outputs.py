@@ -74,4 +74,4 @@ class Outputs:
         from spanloc.report.pictures import plot
 
         for path in self._pictures:
-            plot(self._study, result, path)
+            plot(self._study, result, path, within=self._within)

@@ -41,7 +41,7 @@ def write(
     within: Sequence[float] = (),
     what_if: Mapping[Facility, Solution | None] | None = None,
 ) -> None:
-    """Write a Solution or an Evaluation as .csv, .geojson, .gpkg, .json or .xlsx.
+    """Write a Solution or an Evaluation as .csv, .geojson, .gpkg, .html, .json or .xlsx.
 
     The file is written whole or not at all, and never over one that `net` was read from.
     """
