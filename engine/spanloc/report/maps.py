@@ -13,13 +13,13 @@ from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, loadin
 from spanloc.model.study import BaseStudy, StudyData
 from spanloc.report.coloring import INK, UNSERVED, Painter
 from spanloc.report.name_tags import draw_names
-from spanloc.report.plain_text import printable
 from spanloc.report.scale_bar import draw_scale_bar
 from spanloc.report.scene import Scene
 from spanloc.report.service import service_of
 from spanloc.report.tables import DemandTable, FacilityTable, plan_tables
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.extras import require
+from spanloc.runtime.plain_text import printable
 
 MOST_NAMES = 40  # of more facilities than this, only the new ones are named, or else none
 LONGEST_NAME = 30

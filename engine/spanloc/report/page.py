@@ -17,9 +17,9 @@ from spanloc.model.study import StudyData
 from spanloc.report.findings import Report, Section, answer, question, sections, shown
 from spanloc.report.maps import Maps, picture
 from spanloc.report.page_tables import demand_section, facility_section
-from spanloc.report.plain_text import printable
 from spanloc.report.scene import can_be_drawn
 from spanloc.runtime.extras import require
+from spanloc.runtime.plain_text import printable
 from spanloc.runtime.version import __version__
 
 MOST_ROWS = 500
