@@ -183,9 +183,9 @@ def drawn(figure):
 
 def test_a_map_has_facilities_at_their_own_positions():
     on_road = Study.on_network(spanloc.read("road"), "homes.csv", "plots.csv", walk=0)
-    for study, streets in ((on_road, 2), (Study.from_points("homes.csv", "plots.csv"), 0)):
+    for study, count in ((on_road, 2), (Study.from_points("homes.csv", "plots.csv"), 3)):
         lines, stars = drawn(spanloc.plot(study, spanloc.p_median(study, 1)))
-        assert (len(lines), stars) == (streets, [[1.001, -0.0002]])
+        assert (len(lines), stars) == (count, [[1.001, -0.0002]])
     with pytest.raises(InputError, match="needs positions"):
         spanloc.plot(Study.from_costs([[1.0]]))
 
