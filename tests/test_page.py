@@ -85,8 +85,10 @@ def test_the_page_shows_loads_and_what_is_not_served(page):
 
 def test_the_page_names_its_inputs_but_not_their_folders(write, page, tmp_path):
     net = spanloc.read(write("streets.csv", "u,v,length\na,b,1\n"))
-    text = page(net, spanloc.p_center(net, 1)).text
-    assert "streets.csv" in text and tmp_path.name not in text
+    study = Study.on_network(net, write("my files/homes.csv", "name,node,population\nh,a,3\n"))
+    text = page(study, spanloc.p_center(study, 1)).text
+    assert "streets.csv" in text and "'population' of homes.csv" in text
+    assert tmp_path.name not in text and "my files" not in text
 
 
 def test_a_missing_plot_extra_is_refused_before_the_solve(command, tmp_path, monkeypatch):

@@ -55,16 +55,19 @@ class Painter:
         return Coloring(lines, of_lines, of_demand, colors[:-1], key)
 
     def by_band(
-        self, plan: Plan, demand: DemandTable, places: Floats, within: Sequence[float]
+        self, plan: Plan, demand: DemandTable, places: Floats, within: Sequence[float], loaded: bool
     ) -> Coloring:
+        """Beside a plan that is `loaded` under capacities, today's streets stay grey too."""
         from matplotlib import colormaps
         from matplotlib.colors import to_hex
 
-        near = colormaps["YlGnBu"](np.linspace(0.85, 0.48 if len(within) < 3 else 0.3, len(within)))
+        near = colormaps["YlGnBu"](
+            np.linspace(0.85, 0.48 if len(within) < 3 else 0.38, len(within))
+        )
         colors = np.array([*map(to_hex, near), BEYOND, UNSERVED])
         limits, reached = [x * (1 + USER) for x in within], np.isfinite(demand.distance)
         of_demand = colors[np.where(reached, np.searchsorted(limits, demand.distance), -1)]
-        if loading_of(plan) is not None or (reach := reach_of(self._study, plan)) is None:
+        if loaded or (reach := reach_of(self._study, plan)) is None:
             lines, of_lines = self._uncut(demand, places, of_demand)
         else:
             lines, _, bands = self._cut(reach, limits)

@@ -11,7 +11,7 @@ from spanloc.model.geometry import is_placed
 from spanloc.model.scalars import figure
 from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, loading_of, today_of
 from spanloc.model.study import BaseStudy, StudyData
-from spanloc.report.coloring import INK, UNSERVED, Painter
+from spanloc.report.coloring import INK, NEW, UNSERVED, Painter
 from spanloc.report.name_tags import draw_names
 from spanloc.report.scale_bar import draw_scale_bar
 from spanloc.report.scene import Scene
@@ -27,6 +27,7 @@ MOST_VECTORS = 5000  # more lines or dots than this are drawn as pixels, to keep
 FLAT = 0.5  # a map that is no higher than this, over its width, has before above after
 LEGEND = {"loc": "upper left", "bbox_to_anchor": (0, 0), "alignment": "left", "frameon": False}
 LEGEND |= {"fontsize": 9, "title_fontsize": 9, "handletextpad": 0.4, "columnspacing": 1.2}
+LEGEND |= {"handlelength": 1.4, "borderaxespad": 0}
 
 
 class _Panel(NamedTuple):
@@ -58,22 +59,26 @@ class Maps:
         today = today_of(plan) if plan is not None and within and ax is None else None
         plans = [plan] if today is None else [today, plan]
         every = self._new_axes(len(plans)) if ax is None else [ax]
-        panels = [self._panel(axes, x, within) for axes, x in zip(every, plans)]
+        loaded = plan is not None and loading_of(plan) is not None
+        panels = [self._panel(axes, x, within, loaded) for axes, x in zip(every, plans)]
         if today is not None and plan is not None:
             for axes, name, x in zip(every, ("Today", "With the plan"), (today, plan)):
                 _set_title(axes, f"{name}\n{self._shares(x, within)}")
+            if titled:
+                style = {"x": 0.008, "ha": "left", "fontsize": 12, "parse_math": False}
+                every[0].figure.suptitle(_sentence(self._title(plan, ())), **style)
         elif titled:
             _set_title(every[0], self._title(plan, within))
         if self.scene.is_true:
             draw_scale_bar(every[-1], self._study, INK)
         legend = self._legend(panels)
         drawing = every[0].figure
-        if (engine := drawing.get_figure().get_layout_engine()) is not None:
-            engine.execute(drawing.get_figure())
+        if (engine := drawing.figure.get_layout_engine()) is not None:
+            engine.execute(drawing.figure)
         unnamed = 0
         for axes, places, names, _ in panels:
             axes.apply_aspect()
-            radius = 8 * _marker_scale(len(places)) ** 0.5
+            radius = 7 * _marker_scale(len(places)) ** 0.5
             unnamed = len(places) - len(names) + draw_names(axes, names, places, radius, INK)
         remarks = [] if self.scene.is_true else ["schematic layout"]
         remarks += [f"facilities with no room for a name: {unnamed:,}"] if unnamed else []
@@ -92,7 +97,7 @@ class Maps:
         drawing = require("matplotlib.figure", "plot").Figure(size, layout="constrained")
         return list(drawing.subplots(rows, columns, squeeze=False).flat)
 
-    def _panel(self, axes: Any, plan: Plan | None, within: Sequence[float]) -> _Panel:
+    def _panel(self, axes: Any, plan: Plan | None, within: Sequence[float], loaded: bool) -> _Panel:
         from matplotlib.collections import LineCollection
 
         study, scene = self._study, self.scene
@@ -100,21 +105,22 @@ class Maps:
         facilities, demand = plan_tables(study, shown)
         places = scene.facilities(facilities.facility)
         if within:
-            colors = self._painter.by_band(shown, demand, places, within)
+            colors = self._painter.by_band(shown, demand, places, within, loaded)
         else:
             colors = self._painter.by_area(shown, demand, places)
         room = min(axes.bbox.width / axes.figure.dpi / 6, 1)  # a small panel gets finer ink
         dense = max(len(colors.lines), int(np.count_nonzero(demand.weight))) > MOST_VECTORS
         count = len(colors.lines) if study.network is None else len(scene.vertices)
-        width = float(np.clip(22 * room / max(count, 1) ** 0.42, 0.25, 2.0))
+        width = float(np.clip(26 * room / max(count, 1) ** 0.42, 0.25, 2.0))
         style: dict[str, Any] = {"linewidths": width, "capstyle": "round", "rasterized": dense}
         if study.network is None:
             style |= {"linewidths": width / 2, "alpha": 0.45}
         elif study.demand_noun != "vertices":  # the dots are what counts
-            style |= {"alpha": 0.5}
+            style |= {"linewidths": max(0.6 * width, 0.3)}
         axes.add_collection(LineCollection(colors.lines, colors=colors.of_lines, zorder=1, **style))
         dots = scene.demand[demand.position]
-        _draw_demand(axes, dots, _nested(demand), colors.of_demand, dense, room**2)
+        name = study.words.demand
+        _draw_demand(axes, dots, _nested(demand), colors.of_demand, name, dense, room**2)
         if study.sites_are_listed and not np.array_equal(scene.sites, scene.demand):
             _draw_sites(axes, scene.sites)
         _draw_facilities(axes, facilities, places, colors.of_facilities)
@@ -131,7 +137,10 @@ class Maps:
         key = {name: color for panel in panels for name, color in panel.key.items()}
         handles += [Line2D([], [], color=x, linewidth=3, label=name) for name, x in key.items()]
         axes = panels[-1 if self._height <= FLAT else 0].axes
-        return axes.legend(handles=handles, ncols=2, **LEGEND)
+        legend = axes.legend(handles=handles, ncols=2, **LEGEND)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+        return legend
 
     def _title(self, plan: Plan | None, within: Sequence[float]) -> str:
         if plan is None:
@@ -155,7 +164,11 @@ def picture(drawing: Any, kind: str, dpi: int) -> bytes:
 
 
 def _set_title(axes: Any, title: str) -> None:
-    axes.set_title(title[0].upper() + title[1:], loc="left", fontsize=11, parse_math=False)
+    axes.set_title(_sentence(title), loc="left", fontsize=11, parse_math=False)
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
 
 
 def _description(study: StudyData) -> str:
@@ -186,10 +199,10 @@ def _draw_sites(axes: Any, xy: Floats) -> None:
 
 
 def _draw_demand(
-    axes: Any, xy: Floats, weights: Floats, colors: Any, dense: bool, ink: float
+    axes: Any, xy: Floats, weights: Floats, colors: Any, name: str, dense: bool, ink: float
 ) -> None:
     """A dot for each demand. Together they take about the same ink however many there are."""
-    shown, label = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)], "demand"
+    shown, label = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)], name
     if len(weights := weights[shown]):
         even = np.ptp(weights) == 0
         typical = np.clip(5000 * ink / len(weights), 0.1, 22 if even else 45)  # in points squared
@@ -197,8 +210,8 @@ def _draw_demand(
         style = {"linewidths": 0, "alpha": 0.75, "rasterized": dense, "zorder": 2}
         axes.scatter(*xy[shown].T, s=areas, c=colors[shown].tolist(), **style)
         if not even:
-            label = f"demand, by area (largest {figure(float(f'{weights.max():.3g}'))})"
-    axes.scatter([], [], s=30, c=UNSERVED, linewidths=0, label=label)
+            label = f"{name}, by area (largest {figure(float(f'{weights.max():.3g}'))})"
+    axes.scatter([], [], s=30, c=UNSERVED, linewidths=0, label=label.lstrip("_"))  # or it is hidden
 
 
 def _marker_scale(facilities: int) -> float:
@@ -207,11 +220,12 @@ def _marker_scale(facilities: int) -> float:
 
 def _draw_facilities(axes: Any, facilities: FacilityTable, places: Floats, colors: Any) -> None:
     scale = _marker_scale(len(places))
-    for role, marker, size in (("new", "*", 330), ("existing", "s", 95)):
+    for role, marker, size in (("new", "*", 250), ("existing", "s", 70)):
         if rows := [row for row, its_role in enumerate(facilities.role) if its_role == role]:
             style = {"marker": marker, "edgecolors": INK, "linewidths": scale**0.5, "zorder": 4}
             axes.scatter(*places[rows].T, s=size * scale, c=colors[rows].tolist(), **style)
-            axes.scatter([], [], s=size / 2, c="white", label=f"{role} facility", **style)
+            fill = NEW if colors[rows[0]] == NEW else "white"
+            axes.scatter([], [], s=size / 2, c=fill, label=f"{role} facility", **style)
 
 
 def _names(facilities: FacilityTable, loading: Loading | None) -> list[str]:

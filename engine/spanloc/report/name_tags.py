@@ -8,8 +8,10 @@ import numpy as np
 from spanloc.runtime.arrays import Floats
 
 SIDES = [(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)]
-STEPS = [0, 12, 26, 42]  # how much farther from its point a name may move, in points
-PADDING = 2.0  # points
+STEPS = [0, 8, 18, 30, 45]  # how much farther from its point a name may move, in points
+PADDING = 1.5  # points
+CLEARANCE = 8.0  # a name that is nearer to another point needs a line to its own
+FEW = 8  # more names than this are smaller
 
 
 def draw_names(axes: Any, names: Sequence[str], places: Floats, radius: float, color: str) -> int:
@@ -22,17 +24,19 @@ def draw_names(axes: Any, names: Sequence[str], places: Floats, radius: float, c
     frame, left_out = axes.bbox.extents * to_points, 0
     taken = np.c_[points - radius, points + radius]
     plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
-    style = {"fontsize": 9, "color": color, "parse_math": False, "usetex": False, "zorder": 5}
+    style = {"color": color, "parse_math": False, "usetex": False, "zorder": 5}
+    style |= {"fontsize": 9 if len(names) <= FEW else 8}
     style |= {"ha": "center", "va": "center", "bbox": plate, "in_layout": False}
-    for name, place, point in zip(names, places, points):
+    for row, (name, place, point) in enumerate(zip(names, places, points)):
         if not np.isfinite(point).all():
             continue
         probe = axes.text(0, 0, name, **style)
         half = probe.get_window_extent().size * to_points / 2 + PADDING
         probe.remove()
+        others = np.delete(taken[: len(points)], row, axis=0) + CLEARANCE * np.array([-1, -1, 1, 1])
         for offset, step in _offsets(half, radius):
             box = np.r_[point + offset - half, point + offset + half]
-            if _is_free(box, taken, frame):
+            if _is_free(box, taken, frame) and (step or _is_free(box, others, frame)):
                 leader = {"arrowstyle": "-", "linewidth": 0.7, "shrinkA": 0, "shrinkB": radius / 2}
                 joined = {"arrowprops": leader} if step else {}
                 axes.annotate(name, place, offset, textcoords="offset points", **joined, **style)

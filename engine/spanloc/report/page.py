@@ -5,6 +5,7 @@ Text reaches the page only through `_text`, which escapes it.
 
 import base64
 import html
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -101,7 +102,7 @@ def _maps(report: Report) -> Iterator[str]:
     if not maps.scene.is_true:
         remarks.append("The network has no coordinates, so the layout is schematic.")
     if study.network is None:
-        remarks.append("A straight line joins each demand to its facility; it is not the route.")
+        remarks.append("A straight line joins each demand to its facility.")
     if unplaced := maps.unplaced(plan):
         remarks.append(f"Demands and facilities left out for want of a position: {unplaced:,}.")
     if report.within:
@@ -129,11 +130,20 @@ def _assumptions(study: StudyData) -> str:
         lines.append(
             f"the network has {len(net.weights):,} vertices and {len(net.lengths):,} {links}"
         )
-    if study.files:  # a page is handed on, so it does not tell the user's folders
+    if study.files:
         lines.append("read from " + ", ".join(dict.fromkeys(Path(x).name for x in study.files)))
-    lines += dict.fromkeys([*study.summary, *study.notes])
+    lines += dict.fromkeys(_without_folders(x, study) for x in (*study.summary, *study.notes))
     items = [f"<li>{_text(line)}</li>" for line in lines]
     return _block("What was read and assumed", ["<ul>", *items, "</ul>"], len(items) <= SHORT)
+
+
+def _without_folders(note: str, study: StudyData) -> str:
+    """A page is handed on, and a note names a file as it was typed: by any tail of its path."""
+    for path in map(Path, study.files):
+        for start in range(len(path.parts) - 1):
+            tail = re.escape(str(Path(*path.parts[start:])))
+            note = path.name.join(re.split(rf"(?:[.~]+[/\\])*{tail}", note))
+    return note
 
 
 def _origin(report: Report) -> str:

@@ -18,6 +18,7 @@ from spanloc.runtime.extras import require
 from spanloc.runtime.files import Pathlike
 
 SUFFIXES = (".png", ".svg", ".pdf")
+GRID = "#e3e3e3"
 
 
 def plot(
@@ -76,14 +77,16 @@ def _draw_curve(axes: Any, solutions: Sequence[Solution]) -> None:
         axes.fill_between(p, bound, cost, color=COLORS[0], alpha=0.2, label="not yet ruled out")
         axes.legend(frameon=False)
     axes.set(xlabel="new facilities", ylabel=objective_name(solutions[0]), ylim=(0, None))
+    axes.yaxis.label.set_parse_math(False)  # it may have the name of a user's column
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(lambda value, _: figure(value))
-    axes.grid(axis="y", color="#e3e3e3")
+    axes.grid(axis="y", color=GRID)
     axes.spines[["top", "right"]].set_visible(False)
     if solutions[0].problem == "max-cover" and (total := total_weight(solutions[0])):
         axes.set_ylim(0, 1.03 * total)
         shares = axes.secondary_yaxis("right", (lambda y: y / total, lambda share: share * total))
         shares.set_ylabel("share covered")
         shares.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        axes.set_yticks(np.linspace(0, total, 6))  # so that the grid serves both scales
-        shares.set_yticks(np.linspace(0, 1, 6))
+        axes.grid(False)  # the grid goes with the shares
+        for share in np.linspace(0.2, 1, 5):
+            axes.axhline(share * total, color=GRID, linewidth=0.8, zorder=0)
