@@ -117,7 +117,9 @@ class Maps:
             style |= {"linewidths": width / 2, "alpha": 0.45}
         elif study.demand_noun != "vertices":  # the dots are what counts
             style |= {"linewidths": max(0.6 * width, 0.3)}
-        axes.add_collection(LineCollection(colors.lines, colors=colors.of_lines, zorder=1, **style))
+        axes.add_collection(
+            LineCollection(colors.lines, colors=_rgba(colors.of_lines), zorder=1, **style)
+        )
         dots = scene.demand[demand.position]
         name = study.words.demand
         _draw_demand(axes, dots, _nested(demand), colors.of_demand, name, dense, room**2)
@@ -167,6 +169,14 @@ def _set_title(axes: Any, title: str) -> None:
     axes.set_title(_sentence(title), loc="left", fontsize=11, parse_math=False)
 
 
+def _rgba(colors: Any) -> Floats:
+    """Matplotlib is slow to read many colors by name, and a map has few that differ."""
+    from matplotlib.colors import to_rgba_array
+
+    names, which = np.unique(np.atleast_1d(colors), return_inverse=True)
+    return to_rgba_array(names.tolist())[which]
+
+
 def _sentence(text: str) -> str:
     return text[0].upper() + text[1:]
 
@@ -208,7 +218,7 @@ def _draw_demand(
         typical = np.clip(5000 * ink / len(weights), 0.1, 22 if even else 45)  # in points squared
         areas = weights * min(typical / weights.mean(), 260 * ink / weights.max())
         style = {"linewidths": 0, "alpha": 0.75, "rasterized": dense, "zorder": 2}
-        axes.scatter(*xy[shown].T, s=areas, c=colors[shown].tolist(), **style)
+        axes.scatter(*xy[shown].T, s=areas, c=_rgba(colors[shown]), **style)
         if not even:
             label = f"{name}, by area (largest {figure(float(f'{weights.max():.3g}'))})"
     axes.scatter([], [], s=30, c=UNSERVED, linewidths=0, label=label.lstrip("_"))  # or it is hidden

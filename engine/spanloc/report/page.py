@@ -5,6 +5,7 @@ Text reaches the page only through `_text`, which escapes it.
 
 import base64
 import html
+import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.resources import files
@@ -26,6 +27,7 @@ from spanloc.runtime.version import __version__
 MOST_ROWS = 500
 SHORT = 16  # a table of up to this many rows is kept on one sheet of paper
 LONG_WORD = 24  # a cell with a longer word may break it, so that its table fits the sheet
+HEAVY = 2_500_000  # bytes of a map
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -116,11 +118,21 @@ def _maps(report: Report) -> Iterator[str]:
 
 
 def _figure(title: str, drawing: Any, caption: Sequence[str]) -> str:
-    """The map is in pixels, so a city makes the page no larger than its picture."""
-    data = base64.b64encode(picture(drawing, "png", dpi=200)).decode()
+    data = base64.b64encode(_png(drawing)).decode()
     image = f'<img alt="{_text(title)}" src="data:image/png;base64,{data}">'
     below = f"<figcaption>{_text(' '.join(caption))}</figcaption>"
     return _block(title, [f"<figure>{image}\n{below}</figure>"])
+
+
+def _png(drawing: Any) -> bytes:
+    """A dense map gets a palette. It then takes at most a byte a pixel, however large the city."""
+    from PIL import Image  # which matplotlib depends on
+
+    if len(data := picture(drawing, "png", dpi=200)) <= HEAVY:
+        return data
+    image, file = Image.open(io.BytesIO(data)).convert("RGB"), io.BytesIO()
+    image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "png")
+    return file.getvalue()
 
 
 def _assumptions(study: StudyData) -> str:
