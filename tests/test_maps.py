@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 import spanloc
 from spanloc import EdgePoint, InputError, Network, Study
@@ -21,8 +22,8 @@ def road(write, xs=(0, 1000), length=1000, crs=None, column="length"):
 def key(figure):
     """The legend's entry for each color."""
     (legend,) = [x.get_legend() for x in figure.axes if x.get_legend()]
-    lines = [x for x in legend.legend_handles if hasattr(x, "get_linestyle") and x.get_label()]
-    return {to_hex(x.get_color()): x.get_label() for x in lines if hasattr(x, "get_xydata")}
+    lines = [x for x in legend.legend_handles if isinstance(x, Line2D)]
+    return {to_hex(x.get_color()): x.get_label() for x in lines}
 
 
 def runs(axes):

@@ -137,9 +137,12 @@ class Maps:
 
         handles = panels[-1].axes.get_legend_handles_labels()[0]
         key = {name: color for panel in panels for name, color in panel.key.items()}
-        handles += [Line2D([], [], color=x, linewidth=3, label=name) for name, x in key.items()]
+        colors = [Line2D([], [], color=x, linewidth=3, label=name) for name, x in key.items()]
+        if len(colors) > 1:  # bands get a column of their own
+            rows, blank = max(len(handles), len(colors)), Line2D([], [], linewidth=0, label=" ")
+            handles, colors = (x + [blank] * (rows - len(x)) for x in (handles, colors))
         axes = panels[-1 if self._height <= FLAT else 0].axes
-        legend = axes.legend(handles=handles, ncols=2, **LEGEND)
+        legend = axes.legend(handles=handles + colors, ncols=2, **LEGEND)
         for text in legend.get_texts():
             text.set_parse_math(False)
         return legend

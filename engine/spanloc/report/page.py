@@ -138,7 +138,7 @@ def _png(drawing: Any) -> bytes:
 def _assumptions(study: StudyData) -> str:
     lines = [f"demands: {np.count_nonzero(study.weights):,}; sites: {len(study.sites.ids):,}"]
     if (net := study.network) is not None:
-        links = "arcs, followed from the facility to the demand" if net.directed else "edges"
+        links = "one-way arcs" if net.directed else "edges"
         lines.append(
             f"the network has {len(net.weights):,} vertices and {len(net.lengths):,} {links}"
         )
