@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanloc.errors import InfeasibleError
-from spanloc.model.distances import Sites
+from spanloc.model.distances import ANY_REACH, Sites
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
@@ -22,7 +22,7 @@ def weighted_reach(weight: Floats, radius: float) -> Floats:
 
 def sites_in_reach(instance: Instance, sites: Sites, reach: Floats, wanted: Flags) -> Ints:
     """By demand, how many of these sites are within its reach; 0 where it is not wanted."""
-    distances, reach = instance.distances, np.minimum(reach, np.finfo(float).max / 4)
+    distances, reach = instance.distances, np.minimum(reach, ANY_REACH)
     count = np.zeros(len(reach), np.int64)
     demands = distances.demand_order[wanted[distances.demand_order]]
     vertices = distances.site_order[np.isin(distances.site_order, sites.vertex[sites.edge < 0])]

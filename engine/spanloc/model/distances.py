@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
 
+ANY_REACH = float(np.finfo(float).max) / 4
+"""Beyond every path, yet short of the inf that means unreachable, even after a tolerance."""
+
 
 class Sites(NamedTuple):
     """Site i is `offset[i]` along `edge[i]` from `vertex[i]`; on the vertex if the edge is -1."""

@@ -46,12 +46,8 @@ def place_of(net: Network, xy: Floats, site: Any, aspect: float) -> Floats:
     return split_line(line_between(net, xy, a, b), site.offset / length, aspect)[1][0]
 
 
-def aspect_of(net: Network) -> float:
-    """How long a unit of x is beside a unit of y: the cosine of the latitude, for degrees."""
-    return aspect_at(context_of(net).xy, context_of(net).crs)
-
-
 def aspect_at(xy: Floats | None, crs: str | None) -> float:
+    """How long a unit of x is beside a unit of y: the cosine of the latitude, for degrees."""
     if xy is None or crs != LON_LAT or not is_placed(xy).any():
         return 1.0
     return float(np.cos(np.radians(np.nanmean(xy[:, 1]))))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from spanloc.methods.capacitated.knapsacks import Knapsack
 from spanloc.methods.capacitated.layout import Layout, blocks
 from spanloc.methods.capacitated.relaxation import Relaxation, evaluate, fix, list_pairs, settle
-from spanloc.methods.capacitated.selection import OPEN, SHUT, Selection
+from spanloc.methods.capacitated.selection import FREE, OPEN, SHUT, Selection
 from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import helper, kernel
@@ -92,7 +92,7 @@ class Ascent:
 
     def root(self) -> Node:
         layout = self._layout
-        state = np.where(np.arange(len(layout.cost)) < layout.candidates, 0, OPEN)
+        state = np.where(np.arange(len(layout.cost)) < layout.candidates, FREE, OPEN)
         limits = np.array([[0, layout.candidates, layout.least, layout.most]])
         return Node(state, limits, self._packed(), self._first, np.zeros(len(state)))
 
@@ -107,7 +107,7 @@ class Ascent:
             self._progress["bound"] = np.inf
             return None
         self._restart(node, upper)
-        self._climb_in_rounds(selection, steps, upper, cutoff)
+        self._ascend_in_rounds(selection, steps, upper, cutoff)
         self.work += int(self._progress["work"][0])
         if self.bound >= cutoff:
             return None
@@ -125,14 +125,16 @@ class Ascent:
         volume.scale[:] = (np.minimum(self._typical, upper) + node.multiplier) * unsettled
         volume.direction[:] = volume.usage[:] = volume.service[:] = 0
         self.relaxation.price[:] = node.price
-        self._progress[0] = 0, 0, 1, 0, 0, 0, -np.inf, FIRST_PACE, 0.0
+        self._progress.fill(0)
+        self._progress["bound"], self._progress["pace"] = -np.inf, FIRST_PACE
+        self._progress["capped"] = 1  # so that the first step lists the pairs
 
-    def _climb_in_rounds(
+    def _ascend_in_rounds(
         self, selection: Selection, steps: int, upper: float, cutoff: float
     ) -> None:
         arrays, before = (self.relaxation, selection, self._sack, self._volume), -np.inf
         for rounds in range(MOST_ROUNDS + 1):
-            while not _climb(*arrays, rounds * steps or steps // 2, upper, cutoff):
+            while not _ascend(*arrays, rounds * steps or steps // 2, upper, cutoff):
                 self._control.check()
             bound = self.bound
             gap = min(cutoff, bound + AIM * abs(bound)) - before
@@ -155,7 +157,7 @@ def _first_multipliers(layout: Layout) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _climb(
+def _ascend(
     relaxation: Relaxation,
     selection: Selection,
     sack: Knapsack,

@@ -122,7 +122,7 @@ class Incumbent:
         if routed and (thorough or routed.value < self._best_split):
             if not self._layout.whole:
                 self._offer_split(routed)
-            routed = self._replace_sites(self._recentre(routed))
+            routed = self._replace_sites(self._recenter(routed))
             self._best_split = min(self._best_split, routed.value)
         if routed and self._layout.whole and routed.value < self.proof:
             self._anneal(routed, service if routed.sites is sites else None)
@@ -134,7 +134,7 @@ class Incumbent:
     def _offer_split(self, routed: Routed) -> float:
         return self.offer(routed.flows._replace(facility=routed.sites[routed.flows.facility]))
 
-    def _recentre(self, routed: Routed) -> Routed:
+    def _recenter(self, routed: Routed) -> Routed:
         """Move every site at once to the best that holds its load, for as long as that helps."""
         layout = self._layout
         while True:

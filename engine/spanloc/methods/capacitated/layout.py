@@ -59,7 +59,7 @@ def layout_of(table: Table, control: Control) -> Layout:
         opening_cost=opening_cost[column],
         whole=whole,
         candidates=len(new),
-        least=least if opening_cost.any() else max(least, most),
+        least=least if opening_cost.any() else max(least, most),  # a free site cannot hurt
         most=most,
         column=column,
         regions=regions,

@@ -71,7 +71,7 @@ class _Best:
             rows, columns, share = plan.flows
             value = share @ table.cost[rows, columns] + table.opening_cost[plan.columns].sum()
             if value < self.value:
-                self.value, self.outcome = value, outcome_of(self.instance, sites, plan, 0.0)
+                self.value, self.outcome = value, outcome_of(self.instance, sites, plan)
 
     def in_table(self, sites: Ints) -> TablePlan | None:
         """The plan in the table of these sites, which are sorted and include its own."""
@@ -120,9 +120,9 @@ def _shortlist(instance: Instance, plan: Sites, size: int, rng: np.random.Genera
     order = order[instance.candidate[order]]
     spread = min(2 * plan.size, (size + plan.size) // 2, len(order))
     listed = np.isin(order, fill(instance, plan, spread, drawn=True).vertex)
-    if len(centres := np.flatnonzero(np.isin(order, plan.vertex))):
+    if len(centers := np.flatnonzero(np.isin(order, plan.vertex))):
         more = size - np.count_nonzero(listed)
         away = np.maximum(len(order) / plan.size, 2.0) ** rng.random(more)
-        near = np.resize(centres, more) + (rng.choice([-1, 1], more) * away).astype(np.int64)
+        near = np.resize(centers, more) + (rng.choice([-1, 1], more) * away).astype(np.int64)
         listed[near.clip(0, len(order) - 1)] = True
     return np.sort(order[listed])

@@ -77,12 +77,12 @@ def distances_from(instance: Instance, sites: Ints, control: Control) -> Floats:
     return table
 
 
-def outcome_of(instance: Instance, sites: Ints, plan: TablePlan, bound: float) -> Outcome:
-    """A plan for the table of these sites, in the instance's numbers."""
+def outcome_of(instance: Instance, sites: Ints, plan: TablePlan) -> Outcome:
+    """A plan for the table of these sites, in the instance's numbers, with no bound yet."""
     size, old, flows = len(plan.columns), instance.existing.size, plan.flows
     position = np.r_[np.full(len(sites), -1), size + np.arange(old)]
     position[plan.columns] = np.arange(size)
     flows = Flows(
         np.flatnonzero(instance.weight)[flows.demand], position[flows.facility], flows.share
     )
-    return Outcome(Sites.on(sites[plan.columns]), bound, flows)
+    return Outcome(Sites.on(sites[plan.columns]), 0.0, flows)

@@ -31,13 +31,13 @@ def _within(bits: Bits, a: int, other: Bits, b: int) -> bool:
 
 
 @kernel
-def mark_sites(near: Neighbourhoods, rows: Ints, reach: Floats, bits: Bits, offset: int) -> None:
-    """Set bit offset + i of every site that covers the demand with neighbourhood `rows[i]`."""
+def mark_sites(near: Neighbourhoods, rows: Ints, reach: Floats, bits: Bits) -> None:
+    """Set bit i of every site that covers the demand with neighbourhood `rows[i]`."""
     for i in range(len(rows)):
         for entry in range(near.first[rows[i]], near.first[rows[i] + 1]):
             if near.distance[entry] > reach[i]:
                 break
-            bits[near.member[entry], (offset + i) >> 6] |= 1 << ((offset + i) & 63)
+            bits[near.member[entry], i >> 6] |= 1 << (i & 63)
 
 
 @kernel

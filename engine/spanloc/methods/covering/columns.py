@@ -41,10 +41,15 @@ class Columns(NamedTuple):
 
     def incidence(self) -> Incidence:
         column, row = np.divmod(np.flatnonzero(self.flags()), self.rows)
-        column_first = np.searchsorted(column, np.arange(len(self.bits) + 1))
-        by_row = row.astype(np.min_scalar_type(self.rows)).argsort(kind="stable")
-        row_first = np.searchsorted(row[by_row], np.arange(self.rows + 1))
-        return Incidence(column_first, row, row_first, column[by_row])
+        return incidence_of(row, column, self.rows, len(self.bits))
+
+
+def incidence_of(row: Ints, column: Ints, rows: int, columns: int) -> Incidence:
+    """From the entries of a matrix, listed by column."""
+    column_first = np.searchsorted(column, np.arange(columns + 1))
+    by_row = row.astype(np.min_scalar_type(rows)).argsort(kind="stable")
+    row_first = np.r_[0, np.bincount(row, minlength=rows).cumsum()]
+    return Incidence(column_first, row, row_first, column[by_row])
 
 
 def columns_for(
@@ -52,7 +57,7 @@ def columns_for(
 ) -> Columns:
     """The undominated sites for the demands of `near[rows]`, each with its own reach."""
     bits = no_bits(len(instance.candidate), len(rows))
-    mark_sites(near, rows, reach, bits, 0)
+    mark_sites(near, rows, reach, bits)
     columns = vertex_columns(instance, bits, len(rows))
     if instance.absolute:
         points, covered = _inside_edges(instance, near, rows, reach, bits)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spanloc.methods.covering.peaks import peaks
 from spanloc.methods.covering.ranges import Ranges, sum_columns, sum_rows, summable
-from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.arrays import Floats
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import kernel
 from spanloc.runtime.tolerances import COUNT_MARGIN
@@ -34,19 +35,6 @@ class _Side(NamedTuple):
 
 def _side(value: Floats, entries: Floats) -> _Side:
     return _Side(value, np.zeros(len(value)), 1 / np.maximum(entries, 1), np.empty(len(value) + 1))
-
-
-def peaks(score: Floats, have: Ints, blocks: int, most: int) -> Ints:
-    """`have` and up to `most` more: the best positive scores, one at most from each block.
-
-    Neighbours in the spatial order are much alike, so the blocks spread the choice out.
-    """
-    size = max(len(score) // blocks, 1)
-    score = np.r_[score, np.zeros(-len(score) % size)]
-    score[have] = 0.0
-    best = score.reshape(-1, size).argmax(axis=1) + np.arange(0, len(score), size)
-    best = best[score[best] > 0]
-    return np.sort(np.r_[have, best[np.argsort(-score[best], kind="stable")[:most]]])
 
 
 class FractionalCover:

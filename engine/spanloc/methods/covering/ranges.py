@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanloc.distances.graphs import GraphDistances
+from spanloc.model.distances import ANY_REACH
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
@@ -30,6 +31,18 @@ class Ranges(NamedTuple):
     @property
     def columns(self) -> int:
         return len(self.first) - 1
+
+    @property
+    def entries(self) -> int:
+        return int(self.cuts[1::2].sum(dtype=np.int64) - self.cuts[::2].sum(dtype=np.int64))
+
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The row and the column of every entry, by column."""
+        sizes = self.column_sums(np.ones(self.rows)).astype(np.int64)
+        return _spanned(self.cuts), np.repeat(np.arange(self.columns), sizes)
+
+    def rows_of(self, column: int) -> Ints:
+        return _spanned(self.cuts[self.first[column] : self.first[column + 1]])
 
     def column_sums(self, by_row: Floats) -> Floats:
         """Aᵀu. Its error is relative to the sum of all of u, and is 0 if u is `summable`."""
@@ -56,6 +69,13 @@ class Ranges(NamedTuple):
         return Ranges(first, room[: first[-1]], self.rows if rows is None else int(rank[-1]))
 
 
+def _spanned(cuts: NDArray[np.uint32]) -> Ints:
+    """The numbers in these ranges."""
+    start, stop = cuts.astype(np.int64).reshape(-1, 2).T
+    length = stop - start
+    return np.asarray(np.arange(length.sum()) + np.repeat(stop - length.cumsum(), length))
+
+
 class Coverage(NamedTuple):
     matrix: Ranges
     site: Ints
@@ -72,7 +92,7 @@ def coverage(
     A distance is compared just as `instance.serve` gives it. Raises TimeUp or OutOfRoom.
     """
     distances = instance.distances
-    reach = np.where(wanted, np.minimum(reach, np.finfo(float).max / 4), -1.0)
+    reach = np.where(wanted, np.minimum(reach, ANY_REACH), -1.0)
     useful = instance.candidate
     if isinstance(distances, GraphDistances):
         useful = useful & ~_outdone_leaves(distances, useful, reach)

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from spanloc.distances.neighbourhoods import MOST_ENTRIES
-from spanloc.methods.covering.fractional_cover import FractionalCover, peaks
+from spanloc.methods.covering.columns import incidence_of
+from spanloc.methods.covering.fractional_cover import FractionalCover
 from spanloc.methods.covering.local_search import (
     Incidence,
     LocalSearch,
@@ -17,6 +18,7 @@ from spanloc.methods.covering.local_search import (
     search_on,
     start_from_columns,
 )
+from spanloc.methods.covering.peaks import peaks
 from spanloc.methods.covering.ranges import Ranges, coverage
 from spanloc.methods.covering.set_cover import Decision
 from spanloc.model.backup import weighted_reach
@@ -126,13 +128,6 @@ def _patience(size: int, enough: int) -> int:
 
 def _incidence(matrix: Ranges, rows: Flags) -> Incidence:
     part = matrix.take(np.arange(matrix.columns), rows)
-    start, stop = part.cuts.astype(np.int64).reshape(-1, 2).T
-    ends = np.r_[0, (stop - start).cumsum()]
-    if ends[-1] > MOST_ENTRIES:
+    if part.entries > MOST_ENTRIES:
         raise OutOfRoom
-    row = np.arange(ends[-1]) + np.repeat(start - ends[:-1], stop - start)
-    column_first = ends[part.first // 2]
-    column = np.repeat(np.arange(part.columns), np.diff(column_first))
-    by_row = row.astype(np.min_scalar_type(part.rows)).argsort(kind="stable")
-    row_first = np.r_[0, np.bincount(row, minlength=part.rows).cumsum()]
-    return Incidence(column_first, row, row_first, column[by_row])
+    return incidence_of(*part.pairs(), part.rows, part.columns)

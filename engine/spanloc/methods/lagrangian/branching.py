@@ -20,7 +20,7 @@ from spanloc.runtime.control import TimeUp
 ITERATIONS = 100  # of the ascent, at a time
 WARMER = 2.5  # a node's ascent starts with this many times the smoothing that it ends with
 DIVE_EVERY = 4  # nodes
-GOOD_PROGRESS = 0.7  # a node goes on while they leave under this share of its gap
+GOOD_PROGRESS = 0.7  # a node's ascents go on while each leaves under this share of its gap
 
 SEEDS = 6  # regions are grown around this many sites
 WHOLE_SITE = 0.9  # out to where their usage adds up to this
@@ -50,7 +50,7 @@ class TreeSearch:
                 best.control.report(best.value, bound)
                 best.control.check()
                 if self._ascents_left < 0 and (dual := self._try_program(root, bound)):
-                    nodes = [(dual.bound, next(order), dual.node)]  # branched on below
+                    nodes = [(dual.bound, next(order), dual.node)]  # replaced by its children below
                 else:
                     dual = self._ascend(node, bound)
                 if dual.bound < best.cutoff:

@@ -133,7 +133,7 @@ class Root:
         return node._replace(free=free, group=node.group[sites], usage=node.usage[sites])
 
     def _ascend(self, sites: Ints, whole: bool) -> tuple[Relaxation, DualBound]:
-        best, length = self._best, 1 + whole
+        best, length = self._best, 2 if whole else 1
         self._start_from_plan()
         relaxation = Relaxation(best, sites, self._node.multiplier, self._margin)
         least = coldest(best, self._reached)

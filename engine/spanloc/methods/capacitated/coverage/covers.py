@@ -9,8 +9,9 @@ import numpy as np
 from spanloc.errors import InfeasibleError
 from spanloc.methods.capacitated.coverage import bounds
 from spanloc.methods.capacitated.coverage.program import Found, solve_program
-from spanloc.methods.capacitated.coverage.question import Plan, Question, in_order, question, within
+from spanloc.methods.capacitated.coverage.question import Question, in_order, question, within
 from spanloc.methods.capacitated.coverage.swaps import better_plans, drafted, smaller_covers
+from spanloc.methods.capacitated.table import TablePlan
 from spanloc.model.distances import NO_SITES
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Count, Cover, MaxCover
@@ -32,7 +33,7 @@ class _Record:
         self.instance, self.control, self.bound, self.value = instance, control, bound, math.inf
         self.outcome: Outcome | None = None
 
-    def offer(self, asked: Question, plan: Plan | None) -> None:
+    def offer(self, asked: Question, plan: TablePlan | None) -> None:
         if plan is not None and asked.value(plan) < self.value and asked.holds(plan):
             self.value, self.outcome = asked.value(plan), asked.outcome(self.instance, plan)
 
@@ -120,7 +121,7 @@ def solve_max_cover(
 
 def swaps_for(asked: Question) -> int:
     """How many swaps may fail in a row. A small model is solved sooner than many are tried."""
-    return min(asked.entries // ENTRIES_PER_SWAP, MOST_SWAPS)
+    return min(asked.matrix.entries // ENTRIES_PER_SWAP, MOST_SWAPS)
 
 
 def sampled(instance: Instance, kept: Ints, size: int) -> Ints:

@@ -8,7 +8,8 @@ import copy
 
 import numpy as np
 
-from spanloc.methods.capacitated.coverage.question import Plan, Question
+from spanloc.methods.capacitated.coverage.question import Question
+from spanloc.methods.capacitated.table import TablePlan
 from spanloc.methods.covering.ranges import Ranges
 from spanloc.model.capacities import Flows
 from spanloc.runtime.arrays import Flags, Floats, Ints
@@ -61,7 +62,7 @@ class Draft:
         return float(self.worth[self.unserved].sum())
 
     def open(self, column: int) -> None:
-        rows = self.asked.rows_of(column)
+        rows = self.asked.matrix.rows_of(column)
         self.balls[column] = rows = rows[self._rank[rows].argsort(kind="stable")]
         self.count[rows] += 1
         self._take(column, rows[self.owner[rows] < 0])
@@ -111,7 +112,7 @@ class Draft:
         )
         return float(lost @ (self.worth[rows] * urgency[rows]))
 
-    def plan(self) -> Plan:
+    def plan(self) -> TablePlan:
         owner, width = self.owner.copy(), self.asked.matrix.columns
         if not self.limited:
             for column, rows in self.balls.items():
@@ -119,7 +120,9 @@ class Draft:
         served = np.flatnonzero(owner >= 0)
         pairs, pair = np.unique(self._row[served] * width + owner[served], return_inverse=True)
         share = np.bincount(pair) / np.bincount(self._row)[pairs // width]
-        return Plan(np.array(self.columns, np.int64), Flows(pairs // width, pairs % width, share))
+        return TablePlan(
+            np.array(self.columns, np.int64), Flows(pairs // width, pairs % width, share)
+        )
 
     def _levels(self) -> Floats:
         """By site, the moves that it takes to pass its room to an unserved row. Those are last."""

@@ -27,7 +27,7 @@ class Groups(NamedTuple):
 
 
 def grouped(asked: Question) -> Groups:
-    (row, column), rows = asked.pairs(), asked.matrix.rows
+    (row, column), rows = asked.matrix.pairs(), asked.matrix.rows
     worth = np.zeros(rows) if asked.worth is None else asked.worth
     loaded = asked.load > 0
     if asked.split:

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.methods.capacitated.coverage.groups import Groups, grouped, shared_out
-from spanloc.methods.capacitated.coverage.question import Plan, Question
+from spanloc.methods.capacitated.coverage.question import Question
 from spanloc.methods.capacitated.coverage.swaps import drafted
+from spanloc.methods.capacitated.table import TablePlan
 from spanloc.methods.mip import Answer, Model
 from spanloc.model.capacities import Flows
 from spanloc.model.problems import Count
@@ -31,16 +32,16 @@ _ATTEMPTS = (_USUAL, 0.0), (MIP_FEASIBILITY, 0.0), (MIP_FEASIBILITY, 100 * MIP_F
 
 
 class Found(NamedTuple):
-    plan: Plan | None = None
+    plan: TablePlan | None = None
     bound: float = -math.inf
     """On `Question.value`, for plans of the count that was asked. inf if there are none."""
 
 
 def solve_program(asked: Question, count: Count, control: Control, any_plan: bool = False) -> Found:
     """The best plan, or with `any_plan` the first. Nothing is found if the model is too large."""
-    if asked.entries > MOST_ENTRIES:
+    if asked.matrix.entries > MOST_ENTRIES:
         return Found()
-    if asked.split or not asked.load.any() or asked.entries <= FEW_ENTRIES:
+    if asked.split or not asked.load.any() or asked.matrix.entries <= FEW_ENTRIES:
         return _solve(asked, count, control, any_plan)
     # With split demand the model is far easier. Its bound holds, and its sites often do.
     guide, bound = _solve(asked._replace(split=True), count, control, any_plan)
@@ -58,7 +59,8 @@ def _solve(asked: Question, count: Count, control: Control, any_plan: bool) -> F
     program, bound = _Program(asked, grouped(asked), count), -math.inf
     if len(program.groups.group) > MOST_PAIRS or len(program.group) > MOST_FLOWS:
         return Found()
-    for tolerance, margin in _ATTEMPTS[asked.worth is not None :]:
+    # A count is safe at the usual tolerance. A weight is not.
+    for tolerance, margin in _ATTEMPTS if asked.worth is None else _ATTEMPTS[1:]:
         if control.expired():
             break
         answer = program.model(margin, any_plan).solve(
@@ -91,7 +93,9 @@ class _Program:
         fits, size = room[tight] / load[tight], groups.size[self.group]
         self.step = np.minimum(fits, 1.0) if asked.split else np.ones(len(fits))
         """By flow, the units for which 1 stands. It keeps a huge load's coefficient near 1."""
-        self.most = 1.0 + 0 * size if asked.split else np.minimum(size, (fits * (1 + USER)) // 1)
+        self.most = (
+            np.ones(len(size)) if asked.split else np.minimum(size, (fits * (1 + USER)) // 1)
+        )
         self.has_loose = self._by_group(self.loose) > 0
         earned = np.r_[groups.worth[self.group] * self.step, groups.worth[self.has_loose]]
         self.unit = (earned.max(initial=0) or 1.0) / MIP_FLOW_VALUE
@@ -167,7 +171,7 @@ class _Program:
             return math.ceil(answer.dual_bound - 100 * COUNT_MARGIN)
         return answer.dual_bound * self.unit * (1 + PROOF)
 
-    def plan(self, x: Floats) -> Plan:
+    def plan(self, x: Floats) -> TablePlan:
         asked, groups, columns = self.asked, self.groups, len(self.asked.capacity)
         is_open = x[:columns] > 0.5
         backed = self._by_group(is_open[groups.column]) >= asked.times
@@ -184,7 +188,9 @@ class _Program:
             np.r_[groups.column[pairs[first]], column],
             np.r_[groups.size[easy], units],
         )
-        return Plan(np.flatnonzero(is_open[: len(asked.site)]), shared_out(asked, groups, flows))
+        return TablePlan(
+            np.flatnonzero(is_open[: len(asked.site)]), shared_out(asked, groups, flows)
+        )
 
     def _trimmed(self, group: Ints, column: Ints, share: Floats) -> Floats:
         """Shares less HiGHS's errors, as far as scaling can remove those."""

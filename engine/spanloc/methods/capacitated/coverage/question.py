@@ -4,20 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spanloc.methods.capacitated.table import TablePlan
 from spanloc.methods.covering.ranges import Ranges
 from spanloc.model.capacities import Flows
-from spanloc.model.distances import Sites
+from spanloc.model.distances import ANY_REACH, Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
 from spanloc.runtime.tolerances import USER
-
-
-class Plan(NamedTuple):
-    columns: Ints
-    """The open ones, less the existing."""
-    flows: Flows
-    """From rows to columns."""
 
 
 class Question(NamedTuple):
@@ -40,30 +34,16 @@ class Question(NamedTuple):
     def existing(self) -> Ints:
         return np.arange(len(self.site), self.matrix.columns)
 
-    @property
-    def entries(self) -> int:
-        cuts = self.matrix.cuts
-        return int(cuts[1::2].sum(dtype=np.int64) - cuts[::2].sum(dtype=np.int64))
-
     def columns_of(self, sites: Ints) -> Ints:
         return np.flatnonzero(np.isin(self.site, sites))
 
-    def rows_of(self, column: int) -> Ints:
-        matrix = self.matrix
-        return spanned(matrix.cuts[matrix.first[column] : matrix.first[column + 1]])
-
-    def pairs(self) -> tuple[Ints, Ints]:
-        """The row and the column of every entry, by column."""
-        sizes = self.matrix.column_sums(np.ones(self.matrix.rows)).astype(np.int64)
-        return spanned(self.matrix.cuts), np.repeat(np.arange(len(sizes)), sizes)
-
-    def value(self, plan: Plan) -> float:
+    def value(self, plan: TablePlan) -> float:
         """The count of new sites, or minus what is earned. Less is better."""
         if self.worth is None:
             return len(plan.columns)
         return -float(self.worth[plan.flows.demand] @ plan.flows.share)
 
-    def holds(self, plan: Plan) -> bool:
+    def holds(self, plan: TablePlan) -> bool:
         """Whether the plan keeps every rule, with some of the final check's tolerance to spare."""
         flows, every = plan.flows, np.r_[plan.columns, self.existing]
         served = np.bincount(flows.demand, flows.share, self.matrix.rows)
@@ -74,7 +54,7 @@ class Question(NamedTuple):
             and (self.worth is not None or (served >= 1 - USER / 2).all())
         )
 
-    def outcome(self, instance: Instance, plan: Plan) -> Outcome:
+    def outcome(self, instance: Instance, plan: TablePlan) -> Outcome:
         """The plan in the instance's numbers, with no bound yet."""
         sites, (row, column, share) = Sites.on(self.site[plan.columns]), plan.flows
         if instance.capacities is None:
@@ -82,13 +62,6 @@ class Question(NamedTuple):
         position = np.full(self.matrix.columns, -1)
         position[np.r_[plan.columns, self.existing]] = np.arange(sites.size + len(self.existing))
         return Outcome(sites, 0.0, Flows(self.demand[row], position[column], share))
-
-
-def spanned(cuts: np.ndarray) -> Ints:
-    """The numbers in these ranges."""
-    start, stop = cuts.astype(np.int64).reshape(-1, 2).T
-    length = stop - start
-    return np.asarray(np.arange(length.sum()) + np.repeat(stop - length.cumsum(), length))
 
 
 def ranges_of(flags: Flags) -> Ranges:
@@ -112,7 +85,7 @@ def in_order(instance: Instance, sites: Ints) -> Ints:
 def within(instance: Instance, sites: Ints, reach: Floats, control: Control) -> Ranges:
     """The matrix for these candidates and the existing sites. Raises TimeUp or OutOfRoom."""
     distances, old, demands = instance.distances, instance.existing, demands_of(instance)
-    reach = np.minimum(reach[demands], np.finfo(float).max / 4)
+    reach = np.minimum(reach[demands], ANY_REACH)
     vertices, inside = np.r_[sites, old.vertex[old.edge < 0]], np.flatnonzero(old.edge >= 0)
     first, cuts = np.zeros(1, np.int64), np.empty(0, np.uint32)
     if len(vertices):

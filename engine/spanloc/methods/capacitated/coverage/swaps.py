@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from spanloc.methods.capacitated.coverage.draft import Draft
-from spanloc.methods.capacitated.coverage.question import Plan, Question
+from spanloc.methods.capacitated.coverage.question import Question
+from spanloc.methods.capacitated.table import TablePlan
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
 
@@ -39,9 +40,10 @@ def _open_apart(draft: Draft, gain: Floats, most: int) -> None:
     if most == 1:
         draft.open(int(gain.argmax()))
         return
-    best, touched = np.flatnonzero(gain >= NEARLY_BEST * gain.max()), draft.count < 0
+    best = np.flatnonzero(gain >= NEARLY_BEST * gain.max())
+    touched = np.zeros(len(draft.count), np.bool_)
     for column in best[np.argsort(-gain[best], kind="stable")[: 16 * most]].tolist():
-        if not touched[rows := draft.asked.rows_of(column)].any():
+        if not touched[rows := draft.asked.matrix.rows_of(column)].any():
             draft.open(column)
             touched[rows], most = True, most - 1
             if not most:
@@ -71,7 +73,7 @@ def _least_needed(draft: Draft, urgency: Floats, spared: list[int]) -> int:
     return min(draft.columns, key=lambda j: (j in spared, draft.loss(j, urgency)))
 
 
-def smaller_covers(draft: Draft, swaps: int, control: Control) -> Iterator[Plan]:
+def smaller_covers(draft: Draft, swaps: int, control: Control) -> Iterator[TablePlan]:
     matrix = draft.asked.matrix
     if matrix.row_sums(np.ones(matrix.columns)).min() < draft.asked.times:
         return
@@ -84,7 +86,7 @@ def smaller_covers(draft: Draft, swaps: int, control: Control) -> Iterator[Plan]
         draft.close(_least_needed(draft, np.ones(len(draft.owner)), []))
 
 
-def better_plans(draft: Draft, p: int, rounds: int, control: Control) -> Iterator[Plan]:
+def better_plans(draft: Draft, p: int, rounds: int, control: Control) -> Iterator[TablePlan]:
     """For a maximal cover: close one site, or a few neighbours, and open the best again."""
     grow(draft, p, control)
     yield draft.plan()

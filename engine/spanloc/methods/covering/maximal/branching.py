@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spanloc.methods.covering.maximal.choices import Choices, largest
+from spanloc.methods.covering.maximal.choices import Choices
 from spanloc.methods.covering.maximal.plans import swapped
 from spanloc.methods.covering.maximal.record import Record
 from spanloc.methods.covering.maximal.relaxation import Node, Relaxation
+from spanloc.methods.covering.peaks import largest
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import OutOfRoom
 

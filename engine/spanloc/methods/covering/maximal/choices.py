@@ -32,7 +32,7 @@ class Choices:
 
     @cached_property
     def entries(self) -> int:
-        return int(self.matrix.column_sums(np.ones(self.matrix.rows)).sum())
+        return self.matrix.entries
 
     @cached_property
     def transposed(self) -> Ranges | None:
@@ -86,20 +86,6 @@ class Choices:
         weight = np.bincount(head, self.weight, len(head)).astype(np.float64)
         kept = (weight > 0) & (self.matrix.row_sums(np.ones(len(self.site))) > 0)
         return Choices(self.matrix.take(np.arange(len(self.site)), kept), self.site, weight[kept])
-
-
-def with_peaks(have: Ints, score: Floats, blocks: int, count: int) -> Ints:
-    """`have` and up to `count` more columns of positive score, one at most from each block."""
-    size = max(len(score) // blocks, 1)
-    score = np.concatenate([score, np.zeros(-len(score) % size)])
-    score[have] = 0
-    peaks = score.reshape(-1, size).argmax(axis=1) + np.arange(0, len(score), size)
-    peaks = peaks[score[peaks] > 0]
-    return np.sort(np.concatenate([have, peaks[largest(score[peaks], count)]]))
-
-
-def largest(values: Floats, count: int) -> Ints:
-    return np.argsort(-values, kind="stable")[:count]
 
 
 @kernel

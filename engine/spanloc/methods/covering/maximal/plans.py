@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.methods.covering.maximal.choices import Choices, largest
+from spanloc.methods.covering.maximal.choices import Choices
+from spanloc.methods.covering.peaks import largest
 from spanloc.methods.covering.ranges import Ranges
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control

@@ -51,10 +51,8 @@ def _model(choices: Choices, unit: float, p: int, integer: bool) -> Model:
     matrix, model = choices.matrix, Model()
     chosen = model.add_columns(np.zeros(matrix.columns), integer=integer)
     covered, rows = model.add_columns(-choices.weight / unit), model.add_rows(matrix.rows, low=0)
-    start, stop = matrix.cuts.astype(np.int64).reshape(-1, 2).T
-    length, column = stop - start, np.repeat(chosen, np.diff(matrix.first) // 2)
-    row = np.arange(length.sum()) + np.repeat(stop - length.cumsum(), length)
-    model.add_terms(rows[row], np.repeat(column, length))
+    row, column = matrix.pairs()
+    model.add_terms(rows[row], chosen[column])
     model.add_terms(rows, covered, -1.0)
     model.add_terms(model.add_rows(1, high=p), chosen)
     return model

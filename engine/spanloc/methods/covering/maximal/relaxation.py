@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.methods.covering.maximal.choices import Choices, largest, with_peaks
+from spanloc.methods.covering.maximal.choices import Choices
 from spanloc.methods.covering.maximal.record import Record
+from spanloc.methods.covering.peaks import largest, peaks
 from spanloc.methods.covering.ranges import Ranges, sum_columns, sum_rows, summable
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.jit import inline, kernel
@@ -83,7 +84,7 @@ class Relaxation:
         """The columns in use, and `each` promising ones for every site."""
         node = self.node
         score = (self.worth + ROUNDING * self.size) * node.alive
-        return with_peaks(np.flatnonzero(node.x), score, 15 * each * self._p, each * self._p)
+        return peaks(score, np.flatnonzero(node.x), 15 * each * self._p, each * self._p)
 
     def advance(self) -> None:
         """One round of steps."""
@@ -111,7 +112,7 @@ class Relaxation:
         holders = np.maximum(matrix.row_sums(np.ones(len(work))), 1)
         return _Program(
             matrix=matrix,
-            cap=np.concatenate([self.weight, pull + np.inf]),
+            cap=np.concatenate([self.weight, np.full(len(regions), np.inf)]),
             row_step=pace * np.concatenate([self.weight, pull]) / holders,
             column_step=1 / pace / (self.size[work] + pull @ regions),
             p=self._p,
