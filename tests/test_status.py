@@ -86,3 +86,9 @@ def test_auto_goes_on_when_its_first_choice_proves_nothing(monkeypatch):
     plan = spanloc.p_median(net, 3, time_limit=60)
     assert (first.method, plan.method, plan.status) == ("blocks", "bounds", "optimal")
     assert plan.objective == close(first.objective)
+
+
+def test_an_infinite_bound_proves_nothing(monkeypatch):
+    tamper(monkeypatch, "max-cover", "bounds", lambda x: x._replace(bound=np.inf))
+    plan = spanloc.max_cover(generate.tree(30), **ASKED["max-cover"], method="bounds")
+    assert plan.status == "feasible"

@@ -26,8 +26,8 @@ class Verdict(NamedTuple):
 
 
 def is_proved(objective: float, bound: float) -> bool:
-    """The one test behind every status. A bound far on the wrong side fails it too."""
-    return abs(objective - bound) <= USER * max(objective, bound)
+    """The one test behind every status. A bound that is infinite or on the wrong side fails it."""
+    return abs(objective - bound) <= USER * min(objective, bound)
 
 
 def placed(
