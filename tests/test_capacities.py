@@ -161,3 +161,21 @@ def test_a_table_that_does_not_fit_leaves_a_plan_and_an_honest_bound(monkeypatch
     monkeypatch.setattr(median, "MOST_ENTRIES", entries)
     plan = spanloc.p_median(net, 4, **asked)
     assert 0 < plan.bound <= want.objective and want.bound <= plan.objective < 1.2 * want.objective
+
+
+def test_a_site_is_not_overfilled_by_one_in_billions():
+    net, billion = Network.from_edges([("a", "b", 1), ("b", "c", 9)]), 2 * 10**9
+    load = {"a": billion, "b": billion + 1, "c": 1}
+    options = {"capacity": 2 * billion, "load": load}
+    asked = {"candidates": ["a", "c"], **options}
+    assert spanloc.p_median(net, 2, **asked).objective == 9
+    assert spanloc.fixed_charge(net, 1, **asked).objective == 11
+    assert spanloc.evaluate(net, ["a", "c"], **options).total == 9
+    assert spanloc.p_center(net, 2, **asked).objective == 9
+    assert spanloc.max_cover(net, 2, 1, **asked).objective == 2
+    assert spanloc.cover(net, 1, **options).objective == 3
+    with pytest.raises(InfeasibleError):
+        spanloc.p_median(net, 1, **options)
+    assert spanloc.max_cover(net, 3, 1, times=2, **{**options, "capacity": billion}).objective == 1
+    with pytest.raises((InfeasibleError, NoPlanError)):  # HiGHS cannot tell so fine a difference
+        spanloc.cover(net, 1, **asked)

@@ -6,7 +6,7 @@ from spanloc.errors import InfeasibleError, NoPlanError
 from spanloc.model.instance import Instance
 from spanloc.model.scalars import figure
 from spanloc.runtime.arrays import Floats
-from spanloc.runtime.tolerances import USER
+from spanloc.runtime.tolerances import FIT
 
 _SIZES_TRIED = 200  # of the distinct loads, in the count of large ones
 
@@ -16,7 +16,7 @@ def require_room(instance: Instance, most: int) -> None:
     if (capacities := instance.capacities) is None or not (load := capacities.load).any():
         return
     offered = -np.sort(-capacities.of_site[instance.candidate])
-    room = np.r_[capacities.of_existing, offered[:most]] * (1 + USER)
+    room = np.r_[capacities.of_existing, offered[:most]] * (1 + FIT)
     if not capacities.split and len(heavy := np.flatnonzero(load > room.max(initial=0))):
         heavy = heavy[np.argsort(-load[heavy], kind="stable")]
         raise InfeasibleError(
@@ -31,7 +31,7 @@ def require_room(instance: Instance, most: int) -> None:
 
 
 def _too_little(total: float, existing: float, offered: Floats, most: int) -> str:
-    held = (existing + offered.cumsum()) * (1 + USER)
+    held = (existing + offered.cumsum()) * (1 + FIT)
     if not len(held) or held[-1] < total:
         return (
             f"the load is {figure(total)} in all, but all the sites together hold only "

@@ -5,24 +5,30 @@ import numpy as np
 from spanloc.model.capacities import Flows, Loading
 from spanloc.model.distances import Service, Sites
 from spanloc.model.instance import Instance, Placement
-from spanloc.runtime.arrays import Floats
-from spanloc.runtime.tolerances import USER
+from spanloc.runtime.arrays import Flags, Floats
+from spanloc.runtime.tolerances import FIT, USER
 
 
-def loaded(instance: Instance, sites: Sites, flows: Flows | None, reach: float) -> Placement | None:
+def loaded(
+    instance: Instance, sites: Sites, flows: Flows | None, reach: float, too_few: Flags | None
+) -> Placement | None:
     """The plan with these flows, or else with each demand at its nearest site within `reach`.
 
     None if that overfills a site, or breaks another rule. With no limit on `reach`, every demand
-    must be served in full.
+    must be served in full. By default a demand with `too_few` sites is not served.
     """
     assert instance.capacities is not None
     capacities, nearest = instance.capacities, instance.serve(sites)
-    flows = Flows.to_nearest(nearest, instance.weight, reach) if flows is None else flows
+    # A search has held its own flows to FIT, and their shares may carry its rounding.
+    excess = FIT if flows is None else USER
+    if flows is None:
+        weight = instance.weight if too_few is None else instance.weight * ~too_few
+        flows = Flows.to_nearest(nearest, weight, reach)
     capacity, distance = capacities.of_plan(sites), _distances(instance, sites, flows, nearest)
     load = flows.loads(capacities.load, len(capacity))
     served = np.bincount(flows.demand, flows.share, len(instance.weight))
     sound = (
-        (load <= capacity * (1 + USER)).all()
+        (load <= capacity * (1 + excess)).all()
         and (flows.share > 0 if capacities.split else flows.share == 1).all()
         and (served <= 1 + USER).all()
         and (reach < np.inf or (served[instance.weight > 0] >= 1 - USER).all())
@@ -31,7 +37,7 @@ def loaded(instance: Instance, sites: Sites, flows: Flows | None, reach: float) 
     if not sound:
         return None
     loading = Loading(flows, distance, load, capacity)
-    return Placement(sites, _main_service(instance, loading, nearest, reach), loading)
+    return Placement(sites, _main_service(instance, loading, nearest, reach), loading, too_few)
 
 
 def _distances(instance: Instance, sites: Sites, flows: Flows, nearest: Service) -> Floats:

@@ -34,17 +34,14 @@ def placed(
     problem: Problem, instance: Instance, sites: Sites, flows: Flows | None = None
 ) -> Placement | None:
     """None if the flows, by default to the nearest sites, do not keep to the capacities."""
-    too_few, reach = None, problem.service_limit
+    too_few = None
     if problem.times > 1:
         wanted, every = (instance.weight > 0) | problem.maximise, sites.plus(instance.existing)
         count = sites_in_reach(instance, every, problem.reach(instance), wanted)
         too_few = wanted & (count < problem.times)
     if instance.capacities is None:
         return Placement(sites, instance.serve(sites), too_few=too_few)
-    if flows is None and too_few is not None:
-        flows = Flows.to_nearest(instance.serve(sites), instance.weight * ~too_few, reach)
-    plan = loaded(instance, sites, flows, reach)
-    return plan and plan._replace(too_few=too_few)
+    return loaded(instance, sites, flows, problem.service_limit, too_few)
 
 
 def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:

@@ -19,7 +19,14 @@ from spanloc.model.capacities import Flows
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
-from spanloc.runtime.tolerances import COUNT_MARGIN, MIP_FEASIBILITY, MIP_FLOW_VALUE, PROOF, USER
+from spanloc.runtime.tolerances import (
+    COUNT_MARGIN,
+    FIT,
+    MIP_FEASIBILITY,
+    MIP_FLOW_VALUE,
+    PROOF,
+    USER,
+)
 
 MOST_ENTRIES = 8_000_000  # of the matrix, before its rows are merged
 MOST_PAIRS, MOST_FLOWS = 2_000_000, 200_000  # in a model, which keeps HiGHS near 1 GB
@@ -83,7 +90,7 @@ class _Program:
         self.new = column < len(asked.site)
         self.need = np.maximum(asked.times - self._by_group(~self.new), 0)
         self.possible = self.need <= np.minimum(self._by_group(self.new), count.most)
-        usable = (room > 0) | (load == 0) if asked.split else load <= room * (1 + USER / 4)
+        usable = (room > 0) | (load == 0) if asked.split else load <= room * (1 + FIT)
         usable &= self.possible[group]
         self.offered = np.bincount(column, usable * load * groups.size[group], len(asked.capacity))
         self.loose = usable & ((load == 0) | (self.offered[column] <= room))
@@ -93,9 +100,7 @@ class _Program:
         fits, size = room[tight] / load[tight], groups.size[self.group]
         self.step = np.minimum(fits, 1.0) if asked.split else np.ones(len(fits))
         """By flow, the units for which 1 stands. It keeps a huge load's coefficient near 1."""
-        self.most = (
-            np.ones(len(size)) if asked.split else np.minimum(size, (fits * (1 + USER)) // 1)
-        )
+        self.most = np.ones(len(size)) if asked.split else np.minimum(size, (fits * (1 + FIT)) // 1)
         self.has_loose = self._by_group(self.loose) > 0
         earned = np.r_[groups.worth[self.group] * self.step, groups.worth[self.has_loose]]
         self.unit = (earned.max(initial=0) or 1.0) / MIP_FLOW_VALUE

@@ -11,7 +11,7 @@ from spanloc.model.distances import ANY_REACH, Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
-from spanloc.runtime.tolerances import USER
+from spanloc.runtime.tolerances import FIT, USER
 
 
 class Question(NamedTuple):
@@ -47,8 +47,9 @@ class Question(NamedTuple):
         """Whether the plan keeps every rule, with some of the final check's tolerance to spare."""
         flows, every = plan.flows, np.r_[plan.columns, self.existing]
         served = np.bincount(flows.demand, flows.share, self.matrix.rows)
+        room = self.capacity * (1 + (USER / 2 if self.split else FIT))
         return bool(
-            (flows.loads(self.load, len(self.capacity)) <= self.capacity * (1 + USER / 2)).all()
+            (flows.loads(self.load, len(self.capacity)) <= room).all()
             and (self.matrix.counts(every)[flows.demand] >= self.times).all()
             and (served <= 1 + USER / 2).all()
             and (self.worth is not None or (served >= 1 - USER / 2).all())
