@@ -179,3 +179,11 @@ def test_a_site_is_not_overfilled_by_one_in_billions():
     assert spanloc.max_cover(net, 3, 1, times=2, **{**options, "capacity": billion}).objective == 1
     with pytest.raises((InfeasibleError, NoPlanError)):  # HiGHS cannot tell so fine a difference
         spanloc.cover(net, 1, **asked)
+
+
+def test_a_model_that_highs_fails_on_leaves_an_honest_gap():
+    arcs = [(1, 3, 5), (3, 2, 0), (2, 1, 0), (1, 0, 4), (3, 0, 4), (1, 2, 2), (0, 2, 0)]
+    net = Network.from_edges(arcs, directed=True).with_weights({0: 1, 1: 0, 2: 1, 3: 0})
+    capacity = {0: 2e9, 1: 2e9, 2: 2e9, 3: 0}
+    plan = spanloc.cover(net, 0, existing=[3], capacity=capacity, load=1e9 + 1)
+    assert 1 <= plan.bound <= plan.objective == 2

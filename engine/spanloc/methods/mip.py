@@ -58,6 +58,8 @@ class Model:
         self._pass_to(highs, highspy)
         if (status := _run_beside(highs, control)) is None:
             return Answer("kInterrupt", None, None, -np.inf)
+        if highs.getModelStatus().name == "kSolveError":  # as when its plan just misses a row
+            return Answer("kSolveError", None, None, -np.inf)
         _expect(status, "to run")
         solution, info = highs.getSolution(), highs.getInfo()
         feasible = int(highspy.SolutionStatus.kSolutionStatusFeasible)

@@ -75,6 +75,8 @@ def _solve(asked: Question, count: Count, control: Control, any_plan: bool) -> F
         )
         if not margin:
             bound = max(bound, program.bound(answer))
+        if answer.status == "kSolveError":
+            continue
         if answer.x is None:
             break
         if asked.holds(plan := program.plan(answer.x)):
