@@ -111,7 +111,7 @@ def test_the_same_facilities_on_any_number_of_cores(monkeypatch):
 @pytest.mark.slow
 def test_a_hard_grid_stops_with_a_positive_bound_and_shows_its_gap(monkeypatch, capsys, solver):
     monkeypatch.setattr(control, "_QUIET_SECONDS", 0)
-    plan = solver(grid(60), 23, time_limit=3, progress=True)
+    plan = solver(grid(60), 23, gap=0.3, progress=True)
     assert plan.status == "feasible" and len(plan.facilities) == 23
     assert 0 < plan.bound < plan.objective
     assert "bound" in capsys.readouterr().err
