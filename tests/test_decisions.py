@@ -236,7 +236,7 @@ def test_a_maximal_cover_starts_at_one_site_on_a_network_in_pieces():
 def test_a_curve_is_written(command, street, tmp_path):
     table, record = tmp_path / "curve.csv", tmp_path / "curve.json"
     shown = command("curve", *street, "-p", 2, "--radius", 3, "--out", table, "--out", record)[1]
-    assert "2 100 100.0% 40.0% optimal" in " ".join(shown.split())
+    assert "2 100 100.0% 40.0 points optimal" in " ".join(shown.split())
     written = list(csv.DictReader(table.read_text().splitlines()))
     assert [(x["share"], x["facilities"]) for x in written] == [("0.6", "b"), ("1.0", "b; d")]
     assert [x["share"] for x in json.loads(record.read_text())["curve"]] == [0.6, 1]

@@ -14,7 +14,7 @@ from spanloc.io.hints import Hints
 from spanloc.io.pandapower import from_pandapower, is_live_net
 from spanloc.io.tables.edge_tables import node_roles, with_nodes
 from spanloc.io.text import blamed_on
-from spanloc.model.column_names import LON_LAT
+from spanloc.model.column_names import LON_LAT, OSM_CREDIT, in_unit
 from spanloc.model.geometry import system
 from spanloc.model.network import Network, amended, context_of, noted
 from spanloc.model.scalars import amount
@@ -35,6 +35,7 @@ class Known(NamedTuple):
     crs: str | None = None
     unit: str | None = None
     directed: bool | None = None
+    credit: str | None = None
 
 
 _PORTO_ALEGRE = "+proj=eqc +lat_ts=-30.05 +lat_0=-30.05 +lon_0=-51.19 +R=6371009 +units=m +type=crs"
@@ -42,7 +43,7 @@ BUNDLED = {
     "schutterwald": Known(LON_LAT, "m"),
     "net2": Known(unit="m"),
     "forthnet": Known(LON_LAT),
-    "porto_alegre": Known(_PORTO_ALEGRE, "m", directed=True),
+    "porto_alegre": Known(_PORTO_ALEGRE, "m", directed=True, credit=OSM_CREDIT),
 }
 
 
@@ -158,12 +159,16 @@ def read(
     if largest_piece:
         net = _largest_piece(net, source)
     files = [x for main in (source, hints.nodes) if main for x in (main, *sidecars(main))]
+    notes = context_of(net).notes
+    if known.unit:
+        notes = tuple(note.replace(in_unit(None), in_unit(known.unit)) for note in notes)
     return amended(
         net,
+        credit=known.credit or context_of(net).credit,
         crs=known.crs or context_of(net).crs or crs,
         unit=known.unit or context_of(net).unit,
         files=tuple(map(os.path.abspath, files)),
-        notes=(f"read as {kind}", *context_of(net).notes),
+        notes=(f"read as {kind}", *notes),
     )
 
 

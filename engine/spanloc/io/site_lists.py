@@ -16,7 +16,7 @@ from spanloc.io.gis import points
 from spanloc.io.gis.layers import GEOJSON, Layer, read_layer
 from spanloc.io.gis.snapping import Points, snapped
 from spanloc.io.places.ids import VERTEX_NAMES
-from spanloc.io.tables.cells import numbers
+from spanloc.io.tables.cells import NO, YES, numbers
 from spanloc.io.tables.delimited import Rows, separator_of, split_rows
 from spanloc.io.tables.margins import data_rows, place_margins, trimmed
 from spanloc.io.tables.spellings import spelt_as
@@ -33,7 +33,6 @@ from spanloc.model.study import StudyData, protect_file, study_of
 Sites = list[Facility]
 
 COLUMN = "column:"
-YES, NO = {"1", "1.0", "true", "yes", "y", "x"}, {"", "0", "0.0", "false", "no", "n", "none", "nan"}
 
 
 def read_sites(
@@ -187,6 +186,8 @@ def _typed(study: StudyData, argument: str, label_of: dict[str, Any]) -> Sites:
         return [label_of[argument]]
     if argument.startswith(COLUMN):
         return _marked(study, argument.removeprefix(COLUMN))
+    if Path(argument).suffix and os.path.isfile(argument) and "," not in argument:
+        raise InputError(f"{quote(argument)} is not {study.a_site}; for the file, give @{argument}")
     names = [name for x in argument.split(",") if (name := x.strip())]
     return [label_of.get(name, name) for name in spelt_as(label_of, names)]
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from spanloc.errors import InputError, name_some, quote
 
+OSM_CREDIT = "© OpenStreetMap contributors"
 LON_LAT = "EPSG:4326"
 
 USUAL_NAMES = {
@@ -99,6 +100,16 @@ def oneway_columns(header: Sequence[str]) -> list[int]:
 def is_from_osmnx(header: Container[str]) -> bool:
     """Whether these are the columns, or attributes, of edges that OSMnx made."""
     return "osmid" in header
+
+
+def credit_of(header: Container[str]) -> str | None:
+    """Whom to credit for edges with these columns or attributes."""
+    return OSM_CREDIT if is_from_osmnx(header) or "osm_id" in header else None
+
+
+def in_unit(unit: str | None) -> str:
+    """How a note ends that names the column of lengths."""
+    return {"m": "in metres", "min": "in minutes", None: "in its own unit"}[unit]
 
 
 def unit_of(name: str, header: Container[str] = ()) -> str | None:

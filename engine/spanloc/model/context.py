@@ -35,6 +35,8 @@ class Context:
     not_numbers: Mapping[str, str] = field(default_factory=dict)
     """For each of those columns that could not be read as numbers, why not."""
     edge_ids: EdgeIds | None = None
+    credit: str | None = None
+    """What the source's licence asks a map or a page to say."""
 
     def turned_round(self) -> "Context":
         """That of the network with every arc reversed."""

@@ -22,6 +22,8 @@ def line_between(net: Network, xy: Floats, a: int, b: int) -> Floats:
     line = shapes.get((a, b), None if net.directed else shapes.get((b, a)))
     if line is None:
         return xy[[a, b]]
+    if line[0].tolist() == xy[a].tolist() and line[-1].tolist() == xy[b].tolist():
+        return line  # as nearly all are, and this is asked for each street of a city
     ends = np.abs(line[[0, -1]] - xy[[a, b]]).sum(), np.abs(line[[-1, 0]] - xy[[a, b]]).sum()
     return line if ends[0] <= ends[1] else line[::-1]
 

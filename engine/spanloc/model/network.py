@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from spanloc.errors import InputError, quote
 from spanloc.model.checks import amounts, vertex_numbers
-from spanloc.model.column_names import position_columns, unit_of
+from spanloc.model.column_names import credit_of, position_columns, unit_of
 from spanloc.model.context import Context
 from spanloc.model.conversion import (
     frame_parts,
@@ -163,6 +163,7 @@ class Network:
             crs=crs,
             unit=unit_of(str(length), parts.edges[0] if parts.edges else ()),
             columns=columns_of(parts.nodes),
+            credit=credit_of(parts.edges[0] if parts.edges else ()),
         )
         keep = directed and parts.directed
         net = cls(parts.labels, parts.u, parts.v, parts.lengths, parts.weights, context, keep)

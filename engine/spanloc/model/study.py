@@ -90,6 +90,11 @@ class StudyData:
         return self.network is not None and self.demand is self.sites and not self.sites_are_listed
 
     @property
+    def credit(self) -> str | None:
+        """What the network's licence asks a map or a page to say."""
+        return None if self.network is None else context_of(self.network).credit
+
+    @property
     def a_site(self) -> str:
         return "a site of the study" if self.sites_are_listed else "a vertex of the network"
 

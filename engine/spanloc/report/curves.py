@@ -6,9 +6,10 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from spanloc.model.solution import Solution, objective_name
+from spanloc.model.solution import Solution, loading_of, objective_name, today_of
 from spanloc.model.study import StudyData
 from spanloc.report.findings import Cell, Section, Share
+from spanloc.report.service import service_of
 from spanloc.runtime.files import as_text_cell
 
 Curve = Sequence[Solution]
@@ -23,6 +24,9 @@ def _points(study: StudyData, curve: Curve) -> list[dict[str, Share | None]]:
             for old, plan in zip(earlier, curve)
         ]
     total = float(study.weights.sum())
+    if curve[0].p == 1 and (today := today_of(curve[0])) is not None:
+        # Today knows no capacities, so beside them it is no plan with p = 0.
+        earlier[0] = None if loading_of(curve[0]) else service_of(study, today).served
     return [
         {
             "share": Share(plan.objective / total) if total else None,
@@ -36,7 +40,10 @@ def curve_section(study: StudyData, curve: Curve) -> Section:
     points, rows = _points(study, curve), list[list[Cell]]()
     for plan, point in zip(curve, points):
         status = plan.status if plan.status == "optimal" else f"gap {plan.gap:.2%}"
-        rows.append([plan.p, plan.objective, *point.values(), status])
+        cells: dict[str, Cell] = dict(point)
+        if (gain := point.get("gain")) is not None:  # a difference of shares, not a relative change
+            cells["gain"] = f"{100 * gain:.1f} points"
+        rows.append([plan.p, plan.objective, *cells.values(), status])
     return Section("How many", ["p", objective_name(curve[0]), *points[0], "status"], rows)
 
 

@@ -28,6 +28,7 @@ FLAT = 0.5  # a map that is no higher than this, over its width, has before abov
 LEGEND = {"loc": "upper left", "bbox_to_anchor": (0, 0), "alignment": "left", "frameon": False}
 LEGEND |= {"fontsize": 9, "title_fontsize": 9, "handletextpad": 0.4, "columnspacing": 1.2}
 LEGEND |= {"handlelength": 1.4, "borderaxespad": 0}
+CREDIT = {"ha": "right", "va": "bottom", "fontsize": 7, "color": INK}
 
 
 class _Panel(NamedTuple):
@@ -71,6 +72,8 @@ class Maps:
             _set_title(every[0], self._title(plan, within))
         if self.scene.is_true:
             draw_scale_bar(every[-1], self._study, INK)
+        if credit := self._study.credit:
+            every[-1].text(1, 0, credit, transform=every[-1].transAxes, **CREDIT)
         legend = self._legend(panels)
         drawing = every[0].figure
         if (engine := drawing.figure.get_layout_engine()) is not None:

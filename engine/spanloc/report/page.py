@@ -52,7 +52,7 @@ def as_page(report: Report) -> bytes:
         _section(facility_section(report)),
         _section(demand_section(report)),
         _assumptions(report.study),
-        f"<footer>{_text(_origin(report))}</footer>\n</body>\n</html>\n",
+        f"<footer>{_text(_origin(report))}{_credit(report.study)}</footer>\n</body>\n</html>\n",
     ]
     return "\n".join(parts).encode()
 
@@ -164,3 +164,7 @@ def _origin(report: Report) -> str:
     return (
         f"Solved by spanloc {__version__}, with the method {plan.method}, in {plan.seconds:.3g} s."
     )
+
+
+def _credit(study: StudyData) -> str:
+    return _text(f" Network data {study.credit}.") if study.credit else ""

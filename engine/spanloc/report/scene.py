@@ -93,7 +93,12 @@ def _streets(net: Network, xy: Floats) -> Iterator[Street]:
         line, one_way = line_between(net, xy, a, b), net.directed
         if one_way and graph.has_edge(b, a):
             # Two arcs between the same junctions may be the two halves of a divided road.
-            one_way = not np.array_equal(line[::-1], line_between(net, xy, b, a), equal_nan=True)
+            one_way = not _same(line[::-1], line_between(net, xy, b, a))
             if not one_way and a > b:
                 continue
         yield Street(a, b, length, one_way, line)
+
+
+def _same(line: Floats, other: Floats) -> bool:
+    """Most are settled by their bytes, at a tenth of the cost of a comparison that allows NaN."""
+    return line.tobytes() == other.tobytes() or np.array_equal(line, other, equal_nan=True)

@@ -16,7 +16,7 @@ from spanloc.io.gis.snapping import plainest_name
 from spanloc.io.gis.tracks import Tracks, at_spots, points_between, run_along, tracks_of
 from spanloc.io.hints import Hints
 from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
-from spanloc.model.column_names import require_column, unit_of
+from spanloc.model.column_names import credit_of, in_unit, require_column, unit_of
 from spanloc.model.context import Context
 from spanloc.model.cut_lines import CutLine, CutLines
 from spanloc.model.directions import Rows
@@ -58,8 +58,8 @@ def network_of_lines(layer: Layer, hints: Hints) -> Network:
     if hints.length is not None:
         field = fields[require_column(layer.source, fields, "length", hints.length)]
         lengths = layer.amounts(field) * _shares(lengths, layer.feature)
-        note = f"lengths are the column {quote(field)}, in its own unit"
         unit = unit_of(field, fields)
+        note = f"lengths are the column {quote(field)}, {in_unit(unit)}"
     find_edges = _by_position if hints.u is None and hints.v is None else _by_end_ids
     edges = find_edges(layer, tracks_of(layer, points, line), lengths, hints)
     u, v, lengths, lines = edges.u, edges.v, edges.lengths, edges.lines
@@ -70,6 +70,7 @@ def network_of_lines(layer: Layer, hints: Hints) -> Network:
         crs=plainest_name(layer.crs),
         shapes={} if hints.directed else shapes_of(u.tolist(), v.tolist(), lengths, lines),
         unit=unit,
+        credit=credit_of(fields),
         edge_ids=None if key is None else EdgeIds(by_edge.cells(fields[key]), u, v, lengths),
         notes=(note, *edges.context.notes, EVEN_WEIGHTS),
     )

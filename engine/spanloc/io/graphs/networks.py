@@ -11,7 +11,7 @@ from spanloc.io.hints import Hints
 from spanloc.io.tables.cells import as_labels
 from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.model.checks import amounts
-from spanloc.model.column_names import LON_LAT, find_column, unit_of
+from spanloc.model.column_names import LON_LAT, credit_of, find_column, in_unit, unit_of
 from spanloc.model.context import Context
 from spanloc.model.directions import BOTH, FORWARD, arcs_of, loss_in_arcs, reported
 from spanloc.model.geometry import system, transformed
@@ -55,12 +55,19 @@ def network_of_graph(path: Path, graph: DeclaredGraph, hints: Hints, label: str 
     lengths = amounts(
         given, lambda e: f"the length of edge {quote(labels[u[e]])}-{quote(labels[v[e]])}"
     )
-    notes += _length_notes(path, name, len(missing), len(edges))
-    unit = "m" if len(missing) == len(edges) else unit_of(str(name), attribute_names(edges))
+    attributes = attribute_names(edges)
+    unit = "m" if len(missing) == len(edges) else unit_of(str(name), attributes)
+    notes += _length_notes(path, name, unit, len(missing), len(edges))
     weights, named, weight_notes = _weights(path, graph, nodes, hints)
     notes += weight_notes + graph.notes
     context = Context(
-        xy=xy, crs=crs, unit=unit, weight_name=named, notes=tuple(notes), columns=columns_of(nodes)
+        xy=xy,
+        crs=crs,
+        unit=unit,
+        weight_name=named,
+        notes=tuple(notes),
+        columns=columns_of(nodes),
+        credit=credit_of(attributes),
     )
 
     one_way = np.array([graph.edges[e].directed for e in order], np.bool_)
@@ -99,10 +106,12 @@ def _degrees(xy: Floats, crs: str | None, stated: Floats) -> Floats:
     return stated if looks_like_degrees(stated) else np.full_like(stated, np.nan)
 
 
-def _length_notes(path: Path, name: str | None, measured: int, total: int) -> list[str]:
+def _length_notes(
+    path: Path, name: str | None, unit: str | None, measured: int, total: int
+) -> list[str]:
     notes = []
     if measured < total:
-        notes.append(f"lengths are the attribute {quote(name)}, in its own unit")
+        notes.append(f"lengths are the attribute {quote(name)}, {in_unit(unit)}")
     if measured:
         notes.append(f"lengths that are great circles, in metres: {measured:,}")
     if 0 < measured < total:

@@ -12,7 +12,7 @@ from spanloc.io.hints import Hints
 from spanloc.io.osm.extracts import Positions, Way, read_ways
 from spanloc.io.osm.profiles import PROFILES, WALKING_SPEED
 from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
-from spanloc.model.column_names import LON_LAT
+from spanloc.model.column_names import LON_LAT, OSM_CREDIT
 from spanloc.model.context import Context
 from spanloc.model.directions import Arcs, arcs_of, loss_in_arcs, reported
 from spanloc.model.edge_ids import EdgeIds
@@ -50,6 +50,7 @@ def read_osm(path: Path, hints: Hints) -> Network:
         shapes=arc_shapes(arcs, lines),
         unit=UNITS[hints.length],
         notes=tuple(notes),
+        credit=OSM_CREDIT,
         edge_ids=EdgeIds([x.id for x in streets], arcs.u, arcs.v, arcs.lengths, arcs.row),
     )
     return Network(labels, arcs.u, arcs.v, arcs.lengths, None, context, directed)

@@ -5,7 +5,7 @@ from collections.abc import Container, Sequence
 
 from spanloc.errors import quote, warn
 from spanloc.io.places.sources import Opened
-from spanloc.io.tables.cells import as_labels, names
+from spanloc.io.tables.cells import NO, YES, as_labels, names
 from spanloc.io.tables.margins import place_margins, trimmed
 from spanloc.io.tables.spellings import plain_id, respelt
 from spanloc.io.tables.table import Table
@@ -22,6 +22,9 @@ _LIKELY_IDS = (
     r"site|zone|facility|customer|store|tract|place|town|code",
 )
 """Names of columns that serve, the best first, if they tell every row apart."""
+
+_NAME = re.compile(r"(?!(?:MULTI)?(?:POINT|POLYGON)\b)(?=.{1,80}$).*[^\W\d_]{2}")
+"""Short text with a word in it, which is not a geometry."""
 
 
 def without_margins(opened: Opened, name: str | None, known: Container[str]) -> Opened:
@@ -67,7 +70,18 @@ def _likely_column(table: Table) -> int | None:
     column = next((i for i in [*likely, *vertices] if not _flaw(table, i)), None)
     if column is None and likely and (flaw := _flaw(table, likely[0])):
         warn(f"{table.fault(*flaw)}, so the ids are the row numbers from 0")
+    if not likely and not vertices and _starts_with_names(table):
+        return 0
     return column
+
+
+def _starts_with_names(table: Table) -> bool:
+    """Whether the first column, such as `parcel` or `school`, has a name for each row."""
+    if not table.header:
+        return False
+    return all(
+        _NAME.match(x) and x.casefold() not in YES | NO for x in table.cells(0)
+    ) and not _flaw(table, 0)
 
 
 def _flaw(table: Table, column: int) -> tuple[int, str] | None:

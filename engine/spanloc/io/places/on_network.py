@@ -118,9 +118,10 @@ def _walk(net: Network, streets: Streets, walk: float | None) -> tuple[float, st
         # With no system, it is enough that the lengths are in the coordinates' own unit.
         fits = LIKE_METRES[0] <= _length_per_line(streets.graph, streets.extent) <= LIKE_METRES[1]
         if not ((unit == "m" and plane.crs) or (unit in (None, "m") and fits)):
+            pace = ", such as 0.012 for 5 km/h" if unit == "min" else ""
             return 0.0, (
                 "the walk to the network is not counted, as its cost in the unit of the lengths "
-                "is not known; give the cost of each metre with walk= or --walk"
+                f"is not known; give the cost of each metre with walk= or --walk{pace}"
             )
         walk = 1.0
     each = "metre" if plane.crs else "unit"

@@ -49,12 +49,14 @@ def read_places(
     hints: Hints,
     name: str | None = None,
     known: Container[str] = (),
+    shares_id: bool = False,
 ) -> PlaceRows:
     """Read a path, a DataFrame or a GeoDataFrame. Errors call a frame `name`, or by its role.
 
     Of the hints, `id`, `weight`, `decimal`, `encoding` and `crs` count. One `id` serves all the
-    tables of a study, so a table of sites need not have that column. `known` are the ids that the
-    network or the costs have, so that a place called Total is not taken for a sum.
+    tables of a study, so a table of sites need not have that column, nor need the demand if it
+    `shares_id`. `known` are the ids that the network or the costs have, so that a place called
+    Total is not taken for a sum.
     """
     if hints.decimal not in (None, ".", ","):
         raise InputError(f"decimal is {quote(hints.decimal)}; it must be '.' or ','")
@@ -64,7 +66,7 @@ def read_places(
     opened = without_margins(opened, hints.id, known)
     table = opened.table
     _require_header_and_rows(table, is_typed=opened.values is not None)
-    lacks_id = role == "sites" and not matches(table.header, "id", hints.id)
+    lacks_id = (shares_id or role == "sites") and not matches(table.header, "id", hints.id)
     ids, key = read_ids(opened, None if lacks_id else hints.id)
     xy, crs, used = read_positions(opened, hints)
     columns, not_numbers = _further_columns(table, {key, *used}, hints.decimal)

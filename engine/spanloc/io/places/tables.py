@@ -10,6 +10,7 @@ from spanloc.errors import InputError
 from spanloc.io.hints import Hints
 from spanloc.io.places.ids import apart_from
 from spanloc.io.places.rows import PlaceRows, read_places
+from spanloc.model.column_names import matches
 from spanloc.model.graph import Label
 from spanloc.model.study import Places
 
@@ -40,11 +41,12 @@ def read_tables(
     if not isinstance(existing, list | tuple):
         existing = [] if existing is None else [existing]
     tables = PlaceTables(
-        demand=None if demand is None else read_places(demand, "demand", hints, known=known),
+        demand=None if demand is None else read_places(demand, "demand", hints, None, known, True),
         sites=None if sites is None else read_places(sites, "sites", hints, known=known),
         existing=[read_places(source, "sites", hints, "existing", known) for source in existing],
     )
-    if hints.id is not None and demand is None and tables.given:
+    named = (matches(rows.table.header, "id", hints.id) for rows in tables.given)
+    if hints.id is not None and tables.given and not any(named):
         tables.given[0].table.require("id", hints.id)
     return tables
 

@@ -31,6 +31,9 @@ _OTHER_MARK = {".": ",", ",": "."}
 _CODE = re.compile(r"\n *(0\d+|\d{16,}) *\n")
 _PLAIN_INT = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
+YES, NO = {"1", "1.0", "true", "yes", "y", "x"}, {"", "0", "0.0", "false", "no", "n", "none", "nan"}
+"""The marks of a column that picks some rows."""
+
 
 def numbers(table: Table, column: int, decimal: str | None, blank: float | None = None) -> Floats:
     """A column's numbers, with a decimal point or comma. An empty cell is `blank`, if given."""

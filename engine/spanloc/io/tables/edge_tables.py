@@ -22,7 +22,7 @@ from spanloc.io.tables.doubts import (
 from spanloc.io.tables.margins import data_rows, pair_margins, trimmed
 from spanloc.io.tables.spellings import normalized, spelt_as
 from spanloc.io.tables.table import Table, Wanted
-from spanloc.model.column_names import position_columns, unit_of
+from spanloc.model.column_names import credit_of, in_unit, position_columns, unit_of
 from spanloc.model.context import Context
 from spanloc.model.cost_columns import usual_columns, warn_if_costs
 from spanloc.model.directions import Rows
@@ -75,12 +75,13 @@ def _edge_columns(edges: Table, hints: Hints) -> list[int]:
 
 
 def edge_context(header: list[str], u: int, v: int, length: int) -> Context:
+    unit = unit_of(header[length], header)
     notes = (
         f"edges join the columns {quote(header[u])} and {quote(header[v])}",
-        f"lengths are the column {quote(header[length])}, in its own unit",
+        f"lengths are the column {quote(header[length])}, {in_unit(unit)}",
         EVEN_WEIGHTS,
     )
-    return Context(unit=unit_of(header[length], header), notes=notes)
+    return Context(unit=unit, notes=notes, credit=credit_of(header))
 
 
 def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network:
