@@ -107,3 +107,10 @@ def test_the_arcs_of_a_plain_street_are_paired_without_a_slow_comparison(monkeyp
         patch.setattr(np, "array_equal", None)
         (street,) = scene.streets()
     assert not street.one_way and street.line.tolist() == line.tolist()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_column_of_vertices_is_not_offered_as_the_weight():
+    homes = pd.DataFrame({"id": ["a", "b"], "node": [0, 1]})
+    study = Study.on_network(Network.from_edges([(0, 1, 1)]), homes)
+    assert study_of(study).weights.tolist() == [1, 1]

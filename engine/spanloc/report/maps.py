@@ -73,7 +73,7 @@ class Maps:
         if self.scene.is_true:
             draw_scale_bar(every[-1], self._study, INK)
         if credit := self._study.credit:
-            every[-1].text(1, 0, credit, transform=every[-1].transAxes, **CREDIT)
+            every[-1].text(1, 0.015, credit, transform=every[-1].transAxes, **CREDIT)
         legend = self._legend(panels)
         drawing = every[0].figure
         if (engine := drawing.figure.get_layout_engine()) is not None:

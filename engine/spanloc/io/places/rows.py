@@ -9,13 +9,13 @@ import numpy as np
 
 from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.io.hints import Hints
-from spanloc.io.places.ids import read_ids, without_margins
+from spanloc.io.places.ids import VERTEX_NAMES, read_ids, without_margins
 from spanloc.io.places.positions import read_positions
 from spanloc.io.places.sources import open_places
 from spanloc.io.tables.cells import further_numbers
 from spanloc.io.tables.edge_tables import weight_name, weights_in
 from spanloc.io.tables.table import Table
-from spanloc.model.column_names import matches
+from spanloc.model.column_names import matches, plain_name
 from spanloc.model.study import Places
 from spanloc.runtime.arrays import Floats
 
@@ -116,7 +116,7 @@ def _has_weights(table: Table, hints: Hints) -> bool:
 def _weights(table: Table, hints: Hints, numeric: list[str], notes: list[str]) -> Floats:
     if _has_weights(table, hints):
         return weights_in(table, hints, notes, f" of {table.source}")
-    if numeric:
+    if numeric := [x for x in numeric if plain_name(x) not in VERTEX_NAMES]:
         warn(
             f"{table.source}: each place weighs 1; to use one of {name_some(numeric)}, "
             "give weight= or --weight-column"
