@@ -19,7 +19,7 @@ from spanloc.model.problems import Problem, from_arguments
 from spanloc.solve.small import Chunk, is_plain
 from spanloc.solve.solvers import SOLVERS
 
-CHUNK_VERTICES = 200_000  # about a tenth of a second, long beside the cost of a joblib call
+CHUNK_VERTICES = 100_000  # about a twentieth of a second, long beside the cost of a joblib call
 FIRST_ROUND = 16  # networks; rounds then double, so that the first results come at once
 DRAW_SECONDS = 0.5  # a slow stream is not waited for longer than this
 THREADS_FROM = 100  # networks in a round
