@@ -22,7 +22,7 @@ from spanloc.io.text import as_text, read_bytes
 from spanloc.model.context import Context
 from spanloc.model.edge_ids import EdgeIds
 from spanloc.model.network import Network
-from spanloc.model.shapes import shapes_of
+from spanloc.model.shapes import drawing_of
 
 FOOT, GALLON, DAY = 0.3048, 3.785411784, 86_400
 
@@ -131,10 +131,10 @@ def read_epanet(path: Path, hints: Hints) -> Network:
     ends = np.array(u, np.int64), np.array(v, np.int64)
     context = Context(
         xy=xy,
-        shapes=shapes_of(u, v, lengths, lines),
         unit="m",
         notes=tuple(notes),
         edge_ids=EdgeIds([link.words[0] for link in links], *ends, np.array(lengths)),
+        **drawing_of(u, v, lengths, lines),
     )
     return Network(as_labels(list(index)), *ends, lengths, demand.clip(0), context)
 

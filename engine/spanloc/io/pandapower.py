@@ -20,7 +20,7 @@ from spanloc.model.context import Context
 from spanloc.model.edge_ids import EdgeIds
 from spanloc.model.network import Network
 from spanloc.model.scalars import amount
-from spanloc.model.shapes import looks_like_degrees, shapes_of
+from spanloc.model.shapes import drawing_of, looks_like_degrees
 from spanloc.runtime.arrays import Floats, Ints
 
 Tables = Mapping[str, Any]
@@ -106,10 +106,10 @@ def from_pandapower(tables: Tables, hints: Hints) -> Network:
     context = Context(
         xy=xy,
         crs=crs,
-        shapes=shapes_of(u, v, lengths, lines),
         unit=None if in_ohms else "m",
         notes=tuple(notes),
         edge_ids=EdgeIds(names, *ends, np.array(lengths)),
+        **drawing_of(u, v, lengths, lines),
     )
     return Network(tuple(buses), *ends, lengths, demand.clip(0), context)
 

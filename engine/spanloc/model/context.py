@@ -7,6 +7,7 @@ from typing import Any
 
 from spanloc.model.cut_lines import CutLines
 from spanloc.model.edge_ids import EdgeIds
+from spanloc.model.shapes import SideStreet
 from spanloc.runtime.arrays import Flags, Floats, Ints
 
 
@@ -18,6 +19,8 @@ class Context:
     """What the positions are in, as PROJ knows it."""
     shapes: Mapping[tuple[int, int], Floats] = field(default_factory=dict)
     """The points of a bent edge (u, v), from u to v. Each bent arc has its own."""
+    side_streets: Sequence[SideStreet] = ()
+    """The edges or arcs that the graph has dropped, but that a place may lie on."""
     unit: str | None = None
     """The lengths' unit where the source tells it: "m" for metres, "min" for minutes."""
     weight_name: str | None = None
@@ -36,7 +39,7 @@ class Context:
     """For each of those columns that could not be read as numbers, why not."""
     edge_ids: EdgeIds | None = None
     credit: str | None = None
-    """What the source's licence asks a map or a page to say."""
+    """What the source's licence asks whatever is made from it to say."""
 
     def turned_round(self) -> "Context":
         """That of the network with every arc reversed."""
@@ -44,6 +47,10 @@ class Context:
         return replace(
             self,
             shapes={(v, u): line[::-1] for (u, v), line in self.shapes.items()},
+            side_streets=[
+                SideStreet(v, u, length, None if line is None else line[::-1])
+                for u, v, length, line in self.side_streets
+            ],
             edge_ids=ids and ids._replace(u=ids.v, v=ids.u),
         )
 
@@ -57,6 +64,11 @@ class Context:
                 for (u, v), line in self.shapes.items()
                 if kept[u] and kept[v]
             },
+            side_streets=[
+                street._replace(u=int(number[street.u]), v=int(number[street.v]))
+                for street in self.side_streets
+                if kept[street.u] and kept[street.v]
+            ],
             columns={name: list(compress(cells, kept)) for name, cells in self.columns.items()},
             edge_ids=self.edge_ids and self.edge_ids.among(kept, number),
         )

@@ -9,6 +9,7 @@ from spanloc.errors import InputError, quote
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.network import Network, context_of, graph_of, on_edge
 from spanloc.model.shapes import looks_like_degrees as looks_like_degrees
+from spanloc.model.shapes import oriented
 from spanloc.model.solution import EdgePoint
 from spanloc.runtime.arrays import Flags, Floats
 from spanloc.runtime.extras import require
@@ -17,15 +18,14 @@ CRS_HINT = "give the coordinate system with crs= or --crs, such as EPSG:25832"
 
 
 def line_between(net: Network, xy: Floats, a: int, b: int) -> Floats:
-    """The points from vertex a to vertex b. Sources do not all agree on a line's direction."""
+    """The points from vertex a to vertex b."""
     shapes = context_of(net).shapes
     line = shapes.get((a, b), None if net.directed else shapes.get((b, a)))
     if line is None:
         return xy[[a, b]]
     if line[0].tolist() == xy[a].tolist() and line[-1].tolist() == xy[b].tolist():
         return line  # as nearly all are, and this is asked for each street of a city
-    ends = np.abs(line[[0, -1]] - xy[[a, b]]).sum(), np.abs(line[[-1, 0]] - xy[[a, b]]).sum()
-    return line if ends[0] <= ends[1] else line[::-1]
+    return oriented(line, xy[[a, b]])
 
 
 def split_line(line: Floats, share: float, aspect: float = 1.0) -> tuple[Floats, Floats]:

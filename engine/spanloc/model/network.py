@@ -39,12 +39,13 @@ from spanloc.model.edge_ids import EdgeIds, edge_id_column, ids_in
 from spanloc.model.graph import Label, LabelledGraph, simple_graph
 from spanloc.model.pieces import in_largest_piece, subgraph
 from spanloc.model.shapes import (
+    NO_DRAWING,
     Attributes,
-    arc_shapes,
     columns_of,
+    drawing_of,
+    drawing_of_arcs,
     line_of,
     positions_of,
-    shapes_of,
 )
 from spanloc.model.solution import EdgePoint
 from spanloc.runtime.arrays import Floats, Ints, read_only
@@ -346,9 +347,9 @@ def with_directions(
     direction, note = directions_in(rows, u, v)
     arcs = arcs_of(u, v, lengths, direction)
     kept = [x for x in net._context.notes if not x.startswith(("self-loops", "parallel edges"))]
-    shapes = {} if lines is None else arc_shapes(arcs, lines)
+    drawing = NO_DRAWING if lines is None else drawing_of_arcs(arcs, lines)
     ids = net._context.edge_ids and net._context.edge_ids.along(arcs)
-    context = replace(net._context, shapes=shapes, edge_ids=ids, notes=(*kept, note))
+    context = replace(net._context, edge_ids=ids, notes=(*kept, note), **drawing)
     return Network(net._graph.labels, arcs.u, arcs.v, arcs.lengths, net._weights, context, True)
 
 
@@ -359,7 +360,7 @@ def with_geometry(net: Network, u: Ints, v: Ints, lengths: Floats, edges: Attrib
     if not any("geometry" in edge for edge in edges):
         return net
     lines = map(line_of, edges)
-    return amended(net, shapes=shapes_of(u.tolist(), v.tolist(), lengths, lines, net.directed))
+    return amended(net, **drawing_of(u.tolist(), v.tolist(), lengths, lines, net.directed))
 
 
 def on_edge(net: Network, point: EdgePoint) -> EdgePoint:

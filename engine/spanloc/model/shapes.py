@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -14,35 +14,77 @@ EARTH_RADIUS = 6_371_009.0
 MOST_COLUMNS = 100
 
 Attributes = Sequence[Mapping[str, Any]]
-Shapes = dict[tuple[int, int], Floats]
 
 
-def shapes_of(
+class SideStreet(NamedTuple):
+    """A loop, or a longer parallel edge on a line of its own. No shortest path needs it."""
+
+    u: int
+    v: int
+    length: float
+    line: Floats | None
+    """None if it is straight."""
+
+
+class Drawing(TypedDict):
+    """The fields of a `Context` that come from the lines of the edges."""
+
+    shapes: Mapping[tuple[int, int], Floats]
+    side_streets: Sequence[SideStreet]
+
+
+NO_DRAWING = Drawing(shapes={}, side_streets=())
+
+
+def drawing_of(
     u: Sequence[int],
     v: Sequence[int],
     lengths: Iterable[float],
     lines: Iterable[Any],
     directed: bool = False,
-) -> Shapes:
-    """For each pair of vertices, ordered if `directed`, the line of its shortest edge, if bent."""
-    shortest: dict[tuple[int, int], tuple[float, tuple[int, int], Any]] = {}
+) -> Drawing:
+    """The lines of the edges that a network keeps, if they are bent, and of those that it drops."""
+    shortest: dict[tuple[int, int], tuple[int, int, float, Floats | None]] = {}
+    dropped = []
+
+    def pair(a: int, b: int) -> tuple[int, int]:
+        return (a, b) if directed or a < b else (b, a)
+
     for a, b, length, line in zip(u, v, lengths, lines):
-        pair = (a, b) if directed or a < b else (b, a)
-        if length < shortest.get(pair, (np.inf,))[0]:
-            shortest[pair] = length, (a, b), line
-    return {
-        ends: np.array(line, np.float64)[:, :2]
-        for _, ends, line in shortest.values()
-        if line is not None and len(line) > 2
-    }
+        bent = None if line is None or len(line) < 3 else np.array(line, np.float64)[:, :2]
+        edge, rival = (a, b, length, bent), shortest.get(ends := pair(a, b))
+        if a == b or (rival and rival[2] <= length):
+            dropped.append(edge)
+        else:
+            shortest[ends] = edge
+            dropped += [rival] if rival else []
+    return Drawing(
+        shapes={(a, b): line for a, b, _, line in shortest.values() if line is not None},
+        side_streets=[
+            SideStreet(a, b, length, line)
+            for a, b, length, line in dropped
+            if course_of(line) != course_of(None if a == b else shortest[pair(a, b)][3])
+        ],
+    )
 
 
-def arc_shapes(arcs: Arcs, lines: Sequence[Floats]) -> Shapes:
-    """`shapes_of` for arcs that run along these lines, or against them."""
+def course_of(line: Floats | None) -> bytes:
+    """What two lines between the same ends share if they are one street, drawn either way."""
+    return b"" if line is None else min(line[1:-1].tobytes(), line[-2:0:-1].tobytes())
+
+
+def drawing_of_arcs(arcs: Arcs, lines: Sequence[Floats]) -> Drawing:
+    """That of arcs that run along these lines, or against them."""
     turned = (
         lines[row][::-1] if back else lines[row] for row, back in zip(arcs.row, arcs.backward)
     )
-    return shapes_of(arcs.u.tolist(), arcs.v.tolist(), arcs.lengths, turned, directed=True)
+    return drawing_of(arcs.u.tolist(), arcs.v.tolist(), arcs.lengths, turned, directed=True)
+
+
+def oriented(line: Floats, ends: Floats) -> Floats:
+    """The line from the first of two positions to the second. Sources draw it either way."""
+    along, against = np.abs(line[[0, -1]] - ends).sum(), np.abs(line[[-1, 0]] - ends).sum()
+    return line if along <= against else line[::-1]
 
 
 def line_of(edge: Mapping[str, Any]) -> Any:

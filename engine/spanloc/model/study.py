@@ -91,7 +91,7 @@ class StudyData:
 
     @property
     def credit(self) -> str | None:
-        """What the network's licence asks a map or a page to say."""
+        """What the network's licence asks whatever is made from it to say."""
         return None if self.network is None else context_of(self.network).credit
 
     @property

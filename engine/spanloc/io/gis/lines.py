@@ -23,7 +23,7 @@ from spanloc.model.directions import Rows
 from spanloc.model.edge_ids import EdgeIds, edge_id_column
 from spanloc.model.graph import Label
 from spanloc.model.network import Network, with_directions
-from spanloc.model.shapes import shapes_of
+from spanloc.model.shapes import NO_DRAWING, drawing_of
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.extras import require
 
@@ -68,11 +68,11 @@ def network_of_lines(layer: Layer, hints: Hints) -> Network:
     context = replace(
         edges.context,
         crs=plainest_name(layer.crs),
-        shapes={} if hints.directed else shapes_of(u.tolist(), v.tolist(), lengths, lines),
         unit=unit,
         credit=credit_of(fields),
         edge_ids=None if key is None else EdgeIds(by_edge.cells(fields[key]), u, v, lengths),
         notes=(note, *edges.context.notes, EVEN_WEIGHTS),
+        **(NO_DRAWING if hints.directed else drawing_of(u.tolist(), v.tolist(), lengths, lines)),
     )
     net = Network(edges.labels, u, v, lengths, None, context)
     rows = Rows(

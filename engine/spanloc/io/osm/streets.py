@@ -17,7 +17,7 @@ from spanloc.model.context import Context
 from spanloc.model.directions import Arcs, arcs_of, loss_in_arcs, reported
 from spanloc.model.edge_ids import EdgeIds
 from spanloc.model.network import Network
-from spanloc.model.shapes import arc_shapes, great_circles
+from spanloc.model.shapes import drawing_of_arcs, great_circles
 from spanloc.runtime.arrays import Floats
 
 UNITS = {None: "m", "metres": "m", "meters": "m", "minutes": "min"}
@@ -47,10 +47,10 @@ def read_osm(path: Path, hints: Hints) -> Network:
     context = Context(
         xy=np.array([positions[node] for node in labels]),
         crs=LON_LAT,
-        shapes=arc_shapes(arcs, lines),
         unit=UNITS[hints.length],
         notes=tuple(notes),
         credit=OSM_CREDIT,
+        **drawing_of_arcs(arcs, lines),
         edge_ids=EdgeIds([x.id for x in streets], arcs.u, arcs.v, arcs.lengths, arcs.row),
     )
     return Network(labels, arcs.u, arcs.v, arcs.lengths, None, context, directed)

@@ -6,13 +6,14 @@ import numpy as np
 
 from spanloc.io.gis.astray import MAX_SNAP
 from spanloc.io.places.locating import Located, locate
+from spanloc.io.places.side_streets import side_courses, with_courses
 from spanloc.io.places.splitting import split_edges, with_leaves
 from spanloc.io.places.streets import Streets
 from spanloc.io.places.systems import Plane, shared_system
 from spanloc.io.places.tables import PlaceTables, with_existing
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import is_placed, looks_like_degrees
-from spanloc.model.graph import LabelledGraph
+from spanloc.model.graph import Label, LabelledGraph
 from spanloc.model.network import Network, context_of, graph_of
 from spanloc.model.study import Places, StudyData, study_of
 from spanloc.runtime.arrays import Floats, Ints
@@ -26,11 +27,13 @@ _LIKE_DEGREES = 5e4, 2e5  # the same ratio, for lengths in metres and lines in d
 def study_on_network(
     net: Network, tables: PlaceTables, walk: float | None, max_snap: float | None
 ) -> StudyData:
-    alone = study_of(net)
     if not tables.given:
-        return alone
-    graph, streets = graph_of(net), _streets(net, tables)
-    reach = MAX_SNAP if max_snap is None else max_snap
+        return study_of(net)
+    reach, plane = MAX_SNAP if max_snap is None else max_snap, _plane(net, tables)
+    if plane is not None and context_of(net).side_streets:
+        net = _with_joined_side_streets(net, tables, plane, reach)
+    alone, graph = study_of(net), graph_of(net)
+    streets = None if plane is None else Streets(net, plane)
     located = [locate(rows, graph, streets, reach) for rows in tables.given]
     split, joint, gap, xy = _joints(net, streets, located)
     summary = [line for found in located for line in found.summary]
@@ -67,8 +70,8 @@ def study_on_network(
     )
 
 
-def _streets(net: Network, tables: PlaceTables) -> Streets | None:
-    """The network's lines, if it has any and some place has a position."""
+def _plane(net: Network, tables: PlaceTables) -> Plane | None:
+    """That of the network's lines, if it has any and some place has a position."""
     xy, crs, graph = context_of(net).xy, context_of(net).crs, graph_of(net)
     if xy is None or all(rows.places.xy is None for rows in tables.given):
         return None
@@ -79,7 +82,24 @@ def _streets(net: Network, tables: PlaceTables) -> Streets | None:
         ratio = _length_per_line(graph, np.hypot(*(xy[graph.u] - xy[graph.v]).T))
         crs = LON_LAT if _LIKE_DEGREES[0] < ratio < _LIKE_DEGREES[1] else None
     crs = crs or shared_system(tables.given, xy[placed], "the network")
-    return Streets(net, xy, Plane.around(xy[placed], crs))
+    return Plane.around(xy[placed], crs)
+
+
+def _with_joined_side_streets(
+    net: Network, tables: PlaceTables, plane: Plane, reach: float
+) -> Network:
+    """Every side street is put back on trial, and those stay that some place is nearest to."""
+    if not (courses := side_courses(net)):
+        return net
+    streets = Streets(with_courses(net, courses, plane), plane)
+    graph, touched = streets.graph, set[Label]()
+    for rows in tables.given:
+        if (feet := locate(rows, graph_of(net), streets, reach).feet) is not None:
+            # A foot at one end of an edge has no need of the other.
+            ends = np.r_[graph.u[feet.edge[feet.share < 1]], graph.v[feet.edge[feet.share > 0]]]
+            touched.update(map(graph.labels.__getitem__, ends.tolist()))
+    joined = [course for course in courses if not touched.isdisjoint(course.cuts.values())]
+    return with_courses(net, joined, plane) if joined else net
 
 
 def _length_per_line(graph: LabelledGraph, extent: Floats) -> float:

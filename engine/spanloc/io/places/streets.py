@@ -35,9 +35,9 @@ class Streets:
     Two opposite arcs along one line are one street, for which the longer arc stands.
     """
 
-    def __init__(self, net: Network, xy: Floats, plane: Plane) -> None:
+    def __init__(self, net: Network, plane: Plane) -> None:
         self.graph, self.plane = graph_of(net), plane
-        points, self._first = _lines(net, xy)
+        points, self._first = _lines(net)
         self._points = plane.project(points)
         edges = np.arange(len(self.graph.u))
         self._edge = np.repeat(edges, np.diff(self._first))
@@ -119,9 +119,10 @@ class Streets:
         return alike
 
 
-def _lines(net: Network, xy: Floats) -> tuple[Floats, Ints]:
+def _lines(net: Network) -> tuple[Floats, Ints]:
     """The points of all the edges, and where each edge's begin."""
-    graph, shapes = graph_of(net), context_of(net).shapes
+    graph, xy, shapes = graph_of(net), context_of(net).xy, context_of(net).shapes
+    assert xy is not None
     bent = {}
     for e, (a, b) in enumerate(zip(graph.u.tolist(), graph.v.tolist()) if shapes else ()):
         line = shapes.get((a, b), None if graph.directed else shapes.get((b, a)))

@@ -29,6 +29,7 @@ from spanloc.model.directions import Rows
 from spanloc.model.edge_ids import EdgeIds, edge_id_column
 from spanloc.model.geometry import is_placed
 from spanloc.model.network import Network, amended, context_of, noted, with_directions
+from spanloc.model.shapes import NO_DRAWING
 from spanloc.runtime.arrays import Floats, Ints
 
 EVEN_WEIGHTS = "weights are not given, so every vertex weighs 1"
@@ -94,7 +95,7 @@ def with_nodes(net: Network, nodes: Table, source: str, hints: Hints) -> Network
     # Two sets of positions may be in different systems, so the fuller one is kept whole.
     own = context_of(net).xy
     if found.xy is not None and (own is None or is_placed(found.xy).sum() >= is_placed(own).sum()):
-        net = amended(net, xy=found.xy, crs=found.crs, shapes={})
+        net = amended(net, xy=found.xy, crs=found.crs, **NO_DRAWING)
     return (
         noted(net, *notes)
         if weights is None
