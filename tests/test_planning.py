@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 
 import spanloc
@@ -68,6 +69,22 @@ def test_maps_and_pages_credit_openstreetmap(extract, tmp_path):
         assert (CREDIT in page.read_text("utf-8")) is credited
         texts = [x.get_text() for x in spanloc.plot(net, plan).axes[0].texts]
         assert (CREDIT in texts) is credited
+
+
+@pytest.mark.filterwarnings("ignore:the coordinates are taken")
+@pytest.mark.parametrize(("column", "credited"), [("osmid", True), ("id", False)])
+def test_layers_and_workbooks_credit_openstreetmap(tmp_path, column, credited):
+    (tmp_path / "edges.csv").write_text(f"u,v,length,{column}\n1,2,5,77\n")
+    (tmp_path / "nodes.csv").write_text("id,lon,lat\n1,9,48\n2,9.1,48\n")
+    net = spanloc.read(tmp_path)
+    for suffix in ("geojson", "gpkg", "xlsx"):
+        spanloc.write(net, spanloc.p_median(net, 1), tmp_path / f"plan.{suffix}")
+    texts = (
+        json.loads((tmp_path / "plan.geojson").read_bytes()).get("attribution"),
+        pyogrio.read_info(tmp_path / "plan.gpkg", "edges")["layer_metadata"],
+        pd.read_excel(tmp_path / "plan.xlsx", "findings").iloc[-1, 0],
+    )
+    assert [CREDIT in str(text) for text in texts] == [credited] * 3
 
 
 def test_the_example_and_tables_from_osmnx_keep_the_credit(tmp_path):

@@ -14,6 +14,7 @@ from spanloc.model.solution import Plan
 from spanloc.model.study import Places, StudyData
 from spanloc.report.findings import Report
 from spanloc.report.tables import Table, Tables, demand_key, plain_rows
+from spanloc.report.wording import credit_line
 from spanloc.runtime.arrays import Floats
 
 
@@ -51,7 +52,8 @@ def as_geojson(report: Report) -> bytes:
     points = transformed(np.concatenate(shapes), study.crs or LON_LAT, LON_LAT).round(8)
     parts = np.split(points, np.cumsum([len(shape) for shape in shapes])[:-1])
     features = ",\n".join(json.dumps(_feature(x.tolist(), y)) for x, y in zip(parts, properties))
-    return f'{{"type": "FeatureCollection", "features": [\n{features}\n]}}\n'.encode()
+    credit = f'"attribution": {json.dumps(credit_line(study))}, ' if study.credit else ""
+    return f'{{"type": "FeatureCollection", {credit}"features": [\n{features}\n]}}\n'.encode()
 
 
 def _shapes(study: StudyData, plan: Plan) -> Iterator[tuple[Floats, dict[str, Any]]]:

@@ -12,6 +12,7 @@ from spanloc.model.study import StudyData
 from spanloc.report.findings import Report
 from spanloc.report.geojson import required_positions
 from spanloc.report.tables import Column, Columns, Tables, plain_cells
+from spanloc.report.wording import credit_line
 from spanloc.runtime.extras import require
 
 
@@ -36,12 +37,12 @@ def as_geopackage(report: Report) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "plan.gpkg")
         for name, layer in layers.items():
-            _add_layer(draft, name, *layer, study.crs)
+            _add_layer(draft, name, *layer, study)
         return draft.read_bytes()
 
 
 def _add_layer(
-    path: Path, name: str, columns: Columns, shapes: Any, kind: str, crs: str | None
+    path: Path, name: str, columns: Columns, shapes: Any, kind: str, study: StudyData
 ) -> None:
     raw, errors = require("pyogrio.raw", "geo"), require("pyogrio.errors", "geo")
     try:
@@ -55,7 +56,8 @@ def _add_layer(
                 layer=name,
                 driver="GPKG",
                 geometry_type=kind,
-                crs=crs,
+                crs=study.crs,
+                layer_options={"DESCRIPTION": credit_line(study)},
                 dataset_options={"VERSION": "1.2"},  # older GIS programs warn of later versions
             )
     except (errors.DataSourceError, errors.DataLayerError) as error:

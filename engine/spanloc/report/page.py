@@ -20,6 +20,7 @@ from spanloc.report.findings import Report, Section, answer, question, sections,
 from spanloc.report.maps import Maps, picture
 from spanloc.report.page_tables import demand_section, facility_section
 from spanloc.report.scene import can_be_drawn
+from spanloc.report.wording import credit_line
 from spanloc.runtime.extras import require
 from spanloc.runtime.plain_text import printable
 from spanloc.runtime.version import __version__
@@ -52,7 +53,8 @@ def as_page(report: Report) -> bytes:
         _section(facility_section(report)),
         _section(demand_section(report)),
         _assumptions(report.study),
-        f"<footer>{_text(_origin(report))}{_credit(report.study)}</footer>\n</body>\n</html>\n",
+        f"<footer>{_text(_origin(report))} {_text(credit_line(report.study))}</footer>",
+        "</body>\n</html>\n",
     ]
     return "\n".join(parts).encode()
 
@@ -164,7 +166,3 @@ def _origin(report: Report) -> str:
     return (
         f"Solved by spanloc {__version__}, with the method {plan.method}, in {plan.seconds:.3g} s."
     )
-
-
-def _credit(study: StudyData) -> str:
-    return _text(f" Network data {study.credit}.") if study.credit else ""

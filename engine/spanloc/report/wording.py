@@ -13,6 +13,11 @@ def proof(plan: Solution) -> str:
     return "proved" if plan.status == "optimal" else f"gap {plan.gap:.2%}"
 
 
+def credit_line(study: StudyData) -> str:
+    """Empty if the network's licence asks for none."""
+    return f"Network data {study.credit}." if study.credit else ""
+
+
 def question_of(study: StudyData, plan: Plan) -> str:
     words = study.words
     beside = f", beside {len(plan.existing):,} existing," if plan.existing else ""

@@ -9,6 +9,7 @@ from spanloc.errors import InputError, warn
 from spanloc.model.study import StudyData
 from spanloc.report.findings import Report, Share, answer, question, sections
 from spanloc.report.tables import Columns, Tables, plain_rows
+from spanloc.report.wording import credit_line
 from spanloc.runtime.extras import require
 
 MOST_ROWS = 1_048_575
@@ -97,6 +98,9 @@ def _add_findings(book: _Book, report: Report) -> None:
         book.add_heading(["What was assumed in reading"])
         for note in assumed:
             book.add([note])
+    if credit := credit_line(report.study):
+        book.add()
+        book.add([credit])
 
 
 def _add_table(book: _Book, name: str, columns: Columns) -> None:
