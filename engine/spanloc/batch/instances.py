@@ -166,6 +166,8 @@ def pack(source: Any, load: Any = None) -> Parcel:
 
 def size_of(net: Network | BaseStudy) -> int:
     """About how much work and memory it takes, in vertices."""
+    if isinstance(net, Network):  # making its study takes a tenth of the time of a small solve
+        return len(graph_of(net).labels)
     study = study_of(net)
     if isinstance(study.ways, CostTable):
         return len(study.weights) + len(study.ways.cost) // COSTS_PER_VERTEX

@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from itertools import chain
+from threading import Semaphore
 from typing import Any
 
 from joblib import Parallel, delayed
@@ -43,27 +44,28 @@ def in_chunks(
     items: Iterator[Item], problem: Problem, workers: int, general: General
 ) -> Iterator[Any]:
     """The results in order. `general` solves those that do not fit; if most do not, the rest."""
-    drawn = _draw(items, FIRST_ROUND, workers)
-    running = _launch(_chunks(drawn, problem, workers))
+    cores, size = Semaphore(workers), FIRST_ROUND
+    rounds: deque[tuple[list[Item], Iterator[Chunk]]] = deque()
     try:
-        while drawn:
-            # Threads solve one round while the next is packed and the one before is handed over.
-            ahead = _draw(items, 2 * len(drawn), workers) if workers > 1 else []
-            waiting, solved = _chunks(ahead, problem, workers), list(running)
-            if 2 * sum(chunk.count_solved() for chunk in solved) < len(drawn):
-                yield from general(_renumbered(chain(drawn, ahead, items)))
+        while True:
+            # The next round is queued before this one is awaited, so that no thread runs dry.
+            while len(rounds) < min(workers, 2) and (drawn := _draw(items, size, workers)):
+                rounds.append((drawn, _launch(_chunks(drawn, problem, workers), cores)))
+                size = 2 * len(drawn)
+            if not rounds:
                 return
-            running = _launch(waiting)
+            solved = list(rounds[0][1])
+            if 2 * sum(chunk.count_solved() for chunk in solved) < len(rounds[0][0]):
+                yield from general(_renumbered(chain(*(drawn for drawn, _ in rounds), items)))
+                return
+            drawn, _ = rounds.popleft()
             plans = [plan for chunk in solved for plan in chunk.plans()]
             others = general(_renumbered(item for item, x in zip(drawn, plans) if x is None))
             yield from (next(others) if plan is None else plan for plan in plans)
             deque(others, maxlen=0)
-            if workers == 1:
-                ahead = _draw(items, 2 * len(drawn), workers)
-                running = _launch(_chunks(ahead, problem, workers))
-            drawn = ahead
     finally:
-        _abandon(running)
+        for _, running in rounds:
+            _abandon(running)
 
 
 def _abandon(running: Iterator[Any]) -> None:
@@ -89,11 +91,15 @@ def _chunks(drawn: list[Item], problem: Problem, workers: int) -> list[Chunk]:
     return [Chunk(nets[start : start + size], problem) for start in range(0, len(nets), size or 1)]
 
 
-def _launch(chunks: list[Chunk]) -> Iterator[Chunk]:
+def _launch(chunks: list[Chunk], cores: Semaphore) -> Iterator[Chunk]:
+    def solved(chunk: Chunk) -> Chunk:
+        with cores:
+            return chunk.solved()
+
     if len(chunks) < 2:
-        return iter([chunk.solved() for chunk in chunks])
+        return iter(list(map(solved, chunks)))
     threads = Parallel(len(chunks), backend="threading", return_as="generator")
-    return iter(threads(delayed(chunk.solved)() for chunk in chunks))
+    return iter(threads(delayed(solved)(chunk) for chunk in chunks))
 
 
 def _renumbered(items: Iterator[Item]) -> Iterator[Item]:

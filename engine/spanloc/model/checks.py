@@ -9,7 +9,7 @@ import numpy as np
 
 from spanloc.errors import InputError, quote
 from spanloc.model.scalars import LARGEST, SMALLEST, amount
-from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.arrays import Floats, Ints, greatest, least
 
 
 def amounts(values: Any, what: Callable[[int], str]) -> Floats:
@@ -20,6 +20,8 @@ def amounts(values: Any, what: Callable[[int], str]) -> Floats:
         array = None
     if array is None or array.ndim != 1:
         return np.array([amount(value, what(i)) for i, value in enumerate(values)])
+    if len(array) and least(array) >= SMALLEST and greatest(array) <= LARGEST:
+        return array
     good = (array <= LARGEST) & ((array >= SMALLEST) | (array == 0))
     if np.count_nonzero(good) < len(good):
         i = int(good.argmin())
@@ -55,6 +57,8 @@ def vertex_numbers(values: Any, what: str) -> Ints:
     array = np.asarray(values)
     if array.ndim != 1 or array.dtype.kind not in "iuf":
         raise InputError(f"{what} must be a flat array of vertex numbers")
+    if array.dtype.kind == "i" and len(array) and least(array) >= 0:
+        return array.astype(np.int64)
     bad = array < 0
     if array.dtype.kind != "i":
         bad |= ~(array < 2**62) | (array != np.floor(array))

@@ -48,7 +48,7 @@ from spanloc.model.shapes import (
     positions_of,
 )
 from spanloc.model.solution import EdgePoint
-from spanloc.runtime.arrays import Floats, Ints, read_only
+from spanloc.runtime.arrays import Floats, Ints, greatest, read_only
 
 _NO_CONTEXT = Context()
 
@@ -127,7 +127,7 @@ class Network:
                 "u, v and length must have one entry per edge, but their shapes are "
                 f"{tails.shape}, {heads.shape} and {np.shape(length)}"
             )
-        n = int(np.maximum(tails, heads).max(initial=-1)) + 1
+        n = int(max(greatest(tails), greatest(heads))) + 1 if len(tails) else 0
         if weights is not None:
             if np.ndim(weights) != 1:
                 raise InputError("weights must be a flat array with one entry per vertex")
