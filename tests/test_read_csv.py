@@ -138,3 +138,19 @@ def test_harmless_oddities_in_the_nodes_are_warnings(write, nodes, message):
 @pytest.mark.parametrize(("name", "size"), [("schutterwald", 334), ("net2", 36), ("forthnet", 60)])
 def test_examples(name, size):
     assert len(spanloc.example(name).labels) == size
+
+
+@pytest.mark.parametrize(
+    ("last", "labels"),
+    [
+        ("0", (7, 3, 0)),
+        ("-4", (7, 3, -4)),
+        ("9" * 18, (7, 3, 10**18 - 1)),
+        *((text, ("7", "3", text)) for text in ("9" * 19, "03", "+3", "7 3", "\u0663")),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")
+def test_labels_are_ints_only_if_every_one_is_plain(tmp_path, last, labels):
+    (file := tmp_path / "edges.csv").write_text(f"u,v,length\n7,3,1\n3,{last},1\n", "utf-8-sig")
+    net = spanloc.read(file)
+    assert net.labels == labels and net.edges == (labels[:2], labels[1:])

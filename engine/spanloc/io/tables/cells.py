@@ -30,6 +30,7 @@ _ROWS_FOR_EVIDENCE = 200
 _OTHER_MARK = {".": ",", ",": "."}
 _CODE = re.compile(r"\n *(0\d+|\d{16,}) *\n")
 _PLAIN_INT = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_NATURALS = re.compile(r"(?:(?:0|[1-9][0-9]{0,17}) )*+")
 
 YES, NO = {"1", "1.0", "true", "yes", "y", "x"}, {"", "0", "0.0", "false", "no", "n", "none", "nan"}
 """The marks of a column that picks some rows."""
@@ -163,10 +164,24 @@ def number_vertices(table: Table, u: int, v: int) -> tuple[tuple[Label, ...], In
     """Number two columns' labels in order of appearance. Returns them, and the edges' ends."""
     ends = [""] * (2 * len(table.lines))
     ends[::2], ends[1::2] = names(table, u), names(table, v)
-    index: dict[str, int] = defaultdict(count().__next__)  # a new label takes the next number
-    numbered = np.fromiter(map(index.__getitem__, ends), np.int64, len(ends))
-    labels, numbered = merged_spellings(list(index), numbered)
+    labels, numbered = _numbered_ints(ends) or _numbered_texts(ends)
     return labels, numbered[::2].copy(), numbered[1::2].copy()
+
+
+def _numbered_texts(ids: list[str]) -> tuple[tuple[Label, ...], Ints]:
+    index: dict[str, int] = defaultdict(count().__next__)  # a new label takes the next number
+    numbered = np.fromiter(map(index.__getitem__, ids), np.int64, len(ids))
+    return merged_spellings(list(index), numbered)
+
+
+def _numbered_ints(ids: list[str]) -> tuple[tuple[Label, ...], Ints] | None:
+    """The same as `_numbered_texts` in a third of the time, if all are plain and not negative."""
+    if not ids or not ids[0].isdigit() or not _NATURALS.fullmatch(text := " ".join([*ids, ""])):
+        return None
+    if len(values := np.fromstring(text, np.int64, sep=" ")) > len(ids):  # an id such as "12 3"
+        return None
+    distinct, numbered = in_order_of_appearance(values)
+    return tuple(distinct.tolist()), numbered
 
 
 def merged_spellings(ids: list[str], numbered: Ints) -> tuple[tuple[Label, ...], Ints]:
