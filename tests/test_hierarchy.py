@@ -80,6 +80,10 @@ def check_protocol(distances, d, rng):
     np.testing.assert_allclose(d[sites[service.site[served]], served], ranked[0, served], 1e-14)
     second = distances.second_nearest(Sites.on(sites), service)
     np.testing.assert_allclose(second, ranked[1] if len(sites) > 1 else np.inf, 1e-14)
+    for at_least in (0.0, rng.choice(finite) / 10, finite.max()):
+        some = rng.integers(n, size=3)
+        alone = distances.from_one(Sites.on(sites[:1]), some, at_least)
+        np.testing.assert_allclose(alone, d[sites[0], some], 1e-14)
 
     wanted = weight > 0
     widened = distances.widened(multiplier, wanted)

@@ -25,6 +25,8 @@ from spanloc.structure.topology import Topology, topology_of_graph
 SITES_FOR_SWEEPS = 32
 """The neighbourhoods of fewer sites overlap too little to be worth finding together."""
 
+_GROWING_REACH = 2.0 ** np.arange(1, 6)
+
 
 class GraphDistances:
     """Shortest paths along the arcs `outward`; `inward` has the same arcs, turned round."""
@@ -107,6 +109,17 @@ class GraphDistances:
         if sites.size:
             self._propagate(distance, source)
         return Service(distance, source >> 1, (source & 1) == 1)
+
+    def from_one(self, site: Sites, demands: Ints, at_least: float) -> Floats:
+        """Searches of growing reach come first, since the demands are usually close by."""
+        wanted, distance = np.zeros(self.n, np.bool_), np.full(self.n, np.inf)
+        wanted[demands] = True
+        for reach in at_least * _GROWING_REACH if site.edge[0] < 0 else ():
+            near = around(self.outward, site.vertex, np.array([reach]), distance, wanted, Control())
+            if len(near.member) == np.count_nonzero(wanted):
+                distance[near.member] = near.distance
+                return distance[demands]
+        return self.nearest(site).distance[demands]
 
     def nearest_among(self, allowed: Flags) -> tuple[Ints, Floats]:
         site, distance = np.arange(self.n), np.zeros(self.n)

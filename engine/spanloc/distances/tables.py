@@ -64,6 +64,9 @@ class TableDistances:
         site, distance = self._nearest(sites.vertex, np.full(self._demands, -1))
         return Service(distance, site, np.zeros(self._demands, np.bool_))
 
+    def from_one(self, site: Sites, demands: Ints, at_least: float) -> Floats:
+        return self.nearest(site).distance[demands]
+
     def nearest_among(self, allowed: Flags) -> tuple[Ints, Floats]:
         sites = np.flatnonzero(allowed)
         position, distance = self._nearest(sites, np.full(self._demands, -1))

@@ -97,6 +97,9 @@ class Distances(Protocol):
 
     def nearest(self, sites: Sites) -> Service: ...
 
+    def from_one(self, site: Sites, demands: Ints, at_least: float) -> Floats:
+        """As `nearest`, from one site to these demands. The farthest is `at_least` away."""
+
     def nearest_among(self, allowed: Flags) -> tuple[Ints, Floats]:
         """Each demand's nearest allowed site, and its distance; or -1 and inf."""
 

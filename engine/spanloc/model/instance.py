@@ -70,6 +70,16 @@ class Instance(Remembers):
         """Service by these sites and, numbered after them, the existing ones."""
         return self.distances.nearest(sites.plus(self.existing))
 
+    def travelled(self, sites: Sites, flows: Flows, nearest: Service) -> Floats:
+        """By flow. Only a facility that serves a demand in place of a nearer one takes a search."""
+        every, distance = sites.plus(self.existing), nearest.distance[flows.demand]
+        detour = np.flatnonzero(flows.facility != nearest.site[flows.demand])
+        for facility in np.unique(flows.facility[detour]):
+            own = detour[flows.facility[detour] == facility]
+            site, at_least = every.take(np.array([facility])), float(distance[own].max())
+            distance[own] = self.distances.from_one(site, flows.demand[own], at_least)
+        return distance
+
     def costs(self, distance: Floats) -> Floats:
         """Weight times distance, with 0 for a weightless demand however far it is."""
         return self.weight * np.where(self.weight > 0, distance, 0.0)

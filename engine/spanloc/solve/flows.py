@@ -5,7 +5,7 @@ import numpy as np
 from spanloc.model.capacities import Flows, Loading
 from spanloc.model.distances import Service, Sites
 from spanloc.model.instance import Instance, Placement
-from spanloc.runtime.arrays import Flags, Floats
+from spanloc.runtime.arrays import Flags
 from spanloc.runtime.tolerances import FIT, USER
 
 
@@ -24,7 +24,7 @@ def loaded(
     if flows is None:
         weight = instance.weight if too_few is None else instance.weight * ~too_few
         flows = Flows.to_nearest(nearest, weight, reach)
-    capacity, distance = capacities.of_plan(sites), _distances(instance, sites, flows, nearest)
+    capacity, distance = capacities.of_plan(sites), instance.travelled(sites, flows, nearest)
     load = flows.loads(capacities.load, len(capacity))
     served = np.bincount(flows.demand, flows.share, len(instance.weight))
     sound = (
@@ -38,17 +38,6 @@ def loaded(
         return None
     loading = Loading(flows, distance, load, capacity)
     return Placement(sites, _main_service(instance, loading, nearest, reach), loading, too_few)
-
-
-def _distances(instance: Instance, sites: Sites, flows: Flows, nearest: Service) -> Floats:
-    """By flow. Only a facility that serves some demand in place of a nearer one takes a search."""
-    every, distance = sites.plus(instance.existing), nearest.distance[flows.demand]
-    detour = np.flatnonzero(flows.facility != nearest.site[flows.demand])
-    for facility in np.unique(flows.facility[detour]):
-        own = detour[flows.facility[detour] == facility]
-        alone = instance.distances.nearest(every.take(np.array([facility])))
-        distance[own] = alone.distance[flows.demand[own]]
-    return distance
 
 
 def _main_service(instance: Instance, loading: Loading, nearest: Service, reach: float) -> Service:

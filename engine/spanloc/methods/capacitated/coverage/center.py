@@ -122,13 +122,9 @@ class _Search:
 
     def _keep(self, outcome: Outcome) -> None:
         """Make this the best plan, and measure it."""
-        assert outcome.flows is not None
-        instance, (demand, facility, _) = self.instance, outcome.flows
-        self.outcome, self.sites, worst = outcome, outcome.sites, 0.0
-        every = outcome.sites.plus(instance.existing)
-        for k in np.unique(facility):
-            self.control.check()
-            costs = instance.costs(instance.distances.nearest(every.take(np.array([k]))).distance)
-            worst = max(worst, float(costs[demand[facility == k]].max()))
-        self.value = worst
+        instance, sites, flows = self.instance, outcome.sites, outcome.flows
+        assert flows is not None
+        distance = instance.travelled(sites, flows, instance.serve(sites))
+        self.outcome, self.sites = outcome, sites
+        self.value = float((instance.weight[flows.demand] * distance).max(initial=0.0))
         self.control.report(self.value, self.bound)
