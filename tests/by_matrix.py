@@ -9,6 +9,15 @@ from scipy import optimize, sparse
 import spanloc
 from cases import SOLVERS, close
 
+LENGTHS = [
+    lambda rng, m: rng.choice([0.0, 0, 1, 1, 2, 5], m),
+    lambda rng, m: rng.integers(1, 100, m).astype(float),
+    lambda rng, m: rng.integers(2**20, 2**25, m).astype(float),  # past single precision
+    lambda rng, m: rng.uniform(1, 2, m),
+    lambda rng, m: 10 ** rng.uniform(-9, 9, m),
+    lambda rng, m: np.zeros(m),
+]
+
 
 def all_pairs(n, arcs):
     """d[demand, site] along the arcs, by Floyd and Warshall."""
@@ -109,3 +118,18 @@ def check_all(subject, d, w, rng, oracle=by_search, most=3):
         assert len(set(plan.facilities)) == asked.get("p", len(plan.facilities))
         columns = [*plan.facilities, *asked["existing"]]
         assert plan.distances == close(d[:, columns].min(axis=1, initial=np.inf))
+
+
+def random_case(rng, n):
+    """A tree, star or path with more edges, maybe directed or in pieces; and its distances."""
+    shape = rng.integers(3)
+    pairs = [((int(rng.integers(v)), 0, v - 1)[shape], v) for v in range(1, n)]
+    pairs += [tuple(rng.integers(n, size=2).tolist()) for _ in range(rng.integers(n))]
+    if rng.random() < 0.3:
+        pairs = [pair for pair in pairs if rng.random() < 0.7 or n - 1 in pair]
+    if directed := bool(rng.integers(2)):
+        pairs += [(v, u) for u, v in pairs if rng.random() < 0.6]
+    arcs = [(*pair, x) for pair, x in zip(pairs, rng.choice(LENGTHS)(rng, len(pairs)).tolist())]
+    weight = np.r_[1, rng.choice([0, 1, 2.5], n - 1)]
+    net = spanloc.Network.from_arrays(*zip(*arcs), weight, directed=directed)
+    return net, all_pairs(n, arcs if directed else arcs + [(v, u, x) for u, v, x in arcs]), weight

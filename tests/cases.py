@@ -15,6 +15,7 @@ import spanloc
 from naive import Case
 from spanloc import EdgePoint, Network
 from spanloc.solve.choice import METHODS
+from spanloc.trees.median import arena
 
 TIED = st.sampled_from([0.0, 1.0, 1.0, 2.0, 3.0])
 EVEN = st.integers(1, 10**6).map(lambda k: k / 99_991)
@@ -202,3 +203,8 @@ def checked_costs(case, plan, count):
     if plan.problem in objectives and (plan.weighted or plan.problem == "cover"):
         check_optimal(plan, objectives[plan.problem])
     return costs
+
+
+def cramped(*arrays):
+    full = arena.new_arena(*arrays)
+    return full._replace(lines=full.lines[:64], envelopes=full.envelopes[:64], pairs=full.pairs[:8])

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 
 import spanloc
-from by_matrix import questions
+from by_matrix import questions, random_case
 from cases import SOLVERS, close, seeds
 from spanloc import EdgePoint, InfeasibleError, InputError, Network, NoPlanError, Study, generate
 from spanloc.methods.capacitated.coverage import center, covers, program
 from spanloc.model.solution import serving_sites
-from test_hierarchy import random_case
 
 LINE = Network.from_edges([("a", "b", 1), ("b", "c", 1), ("c", "d", 8)])
 

@@ -104,7 +104,9 @@ def test_formulas_stay_text_and_read_back_unchanged(out):
 @pytest.mark.parametrize("number", [1, 2])
 def test_each_format_still_opens_and_resumes(write, out, number):
     """The files are as each format was first written. They must never be regenerated."""
-    out.write_bytes(Path(__file__).with_name(f"results-format-{number}.csv").read_bytes())
+    out.write_bytes(
+        (Path(__file__).parents[1] / "stored" / f"results-format-{number}.csv").read_bytes()
+    )
     stored = read_results(out)
     assert stored[0]["facilities"] == [{"u": "b", "v": "c", "offset": 1.5}]
     file = write("line.csv", "u,v,length\na,b,1\nb,c,4\n")
@@ -331,7 +333,7 @@ def test_a_last_row_of_the_users_own_is_not_taken_for_torn(out, own, ending):
 
 
 def test_format_1_is_extended_and_compared_with_the_new_rows(write, out):
-    out.write_bytes(Path(__file__).with_name("results-format-1.csv").read_bytes())
+    out.write_bytes((Path(__file__).parents[1] / "stored" / "results-format-1.csv").read_bytes())
     (stored,) = read_results(out)
     line = {"line": write("line.csv", "u,v,length\na,b,1\nb,c,4\n")}
     rows = sweep(line, "center", p=1, absolute=True, method=["auto", "textbook"], out=out)

@@ -4,14 +4,13 @@ import numpy as np
 import pytest
 
 import spanloc
-from cases import close, grid, network, path, seeds, varied
+from cases import close, cramped, grid, network, path, seeds, varied
 from spanloc import InputError, generate
 from spanloc.batch import small as streams
 from spanloc.methods.small import medians
 from spanloc.model.network import graph_of
 from spanloc.model.problems import Center, Median
 from spanloc.solve.small import solve_small
-from test_agreement import cramped
 
 PROBLEMS = {Median: spanloc.p_median, Center: spanloc.p_center}
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from epanet import toolkit
+from test_formats import as_pandapower_json
 
 import spanloc
 from spanloc import InputError, InputWarning
 from spanloc.model.network import context_of
-from test_formats import as_pandapower_json
 
 WATER = """[JUNCTIONS]
 A 0 10

@@ -8,6 +8,7 @@ import spanloc
 from cases import (
     checked_costs,
     close,
+    cramped,
     each_tiny,
     methods,
     network,
@@ -118,11 +119,6 @@ def test_a_path_too_deep_for_recursion():
     assert spanloc.cover(net, 12).objective == 2000
     assert spanloc.p_center(net, 10, absolute=True).objective == 2499.5
     assert spanloc.p_median(net, 10).objective == 10 * 2500**2
-
-
-def cramped(*arrays):
-    full = arena.new_arena(*arrays)
-    return full._replace(lines=full.lines[:64], envelopes=full.envelopes[:64], pairs=full.pairs[:8])
 
 
 @pytest.mark.parametrize("method", ["spanning-trees", "blocks"])

@@ -8,11 +8,11 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
+from test_layers import EQUATOR, STREETS, UTM, geojson, save, streets
 
 import spanloc
 from spanloc import InputError, InputWarning, Network
 from spanloc.model.network import context_of
-from test_layers import EQUATOR, STREETS, UTM, geojson, save, streets
 
 pytestmark = pytest.mark.filterwarnings("error::spanloc.InputWarning")
 

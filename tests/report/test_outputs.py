@@ -108,7 +108,7 @@ def test_one_bad_target_among_several_stops_them_all(town, tmp_path, command):
 
 def test_format_1_still_opens():
     """The file is as the first release wrote it. It must never be regenerated."""
-    file = Path(__file__).with_name("plan-format-1.json")
+    file = Path(__file__).parents[1] / "stored" / "plan-format-1.json"
     net = Network.from_edges([("a", "b", 1), ("b", "c", 4)])
     assert spanloc.read_sites(net, file) == ["c", "a"]
     now = spanloc.p_center(net, 1, absolute=True, existing=["a"]).to_dict()
@@ -180,7 +180,7 @@ def test_neighboring_service_areas_differ_in_color(p):
 
 
 def test_the_extras_ask_for_releases_that_work_beside_numpy_2():
-    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
     extras = [Requirement(x) for group in project["optional-dependencies"].values() for x in group]
     least = {x.name: Version(s.version) for x in extras for s in x.specifier if s.operator == ">="}
     for name, floor in {"networkx": "3.2.1", "shapely": "2.0.6", "matplotlib": "3.8.4"}.items():

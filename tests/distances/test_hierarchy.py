@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spanloc
-from by_matrix import all_pairs, by_program, check_all
+from by_matrix import by_program, check_all, random_case
 from cases import seeds
 from spanloc import Network, generate
 from spanloc.distances import contraction, graphs, neighbourhoods, sweeps
@@ -14,30 +14,6 @@ from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import Sites
 from spanloc.model.network import graph_of
 from spanloc.runtime.control import Control, OutOfRoom, TimeUp
-
-LENGTHS = [
-    lambda rng, m: rng.choice([0.0, 0, 1, 1, 2, 5], m),
-    lambda rng, m: rng.integers(1, 100, m).astype(float),
-    lambda rng, m: rng.integers(2**20, 2**25, m).astype(float),  # past single precision
-    lambda rng, m: rng.uniform(1, 2, m),
-    lambda rng, m: 10 ** rng.uniform(-9, 9, m),
-    lambda rng, m: np.zeros(m),
-]
-
-
-def random_case(rng, n):
-    """A tree, star or path with more edges, maybe directed or in pieces; and its distances."""
-    shape = rng.integers(3)
-    pairs = [((int(rng.integers(v)), 0, v - 1)[shape], v) for v in range(1, n)]
-    pairs += [tuple(rng.integers(n, size=2).tolist()) for _ in range(rng.integers(n))]
-    if rng.random() < 0.3:
-        pairs = [pair for pair in pairs if rng.random() < 0.7 or n - 1 in pair]
-    if directed := bool(rng.integers(2)):
-        pairs += [(v, u) for u, v in pairs if rng.random() < 0.6]
-    arcs = [(*pair, x) for pair, x in zip(pairs, rng.choice(LENGTHS)(rng, len(pairs)).tolist())]
-    weight = np.r_[1, rng.choice([0, 1, 2.5], n - 1)]
-    net = Network.from_arrays(*zip(*arcs), weight, directed=directed)
-    return net, all_pairs(n, arcs if directed else arcs + [(v, u, x) for u, v, x in arcs]), weight
 
 
 def gains(distances, sites, weight, multiplier, control=None):
@@ -143,7 +119,7 @@ def test_whole_solves_of_tiny_networks(seed):
 @pytest.mark.usefixtures("always_priced")
 def test_whole_solves_of_larger_networks(seed, monkeypatch):
     rng = np.random.default_rng(seed)
-    monkeypatch.setitem(globals(), "LENGTHS", LENGTHS[:2])  # within an integer program's precision
+    monkeypatch.setattr("by_matrix.LENGTHS", LENGTHS[:2])  # within an integer program's precision
     check_all(*random_case(rng, 50), rng, by_program, most=8)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spanloc
-from by_matrix import by_search, questions, value
+from by_matrix import by_search, questions, random_case, value
 from cases import SOLVERS, close, seeds
 from spanloc import Network, Study, generate
 from spanloc.distances import contraction, graphs, tables
@@ -18,7 +18,6 @@ from spanloc.model.problems import Count, Median, Options
 from spanloc.runtime.control import Control
 from spanloc.solve import choice
 from spanloc.solve.job import Job
-from test_hierarchy import random_case
 
 
 @pytest.fixture
