@@ -26,7 +26,7 @@ def client(tmp_path_factory):
             dashboard_address="127.0.0.1:0",
             silence_logs=60,
             scheduler_kwargs={"allowed_failures": 0, "dashboard": False},
-            env={"PYTHONPATH": str(Path(__file__).parent)},
+            env={"PYTHONPATH": os.pathsep.join(map(str, Path(__file__).parents[:2]))},
         ) as cluster,
         distributed.Client(cluster) as client,
     ):

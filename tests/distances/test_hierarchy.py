@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spanloc
-from by_matrix import by_program, check_all, random_case
+from by_matrix import LENGTHS, by_program, check_all, random_case
 from cases import seeds
 from spanloc import Network, generate
 from spanloc.distances import contraction, graphs, neighbourhoods, sweeps
