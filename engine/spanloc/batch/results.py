@@ -25,12 +25,13 @@ from spanloc.batch.rows import (
     has_plan,
     row_of,
     slot_of,
+    unescaped,
 )
 from spanloc.errors import InputError, SpanlocError
 from spanloc.io.tables.delimited import allow_long_cells
 from spanloc.io.text import read_bytes
 from spanloc.model.problems import PROBLEMS
-from spanloc.runtime.files import from_text_cell, write_whole
+from spanloc.runtime.files import write_whole
 
 _SYNC_SECONDS = 1.0
 _BOM = "\ufeff"
@@ -165,10 +166,10 @@ def _is_torn(header: list[str], cells: list[str], names: Collection[str]) -> boo
     if re.fullmatch(r"k[0-9a-f]{24}", named.get("key", "")):
         return not named.get("format", "").startswith("1")
     if len(cells) == 1:
-        start = os.fsencode(from_text_cell(cells[0]))  # the tear may be inside a letter
+        start = os.fsencode(unescaped(cells[0]))  # the tear may be inside a letter
         return any(os.fsencode(name).startswith(start) for name in names)
     begun = any(x.startswith(cells[1]) if len(cells) == 2 else x == cells[1] for x in PROBLEMS)
-    return begun and len(cells) < len(FIRST_COLUMNS) and from_text_cell(cells[0]) in names
+    return begun and len(cells) < len(FIRST_COLUMNS) and unescaped(cells[0]) in names
 
 
 def _may_replace(new: Row, old: Row) -> bool:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from spanloc.runtime.files import as_text_cell, from_text_cell
+from spanloc.runtime.plain_text import as_text
 
 FORMAT = 2
 Row = dict[str, Any]
@@ -25,8 +25,17 @@ def _whole(cell: str) -> int:
     return int(re.sub(r"[.,]0*$", "", cell))
 
 
+def _escaped(text: str) -> str:
+    """In this format every apostrophe at the start is doubled, not only a formula's."""
+    return "'" + text if text.startswith("'") else as_text(text)
+
+
+def unescaped(cell: str) -> str:
+    return cell.removeprefix("'")
+
+
 FIRST_COLUMNS: dict[str, Callable[[str], Any]] = {
-    "instance": from_text_cell,
+    "instance": unescaped,
     "problem": str,
     "p": _whole,
     "radius": _real,
@@ -38,8 +47,8 @@ FIRST_COLUMNS: dict[str, Callable[[str], Any]] = {
     "seconds": _real,
     "facilities": json.loads,
     "options": str,
-    "warning": from_text_cell,
-    "error": from_text_cell,
+    "warning": unescaped,
+    "error": unescaped,
     "key": str,
     "format": _whole,
 }
@@ -80,7 +89,7 @@ def _cell(name: str, value: Any, decimal: str) -> str:
         return json.dumps(value, ensure_ascii=False)
     if isinstance(value, float):
         return str(value).replace(".", decimal)
-    return as_text_cell(value) if COLUMNS[name] is from_text_cell else str(value)
+    return _escaped(value) if COLUMNS[name] is unescaped else str(value)
 
 
 def row_of(cells: Mapping[str, str]) -> Row | None:

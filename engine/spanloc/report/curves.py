@@ -10,7 +10,7 @@ from spanloc.model.solution import Solution, loading_of, objective_name, today_o
 from spanloc.model.study import StudyData
 from spanloc.report.findings import Cell, Section, Share
 from spanloc.report.service import service_of
-from spanloc.runtime.files import as_text_cell
+from spanloc.runtime.plain_text import as_text
 
 Curve = Sequence[Solution]
 
@@ -61,7 +61,7 @@ def _as_csv(study: StudyData, curve: Curve) -> bytes:
     table = csv.writer(text)
     table.writerow(["p", "objective", *points[0], "bound", "gap", "status", "facilities"])
     for plan, point in zip(curve, points):
-        sites = as_text_cell("; ".join(map(str, plan.facilities)))
+        sites = as_text("; ".join(map(str, plan.facilities)))
         proof = plan.bound, plan.gap, plan.status
         table.writerow([plan.p, plan.objective, *point.values(), *proof, sites])
     # Without a byte order mark, Excel misreads letters beyond ASCII.

@@ -11,6 +11,7 @@ from spanloc.report.findings import Report, Share, answer, question, sections
 from spanloc.report.tables import Columns, Tables, plain_rows
 from spanloc.report.wording import credit_line
 from spanloc.runtime.extras import require
+from spanloc.runtime.plain_text import as_text, from_text
 
 MOST_ROWS = 1_048_575
 """Under the header of one of Excel's sheets."""
@@ -108,4 +109,9 @@ def _add_table(book: _Book, name: str, columns: Columns) -> None:
     book.start(name, (min(max(length + 2, 10), 40) for length in longest), frozen="A2")
     book.add_heading(list(columns))
     for row in plain_rows(columns):
-        book.add(row)
+        book.add([_readable_again(cell) for cell in row])
+
+
+def _readable_again(cell: Any) -> Any:
+    """A cell's type keeps `=A1` text. Only `'=A1` needs more, as a reader takes it for escaped."""
+    return as_text(cell) if isinstance(cell, str) and from_text(cell) != cell else cell

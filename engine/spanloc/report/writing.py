@@ -27,7 +27,8 @@ from spanloc.report.geopackage import as_geopackage, check_geopackage
 from spanloc.report.page import as_page, check_page
 from spanloc.report.tables import Tables, demand_key, plain_cells
 from spanloc.report.workbook import as_workbook, check_workbook
-from spanloc.runtime.files import Pathlike, as_text_cell, write_whole
+from spanloc.runtime.files import Pathlike, write_whole
+from spanloc.runtime.plain_text import as_text
 
 # None of the user's own columns: read back, a `name` or a `population` would leave roles in doubt.
 _CSV_ADDITIONS = ("covered", "facility_today", "distance_today", "x", "y")
@@ -73,7 +74,7 @@ def as_json(report: Report) -> bytes:
 
 
 def _cell(label: Any) -> Any:
-    return label if label is None or isinstance(label, numbers.Real) else as_text_cell(str(label))
+    return label if label is None or isinstance(label, numbers.Real) else as_text(str(label))
 
 
 WRITERS = {

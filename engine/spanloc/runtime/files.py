@@ -1,4 +1,4 @@
-"""What every writer shares: whole files or none, and text that a spreadsheet will not run."""
+"""What every writer shares: whole files or none."""
 
 import os
 import secrets
@@ -6,18 +6,6 @@ import shutil
 from pathlib import Path
 
 Pathlike = str | os.PathLike[str]
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
-
-
-def as_text_cell(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would take for a formula."""
-    risky = text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS[:4])
-    return "'" + text if risky else text
-
-
-def from_text_cell(cell: str) -> str:
-    return cell.removeprefix("'")
 
 
 def write_whole(path: Path, data: bytes) -> None:
