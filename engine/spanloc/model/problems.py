@@ -38,6 +38,10 @@ class Problem:
 
     name: ClassVar[str]
     maximise: ClassVar[bool] = False
+    counts_sites: ClassVar[bool] = False
+    """Whether the objective is the number of new facilities."""
+    counts_covered: ClassVar[bool] = False
+    """Whether the objective is the weight that is covered, and so a share of the whole."""
     has_curve: ClassVar[bool] = False
     """Whether a sweep's solves for different p share their work."""
 
@@ -154,6 +158,7 @@ class Cover(Problem):
     """Place the fewest facilities that cover all demand within a radius."""
 
     name = "cover"
+    counts_sites = True
 
     radius: float
     absolute: bool = False
@@ -200,6 +205,7 @@ class MaxCover(Problem):
 
     name = "max-cover"
     maximise = True
+    counts_covered = True
     weighted = False  # of the radius; the objective does use the weights
     ignores_weights = False
 
