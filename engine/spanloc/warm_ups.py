@@ -5,10 +5,10 @@ A group holds the solves that share large kernels, so that no two processes comp
 
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
 from numba.extending import is_jitted
 
 from spanloc import generate
@@ -19,7 +19,7 @@ from spanloc.io.studies import Study
 from spanloc.model.cost_table import CostTable
 from spanloc.model.network import Network, graph_of
 from spanloc.runtime.control import Control
-from spanloc.runtime.parallel import worker_count
+from spanloc.runtime.parallel import on_processes, worker_count
 from spanloc.solve.solvers import (
     cover,
     curve,
@@ -144,8 +144,7 @@ class Warmed(NamedTuple):
 def warm_up(n_jobs: int | None = None) -> Iterator[Warmed]:
     """Run every group, and yield each as it ends. numba compiles on one thread of a process."""
     workers = min(worker_count(n_jobs), len(GROUPS))
-    pool = Parallel(workers, backend="loky", batch_size=1, return_as="generator_unordered")
-    yield from pool(delayed(_run)(group) for group in GROUPS)
+    yield from on_processes([partial(_run, group) for group in GROUPS], workers)
 
 
 def _run(group: str) -> Warmed:

@@ -8,8 +8,8 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from spanloc.batch.pools import Pool, pool_of
 from spanloc.errors import SpanlocError
+from spanloc.runtime.parallel import Pool, pool_of
 
 BATCH_SECONDS = 0.05
 """Long beside the cost of dispatch. A batch that overruns hands back what it has not begun."""

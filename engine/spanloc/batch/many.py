@@ -9,7 +9,6 @@ from typing import Any
 
 from spanloc.batch.dispatch import BATCH_ITEMS, BATCH_SIZE, Dispatcher, Item, attempt
 from spanloc.batch.instances import size_of
-from spanloc.batch.pools import is_warm
 from spanloc.batch.progress import solve_counter
 from spanloc.batch.small import in_chunks, plain_problem
 from spanloc.errors import InputError, SpanlocError, quote
@@ -17,7 +16,7 @@ from spanloc.model.network import Network
 from spanloc.model.scalars import checked_jobs
 from spanloc.model.study import BaseStudy
 from spanloc.runtime.jit import working_time
-from spanloc.runtime.parallel import worker_count
+from spanloc.runtime.parallel import has_idle_workers, worker_count
 
 SOLO_SECONDS, SOLO_SIZE = 0.5, 2000
 """Small networks are solved in the caller for this long, so a small job never starts a pool."""
@@ -107,7 +106,7 @@ def in_order(items: Iterator[Item], solve: Callable[..., Any], workers: int) -> 
     few, items = len(first) < workers, itertools.chain(first, items)
     here, until = _with_cores(solve, workers), working_time() + SOLO_SECONDS
     for item in items:
-        solo = item.size <= SOLO_SIZE and working_time() < until and not is_warm(workers)
+        solo = item.size <= SOLO_SIZE and working_time() < until and not has_idle_workers(workers)
         if not (workers == 1 or few or solo):
             rest = itertools.chain([item], items)
             yield from _Reorder(item.position, workers).run(_with_cores(solve, 1), rest)

@@ -5,18 +5,16 @@ The kernels release the GIL, so nothing is pickled and no worker compiles anythi
 
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import closing
 from itertools import chain
-from threading import Semaphore
 from typing import Any
-
-from joblib import Parallel, delayed
 
 from spanloc.batch.dispatch import Item
 from spanloc.errors import SpanlocError
 from spanloc.model.problems import Problem, from_arguments
+from spanloc.runtime.parallel import ThreadPool
 from spanloc.solve.small import Chunk, is_plain
 from spanloc.solve.solvers import SOLVERS
 
@@ -44,35 +42,25 @@ def in_chunks(
     items: Iterator[Item], problem: Problem, workers: int, general: General
 ) -> Iterator[Any]:
     """The results in order. `general` solves those that do not fit; if most do not, the rest."""
-    cores, size = Semaphore(workers), FIRST_ROUND
+    size = FIRST_ROUND
     rounds: deque[tuple[list[Item], Iterator[Chunk]]] = deque()
-    try:
+    with closing(ThreadPool(workers)) as pool:
         while True:
             # The next round is queued before this one is awaited, so that no thread runs dry.
             while len(rounds) < min(workers, 2) and (drawn := _draw(items, size, workers)):
-                rounds.append((drawn, _launch(_chunks(drawn, problem, workers), cores)))
+                rounds.append((drawn, _launch(_chunks(drawn, problem, workers), pool)))
                 size = 2 * len(drawn)
             if not rounds:
                 return
             solved = list(rounds[0][1])
             if 2 * sum(chunk.count_solved() for chunk in solved) < len(rounds[0][0]):
-                yield from general(_renumbered(chain(*(drawn for drawn, _ in rounds), items)))
-                return
+                break
             drawn, _ = rounds.popleft()
             plans = [plan for chunk in solved for plan in chunk.plans()]
             others = general(_renumbered(item for item, x in zip(drawn, plans) if x is None))
             yield from (next(others) if plan is None else plan for plan in plans)
             deque(others, maxlen=0)
-    finally:
-        for _, running in rounds:
-            _abandon(running)
-
-
-def _abandon(running: Iterator[Any]) -> None:
-    """Closing joblib's generator warns, and at exit its threads are gone, so waiting would hang."""
-    if isinstance(running, Generator):
-        with suppress(CancelledError):
-            running.throw(CancelledError())
+    yield from general(_renumbered(chain(*(drawn for drawn, _ in rounds), items)))
 
 
 def _draw(items: Iterator[Item], most: int, workers: int) -> list[Item]:
@@ -91,15 +79,10 @@ def _chunks(drawn: list[Item], problem: Problem, workers: int) -> list[Chunk]:
     return [Chunk(nets[start : start + size], problem) for start in range(0, len(nets), size or 1)]
 
 
-def _launch(chunks: list[Chunk], cores: Semaphore) -> Iterator[Chunk]:
-    def solved(chunk: Chunk) -> Chunk:
-        with cores:
-            return chunk.solved()
-
+def _launch(chunks: list[Chunk], pool: ThreadPool) -> Iterator[Chunk]:
     if len(chunks) < 2:
-        return iter(list(map(solved, chunks)))
-    threads = Parallel(len(chunks), backend="threading", return_as="generator")
-    return iter(threads(delayed(solved)(chunk) for chunk in chunks))
+        return iter([chunk.solved() for chunk in chunks])
+    return map(Future.result, pool.submit([chunk.solved for chunk in chunks]))
 
 
 def _renumbered(items: Iterator[Item]) -> Iterator[Item]:

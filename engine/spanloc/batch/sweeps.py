@@ -8,7 +8,6 @@ from typing import Any
 
 from spanloc.batch.dispatch import Dispatcher, Item, attempt
 from spanloc.batch.instances import find_instances, pack
-from spanloc.batch.pools import on_cluster
 from spanloc.batch.progress import solve_counter
 from spanloc.batch.questions import Question, questions_of
 from spanloc.batch.results import ResultsFile
@@ -20,7 +19,7 @@ from spanloc.io.hints import Hints
 from spanloc.io.reading import READING_OPTIONS, files_of
 from spanloc.model.problems import PARAMETERS
 from spanloc.model.scalars import checked_jobs
-from spanloc.runtime.parallel import worker_count
+from spanloc.runtime.parallel import on_cluster, worker_count
 from spanloc.runtime.version import __version__
 
 _CORRECTED_READERS = (*LAYERS, "epanet", "pandapower", "graphml", "gml")

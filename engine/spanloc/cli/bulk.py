@@ -1,8 +1,7 @@
 """The command `sweep`, which solves a set of instances."""
 
-import contextlib
 from collections import Counter
-from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import click
@@ -10,7 +9,6 @@ import click
 from spanloc.cli.lists import value_list
 from spanloc.cli.options import READING, SHARED, SOLVING, Sectioned, flag, given, with_options
 from spanloc.cli.terminal import say, show
-from spanloc.errors import InputError
 from spanloc.model.problems import PARAMETERS, PROBLEMS
 
 _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in problem.options())
@@ -54,6 +52,7 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
     """
     from spanloc.batch import results, sweeps
     from spanloc.io.site_lists import site_list
+    from spanloc.runtime.parallel import dask_cluster
 
     existing, how = (
         options["existing"],
@@ -65,7 +64,7 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
     options["method"] = [x.strip() for text in options["method"] for x in text.split(",")] or None
     problems = [name.strip() for name in problem.split(",")]
     try:
-        with _cluster(scheduler):
+        with nullcontext() if scheduler is None else dask_cluster(scheduler):
             rows = sweeps.sweep(instances, problems, progress=None, **given(options))
     except results.CannotWrite as error:
         say(f"error: {error}")
@@ -90,26 +89,3 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
 
 def _question(row: dict[str, Any]) -> tuple[Any, ...]:
     return row["instance"], row["problem"], row["p"], row["radius"]
-
-
-@contextlib.contextmanager
-def _cluster(address: str | None) -> Iterator[None]:
-    if address is None:
-        yield
-        return
-    from joblib import parallel_config
-
-    from spanloc.runtime.extras import require
-
-    distributed = require("distributed", "dask")
-    try:
-        client = distributed.Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise InputError(f"the Dask cluster at {address} has no workers") from None
-        with parallel_config(backend="dask"):
-            yield

@@ -1,9 +1,10 @@
 """The min-reduce that ends the textbook algorithms: solve every tree, and keep the best plan."""
 
-import signal
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import closing
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import rustworkx as rx
 
 from spanloc.methods.paper.kariv_hakimi import Plan
 from spanloc.runtime.control import Control, TimeUp
-from spanloc.runtime.parallel import worker_count
+from spanloc.runtime.parallel import pool_of, worker_count
 
 _SECONDS_ALONE = 1.0  # a job that is over by then does not pay for starting a pool
 _CHUNK_SECONDS = 0.25  # long beside the cost of dispatch, short beside a Ctrl-C
@@ -57,18 +58,18 @@ def _plans(trees: Iterator[rx.PyGraph], solve: Solve, control: Control) -> Itera
 def _plans_from_pool(
     trees: Iterator[rx.PyGraph], solve: Solve, control: Control, workers: int, each: int
 ) -> Iterator[Plan]:
-    """Give the workers `each` trees apiece at a time, so that memory does not grow with K.
-
-    They are processes, since this code holds the GIL, and they leave Ctrl-C to this one.
-    """
-    from joblib import Parallel, delayed
-
-    ignore_ctrl_c = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-    with Parallel(workers, batch_size=each, pre_dispatch="all", **ignore_ctrl_c) as pool:
-        while chunk := list(islice(trees, workers * each)):
+    """Give the workers `each` trees apiece at a time, so that memory does not grow with K."""
+    batches = iter(lambda: list(islice(trees, each)), [])
+    with closing(pool_of(workers)) as pool:
+        while calls := [partial(_solve_each, solve, x) for x in islice(batches, workers)]:
             control.check()
             try:
-                yield from pool(delayed(solve)(tree) for tree in chunk)
+                for future in pool.submit(calls):
+                    yield from future.result()
             except BrokenExecutor:
                 control.check()  # Ctrl-C does kill a worker that is still starting
                 raise
+
+
+def _solve_each(solve: Solve, trees: list[rx.PyGraph]) -> list[Plan]:
+    return [solve(tree) for tree in trees]
