@@ -18,7 +18,7 @@ from spanloc.model.words import Words
 from spanloc.runtime.tolerances import USER
 
 if TYPE_CHECKING:  # it brings NumPy, for which `spanloc --help` should not wait
-    from spanloc.model.instance import Instance, Placement
+    from spanloc.model.instance import Instance, Outcome, Placement
     from spanloc.runtime.arrays import Flags, Floats
 
 
@@ -42,6 +42,8 @@ class Problem:
     """Whether the objective is the number of new facilities."""
     counts_covered: ClassVar[bool] = False
     """Whether the objective is the weight that is covered, and so a share of the whole."""
+    minimax: ClassVar[bool] = False
+    """Whether the worst-served demand alone decides the objective."""
     has_curve: ClassVar[bool] = False
     """Whether a sweep's solves for different p share their work."""
 
@@ -99,6 +101,10 @@ class Problem:
         """The plan's objective; inf if it breaks a rule."""
         raise NotImplementedError
 
+    def obvious_plans(self, instance: "Instance") -> "list[Outcome]":
+        """Plans that need no search, each with a bound. One that stopped early may be worse."""
+        return []
+
     def objective_name(self, words: Words) -> str:
         raise NotImplementedError
 
@@ -132,6 +138,7 @@ class Center(Problem):
     """Place p facilities for the least worst weighted distance."""
 
     name = "center"
+    minimax = True
     has_curve = True
 
     p: int
@@ -257,6 +264,17 @@ class FixedCharge(Problem):
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         return sum(self._costs(instance, plan))
+
+    def obvious_plans(self, instance: "Instance") -> "list[Outcome]":
+        """Those of least travel, of least opening cost, and of the fewest sites."""
+        from spanloc.model.distances import NO_SITES
+        from spanloc.model.instance import Outcome
+        from spanloc.model.plans import cheapest_candidates, nearest_candidates, reach_every_piece
+
+        cheapest = cheapest_candidates(instance)
+        floor = float(instance.least_costs.sum() + instance.opening_cost[cheapest.vertex].sum())
+        plans = nearest_candidates(instance), cheapest, reach_every_piece(instance, NO_SITES)
+        return [Outcome(sites, floor) for sites in plans]
 
     def objective_name(self, words: Words) -> str:
         return f"opening cost plus weighted {words.distance}"

@@ -12,7 +12,7 @@ from spanloc.methods.method import Method
 from spanloc.model.distances import NO_SITES
 from spanloc.model.instance import Instance, Outcome, Placement
 from spanloc.model.network import context_of
-from spanloc.model.problems import FixedCharge, Options, Problem
+from spanloc.model.problems import Options, Problem
 from spanloc.model.shortfalls import no_plan, require_room
 from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData, study_of
@@ -120,7 +120,7 @@ class Job:
             verdict = reduce(partial(better, problem), verdicts)
             if self._is_over(verdict, started, limit):
                 break
-        if isinstance(problem, FixedCharge) and not verdict.proved:
+        if not verdict.proved:
             verdict = no_worse_than_obvious(problem, self._uncapacitated, verdict)
         return method.name, verdict
 

@@ -7,8 +7,8 @@ from spanloc.model.backup import sites_in_reach
 from spanloc.model.capacities import Flows
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome, Placement
-from spanloc.model.plans import cheapest_candidates, fill, nearest_candidates, reach_every_piece
-from spanloc.model.problems import Center, FixedCharge, Problem
+from spanloc.model.plans import fill, nearest_candidates
+from spanloc.model.problems import Problem
 from spanloc.runtime.tolerances import USER
 from spanloc.solve.flows import loaded
 
@@ -47,7 +47,7 @@ def placed(
 def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
     """Complete and measure a method's plan. Every status rests on this, and on no method's word."""
     least = problem.count(instance).least
-    sites = fill(instance, outcome.sites, least, drawn=not isinstance(problem, Center))
+    sites = fill(instance, outcome.sites, least, drawn=not problem.minimax)
     if sites.size > getattr(problem, "p", sites.size):
         raise ArithmeticError("a method's plan has more than p sites; please report this")
     flows = outcome.flows
@@ -80,13 +80,12 @@ def better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:
     return _consistent(problem, winner._replace(bound=tightest(one.bound, other.bound)))
 
 
-def no_worse_than_obvious(problem: FixedCharge, instance: Instance, verdict: Verdict) -> Verdict:
-    """A search that stopped early may have done worse than the least travel or the fewest sites."""
-    cheapest = cheapest_candidates(instance)
-    floor = float(instance.least_costs.sum() + instance.opening_cost[cheapest.vertex].sum())
-    for sites in (nearest_candidates(instance), cheapest, reach_every_piece(instance, NO_SITES)):
-        plan = Placement(sites, instance.serve(sites))
-        verdict = better(problem, Verdict(plan, problem.measure(instance, plan), floor), verdict)
+def no_worse_than_obvious(problem: Problem, instance: Instance, verdict: Verdict) -> Verdict:
+    """The best of a verdict and of those obvious plans that keep to the capacities."""
+    for sites, bound, _ in problem.obvious_plans(instance):
+        if (plan := placed(problem, instance, sites)) is not None:
+            obvious = Verdict(plan, problem.measure(instance, plan), bound)
+            verdict = better(problem, obvious, verdict)
     return verdict
 
 
