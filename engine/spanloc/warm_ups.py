@@ -12,8 +12,8 @@ import numpy as np
 from numba.extending import is_jitted
 
 from spanloc import generate
-from spanloc.distances.contraction import LEAST_VERTICES
 from spanloc.distances.graphs import distances_in
+from spanloc.distances.hierarchy import LEAST_VERTICES
 from spanloc.distances.tables import TableDistances
 from spanloc.io.studies import Study
 from spanloc.model.cost_table import CostTable

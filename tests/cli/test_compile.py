@@ -13,7 +13,7 @@ import pytest
 import spanloc
 from spanloc import warm_ups
 from spanloc.runtime import jit
-from spanloc.structure import exact_count
+from spanloc.structure import counting
 
 compiled_only = pytest.mark.skipif(not jit.COMPILING, reason="nothing is compiled")
 
@@ -60,7 +60,7 @@ def test_only_a_main_process_that_compiles_says_so(tmp_path):
     ("terminal", "quiet_seconds", "shown"), [(True, 0, True), (True, 60, False), (False, 0, False)]
 )
 def test_a_long_count_shows_progress_on_a_terminal(monkeypatch, terminal, quiet_seconds, shown):
-    monkeypatch.setattr(exact_count, "_QUIET_SECONDS", quiet_seconds)
+    monkeypatch.setattr(counting, "_QUIET_SECONDS", quiet_seconds)
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     with redirect_stderr(stream):

@@ -7,13 +7,13 @@ import spanloc
 from by_matrix import LENGTHS, by_program, check_all, random_case
 from cases import seeds
 from spanloc import Network, generate
-from spanloc.distances import contraction, graphs, neighbourhoods, sweeps
+from spanloc.distances import dijkstra, graphs, hierarchy, sweeps
 from spanloc.distances.graphs import distances_in
 from spanloc.distances.tables import TableDistances
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import Sites
 from spanloc.model.network import graph_of
-from spanloc.runtime.control import Control, OutOfRoom, TimeUp
+from spanloc.runtime.control import Control, MemoryLimit, TimeUp
 
 
 def gains(distances, sites, weight, multiplier, control=None):
@@ -82,7 +82,7 @@ def check_protocol(distances, d, rng):
 @pytest.mark.parametrize("contracts", [True, False])
 def test_the_protocol_gives_true_distances(seed, contracts, monkeypatch):
     rng = np.random.default_rng(seed)
-    monkeypatch.setattr(contraction, "steps_allowed", lambda n: 10**9 if contracts else -1)
+    monkeypatch.setattr(hierarchy, "steps_allowed", lambda n: 10**9 if contracts else -1)
     monkeypatch.setattr(graphs, "SITES_FOR_SWEEPS", 0)
     monkeypatch.setattr(sweeps, "LANES", int(rng.choice([3, 64])))
     net, d, _ = random_case(rng, int(rng.integers(2, rng.choice([8, 90]))))
@@ -96,7 +96,7 @@ def test_the_protocol_gives_true_distances(seed, contracts, monkeypatch):
 @pytest.fixture
 def always_priced(monkeypatch):
     """Make every method begin with a pricing, so that all its searches use the hierarchy."""
-    monkeypatch.setattr(contraction, "steps_allowed", lambda n: 10**9)
+    monkeypatch.setattr(hierarchy, "steps_allowed", lambda n: 10**9)
     monkeypatch.setattr(graphs, "SITES_FOR_SWEEPS", 0)
     run = spanloc.solve.job.Job._run
 
@@ -125,7 +125,7 @@ def test_whole_solves_of_larger_networks(seed, monkeypatch):
 
 def test_gains_are_bounds_whenever_time_runs_out_and_the_work_is_taken_up_again(monkeypatch):
     true = price_everything(generate.grid(500))[1]
-    monkeypatch.setattr(contraction, "_STEPS_PER_CALL", 1)
+    monkeypatch.setattr(hierarchy, "_STEPS_PER_CALL", 1)
     monkeypatch.setattr(sweeps, "_VISITS_PER_CALL", 1)
     net = generate.grid(500)
     attempts = [price_everything(net, Countdown(looks))[1] for looks in [2] * 3 + [999, 2, 999]]
@@ -145,8 +145,8 @@ def test_stored_columns_respect_time_and_memory(monkeypatch):
     everything = np.arange(distances.n), np.full(distances.n, np.inf), np.ones(distances.n, bool)
     with pytest.raises(TimeUp):
         distances.from_sites(*everything, Countdown(0))
-    monkeypatch.setattr(neighbourhoods, "MOST_ENTRIES", 99)
-    with pytest.raises(OutOfRoom):
+    monkeypatch.setattr(dijkstra, "MOST_ENTRIES", 99)
+    with pytest.raises(MemoryLimit):
         distances.from_sites(*everything, Control())
 
 

@@ -21,7 +21,7 @@ from cases import (
 from spanloc import generate
 from spanloc.methods.covering import set_cover
 from spanloc.trees.median import arena
-from spanloc.trees.median import passes as median_passes
+from spanloc.trees.median import prices as median_passes
 
 SHAPES = {
     "tree": lambda seed: generate.tree(70, seed=seed),

@@ -9,7 +9,7 @@ from by_matrix import all_pairs, by_program, check_all
 from cases import SOLVERS, close, grid, seeds
 from spanloc import EdgePoint, InfeasibleError, InputError, Network, Study, generate
 from spanloc.distances import tables
-from spanloc.methods.lagrangian import root
+from spanloc.methods.median import root
 
 
 def random_arcs(rng, n, extra):

@@ -10,8 +10,8 @@ import naive
 import spanloc
 from cases import checked_costs, close, each_tiny, grid, network, seeds, varied
 from spanloc import Network, generate
-from spanloc.trees.cover import cover_passes
-from spanloc.trees.median import passes as median_passes
+from spanloc.trees.cover import block_cover
+from spanloc.trees.median import prices as median_passes
 
 
 @seeds(40, quick=(2, 3, 20, 23))
@@ -41,8 +41,8 @@ def test_an_even_ring():
 @pytest.fixture
 def spread(monkeypatch):
     """The blocks that have been split into ranges."""
-    calls, ranges = [], cover_passes.block_ranges
-    for module in (cover_passes, median_passes):
+    calls, ranges = [], block_cover.block_ranges
+    for module in (block_cover, median_passes):
         monkeypatch.setattr(module, "block_ranges", lambda *a: calls.append(a) or ranges(*a))
     return calls
 

@@ -11,10 +11,10 @@ import naive
 import spanloc
 from cases import checked_costs, close, grid, network, seeds, varied
 from spanloc import EdgePoint, Network, generate
-from spanloc.distances import neighbourhoods
+from spanloc.distances import dijkstra
 from spanloc.methods import mip
 from spanloc.methods.covering import set_cover
-from spanloc.methods.lagrangian import branching, root
+from spanloc.methods.median import branching, root
 from spanloc.runtime import control
 
 
@@ -56,8 +56,8 @@ def test_branching_alone_finds_the_optimum(monkeypatch, seed, by_program):
     """With no plan from trees or swaps, a wrong bound cannot hide behind a lucky guess."""
     monkeypatch.setattr(branching, "ascents_worth", lambda _: -1 if by_program else np.inf)
     monkeypatch.setattr(branching, "STALLED", np.inf)
-    monkeypatch.setattr(root.Incumbent, "solve_its_trees", lambda self: None)
-    monkeypatch.setattr(root.Incumbent, "cross", lambda self, sites: None)
+    monkeypatch.setattr(root.MedianIncumbent, "solve_its_trees", lambda self: None)
+    monkeypatch.setattr(root.MedianIncumbent, "cross", lambda self, sites: None)
     monkeypatch.setattr(root, "ITERATIONS", 2)
     monkeypatch.setattr(root, "SPARE_COLUMNS", -27)
     case = varied(generate.near_tree(26, 12, seed=seed), seed)
@@ -78,7 +78,7 @@ def test_the_integer_program_alone_decides_covers(monkeypatch):
 
 def test_a_solver_that_gives_up_proves_nothing(monkeypatch):
     monkeypatch.setattr(
-        mip.Model, "solve", lambda *_, **__: mip.Answer("kUnknown", None, None, np.inf)
+        mip.Model, "solve", lambda *_, **__: mip.MipResult("kUnknown", None, None, np.inf)
     )
     assert spanloc.cover(grid(7), 1).status == "feasible"
 
@@ -102,7 +102,7 @@ def test_lengths_over_nine_decades_do_not_stall_the_proof(seed):
 
 
 def test_the_same_facilities_on_any_number_of_cores(monkeypatch):
-    monkeypatch.setattr(neighbourhoods, "VISITS_FOR_THREADS", 0)
+    monkeypatch.setattr(dijkstra, "VISITS_FOR_THREADS", 0)
     plans = [spanloc.p_median(grid(20), 3, n_jobs=jobs).facilities for jobs in (1, 2, 2)]
     assert plans[0] == plans[1] == plans[2]
 
@@ -118,7 +118,7 @@ def test_a_hard_grid_stops_with_a_positive_bound_and_shows_its_gap(monkeypatch, 
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(neighbourhoods, "MOST_ENTRIES"), (branching, "MOST_BYTES")]
+    ("module", "limit"), [(dijkstra, "MOST_ENTRIES"), (branching, "MOST_BYTES")]
 )
 def test_a_search_that_outgrows_its_memory_stops_with_its_gap(monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 5000)

@@ -9,7 +9,7 @@ import spanloc
 from by_matrix import questions, random_case
 from cases import SOLVERS, close, seeds
 from spanloc import EdgePoint, InfeasibleError, InputError, Network, NoPlanError, Study, generate
-from spanloc.methods.capacitated.coverage import center, covers, program
+from spanloc.methods.capacitated import cover_model, covers
 from spanloc.model.solution import serving_sites
 
 LINE = Network.from_edges([("a", "b", 1), ("b", "c", 1), ("c", "d", 8)])
@@ -69,10 +69,10 @@ def by_search(problem, d, w, load, room, split, times, asked):
 def test_tiny_networks_and_tables(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     if seed % 5 < 2:  # the ways of a larger question
-        monkeypatch.setattr(center, "FEW_ENTRIES", 0)
+        monkeypatch.setattr(covers, "FEW_ENTRIES", 0)
         monkeypatch.setattr(covers, "ENTRIES_PER_SWAP", 1)
-        monkeypatch.setattr(program, "FEW_FLOWS", 0)
-        monkeypatch.setattr(program, "FEW_ENTRIES", 0)
+        monkeypatch.setattr(cover_model, "FEW_FLOWS", 0)
+        monkeypatch.setattr(cover_model, "FEW_ENTRIES", 0)
         monkeypatch.setattr(covers, "SAMPLED_SITES", 1)
     subject, d, w = random_case(rng, n := int(rng.integers(2, 6)))
     subject = Study.from_costs(d, w) if seed % 3 == 0 else subject
@@ -154,7 +154,7 @@ def test_without_a_model_the_bound_is_honest(split, monkeypatch):
         )
 
     exact = solve()
-    monkeypatch.setattr(program, "MOST_ENTRIES", 0)
+    monkeypatch.setattr(cover_model, "MOST_ENTRIES", 0)
     monkeypatch.setattr(covers, "ENTRIES_PER_SWAP", 10)
     for best, plan in zip(exact, solve()):
         low, high = sorted([plan.bound, plan.objective])

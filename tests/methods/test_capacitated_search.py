@@ -8,9 +8,9 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from cases import seeds
-from spanloc.methods.capacitated import annealing, ascent, regions, transportation
-from spanloc.methods.capacitated.search import search
-from spanloc.methods.capacitated.table import Table
+from spanloc.methods.capacitated import annealing, ascent, transportation
+from spanloc.methods.capacitated.branching import search
+from spanloc.methods.capacitated.table import CapacitatedTable
 from spanloc.model.problems import Count
 from spanloc.runtime.control import Control
 
@@ -36,7 +36,9 @@ def random_table(seed, most_rows=30):
         capacity *= rng.choice([0, 0.7, 1, 1, 1.2, 1.5, np.inf], columns) + 1e-3
     opening = rng.integers(0, 60, columns) * 1.0 * (charged & ~existing)
     count = Count(0, new) if charged else Count(p, p)
-    return Table(cost, load, capacity, opening, existing, count, bool(rng.random() < 0.4))
+    return CapacitatedTable(
+        cost, load, capacity, opening, existing, count, bool(rng.random() < 0.4)
+    )
 
 
 def by_highs(table, **options):
@@ -97,7 +99,7 @@ def plane(rows, columns, p, spare, split=False):
     load = rng.integers(1, 100, rows).astype(float)
     cost = np.abs(homes[:, None] - places) * load[:, None]
     capacity = np.full(columns, load.sum() / (p or columns) * (1 + spare))
-    return Table(
+    return CapacitatedTable(
         cost, load, capacity, np.zeros(columns), np.full(columns, not p), Count(p, p), split
     )
 
@@ -107,7 +109,7 @@ def plane(rows, columns, p, spare, split=False):
 def test_pausing_kernels_and_halving_regions(monkeypatch, split):
     for module in (annealing, ascent, transportation):
         monkeypatch.setattr(module, "WORK_PER_CALL", 500)
-    monkeypatch.setattr(regions, "MOST_CLUSTERED", 4)
+    monkeypatch.setattr("spanloc.methods.capacitated.table.MOST_CLUSTERED", 4)
     table = plane(14, 7, 3, 0.04, split)
     assert_solved(table, by_highs(table))
 
@@ -127,7 +129,9 @@ def test_exact_fits_and_costs_of_many_sizes(seed):
     serves = ways[:, :, None] == np.arange(columns)
     fits = ((serves * load[:, None]).sum(1) <= capacity * (1 + 1e-12)).all(1)
     want = (cost[np.arange(rows), ways].sum(1) + serves.any(1) @ opening)[fits].min(initial=np.inf)
-    table = Table(cost, load, capacity, opening, np.zeros(columns, bool), Count(0, columns), False)
+    table = CapacitatedTable(
+        cost, load, capacity, opening, np.zeros(columns, bool), Count(0, columns), False
+    )
     whole, split = search(table, Control()), search(table._replace(split=True), Control())
     assert whole.bound == pytest.approx(want, rel=2e-10, abs=0)
     assert checked_cost(table, whole.plan) == pytest.approx(whole.bound, rel=1e-12, abs=0)
@@ -139,7 +143,9 @@ def test_exact_fits_and_costs_of_many_sizes(seed):
 @pytest.mark.parametrize("load", [[0.1, 0.1, 0.1], [0.1, 0.2, 0.0]])
 def test_tenths_fit_exactly(load, split):
     one = np.ones(1)
-    table = Table(np.ones((3, 1)), np.array(load), 0.3 * one, one, one < 0, Count(0, 1), split)
+    table = CapacitatedTable(
+        np.ones((3, 1)), np.array(load), 0.3 * one, one, one < 0, Count(0, 1), split
+    )
     assert_solved(table, 4)
     assert_solved(table._replace(capacity=(0.3 - 1e-9) * one), np.inf)
 

@@ -7,28 +7,31 @@ import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import spanloc
-from spanloc.distances import balls, contraction
-from spanloc.methods.covering import max_cover
-from spanloc.methods.covering.maximal import branching, choices, program, relaxation
+from spanloc.distances import balls, hierarchy
+from spanloc.methods.covering import max_branching, max_columns, max_cover, max_relaxation
 from spanloc.runtime.control import Control
 
 NO_ANNEALING = [(max_cover, "ANNEALINGS", 0), (max_cover, "SWEEPS", 0)]
-BRANCHING = [*NO_ANNEALING, (max_cover, "ROOT_ROUNDS", 1), (program, "MOST_ENTRIES", 0)]
+BRANCHING = [*NO_ANNEALING, (max_cover, "ROOT_ROUNDS", 1), (max_branching, "MOST_ENTRIES", 0)]
 PATHS = {
     "as it is": [],
     "large scale": [
         (balls, "BALL_FOR_SWEEPS", 0),
-        (contraction, "steps_allowed", lambda n: 10**9),
+        (hierarchy, "steps_allowed", lambda n: 10**9),
         (max_cover, "SLOW_COLUMNS", 0),
         (max_cover, "SAMPLE", 1),
-        (choices, "MOST_COMPARED", 0),
-        (program, "MOST_ENTRIES", 0),
+        (max_columns, "MOST_COMPARED", 0),
+        (max_branching, "MOST_ENTRIES", 0),
     ],
     "branching": BRANCHING,
     # With no swaps and hardly any steps, the best plan is met only if no rule has cut it off.
-    "bare branching": [*BRANCHING, (choices, "MOST_TRANSPOSED", 0), (relaxation, "STEPS", 3)],
+    "bare branching": [
+        *BRANCHING,
+        (max_columns, "MOST_TRANSPOSED", 0),
+        (max_relaxation, "STEPS", 3),
+    ],
     "HiGHS": [*NO_ANNEALING, (max_cover, "ROOT_ROUNDS", 0), (max_cover, "NODES_FIRST", 0)],
-    "simplex": [(program, "suits_simplex", lambda *_: True)],
+    "simplex": [(max_branching, "suits_simplex", lambda *_: True)],
 }
 
 
@@ -110,7 +113,7 @@ def test_the_bound_holds_wherever_time_runs_out(monkeypatch, path):
 
 
 def test_too_many_open_nodes_end_the_search_with_its_gap(monkeypatch):
-    for setting in [*PATHS["bare branching"], (branching, "MOST_BYTES", 0)]:
+    for setting in [*PATHS["bare branching"], (max_branching, "MOST_BYTES", 0)]:
         monkeypatch.setattr(*setting)
     subject, asked, value = random_case(6, 24)
     plan = spanloc.max_cover(subject, **asked)

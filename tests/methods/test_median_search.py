@@ -9,10 +9,10 @@ import spanloc
 from by_matrix import by_search, questions, random_case, value
 from cases import SOLVERS, close, seeds
 from spanloc import Network, Study, generate
-from spanloc.distances import contraction, graphs, tables
-from spanloc.methods.lagrangian import incumbent, root, strips
-from spanloc.methods.lagrangian.crossing import Served, crossed
-from spanloc.methods.lagrangian.swaps import swapped
+from spanloc.distances import graphs, hierarchy, tables
+from spanloc.methods.median import incumbent, root, strips
+from spanloc.methods.median.incumbent import Served, crossed
+from spanloc.methods.median.swaps import swapped
 from spanloc.model.distances import Sites
 from spanloc.model.problems import Count, Median, Options
 from spanloc.runtime.control import Control
@@ -26,8 +26,8 @@ def city_scale(monkeypatch):
         monkeypatch.setattr(root, name, size)
     monkeypatch.setattr(root, "MANY_SITES", 0)
     monkeypatch.setattr(incumbent, "SITES_TO_CROSS", 0)
-    monkeypatch.setattr(incumbent.Incumbent, "solve_its_trees", lambda self: None)
-    monkeypatch.setattr(contraction, "steps_allowed", lambda n: 10**9)
+    monkeypatch.setattr(incumbent.MedianIncumbent, "solve_its_trees", lambda self: None)
+    monkeypatch.setattr(hierarchy, "steps_allowed", lambda n: 10**9)
     monkeypatch.setattr(graphs, "SITES_FOR_SWEEPS", 0)
     monkeypatch.setattr(tables, "SMALL_TABLE", 0)
 
@@ -68,7 +68,7 @@ def test_swaps_end_where_no_single_move_gains(seed):
     (instance, costs), every = table_instance(rng), np.arange(9)
     count, opening = (Count(3, 3), Count(0, 9))[seed % 2], rng.uniform(0, 30, 9)
     columns = strips.stored(instance, every, np.full(21, np.inf), Control())
-    cap = instance.derived(strips.Rows).of(np.full(21, 100.0))
+    cap = instance.derived(strips.DemandRows).of(np.full(21, 100.0))
     plan = set(swapped(columns, cap, opening, count, every[:3], every, Control()).tolist())
 
     def cost(sites):

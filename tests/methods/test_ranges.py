@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from spanloc.distances import balls, contraction
+from spanloc.distances import balls, hierarchy
 from spanloc.distances.graphs import distances_in
 from spanloc.distances.tables import TableDistances
 from spanloc.methods.covering.ranges import coverage, summable
@@ -14,7 +14,7 @@ from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance
 from spanloc.model.network import Network, graph_of
-from spanloc.runtime.control import Control, OutOfRoom, TimeUp
+from spanloc.runtime.control import Control, MemoryLimit, TimeUp
 
 
 def random_instance(rng, kind, n):
@@ -44,7 +44,7 @@ def test_columns_are_exactly_what_each_site_serves(kind, seed, monkeypatch):
     if seed % 2:
         monkeypatch.setattr(balls, "BALL_FOR_SWEEPS", 0)
         monkeypatch.setattr(balls, "VISITS_FOR_THREADS", 0)
-        monkeypatch.setattr(contraction, "steps_allowed", lambda n: 10**9)
+        monkeypatch.setattr(hierarchy, "steps_allowed", lambda n: 10**9)
     rng, n = np.random.default_rng(seed), (20, 96)[seed % 2]
     instance = random_instance(rng, kind, n)
     wanted, reach = rng.random(n) < 0.8, rng.integers(0, 15, n) / 10  # ties, up to rounding
@@ -70,7 +70,7 @@ def test_columns_respect_time_and_memory(monkeypatch):
     with pytest.raises(TimeUp):
         coverage(instance, wanted, 1.0, Control(time_limit=0))
     monkeypatch.setattr(balls, "MOST_CUTS", 10)
-    with pytest.raises(OutOfRoom):
+    with pytest.raises(MemoryLimit):
         coverage(instance, wanted, 1.0, Control())
 
 

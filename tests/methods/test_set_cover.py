@@ -13,11 +13,11 @@ import raw_bounds
 import spanloc
 from cases import check_optimal, each_tiny, grid, network, seeds
 from spanloc import Network, Study, generate
-from spanloc.methods.covering import active, center_and_cover, local_search, set_cover, whole_cover
-from spanloc.methods.covering.fractional_cover import FractionalCover
-from spanloc.methods.covering.ranges import Ranges
-from spanloc.runtime.control import Control, OutOfRoom, TimeUp
-from spanloc.trees.cover import center
+from spanloc.methods.covering import active, center_and_cover, set_cover, whole_cover
+from spanloc.methods.covering.ranges import RangeMatrix
+from spanloc.methods.covering.whole_cover import FractionalCover
+from spanloc.runtime.control import Control, MemoryLimit, TimeUp
+from spanloc.trees.cover import recurrence
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def whole_first(monkeypatch):
     monkeypatch.setattr(center_and_cover, "_most_work", lambda *_: -1)
     monkeypatch.setattr(center_and_cover, "is_undirected", lambda _: False)
     monkeypatch.setattr(whole_cover, "PATIENCE", 3)
-    monkeypatch.setattr(whole_cover, "_STEPS_PER_CALL", 5)
+    monkeypatch.setattr(whole_cover, "_SWAPS_PER_CALL", 5)
     monkeypatch.setattr(set_cover, "SHORT_SEARCH", 3)
     monkeypatch.setattr(set_cover, "LONG_SEARCH", 3)
 
@@ -82,7 +82,7 @@ def test_the_whole_cover_takes_every_option(seed):
 @pytest.mark.uncompiled
 @pytest.mark.usefixtures("whole_first")
 def test_the_whole_cover_swaps_its_way_to_a_small_grid_s_optimum(monkeypatch):
-    monkeypatch.setattr(local_search, "WINDOW", 3)
+    monkeypatch.setattr(set_cover, "WINDOW", 3)
     check_optimal(spanloc.cover(grid(5), 1, method="bounds"), 7)
 
 
@@ -91,7 +91,9 @@ def test_the_prices_bound_the_linear_program_at_every_round(seed):
     flags = np.random.default_rng(seed).random((60, 40)) < 0.1
     flags[0] |= ~flags.any(axis=0)
     column, cut = np.nonzero(np.diff(flags, axis=1, prepend=False, append=False))
-    program = FractionalCover(Ranges(np.searchsorted(column, range(61)), cut.astype(np.uint32), 40))
+    program = FractionalCover(
+        RangeMatrix(np.searchsorted(column, range(61)), cut.astype(np.uint32), 40)
+    )
     optimum = linprog(np.ones(60), -1.0 * flags.T, -np.ones(40)).fun
     while not program.solved:
         program.improve(Control())
@@ -101,7 +103,7 @@ def test_the_prices_bound_the_linear_program_at_every_round(seed):
 
 def test_a_cover_of_dozens_of_sites_is_near_its_bound_without_a_solver(monkeypatch):
     def no_room(*_):
-        raise OutOfRoom
+        raise MemoryLimit
 
     monkeypatch.setattr(active, "columns_for", no_room)
     plan = spanloc.cover(generate.grid(900), 15, weighted=False, gap=0.1)
@@ -161,5 +163,5 @@ def test_a_center_with_no_time_has_a_positive_bound(p):
 def test_a_forest_s_radius_is_the_same_in_stages(monkeypatch):
     net = generate.tree(300)
     want = spanloc.p_center(net, 9, method="blocks").objective
-    monkeypatch.setattr(center, "LARGE_FOREST", 0)
+    monkeypatch.setattr(recurrence, "LARGE_FOREST", 0)
     check_optimal(spanloc.p_center(net, 9, method="blocks"), want)

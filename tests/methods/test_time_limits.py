@@ -44,7 +44,7 @@ def test_blocks_stopped_on_a_ring_is_about_one_site_from_its_bound():
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_bound_of_stopped_blocks_is_true(seed, monkeypatch):
-    monkeypatch.setattr("spanloc.methods.blocks.COSTLY_PASS", 0)
+    monkeypatch.setattr("spanloc.methods.blocks.general.COSTLY_PASS", 0)
     net = generate.near_tree(25, 1 + seed % 3, seed=seed)
     options = {"method": "blocks", "existing": net.labels[: seed % 2]}
     for solver, value in (

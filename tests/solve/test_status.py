@@ -8,7 +8,7 @@ import pytest
 import spanloc
 from cases import SOLVERS, close, method_names, path
 from spanloc import generate
-from spanloc.runtime.control import OutOfRoom, stop_requested
+from spanloc.runtime.control import MemoryLimit, stop_requested
 from spanloc.solve.choice import METHODS
 
 ASKED = {
@@ -68,7 +68,7 @@ def test_after_ctrl_c_every_method_gives_a_whole_plan_and_an_honest_bound(proble
 @each_problem
 def test_a_method_that_stops_before_it_has_a_plan_still_gives_one(monkeypatch, problem):
     def give_up(outcome):
-        raise OutOfRoom
+        raise MemoryLimit
 
     net = generate.cactus(60, 2)
     best = SOLVERS[problem](net, **ASKED[problem]).objective

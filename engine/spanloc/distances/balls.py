@@ -15,7 +15,7 @@ from spanloc.distances.hierarchy import Hierarchy
 from spanloc.distances.sweeps import LANES, VISITS_FOR_THREADS, Sweep, climb, descend, new_sweep
 from spanloc.model.distances import Balls, Neighbourhoods
 from spanloc.runtime.arrays import Floats, Ints
-from spanloc.runtime.control import Control, OutOfRoom
+from spanloc.runtime.control import Control, MemoryLimit
 from spanloc.runtime.jit import count_bits, inline, kernel
 from spanloc.runtime.parallel import on_threads, worker_count
 from spanloc.runtime.tolerances import PATH_ROUNDING
@@ -82,7 +82,7 @@ def in_lanes(
     on_threads([run] * threads, control)
     if len(parts) < len(starts) or stored[0] > MOST_CUTS:
         control.check()
-        raise OutOfRoom
+        raise MemoryLimit
     cuts = np.concatenate([np.empty(0, np.uint32), *(parts[at] for at in starts)])
     return Balls(sizes.cumsum(), cuts)
 
@@ -110,8 +110,8 @@ def balls_in_graph(
         sweep, search = new_sweep(hierarchy, renumbered.limit, LANES, np.float64), searcher()
 
         def mark(some: Ints, marks: Marks) -> None:
-            if doubts := _mark_by_sweep(sweep, hierarchy.number[some], renumbered, marks):
-                search(np.where(doubts >> np.arange(len(some)) & 1, some, -1), marks)
+            if uncertain := _mark_by_sweep(sweep, hierarchy.number[some], renumbered, marks):
+                search(np.where(uncertain >> np.arange(len(some)) & 1, some, -1), marks)
 
         return mark
 
@@ -161,12 +161,12 @@ def _mark_by_searches(
 
 @kernel
 def _mark_by_sweep(sweep: Sweep, starts: Ints, targets: Targets, marks: Marks) -> int:
-    """Mark what is surely within reach. Returns the lanes where rounding leaves some row in doubt.
+    """Mark what is surely within reach. Returns the lanes where rounding leaves some row uncertain.
 
     Shortcuts add up a path's lengths in another order than the search that measures a plan.
     """
     word, used = 0, climb(sweep, starts)
-    doubts: Any = np.int64(0)
+    uncertain: Any = np.int64(0)
     while used:
         v, r, word, used = descend(sweep, word, used)
         low, high = targets.reach[v] * (1 - PATH_ROUNDING), targets.reach[v] * (1 + PATH_ROUNDING)
@@ -176,8 +176,8 @@ def _mark_by_sweep(sweep: Sweep, starts: Ints, targets: Targets, marks: Marks) -
                 sure |= np.int64(label[lane] <= low) << lane
                 perhaps |= np.int64(label[lane] <= high) << lane
             _mark(marks, targets.row[v], sure)
-            doubts |= sure ^ perhaps
-    return int(doubts)
+            uncertain |= sure ^ perhaps
+    return int(uncertain)
 
 
 @inline

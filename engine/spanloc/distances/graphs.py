@@ -6,11 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from spanloc.distances.balls import Targets, balls_in_graph
-from spanloc.distances.contraction import Contraction
-from spanloc.distances.dijkstra import NO_SOURCES, propagate
-from spanloc.distances.gains import Offer, gains_by_searches
-from spanloc.distances.hierarchy import Hierarchy
-from spanloc.distances.neighbourhoods import around
+from spanloc.distances.dijkstra import NO_SOURCES, GainTerms, around, gains_by_searches, propagate
+from spanloc.distances.hierarchy import Contraction, Hierarchy
 from spanloc.distances.sweeps import around_by_sweeps, gains_by_sweeps
 from spanloc.model.distances import Balls, Neighbourhoods, Pieces, Service, Sites
 from spanloc.model.graph import LabelledGraph, simple_graph
@@ -179,10 +176,10 @@ class GraphDistances:
         limit = self.widened(multiplier, weight > 0)
         gain = most_served * limit
         sites = sites[gain[sites] >= enough[sites]]
-        offer = Offer(weight=weight, multiplier=multiplier, limit=limit)
+        terms = GainTerms(weight=weight, multiplier=multiplier, limit=limit)
         if self._hierarchy is None:
-            return gains_by_searches(self.outward, sites, offer, enough, gain, control)
-        found = gains_by_sweeps(self._hierarchy, sites, offer, self.unit > 0, control)
+            return gains_by_searches(self.outward, sites, terms, enough, gain, control)
+        found = gains_by_sweeps(self._hierarchy, sites, terms, self.unit > 0, control)
         gain[sites] = np.minimum(gain[sites], found)
         return gain
 

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spanloc.distances import neighbourhoods
-from spanloc.distances.gains import Offer
-from spanloc.distances.hierarchy import Arcs, Hierarchy
+from spanloc.distances import dijkstra
+from spanloc.distances.dijkstra import GainTerms
+from spanloc.distances.hierarchy import Hierarchy, HierarchyArcs
 from spanloc.model.distances import Neighbourhoods
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records
-from spanloc.runtime.control import Control, OutOfRoom
+from spanloc.runtime.control import Control, MemoryLimit
 from spanloc.runtime.heap import ENTRY, pop, push
 from spanloc.runtime.jit import count_bits, inline, kernel
 from spanloc.runtime.parallel import on_threads, worker_count
@@ -36,8 +36,8 @@ _VISITS_PER_CALL = 1 << 20
 class Sweep(NamedTuple):
     """One thread's state. Between sweeps no vertex has a row, and none is waiting."""
 
-    up: Arcs
-    down: Arcs
+    up: HierarchyArcs
+    down: HierarchyArcs
     limit: Floats
     rows: NDArray[np.floating[Any]]
     least: NDArray[np.floating[Any]]
@@ -54,7 +54,7 @@ class Sweep(NamedTuple):
 def gains_by_sweeps(
     hierarchy: Hierarchy,
     sites: Ints,
-    offer: Offer,
+    terms: GainTerms,
     whole: bool,
     control: Control,
 ) -> Floats:
@@ -62,18 +62,18 @@ def gains_by_sweeps(
 
     It is inf for those that time did not allow. `whole` says that every length is a whole number.
     """
-    weight, multiplier = offer.weight[hierarchy.vertex], offer.multiplier[hierarchy.vertex]
+    weight, multiplier = terms.weight[hierarchy.vertex], terms.multiplier[hierarchy.vertex]
     multiplier[weight == 0] = 0.0
     starts, gain = hierarchy.number[sites], np.full(len(sites), np.inf)
     # Single precision holds whole numbers exactly up to 2²⁴, and never rounds a larger sum below.
-    kind = np.float32 if whole and offer.limit.max() <= 2**24 else np.float64
+    kind = np.float32 if whole and terms.limit.max() <= 2**24 else np.float64
 
     def price(sweep: Sweep, some: Ints) -> None:
         sums = np.zeros(len(some) + sweep.rows.shape[1])
         _add_gains(sweep, starts[some], weight, multiplier, sums)
         gain[some] = sums[: len(some)]
 
-    _in_sweeps(hierarchy, starts, offer.limit, kind, price, control)
+    _in_sweeps(hierarchy, starts, terms.limit, kind, price, control)
     return gain
 
 
@@ -95,8 +95,8 @@ def around_by_sweeps(
 
     first = np.zeros(len(sites) + 1, np.int64)
     store(np.empty(0, np.int32), np.empty(0), first[1:])
-    if (first := first.cumsum())[-1] > neighbourhoods.MOST_ENTRIES:
-        raise OutOfRoom
+    if (first := first.cumsum())[-1] > dijkstra.MOST_ENTRIES:
+        raise MemoryLimit
     found = Neighbourhoods(first, np.empty(first[-1], np.int32), np.empty(first[-1]))
     store(found.member, found.distance, first[:-1].copy())
     return found
@@ -135,8 +135,10 @@ def _in_sweeps(
 
 def new_sweep(hierarchy: Hierarchy, limit: Floats, lanes: int, kind: type) -> Sweep:
     n = len(limit)
-    room: Floats = np.empty((n + 1) * lanes + 16, kind)
-    aligned = room[-room.ctypes.data % 64 // room.itemsize :]  # no vector straddles a cache line
+    buffer: Floats = np.empty((n + 1) * lanes + 16, kind)
+    aligned = buffer[
+        -buffer.ctypes.data % 64 // buffer.itemsize :
+    ]  # no vector straddles a cache line
     return Sweep(
         up=hierarchy.up,
         down=hierarchy.down,
@@ -158,7 +160,7 @@ def _give_row(sweep: Sweep, v: int, used: int) -> int:
 
 
 @inline
-def _relax(sweep: Sweep, arcs: Arcs, v: int, used: int, size: int) -> tuple[int, int]:
+def _relax(sweep: Sweep, arcs: HierarchyArcs, v: int, used: int, size: int) -> tuple[int, int]:
     """Lower the rows at the heads of v's arcs. Returns the rows in use and the size of the heap.
 
     A head that is new goes on the heap, unless the size is -1.
@@ -241,7 +243,7 @@ def _add_gains(
 def _append_members(
     sweep: Sweep, starts: Ints, within: Floats, vertex: Ints, into: Neighbourhoods
 ) -> None:
-    """Store start j's members from `into.first[j]`, and move that on. With no room, only count."""
+    """Store start j's members from `into.first[j]`, and move that on; or only count them."""
     lanes = sweep.rows.shape[1]
     for at in range(0, len(starts), lanes):
         word, used, ends = 0, climb(sweep, starts[at : at + lanes]), into.first[at : at + lanes]

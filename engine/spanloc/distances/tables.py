@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanloc.distances.balls import Marks, in_lanes, mark_members
+from spanloc.distances.dijkstra import MOST_ENTRIES, joined
 from spanloc.distances.graphs import common_divisor
-from spanloc.distances.neighbourhoods import MOST_ENTRIES, joined
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import Balls, Neighbourhoods, Pieces, Service, Sites
 from spanloc.runtime.arrays import Flags, Floats, Ints
-from spanloc.runtime.control import Control, OutOfRoom
+from spanloc.runtime.control import Control, MemoryLimit
 from spanloc.runtime.jit import inline, kernel
 from spanloc.structure.adjacency import adjacency
 from spanloc.structure.spatial_order import spatial_order
@@ -89,7 +89,7 @@ class TableDistances:
         _gather(*asked, ends, np.empty(0, np.int32), np.empty(0))
         first = np.r_[0, ends.cumsum()]
         if first[-1] > max(MOST_ENTRIES, len(self.table.cost)):
-            raise OutOfRoom
+            raise MemoryLimit
         columns = Neighbourhoods(first, np.empty(first[-1], np.int32), np.empty(first[-1]))
         _gather(*asked, first[:-1].copy(), columns.member, columns.distance)
         return columns
@@ -228,7 +228,7 @@ def _gather(
     member: NDArray[np.int32],
     distance: Floats,
 ) -> None:
-    """Append each cost below its limit to its site's column. With no room, only count them."""
+    """Append each cost below its limit to its site's column. If `member` is empty, only count."""
     for i in range(len(limit)):
         for k in range(_lookups(table, i, sites)):
             at, cost = _look_up(table, i, k, sites, position)

@@ -18,7 +18,7 @@ _GRACE_SECONDS = 0.5  # how long a cancelled run is waited for
 _QUICK_ENTRIES = 5000  # a linear program this small ends before anyone could interrupt it
 
 
-class Answer(NamedTuple):
+class MipResult(NamedTuple):
     status: str
     """HiGHS's name for it, such as "kOptimal"."""
     x: Floats | None
@@ -46,7 +46,7 @@ class Model:
         """Set entries of A, none of them twice. The arguments are broadcast together."""
         self._terms.append(tuple(np.broadcast_arrays(rows, columns, values)))
 
-    def solve(self, control: Control, **options: Any) -> Answer:
+    def solve(self, control: Control, **options: Any) -> MipResult:
         """Run HiGHS on one thread, with no gap allowed. `options` are its own."""
         import highspy
 
@@ -57,13 +57,13 @@ class Model:
             _expect(highs.setOptionValue(name, value), name)
         self._pass_to(highs, highspy)
         if (status := _run_beside(highs, control)) is None:
-            return Answer("kInterrupt", None, None, -np.inf)
+            return MipResult("kInterrupt", None, None, -np.inf)
         if highs.getModelStatus().name == "kSolveError":  # as when its plan just misses a row
-            return Answer("kSolveError", None, None, -np.inf)
+            return MipResult("kSolveError", None, None, -np.inf)
         _expect(status, "to run")
         solution, info = highs.getSolution(), highs.getInfo()
         feasible = int(highspy.SolutionStatus.kSolutionStatusFeasible)
-        return Answer(
+        return MipResult(
             status=highs.getModelStatus().name,
             x=np.array(solution.col_value) if info.primal_solution_status == feasible else None,
             row_duals=np.array(solution.row_dual) if solution.dual_valid else None,

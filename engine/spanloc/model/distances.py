@@ -77,7 +77,7 @@ class Pieces(NamedTuple):
 
 
 class Distances(Protocol):
-    """The searches that take a `Control` use its cores, and raise TimeUp or OutOfRoom."""
+    """The searches that take a `Control` use its cores, and raise TimeUp or MemoryLimit."""
 
     pieces: Pieces
     connected: bool

@@ -18,7 +18,7 @@ class TimeUp(Exception):
     """Raised by `Control.check`. A method catches it and returns its best plan so far."""
 
 
-class OutOfRoom(TimeUp):
+class MemoryLimit(TimeUp):
     """The search would outgrow its memory limit, so it stops as if its time had run out."""
 
 

@@ -5,22 +5,20 @@ from collections.abc import Callable
 from typing import Any
 
 from spanloc.errors import InputError, quote
-from spanloc.methods import blocks
+from spanloc.methods.blocks import general
 from spanloc.methods.capacitated import median
-from spanloc.methods.capacitated.coverage.center import solve_center
-from spanloc.methods.capacitated.coverage.covers import solve_cover, solve_max_cover
+from spanloc.methods.capacitated.covers import solve_center, solve_cover, solve_max_cover
 from spanloc.methods.covering import center_and_cover, max_cover
-from spanloc.methods.lagrangian import root
+from spanloc.methods.median import root
 from spanloc.methods.method import Method
-from spanloc.methods.paper import radius_search, spanning_trees, textbook_methods
+from spanloc.methods.paper import spanning_trees, textbook_methods
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import PROBLEMS, Center, Cover, FixedCharge, MaxCover, Median, Problem
 from spanloc.runtime.control import Control
 
 _MODULES = (
     spanning_trees,
-    radius_search,
-    blocks,
+    general,
     root,
     center_and_cover,
     max_cover,

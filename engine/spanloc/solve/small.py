@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.methods.small.centers import solve_centers
-from spanloc.methods.small.measuring import ITEM, Batch
-from spanloc.methods.small.medians import solve_medians
-from spanloc.methods.small.preparing import may_fit, packed
+from spanloc.methods.blocks.small_networks import ITEM, Batch, may_fit, packed
+from spanloc.methods.blocks.small_solvers import solve_centers, solve_medians
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.network import Network, context_of, graph_of, weights_of
 from spanloc.model.problems import Center, Median, Options, Problem

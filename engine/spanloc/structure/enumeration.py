@@ -12,9 +12,8 @@ import numpy as np
 
 from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
 from spanloc.runtime.jit import helper, inline, kernel
-from spanloc.structure.chains import Skeleton, is_cycle
+from spanloc.structure.biconnected import Skeleton, is_cycle
 from spanloc.structure.counting import clear_mesh, conduct, eliminate, mesh_for
-from spanloc.structure.forests import find, union
 
 KEPT = -1
 NO_TREE = -1
@@ -24,7 +23,7 @@ JUNCTION = record_type(ints="leader degree chains")
 
 
 class Cursor(NamedTuple):
-    """One spanning forest, and the room to move on to another."""
+    """One spanning forest, and scratch for moving on to another."""
 
     forest: Records
     cut: Ints
@@ -211,3 +210,20 @@ def _write_steps(skeleton: Skeleton, cursor: Cursor, block: Record) -> None:
             leaf = chain.head if on_head else chain.tail
             junctions[leaf].degree -= 1
             junctions[leaf].chains ^= c
+
+
+@inline
+def find(leader: Ints, v: int) -> int:
+    """The lowest member of v's group, in a union-find with path halving."""
+    while leader[v] != v:
+        leader[v] = leader[leader[v]]
+        v = leader[v]
+    return v
+
+
+@inline
+def union(leader: Ints, a: int, b: int) -> bool:
+    """Join the groups of a and b, and say whether they were apart."""
+    a, b = find(leader, a), find(leader, b)
+    leader[max(a, b)] = min(a, b)
+    return a != b

@@ -16,7 +16,7 @@ import rustworkx as rx
 from spanloc.errors import InputError
 from spanloc.model.network import Network, graph_of
 from spanloc.model.study import study_of
-from spanloc.structure.exact_count import exact_count
+from spanloc.structure.counting import exact_count
 from spanloc.structure.topology import topology_of
 
 

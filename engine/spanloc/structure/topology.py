@@ -13,8 +13,7 @@ from spanloc.runtime.control import Control
 from spanloc.runtime.parallel import Ranges
 from spanloc.runtime.tolerances import MOST_INDEXED
 from spanloc.structure.adjacency import adjacency
-from spanloc.structure.biconnected import decompose
-from spanloc.structure.chains import NO_CYCLES, Skeleton, trace_chains
+from spanloc.structure.biconnected import NO_CYCLES, Skeleton, decompose, trace_chains
 from spanloc.structure.counting import count_blocks, extra_steps
 from spanloc.structure.enumeration import Cursor, go_to, new_cursor
 from spanloc.structure.spatial_order import spatial_order

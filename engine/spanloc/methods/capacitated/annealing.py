@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.methods.capacitated.layout import Layout
+from spanloc.methods.capacitated.table import Layout
 from spanloc.methods.capacitated.transportation import Routed
 from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.control import Control
@@ -16,7 +16,7 @@ from spanloc.runtime.heap import ENTRY, pop, push
 from spanloc.runtime.jit import helper, kernel
 
 MOVES_PER_SITE, MORE_MOVES = 16, 50
-HEAT = 0.03  # the first temperature, over the dearest move's cost for a mean load
+FIRST_TEMPERATURE = 0.03  # the first temperature, over the costliest move's cost for a mean load
 OVERFULL, NOT_OVERFULL, ALL_FIT = 1.2, 0.98, 0.8  # what a sweep multiplies a site's charge by
 WORK_PER_CALL = 20_000_000
 _MODULUS, _MULTIPLIER = 2**31 - 1, 48271  # Park and Miller's random numbers
@@ -33,7 +33,7 @@ class _Pairs(NamedTuple):
     """By site."""
 
 
-class _State(NamedTuple):
+class _AnnealingState(NamedTuple):
     at: Ints
     """Each mover's pair."""
     best_at: Ints
@@ -52,32 +52,38 @@ class Annealing:
     def assign(self, routed: Routed, home: Ints, sweeps: int) -> Ints | None:
         """Each demand's site, if all fit. `home` gives the first positions in `routed.sites`."""
         layout, sites = self._layout, routed.sites
-        pairs, movers, at, dearest = self._pairs(routed, home)
+        pairs, movers, at, costliest = self._pairs(routed, home)
         excess = np.bincount(home, layout.load, len(sites)) - layout.capacity[sites]
         costs = np.array([0.0, 0.0 if excess.max() <= 0 else np.inf])
-        state = _State(at, at.copy(), excess, routed.price, np.full(len(sites), dearest), costs)
+        state = _AnnealingState(
+            at, at.copy(), excess, routed.price, np.full(len(sites), costliest), costs
+        )
         work = int(np.square(np.diff(pairs.first)).sum()) // 2 + 4 * len(pairs.site) + 1
-        heats = np.arange(sweeps, 0, -1) * (HEAT * dearest * layout.load.mean() / sweeps)
+        temperatures = np.arange(sweeps, 0, -1) * (
+            FIRST_TEMPERATURE * costliest * layout.load.mean() / sweeps
+        )
         for start in range(0, sweeps, at_once := WORK_PER_CALL // work + 1):
             self._control.check()
-            self._seed = _anneal(pairs, state, heats[start : start + at_once], dearest, self._seed)
+            self._seed = _anneal(
+                pairs, state, temperatures[start : start + at_once], costliest, self._seed
+            )
         self.work += sweeps * work + 2 * len(sites) * len(home) + 30_000
         home = home.copy()
         home[movers] = pairs.site[state.best_at if costs[1] < np.inf else state.at]
         return sites[home] if costs[1] < np.inf else self._relieve(sites, home)
 
     def _relieve(self, sites: Ints, home: Ints) -> Ints | None:
-        """Send the lightest demands of each overfull site to the nearest sites with room."""
+        """Send the lightest demands of each overfull site to the nearest sites that fit them."""
         cost, load, capacity = self._layout.cost, self._layout.load, self._layout.capacity[sites]
         order, carried = np.lexsort((-load, home)), np.bincount(home, load, len(sites))
         leaves = load[order].cumsum() > (carried.cumsum() - carried + capacity)[home[order]]
         leaving, placed = order[leaves], sites[home]
-        room = capacity - carried + np.bincount(home[leaving], load[leaving], len(sites))
+        spare = capacity - carried + np.bincount(home[leaving], load[leaving], len(sites))
         leaving = leaving[np.argsort(-load[leaving], kind="stable")]
-        return placed if first_fit(cost, load, leaving, sites, room, True, placed) else None
+        return placed if first_fit(cost, load, leaving, sites, spare, True, placed) else None
 
     def _pairs(self, routed: Routed, home: Ints) -> tuple[_Pairs, Ints, Ints, float]:
-        """Also the movers, the pair that each is at, and the dearest move's cost per unit."""
+        """Also the movers, the pair that each is at, and the costliest move's cost per unit."""
         layout, sites, demands = self._layout, routed.sites, len(home)
         heap = np.zeros(MOVES_PER_SITE * len(sites) + MORE_MOVES + 1, ENTRY)
         size = _cheapest_moves(layout.cost, layout.load, sites, routed.price, home, heap)
@@ -115,15 +121,17 @@ def _cheapest_moves(
 
 
 @kernel
-def _anneal(pairs: _Pairs, state: _State, heats: Floats, first_charge: float, seed: int) -> int:
+def _anneal(
+    pairs: _Pairs, state: _AnnealingState, temperatures: Floats, first_charge: float, seed: int
+) -> int:
     """A sweep over the pairs at each temperature. Returns the next seed."""
-    for heat in heats:
+    for temperature in temperatures:
         for pair in range(len(pairs.site)):
             if state.at[pairs.mover[pair]] != pair:
                 change, partner = _best_move(pairs, state, pair)
-                if change < 8 * heat:
+                if change < 8 * temperature:
                     seed = seed * _MULTIPLIER % _MODULUS
-                    if change < 0 or change < -heat * np.log(seed / _MODULUS):
+                    if change < 0 or change < -temperature * np.log(seed / _MODULUS):
                         _move(pairs, state, pair)
                         if partner >= 0:
                             _move(pairs, state, partner)
@@ -137,27 +145,27 @@ def _anneal(pairs: _Pairs, state: _State, heats: Floats, first_charge: float, se
 
 
 @helper
-def _best_move(pairs: _Pairs, state: _State, pair: int) -> tuple[float, int]:
+def _best_move(pairs: _Pairs, state: _AnnealingState, pair: int) -> tuple[float, int]:
     """What taking this pair changes at best, and the pair taken in exchange, or -1 for none."""
     old, load = state.at[pairs.mover[pair]], pairs.load[pair]
     a, b = pairs.site[old], pairs.site[pair]
     over_a, over_b = state.excess[a], state.excess[b]
-    fine_a, fine_b = state.price[a] + state.charge[a], state.price[b] + state.charge[b]
-    best, partner = fine_a * max(over_a - load, 0.0) + fine_b * max(over_b + load, 0.0), -1
+    penalty_a, penalty_b = state.price[a] + state.charge[a], state.price[b] + state.charge[b]
+    best, partner = penalty_a * max(over_a - load, 0.0) + penalty_b * max(over_b + load, 0.0), -1
     for other in range(pairs.first[a], pairs.first[a + 1]):
         its_old = state.at[pairs.mover[other]]
         if pairs.site[its_old] == b:
             net = load - pairs.load[other]
-            change = fine_a * max(over_a - net, 0.0) + fine_b * max(over_b + net, 0.0)
+            change = penalty_a * max(over_a - net, 0.0) + penalty_b * max(over_b + net, 0.0)
             change += pairs.cost[other] - pairs.cost[its_old]
             if change < best:
                 best, partner = change, other
-    fines = fine_a * max(over_a, 0.0) + fine_b * max(over_b, 0.0)
-    return best - fines + pairs.cost[pair] - pairs.cost[old], partner
+    penalties = penalty_a * max(over_a, 0.0) + penalty_b * max(over_b, 0.0)
+    return best - penalties + pairs.cost[pair] - pairs.cost[old], partner
 
 
 @helper
-def _move(pairs: _Pairs, state: _State, pair: int) -> None:
+def _move(pairs: _Pairs, state: _AnnealingState, pair: int) -> None:
     old = state.at[pairs.mover[pair]]
     state.at[pairs.mover[pair]] = pair
     state.excess[pairs.site[old]] -= pairs.load[pair]
@@ -166,7 +174,7 @@ def _move(pairs: _Pairs, state: _State, pair: int) -> None:
 
 
 @helper
-def _all_fit(state: _State) -> bool:
+def _all_fit(state: _AnnealingState) -> bool:
     j = 0
     while j < len(state.excess) and state.excess[j] <= 0:
         j += 1
@@ -174,7 +182,7 @@ def _all_fit(state: _State) -> bool:
 
 
 @helper
-def _keep_if_best(state: _State) -> None:
+def _keep_if_best(state: _AnnealingState) -> None:
     if state.costs[0] < state.costs[1] and _all_fit(state):
         state.costs[1] = state.costs[0]
         for mover in range(len(state.at)):
@@ -183,16 +191,16 @@ def _keep_if_best(state: _State) -> None:
 
 @kernel
 def first_fit(
-    cost: Floats, load: Floats, order: Ints, sites: Ints, room: Floats, nearest: bool, home: Ints
+    cost: Floats, load: Floats, order: Ints, sites: Ints, spare: Floats, nearest: bool, home: Ints
 ) -> bool:
-    """Give each demand in turn the nearest site with room, or the first. False if one has none."""
+    """Give each demand in turn the nearest site that it fits, or the first. False if none does."""
     for i in order:
         best, least = -1, np.inf
         for j in range(len(sites)):
-            if load[i] <= room[j] and cost[sites[j], i] < least and (nearest or best < 0):
+            if load[i] <= spare[j] and cost[sites[j], i] < least and (nearest or best < 0):
                 best, least = j, cost[sites[j], i]
         if best < 0:
             return False
         home[i] = sites[best]
-        room[best] -= load[i]
+        spare[best] -= load[i]
     return True

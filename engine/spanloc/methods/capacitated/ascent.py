@@ -9,10 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spanloc.methods.capacitated.knapsacks import Knapsack
-from spanloc.methods.capacitated.layout import Layout, blocks
-from spanloc.methods.capacitated.relaxation import Relaxation, evaluate, fix, list_pairs, settle
-from spanloc.methods.capacitated.selection import FREE, OPEN, SHUT, Selection
+from spanloc.methods.capacitated.relaxation import (
+    KnapsackRelaxation,
+    evaluate,
+    fix,
+    list_pairs,
+    settle,
+)
+from spanloc.methods.capacitated.subproblems import FREE, OPEN, SHUT, Knapsack, Selection
+from spanloc.methods.capacitated.table import Layout, blocks
 from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import helper, kernel
@@ -31,7 +36,7 @@ _PROGRESS = record_type(ints="steps failures capped solved listed work", floats=
 Shares = NDArray[np.float32]
 
 
-class Node(NamedTuple):
+class TableNode(NamedTuple):
     state: Ints
     limits: Ints
     allowed: NDArray[np.uint8] | None
@@ -56,7 +61,7 @@ class Volume(NamedTuple):
     progress: Records
 
 
-class Ascent:
+class VolumeAscent:
     """After a `run` that returns a node, `usage` and `service` are its fractional plan.
 
     `discarded` is the least bound of all that fixing has ruled out, in any node.
@@ -65,7 +70,7 @@ class Ascent:
     def __init__(self, layout: Layout, control: Control) -> None:
         self._layout, self._control = layout, control
         sites, demands = layout.cost.shape
-        self.relaxation, self._sack = Relaxation.of(layout), Knapsack.of_size(demands)
+        self.relaxation, self._knapsack = KnapsackRelaxation.of(layout), Knapsack.of_size(demands)
         self._first, self._typical = _first_multipliers(layout)
         best, trial, cap, scale, subgradient, direction = np.zeros((6, demands))
         self.usage = np.zeros(sites)
@@ -90,13 +95,13 @@ class Ascent:
         """Valid even if `run` was interrupted."""
         return float(self._progress["bound"][0])
 
-    def root(self) -> Node:
+    def root(self) -> TableNode:
         layout = self._layout
         state = np.where(np.arange(len(layout.cost)) < layout.candidates, FREE, OPEN)
         limits = np.array([[0, layout.candidates, layout.least, layout.most]])
-        return Node(state, limits, self._packed(), self._first, np.zeros(len(state)))
+        return TableNode(state, limits, self._packed(), self._first, np.zeros(len(state)))
 
-    def run(self, node: Node, steps: int, upper: float, cutoff: float) -> Node | None:
+    def run(self, node: TableNode, steps: int, upper: float, cutoff: float) -> TableNode | None:
         """The node with better multipliers and less freedom, or None if it reaches the cutoff."""
         layout, relaxation, volume = self._layout, self.relaxation, self._volume
         live, state = np.flatnonzero(node.state != SHUT), node.state.copy()
@@ -111,15 +116,17 @@ class Ascent:
         self.work += int(self._progress["work"][0])
         if self.bound >= cutoff:
             return None
-        bound = _evaluate_best(relaxation, selection, self._sack, volume)
+        bound = _evaluate_best(relaxation, selection, self._knapsack, volume)
         discarded = fix(relaxation, selection, volume.best, bound, cutoff, self._scratch)
         self.discarded = min(self.discarded, discarded)
-        return Node(state, node.limits, self._packed(), volume.best.copy(), relaxation.price.copy())
+        return TableNode(
+            state, node.limits, self._packed(), volume.best.copy(), relaxation.price.copy()
+        )
 
     def _packed(self) -> NDArray[np.uint8] | None:
         return np.packbits(self.relaxation.allowed) if self._layout.whole else None
 
-    def _restart(self, node: Node, upper: float) -> None:
+    def _restart(self, node: TableNode, upper: float) -> None:
         volume, unsettled = self._volume, self.relaxation.options > 0
         volume.best[:] = volume.trial[:] = node.multiplier * unsettled
         volume.scale[:] = (np.minimum(self._typical, upper) + node.multiplier) * unsettled
@@ -132,7 +139,7 @@ class Ascent:
     def _ascend_in_rounds(
         self, selection: Selection, steps: int, upper: float, cutoff: float
     ) -> None:
-        arrays, before = (self.relaxation, selection, self._sack, self._volume), -np.inf
+        arrays, before = (self.relaxation, selection, self._knapsack, self._volume), -np.inf
         for rounds in range(MOST_ROUNDS + 1):
             while not _ascend(*arrays, rounds * steps or steps // 2, upper, cutoff):
                 self._control.check()
@@ -158,9 +165,9 @@ def _first_multipliers(layout: Layout) -> tuple[Floats, Floats]:
 
 @kernel
 def _ascend(
-    relaxation: Relaxation,
+    relaxation: KnapsackRelaxation,
     selection: Selection,
-    sack: Knapsack,
+    knapsack: Knapsack,
     volume: Volume,
     steps: int,
     upper: float,
@@ -179,7 +186,7 @@ def _ascend(
                 )
             progress.listed, progress.capped = list_pairs(relaxation, live, volume.cap), 0
             progress.work += len(live) * len(volume.cap) // 2
-        bound = evaluate(relaxation, selection, sack, volume.trial, False)
+        bound = evaluate(relaxation, selection, knapsack, volume.trial, False)
         progress.work += 2 * progress.listed + 4 * len(live) * len(selection.limits)
         progress.work += 4 * len(volume.cap)
         if bound >= cutoff:
@@ -193,7 +200,7 @@ def _ascend(
 
 
 @helper
-def _turn(relaxation: Relaxation, live: Ints, volume: Volume) -> tuple[float, bool]:
+def _turn(relaxation: KnapsackRelaxation, live: Ints, volume: Volume) -> tuple[float, bool]:
     """Mix in as much of the subgradient as makes the direction shortest, within limits.
 
     Returns that share, and whether the two agreed.
@@ -222,7 +229,7 @@ def _turn(relaxation: Relaxation, live: Ints, volume: Volume) -> tuple[float, bo
 
 
 @helper
-def _average(relaxation: Relaxation, live: Ints, volume: Volume, mix: float) -> None:
+def _average(relaxation: KnapsackRelaxation, live: Ints, volume: Volume, mix: float) -> None:
     """Rather than shrink all the earlier steps' weights, give this one a larger weight."""
     progress = volume.progress[0]
     weight = progress.mass * mix / (1 - mix) if progress.steps else 1.0
@@ -282,7 +289,7 @@ def _step(volume: Volume, progress: Record, upper: float) -> None:
 
 @kernel
 def _evaluate_best(
-    relaxation: Relaxation, selection: Selection, sack: Knapsack, volume: Volume
+    relaxation: KnapsackRelaxation, selection: Selection, knapsack: Knapsack, volume: Volume
 ) -> float:
     """Turn the weights into shares, and give every site its value at the best multipliers."""
     _normalise(selection.live, volume)
@@ -290,4 +297,4 @@ def _evaluate_best(
         for i in range(volume.service.shape[1]):
             if relaxation.options[i] == 0 and relaxation.allowed[j, i]:
                 volume.service[j, i] = 1.0
-    return evaluate(relaxation, selection, sack, volume.best, True)
+    return evaluate(relaxation, selection, knapsack, volume.best, True)

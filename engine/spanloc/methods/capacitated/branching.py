@@ -1,17 +1,159 @@
-"""How a node is divided: by the number of sites in a region, else by a pair, else by a site.
+"""Branch and bound on a table with capacities. docs/capacity-search.md describes the method."""
 
-Shutting a single site would only move its share to a neighbour. The likelier child comes last.
-"""
-
+import contextlib
+import heapq
+import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from spanloc.methods.capacitated.ascent import Node, Shares
-from spanloc.methods.capacitated.selection import FREE, OPEN, SHUT
+from spanloc.methods.capacitated.ascent import Shares, TableNode, VolumeAscent
+from spanloc.methods.capacitated.incumbent import TableIncumbent
+from spanloc.methods.capacitated.subproblems import FREE, OPEN, SHUT
+from spanloc.methods.capacitated.table import (
+    CapacitatedTable,
+    Layout,
+    TableOutcome,
+    TablePlan,
+    layout_of,
+)
 from spanloc.runtime.arrays import Flags, Floats, Ints
+from spanloc.runtime.control import Control, TimeUp
+from spanloc.runtime.tolerances import ROUNDING
 
-LEAST_DOUBT = 0.1  # a count nearer than this to a whole number is not branched on
+ROOT_VISITS = 3  # each has a better plan to aim at
+ROOT_STEPS, NODE_STEPS = 200, 40  # in a round of the ascent
+PLAN_SHARE = 0.5  # work on plans, over work on bounds
+THOROUGH_EVERY, THOROUGH_WORK = 50, 3e7  # nodes; what such a node may spend beyond that share
+
+MOST_BYTES = 200e6
+"""For the open nodes. A search that needs more stops with its gap."""
+
+
+def search(
+    table: CapacitatedTable,
+    control: Control,
+    start: TablePlan | None = None,
+    bound: float = 0.0,
+    most_nodes: float = float("inf"),
+) -> TableOutcome:
+    """The best plan found and a proved bound, given a plan and a bound that are known already."""
+    try:
+        layout = layout_of(table, control)
+    except TimeUp:
+        return TableOutcome(start, bound)
+    if layout.least > layout.most or not len(layout.cost):
+        return TableOutcome(None, np.inf)
+    best = TableIncumbent(layout, control)
+    if start is not None:
+        site = np.zeros(len(table.capacity), np.int64)
+        site[layout.column] = np.arange(len(layout.column))
+        best.offer(start.flows._replace(facility=site[start.flows.facility]))
+    best.pack_largest()
+    tree = TableTree(layout, control, best, bound)
+    with contextlib.suppress(TimeUp):
+        tree.explore(most_nodes)
+    return TableOutcome(best.plan(), tree.bound())
+
+
+class TableTree:
+    """Best bound first, but depth first until there is a plan."""
+
+    def __init__(
+        self, layout: Layout, control: Control, best: TableIncumbent, known: float
+    ) -> None:
+        self._layout, self._control, self._best, self._known = layout, control, best, known
+        self._ascent, self._visits = VolumeAscent(layout, control), 0
+        self._order = itertools.count(0, -1)
+        self._open = [(0.0, next(self._order), self._ascent.root())]
+        self._is_heap = False
+        self._in_hand = self._discarded = np.inf
+
+    def bound(self) -> float:
+        """The least over the open nodes, the one in hand, and all that was discarded."""
+        best, step = self._best, self._layout.step
+        waiting = self._open[:1] if self._is_heap else self._open
+        least = min(self._in_hand, self._discarded, self._ascent.discarded)
+        least = max(min([least, *(entry[0] for entry in waiting)]), self._known)
+        if least >= best.proof:
+            return np.inf if best.flows is None else best.value
+        return math.ceil(least / step * (1 - ROUNDING)) * step if step else least
+
+    def explore(self, most_nodes: float) -> None:
+        best, root = self._best, self._open[0][2]
+        most_open = MOST_BYTES // (sum(part.nbytes for part in root if part is not None) + 1500)
+        while self._open and self._visits < most_nodes and len(self._open) < most_open:
+            if self._report() >= best.cutoff:
+                return
+            self._control.check()
+            if best.flows is not None and not self._is_heap:
+                heapq.heapify(self._open)
+                self._is_heap = True
+            self._in_hand, _, node = (
+                heapq.heappop(self._open) if self._is_heap else self._open.pop()
+            )
+            children = self._visit(node) if self._in_hand < best.cutoff else []
+            if self._in_hand >= best.cutoff:
+                self._discarded, children = min(self._discarded, self._in_hand), []
+            for child in children:
+                push = heapq.heappush if self._is_heap else list.append
+                push(self._open, (self._in_hand, next(self._order), child))
+            self._in_hand = np.inf
+        self._report()
+
+    def _report(self) -> float:
+        bound = self.bound()
+        if bound < np.inf:
+            self._control.report(np.inf if self._best.flows is None else self._best.value, bound)
+        return bound
+
+    def _visit(self, node: TableNode) -> list[TableNode]:
+        """Raise the bound in hand, look for plans, and return the children."""
+        layout, ascent, best = self._layout, self._ascent, self._best
+        self._visits += 1
+        at_root = self._visits <= ROOT_VISITS
+        try:
+            found = ascent.run(node, ROOT_STEPS if at_root else NODE_STEPS, best.value, best.cutoff)
+        finally:
+            self._in_hand = max(self._in_hand, ascent.bound)
+        if found is None:
+            return []
+        node, live = found, np.flatnonzero(found.state != SHUT)
+        decided = not (node.state == FREE).any()
+        if decided and not layout.whole:
+            if not best.solve_split(live, node.price[live]):
+                self._discarded = min(self._discarded, self._in_hand)
+            return []
+        count, fractionality = counts_in(layout.regions, ascent.usage)
+        self._look_for_plans(node, fractionality.max(initial=0.0), at_root)
+        if self._visits < ROOT_VISITS:
+            return [node]
+        if not decided and fractionality.max() > LEAST_FRACTIONALITY:
+            return by_region(node, layout.regions, count, fractionality)
+        if not layout.whole:
+            return by_site(node, ascent.usage)
+        allowed = ascent.relaxation.allowed
+        children = by_pair(node, allowed, ascent.service, layout.load)
+        if not children and len(live) and allowed[live].any(0).all():
+            best.offer_whole(live[allowed[live].argmax(0)])
+        return children
+
+    def _look_for_plans(self, node: TableNode, fractionality: float, at_root: bool) -> None:
+        ascent, best, whole = self._ascent, self._best, self._layout.whole
+        sure = fractionality < LEAST_FRACTIONALITY
+        if whole and sure:
+            best.offer_whole(ascent.service.argmax(0))
+        thorough = at_root or self._visits % THOROUGH_EVERY == 0
+        best.most_work = max(PLAN_SHARE * ascent.work, best.work) + THOROUGH_WORK
+        if at_root or best.work < PLAN_SHARE * ascent.work or (sure and not whole):
+            best.round(ascent.usage, ascent.service, node.price, fractionality, thorough)
+
+
+# How a node is divided: by the number of sites in a region, else by a pair, else by a site.
+# Shutting a single site would only move its share to a neighbour. The likelier child comes last.
+
+LEAST_FRACTIONALITY = 0.1  # a count nearer than this to a whole number is not branched on
 SIZE_POWER = 0.7  # how much large regions are preferred
 
 
@@ -22,13 +164,19 @@ def counts_in(regions: Ints, usage: Floats) -> tuple[Floats, Floats]:
     return count, np.abs(count - count.round())
 
 
-def by_region(node: Node, regions: Ints, count: Floats, doubt: Floats) -> list[Node]:
-    score = doubt * (doubt > LEAST_DOUBT) * (regions[:, 1] - regions[:, 0]) ** SIZE_POWER
+def by_region(
+    node: TableNode, regions: Ints, count: Floats, fractionality: Floats
+) -> list[TableNode]:
+    score = (
+        fractionality
+        * (fractionality > LEAST_FRACTIONALITY)
+        * (regions[:, 1] - regions[:, 0]) ** SIZE_POWER
+    )
     k = score.argmax()
     (start, stop), below = regions[k].tolist(), int(count[k])
     limits = {(a, b): (least, most) for a, b, least, most in node.limits.tolist()}
     least, most = limits.get((start, stop), (0, stop - start))
-    children: list[Node] = []
+    children: list[TableNode] = []
     ranges = [(least, below), (below + 1, most)]
     for least, most in ranges if count[k] - below > 0.5 else ranges[::-1]:
         if most == 0 or least == stop - start:
@@ -40,8 +188,8 @@ def by_region(node: Node, regions: Ints, count: Floats, doubt: Floats) -> list[N
     return children
 
 
-def by_pair(node: Node, allowed: Flags, service: Shares, load: Floats) -> list[Node]:
-    """The demand with most load in doubt leaves its likeliest site, or goes there.
+def by_pair(node: TableNode, allowed: Flags, service: Shares, load: Floats) -> list[TableNode]:
+    """The demand with most load unsettled leaves its likeliest site, or goes there.
 
     Empty if no demand has a choice.
     """
@@ -50,8 +198,8 @@ def by_pair(node: Node, allowed: Flags, service: Shares, load: Floats) -> list[N
     if not (undecided := options.sum(0) > 1).any():
         return []
     share = np.where(options, service[live], np.float32(-1))
-    in_doubt = (1.001 - share.max(0)) * (load + 0.01 * load.mean())
-    i = np.where(undecided, in_doubt, -np.inf).argmax()
+    unsettled = (1.001 - share.max(0)) * (load + 0.01 * load.mean())
+    i = np.where(undecided, unsettled, -np.inf).argmax()
     there, children = np.arange(len(node.state)) == live[share[:, i].argmax()], []
     for kept in (~there, there):
         child = allowed.copy()
@@ -60,12 +208,12 @@ def by_pair(node: Node, allowed: Flags, service: Shares, load: Floats) -> list[N
     return children
 
 
-def by_site(node: Node, usage: Floats) -> list[Node]:
+def by_site(node: TableNode, usage: Floats) -> list[TableNode]:
     j = int(np.where(node.state == FREE, usage, -1.0).argmax())
     return [child for side in (SHUT, OPEN) for child in _with_sites(node, slice(j, j + 1), side)]
 
 
-def _with_sites(node: Node, sites: slice, side: int) -> Iterator[Node]:
+def _with_sites(node: TableNode, sites: slice, side: int) -> Iterator[TableNode]:
     if not (node.state[sites] == -side).any():
         state = node.state.copy()
         state[sites] = side

@@ -4,8 +4,7 @@ import numpy as np
 
 from spanloc.methods.capacitated.annealing import Annealing, first_fit
 from spanloc.methods.capacitated.ascent import Shares
-from spanloc.methods.capacitated.layout import Layout, blocks
-from spanloc.methods.capacitated.table import TablePlan
+from spanloc.methods.capacitated.table import Layout, TablePlan, blocks
 from spanloc.methods.capacitated.transportation import Routed, Transportation
 from spanloc.model.capacities import Flows
 from spanloc.runtime.arrays import Floats, Ints
@@ -15,12 +14,12 @@ from spanloc.runtime.tolerances import COUNT_MARGIN, FIT, PROOF, SAFE_PRICE
 REPLACEMENTS = 4  # tried for each site
 SWEEPS, LONG_SWEEPS = 40, 400
 PROMISING = 1.5  # a short annealing earns a long one within this many times the best plan's excess
-UNSURE = 0.3  # a region's count this far from whole makes rounding a guess
+AMBIGUOUS = 0.3  # a region's count this far from whole makes rounding a guess
 MOST_REMEMBERED = 100_000
 _GOLDEN = 0.618034  # its multiples spread evenly between 0 and 1
 
 
-class Incumbent:
+class TableIncumbent:
     def __init__(self, layout: Layout, control: Control) -> None:
         self._layout, self._gap = layout, control.gap
         self._transportation = Transportation(layout, control)
@@ -29,7 +28,7 @@ class Incumbent:
         self._finished: set[int] = set()
         self._best_split, self._samples, self._scored = np.inf, 0, 0
         self.flows: Flows | None = None
-        self.value = 2 * _dearest(layout) or 1.0
+        self.value = 2 * _worst_cost(layout) or 1.0
         """Until there is a plan, more than any could cost."""
         self.most_work = 0.0
         """Sites are no longer replaced once `work` has reached this."""
@@ -81,8 +80,8 @@ class Incumbent:
         sites, order = np.r_[largest[: layout.most], self._existing], np.argsort(-layout.load)
         home = np.zeros(len(order), np.int64)
         for nearest in (True, False):
-            room = layout.capacity[sites]
-            if first_fit(layout.cost, layout.load, order, sites, room, nearest, home):
+            spare = layout.capacity[sites]
+            if first_fit(layout.cost, layout.load, order, sites, spare, nearest, home):
                 self.offer_whole(home)
                 return
 
@@ -97,7 +96,7 @@ class Incumbent:
         return routed is None or self._offer_split(routed) < np.inf
 
     def round(
-        self, usage: Floats, service: Shares, price: Floats, doubt: float, thorough: bool
+        self, usage: Floats, service: Shares, price: Floats, fractionality: float, thorough: bool
     ) -> None:
         """Try the most used sites and, if they are a guess, an even sample across the regions."""
         layout, usage = self._layout, usage[: self._layout.candidates]
@@ -105,9 +104,9 @@ class Incumbent:
         held = np.r_[layout.capacity[self._existing].sum(), layout.capacity[ranked]].cumsum()
         enough = int(np.searchsorted(held * (1 + FIT), layout.load.sum()))
         size = min(max(round(total[-1]), enough), layout.most)
-        guide = service if layout.whole and doubt < UNSURE else None
+        guide = service if layout.whole and fractionality < AMBIGUOUS else None
         self._try(np.sort(ranked[:size]), price, guide, thorough)
-        if doubt > UNSURE and size:
+        if fractionality > AMBIGUOUS and size:
             self._samples += 1
             marks = (np.arange(size) + 0.01 + 0.98 * (self._samples * _GOLDEN % 1)) / size
             self._try(
@@ -194,7 +193,7 @@ class Incumbent:
             self.offer_whole(self._annealing.assign(routed, home, LONG_SWEEPS))
 
 
-def _dearest(layout: Layout) -> float:
+def _worst_cost(layout: Layout) -> float:
     parts = (layout.cost[:, block] for block in blocks(layout.cost))
     travel = sum(part.max(0, initial=0.0, where=part < np.inf).sum() for part in parts)
     return float(travel + layout.opening_cost.sum())

@@ -9,15 +9,15 @@ import contextlib
 import numpy as np
 
 from spanloc.errors import InfeasibleError
-from spanloc.methods.capacitated.overflow import by_overflow
-from spanloc.methods.capacitated.search import search
+from spanloc.methods.capacitated.branching import search
 from spanloc.methods.capacitated.table import (
     MOST_ENTRIES,
-    Table,
+    CapacitatedTable,
     TablePlan,
     outcome_of,
     table_of,
 )
+from spanloc.methods.capacitated.transportation import by_overflow
 from spanloc.model.capacities import Flows
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance, Outcome
@@ -47,7 +47,11 @@ def solve(
     with contextlib.suppress(TimeUp):
         if len(candidates) > min(FEW_SITES, most_sites):
             _try_shortlists(
-                best, _with_enough_room(instance, relaxed.sites, count), count, most_sites, control
+                best,
+                _with_enough_capacity(instance, relaxed.sites, count),
+                count,
+                most_sites,
+                control,
             )
         if len(candidates) <= most_sites:
             table = table_of(instance, candidates, count, control)
@@ -66,7 +70,7 @@ class _Best:
         self.instance, self.bound, self.value = instance, bound, np.inf
         self.outcome: Outcome | None = None
 
-    def offer(self, table: Table, sites: Ints, plan: TablePlan | None) -> None:
+    def offer(self, table: CapacitatedTable, sites: Ints, plan: TablePlan | None) -> None:
         if plan is not None:
             rows, columns, share = plan.flows
             value = share @ table.cost[rows, columns] + table.opening_cost[plan.columns].sum()
@@ -83,7 +87,7 @@ class _Best:
         return TablePlan(columns, Flows(row[flows.demand], column[flows.facility], flows.share))
 
 
-def _with_enough_room(instance: Instance, sites: Sites, count: Count) -> Sites:
+def _with_enough_capacity(instance: Instance, sites: Sites, count: Count) -> Sites:
     """These sites, with more where that is allowed; or the largest, if they hold too little."""
     assert instance.capacities is not None
     capacities, total = instance.capacities, instance.capacities.load.sum()

@@ -9,28 +9,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.methods.capacitated.knapsacks import Knapsack, pack
-from spanloc.methods.capacitated.layout import Layout
-from spanloc.methods.capacitated.selection import (
+from spanloc.methods.capacitated.subproblems import (
     FREE,
     OPEN,
     SHUT,
+    Knapsack,
     Selection,
+    pack,
     price_reversals,
     select,
     sort_by_value,
 )
+from spanloc.methods.capacitated.table import Layout
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records, record_type
 from spanloc.runtime.jit import helper, kernel
 from spanloc.runtime.tolerances import CANCELLATION
 
-_SITE = record_type(ints="first last packed exact", floats="room sunk continuous")
+_SITE = record_type(ints="first last packed exact", floats="spare sunk continuous")
 """Its range of listed pairs, and how many its knapsack was offered; whether its value is from that
-knapsack or an estimate; its room and cost given the settled demands; its value if they may split.
+knapsack or an estimate; spare capacity and cost given the settled demands; its value if split.
 """
 
 
-class Relaxation(NamedTuple):
+class KnapsackRelaxation(NamedTuple):
     """One node's subproblem. The arrays are reused from node to node."""
 
     cost: Floats
@@ -42,7 +43,7 @@ class Relaxation(NamedTuple):
     """By demand, how many sites may serve it; 0 once it is settled at its only one."""
     sites: Records
     price: Floats
-    """Of room at each site, in its last knapsack."""
+    """Of capacity at each site, in its last knapsack."""
     chosen: Ints
     listed_demand: Ints
     """Site by site, the pairs that can gain anything while the multipliers keep to their caps."""
@@ -52,9 +53,9 @@ class Relaxation(NamedTuple):
     packed_share: Floats
 
     @staticmethod
-    def of(layout: Layout) -> "Relaxation":
+    def of(layout: Layout) -> "KnapsackRelaxation":
         (sites, demands), pairs = layout.cost.shape, layout.cost.size + 1
-        return Relaxation(
+        return KnapsackRelaxation(
             cost=layout.cost,
             load=layout.load,
             whole=layout.whole,
@@ -72,7 +73,7 @@ class Relaxation(NamedTuple):
 
 @kernel
 def settle(
-    relaxation: Relaxation, selection: Selection, capacity: Floats, opening_cost: Floats
+    relaxation: KnapsackRelaxation, selection: Selection, capacity: Floats, opening_cost: Floats
 ) -> bool:
     """Give each whole demand that has one site left to that site. False if no plan remains."""
     options, allowed = relaxation.options, relaxation.allowed
@@ -86,19 +87,19 @@ def settle(
             return False
     for j in selection.live:
         site = relaxation.sites[j]
-        site.room, site.sunk = capacity[j], opening_cost[j]
+        site.spare, site.sunk = capacity[j], opening_cost[j]
         for i in range(len(options) if relaxation.whole else 0):
             if (options[i] == 1) & allowed[j, i]:
                 options[i], selection.state[j] = 0, OPEN
-                site.room -= relaxation.load[i]
+                site.spare -= relaxation.load[i]
                 site.sunk += relaxation.cost[j, i]
-        if site.room < 0:
+        if site.spare < 0:
             return False
     return True
 
 
 @helper
-def list_pairs(relaxation: Relaxation, live: Ints, cap: Floats) -> int:
+def list_pairs(relaxation: KnapsackRelaxation, live: Ints, cap: Floats) -> int:
     """List the allowed pairs that cost less than their demand's cap. Returns how many."""
     size = 0
     for j in live:
@@ -114,7 +115,11 @@ def list_pairs(relaxation: Relaxation, live: Ints, cap: Floats) -> int:
 
 @helper
 def evaluate(
-    relaxation: Relaxation, selection: Selection, sack: Knapsack, multiplier: Floats, every: bool
+    relaxation: KnapsackRelaxation,
+    selection: Selection,
+    knapsack: Knapsack,
+    multiplier: Floats,
+    every: bool,
 ) -> float:
     """The bound. Only chosen sites get a knapsack, unless `every` site is to have one."""
     for j in selection.live:
@@ -128,12 +133,12 @@ def evaluate(
             return np.inf
         for j in selection.live:
             if (every or relaxation.chosen[j] == OPEN) and not relaxation.sites[j].exact:
-                selection.value[j], changed = _value(relaxation, sack, j, multiplier), True
-    return _offered(multiplier) + total
+                selection.value[j], changed = _value(relaxation, knapsack, j, multiplier), True
+    return _sum_of(multiplier) + total
 
 
 @helper
-def _offered(multiplier: Floats) -> float:
+def _sum_of(multiplier: Floats) -> float:
     total = 0.0
     for i in range(len(multiplier)):
         total += multiplier[i]
@@ -141,18 +146,18 @@ def _offered(multiplier: Floats) -> float:
 
 
 @helper
-def _estimate(relaxation: Relaxation, j: int, multiplier: Floats) -> float:
-    """At most the site's value: it may exceed its room, but pays the last price for it."""
+def _estimate(relaxation: KnapsackRelaxation, j: int, multiplier: Floats) -> float:
+    """At most the site's value: it may exceed its capacity, but pays the last price for it."""
     site, price = relaxation.sites[j], relaxation.price[j]
     demand = relaxation.listed_demand[site.first : site.last]
-    cost, gain = relaxation.listed_cost[site.first : site.last], price * site.room
+    cost, gain = relaxation.listed_cost[site.first : site.last], price * site.spare
     for k in range(len(demand)):
         gain += max(multiplier[demand[k]] - cost[k] - price * relaxation.load[demand[k]], 0.0)
     return site.sunk - gain * (1 + CANCELLATION)
 
 
 @helper
-def _value(relaxation: Relaxation, sack: Knapsack, j: int, multiplier: Floats) -> float:
+def _value(relaxation: KnapsackRelaxation, knapsack: Knapsack, j: int, multiplier: Floats) -> float:
     site, items = relaxation.sites[j], 0
     demand = relaxation.listed_demand[site.first : site.last]
     cost = relaxation.listed_cost[site.first : site.last]
@@ -160,11 +165,11 @@ def _value(relaxation: Relaxation, sack: Knapsack, j: int, multiplier: Floats) -
     for k in range(len(demand)):
         i = demand[k]
         gain = multiplier[i] - cost[k]
-        packed[items], sack.gain[items], sack.load[items] = i, gain, relaxation.load[i]
+        packed[items], knapsack.gain[items], knapsack.load[items] = i, gain, relaxation.load[i]
         items += 1 if gain > 0 else 0
-    gain, continuous, relaxation.price[j] = pack(sack, items, site.room, relaxation.whole)
+    gain, continuous, relaxation.price[j] = pack(knapsack, items, site.spare, relaxation.whole)
     for k in range(items):
-        share[k] = sack.share[k]
+        share[k] = knapsack.share[k]
     site.packed, site.exact = items, 1
     site.continuous = site.sunk - continuous * (1 + CANCELLATION)
     return site.sunk - gain * (1 + CANCELLATION)
@@ -172,7 +177,7 @@ def _value(relaxation: Relaxation, sack: Knapsack, j: int, multiplier: Floats) -
 
 @kernel
 def fix(
-    relaxation: Relaxation,
+    relaxation: KnapsackRelaxation,
     selection: Selection,
     multiplier: Floats,
     bound: float,
@@ -185,11 +190,11 @@ def fix(
     """
     chosen, (other, exchange, reversed_total) = relaxation.chosen, scratch
     price_reversals(selection, chosen, other, exchange, reversed_total)
-    offered, discarded = _offered(multiplier), np.inf
+    multiplier_sum, discarded = _sum_of(multiplier), np.inf
     for j in selection.live:
         if_open = bound
         if selection.state[j] == FREE:
-            if_reversed = offered + reversed_total[j]
+            if_reversed = multiplier_sum + reversed_total[j]
             if if_reversed >= cutoff:
                 selection.state[j], discarded = chosen[j], min(discarded, if_reversed)
             if chosen[j] == SHUT:
@@ -202,7 +207,12 @@ def fix(
 
 @helper
 def _forbid(
-    relaxation: Relaxation, j: int, value: float, multiplier: Floats, if_open: float, cutoff: float
+    relaxation: KnapsackRelaxation,
+    j: int,
+    value: float,
+    multiplier: Floats,
+    if_open: float,
+    cutoff: float,
 ) -> float:
     """Forcing a demand on a site costs its loss, and in the continuous knapsack its rent too."""
     site, discarded = relaxation.sites[j], np.inf
@@ -210,7 +220,7 @@ def _forbid(
         if relaxation.allowed[j, i] and relaxation.options[i]:
             rent = relaxation.price[j] * relaxation.load[i] + site.continuous - value
             bound = if_open + relaxation.cost[j, i] - multiplier[i] + max(rent, 0.0)
-            if relaxation.load[i] > site.room:
+            if relaxation.load[i] > site.spare:
                 bound = np.inf
             if bound >= cutoff:
                 relaxation.allowed[j, i], discarded = False, min(discarded, bound)

@@ -1,15 +1,20 @@
 """A capacitated problem as a dense table, and a plan for one."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from spanloc.distances.graphs import common_divisor
 from spanloc.model.capacities import Flows
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
+from spanloc.runtime.jit import helper, kernel
+from spanloc.runtime.tolerances import FIT
 
 MOST_ENTRIES = 12_000_000
 """In a table. A search holds a few arrays of that size."""
@@ -17,7 +22,7 @@ MOST_ENTRIES = 12_000_000
 _ENTRIES_PER_BATCH = 2_000_000
 
 
-class Table(NamedTuple):
+class CapacitatedTable(NamedTuple):
     """Rows are demands, each of which must be served in full, and columns are sites."""
 
     cost: Floats
@@ -40,17 +45,17 @@ class TablePlan(NamedTuple):
     """From rows to columns."""
 
 
-class Found(NamedTuple):
+class TableOutcome(NamedTuple):
     plan: TablePlan | None
     bound: float
     """No plan costs less. It is inf if there is proved to be none."""
 
 
-def table_of(instance: Instance, sites: Ints, count: Count, control: Control) -> Table:
+def table_of(instance: Instance, sites: Ints, count: Count, control: Control) -> CapacitatedTable:
     """Weight times distance, from these candidates and then the existing sites to each demand."""
     assert instance.capacities is not None
     demands, old = np.flatnonzero(instance.weight), instance.existing.size
-    return Table(
+    return CapacitatedTable(
         cost=instance.weight[demands, None] * distances_from(instance, sites, control),
         load=instance.capacities.load[demands],
         capacity=instance.capacities.of_plan(Sites.on(sites)),
@@ -86,3 +91,182 @@ def outcome_of(instance: Instance, sites: Ints, plan: TablePlan) -> Outcome:
         np.flatnonzero(instance.weight)[flows.demand], position[flows.facility], flows.share
     )
     return Outcome(Sites.on(sites[plan.columns]), 0.0, flows)
+
+
+# A table as the search wants it: a row for each site, and the sites in the order of regions.
+
+_ENTRIES_PER_BLOCK = 500_000
+
+
+class Layout(NamedTuple):
+    """The candidates come first, and then the existing sites."""
+
+    cost: Floats
+    """By site and demand; inf also where the site could never take the demand."""
+    load: Floats
+    capacity: Floats
+    """Finite. For whole demand it includes the allowance for rounding."""
+    opening_cost: Floats
+    whole: bool
+    """Whether demands must be kept from splitting. Equal loads never split."""
+    candidates: int
+    least: int
+    """Some best plan opens between `least` and `most` candidates."""
+    most: int
+    column: Ints
+    """Each site's, in the table."""
+    regions: Ints
+    """Rows of (start, stop): ranges of candidates, any two of them nested or disjoint."""
+    step: float
+    """Every plan's cost is a multiple of this, unless it is 0."""
+
+
+def layout_of(table: CapacitatedTable, control: Control) -> Layout:
+    new, old = np.flatnonzero(~table.existing), np.flatnonzero(table.existing)
+    most = min(table.new_sites.most, len(new))
+    new = new if most else new[:0]
+    order, regions = regions_of(table.cost, new, control)
+    column = np.r_[new[order], old]
+    load, capacity, whole = _loads_and_capacities(table)
+    capacity, opening_cost = capacity[column], np.where(table.existing, 0.0, table.opening_cost)
+    cost = np.empty((len(column), len(load)))
+    for block in blocks(cost):
+        fits = capacity[:, None] >= load[block] if whole else capacity[:, None] > 0
+        cost[:, block] = np.where(fits | (load[block] == 0), table.cost[block, column].T, np.inf)
+    least = _fewest(load, capacity, len(new))
+    return Layout(
+        cost=cost,
+        load=load,
+        capacity=capacity,
+        opening_cost=opening_cost[column],
+        whole=whole,
+        candidates=len(new),
+        least=least if opening_cost.any() else max(least, most),  # a free site cannot hurt
+        most=most,
+        column=column,
+        regions=regions,
+        step=0.0 if table.split else _cost_step(cost, opening_cost),
+    )
+
+
+def blocks(cost: Floats) -> Iterator[slice]:
+    """Ranges of demands, so that no temporary array is as large as the table."""
+    size = _ENTRIES_PER_BLOCK // max(len(cost), 1) + 1
+    return (slice(start, start + size) for start in range(0, cost.shape[1], size))
+
+
+def _loads_and_capacities(table: CapacitatedTable) -> tuple[Floats, Floats, bool]:
+    load = np.array(table.load, np.float64)
+    capacity = np.minimum(table.capacity, 2 * load.sum())
+    if table.split or not load.any():
+        return load, capacity, False
+    capacity, heaviest = capacity * (1 + FIT), load.max()
+    if ((load == 0) | (load == heaviest)).all():
+        return load / heaviest, np.floor(capacity / heaviest), False
+    unit = common_divisor(load)
+    return load, capacity // unit * unit if unit else capacity, True
+
+
+def _fewest(load: Floats, capacity: Floats, candidates: int) -> int:
+    """How many candidates it takes to hold the load; more than there are, if they cannot."""
+    largest_first = np.sort(capacity[:candidates])[::-1]
+    held = np.r_[capacity[candidates:].sum(), largest_first].cumsum()
+    return int(np.searchsorted(held * (1 + FIT), load.sum()))
+
+
+def _cost_step(cost: Floats, opening_cost: Floats) -> float:
+    step = 0
+    for part in (opening_cost, *(cost[:, block] for block in blocks(cost))):
+        if len(values := part[(part > 0) & (part < np.inf)]):
+            if not (divisor := common_divisor(values)):
+                return 0.0
+            step = math.gcd(step, divisor)
+    return float(step)
+
+
+# Regions: a tree of clusters of sites that suit the same demands, found from the costs alone.
+
+SAMPLED_DEMANDS = 200
+MOST_CLUSTERED = 400  # sites; Ward's method is quadratic, so more are first halved
+
+
+def regions_of(cost: Floats, columns: Ints, control: Control) -> tuple[Ints, Ints]:
+    """An order of these columns in which every region is a range, and the (start, stop) of each."""
+    if not len(columns):
+        return columns, np.empty((0, 2), np.int64)
+    sample = cost[:: len(cost) // SAMPLED_DEMANDS + 1, columns]
+    # In a plane the root of a site's rank grows like its distance, and no outlier can distort it.
+    profile = np.sqrt([np.searchsorted(np.sort(row), row) for row in sample]).T
+    order, regions, waiting = np.arange(len(columns)), [], [(0, len(columns))]
+    while waiting:
+        control.check()
+        start, stop = waiting.pop()
+        part = order[start:stop]
+        if len(part) > MOST_CLUSTERED:
+            part[:], middle = part[_end_to_end(profile[part])], (start + stop) // 2
+            waiting += [(start, middle), (middle, stop)]
+            regions.append(np.array([[start, stop]]))
+        else:
+            inner, ranges = _clusters(np.ascontiguousarray(profile[part]))
+            part[:] = part[inner]
+            regions.append(start + ranges)
+    return order, np.concatenate(regions)
+
+
+def _end_to_end(profile: Floats) -> Ints:
+    """The sites in order along a line between two that are far apart."""
+    one = profile[np.square(profile - profile[0]).sum(1).argmax()]
+    other = profile[np.square(profile - one).sum(1).argmax()]
+    return np.argsort((profile * (other - one)).sum(1), kind="stable")
+
+
+def _clusters(profile: Floats) -> tuple[Ints, Ints]:
+    sites = len(profile)
+    merges, apart = np.empty((sites - 1, 2), np.int64), np.empty((sites, sites))
+    _ward(profile, apart, np.ones(sites), np.empty(sites, np.int64), merges)
+    members, firsts, sizes = [[j] for j in range(sites)], list(range(sites)), [1] * sites
+    for kept, joined in merges.tolist():
+        members[kept] += members[joined]
+        firsts.append(kept)
+        sizes.append(len(members[kept]))
+    order = np.array(members[0])
+    start = np.argsort(order)[firsts]
+    return order, np.c_[start, start + sizes]
+
+
+@kernel
+def _ward(profile: Floats, apart: Floats, size: Floats, chain: Ints, merges: Ints) -> None:
+    """Ward's clustering by a chain of nearest neighbours. A cluster is named by its first site."""
+    for a in range(len(profile)):
+        apart[a, a] = np.inf
+        for b in range(a):
+            total = 0.0
+            for i in range(profile.shape[1]):
+                total += (profile[a, i] - profile[b, i]) ** 2
+            apart[a, b] = apart[b, a] = total
+    length = 0
+    for merge in range(len(merges)):
+        if length == 0:
+            chain[0], length = 0, 1
+        while True:
+            a = chain[length - 1]
+            nearest = before = chain[max(length - 2, 0)]
+            for b in range(len(size)):
+                if apart[a, b] < apart[a, nearest]:
+                    nearest = b
+            if nearest == before:
+                break
+            chain[length], length = nearest, length + 1
+        merges[merge, 0], merges[merge, 1], length = min(a, nearest), max(a, nearest), length - 2
+        _merge(apart, size, merges[merge, 0], merges[merge, 1])
+
+
+@helper
+def _merge(apart: Floats, size: Floats, a: int, b: int) -> None:
+    """Lance and Williams's update. Cluster b is left infinitely far from all."""
+    between = apart[a, b]
+    for c in range(len(size)):
+        total = (size[a] + size[c]) * apart[a, c] + (size[b] + size[c]) * apart[b, c]
+        apart[a, c] = apart[c, a] = (total - size[c] * between) / (size[a] + size[b] + size[c])
+        apart[b, c] = apart[c, b] = np.inf
+    size[a] += size[b]

@@ -1,24 +1,25 @@
 """The best split flows to given sites, by shortest augmenting paths between the sites.
 
-Room at each site has a price, and every demand is always at the sites that are cheapest for it at
-those prices. First, load leaves overfull sites as their prices rise. Then it is drawn to sites that
-have both a price and spare room, as their prices fall. Any prices will do for a start.
+Each site's capacity has a price, and every demand is always at the sites that are cheapest for it
+at those prices. First, load leaves overfull sites as their prices rise. Then it is drawn to sites
+that have both a price and spare capacity, as their prices fall. Any prices will do for a start.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.methods.capacitated.layout import Layout
-from spanloc.methods.capacitated.table import MOST_ENTRIES
+from spanloc.methods.capacitated.table import MOST_ENTRIES, Layout
 from spanloc.model.capacities import Flows
+from spanloc.model.distances import Sites
+from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Floats, Ints, Records, record_type
-from spanloc.runtime.control import Control, OutOfRoom
+from spanloc.runtime.control import Control, MemoryLimit
 from spanloc.runtime.jit import helper, kernel
 from spanloc.runtime.tolerances import FIT, ROUNDING
 
 WORK_PER_CALL = 20_000_000
-PAUSED, SOLVED, TOO_DEAR, STUCK = range(4)
+PAUSED, SOLVED, CUT_OFF, NO_PATH = range(4)
 
 _SITE = record_type(ints="members before mover done", floats="capacity excess distance")
 _TOTALS = record_type(ints="work", floats="dual")
@@ -33,7 +34,7 @@ class Routed(NamedTuple):
     """To positions in `sites`, and sorted by them."""
 
 
-class _Network(NamedTuple):
+class _FlowNetwork(NamedTuple):
     cost: Floats
     load: Floats
     row: Ints
@@ -62,10 +63,10 @@ class Transportation:
         if not count or capacity.sum() * (1 + FIT) < layout.load.sum():
             return None
         if count * count > 2 * MOST_ENTRIES:
-            raise OutOfRoom
+            raise MemoryLimit
         for allowance in (0.0, FIT):  # rounding can leave a small site with a large one's excess
             network = self._network(sites, price, capacity * (1 + allowance))
-            status = PAUSED if _start(network, cutoff - opening) else TOO_DEAR
+            status = PAUSED if _start(network, cutoff - opening) else CUT_OFF
             while status == PAUSED:
                 self._control.check()
                 status = _balance(network, cutoff - opening)
@@ -74,15 +75,15 @@ class Transportation:
                 flows = _flows(network)
                 travel = (flows.share * layout.cost[sites[flows.facility], flows.demand]).sum()
                 return Routed(sites, network.price, travel + opening, flows)
-            if status == TOO_DEAR or network.sites["excess"].max() > FIT * capacity.sum():
+            if status == CUT_OFF or network.sites["excess"].max() > FIT * capacity.sum():
                 break
         return None
 
-    def _network(self, sites: Ints, price: Floats, capacity: Floats) -> _Network:
+    def _network(self, sites: Ints, price: Floats, capacity: Floats) -> _FlowNetwork:
         layout, count = self._layout, len(sites)
         records, shape = np.zeros(count, _SITE), (count, len(layout.load))
         records["capacity"], records["excess"] = capacity, -capacity
-        return _Network(
+        return _FlowNetwork(
             cost=layout.cost,
             load=layout.load,
             row=sites,
@@ -96,7 +97,7 @@ class Transportation:
         )
 
 
-def _flows(network: _Network) -> Flows:
+def _flows(network: _FlowNetwork) -> Flows:
     members = network.sites["members"]
     site = np.repeat(np.arange(len(members)), members)
     place = np.arange(len(site)) - (members.cumsum() - members)[site]
@@ -106,7 +107,7 @@ def _flows(network: _Network) -> Flows:
 
 
 @kernel
-def _start(network: _Network, cutoff: float) -> bool:
+def _start(network: _FlowNetwork, cutoff: float) -> bool:
     """Send each demand to its cheapest site. False if the dual value is at the cutoff already."""
     sites, price, totals = network.sites, network.price, network.totals[0]
     totals.work += len(sites) * len(network.load)
@@ -132,7 +133,7 @@ def _start(network: _Network, cutoff: float) -> bool:
 
 
 @helper
-def _find_arc(network: _Network, j: int, k: int) -> None:
+def _find_arc(network: _FlowNetwork, j: int, k: int) -> None:
     here, there = network.cost[network.row[j]], network.cost[network.row[k]]
     least, via = np.inf, -1
     for i in network.member[j, : network.sites[j].members]:
@@ -143,7 +144,7 @@ def _find_arc(network: _Network, j: int, k: int) -> None:
 
 
 @kernel
-def _balance(network: _Network, cutoff: float) -> int:
+def _balance(network: _FlowNetwork, cutoff: float) -> int:
     sites, price, totals = network.sites, network.price, network.totals[0]
     pause = totals.work + WORK_PER_CALL
     while totals.work < pause:
@@ -155,7 +156,7 @@ def _balance(network: _Network, cutoff: float) -> int:
             return SOLVED
         end = _shortest_path(network, overfull)
         if end < 0:
-            return STUCK
+            return NO_PATH
         reach = sites[end].distance
         for j in range(len(sites)):
             nearer = min(sites[j].distance, reach)
@@ -163,13 +164,13 @@ def _balance(network: _Network, cutoff: float) -> int:
             price[j] += change
             totals.dual += change * sites[j].excess
         if totals.dual >= cutoff:
-            return TOO_DEAR
+            return CUT_OFF
         _augment(network, end, overfull)
     return PAUSED
 
 
 @helper
-def _shortest_path(network: _Network, overfull: bool) -> int:
+def _shortest_path(network: _FlowNetwork, overfull: bool) -> int:
     """Dijkstra's search for a site that wants load, or -1.
 
     It starts at the overfull sites or, with none, at any site for the loss of its price.
@@ -198,7 +199,7 @@ def _shortest_path(network: _Network, overfull: bool) -> int:
 
 
 @helper
-def _augment(network: _Network, end: int, overfull: bool) -> None:
+def _augment(network: _FlowNetwork, end: int, overfull: bool) -> None:
     sites = network.sites
     amount, j = -sites[end].excess, end
     while sites[j].before >= 0:
@@ -216,7 +217,7 @@ def _augment(network: _Network, end: int, overfull: bool) -> None:
 
 
 @helper
-def _place(network: _Network, j: int, i: int) -> int:
+def _place(network: _FlowNetwork, j: int, i: int) -> int:
     """Where the demand is among the site's members, or else their number."""
     place, members = 0, network.sites[j].members
     while place < members and network.member[j, place] != i:
@@ -225,7 +226,7 @@ def _place(network: _Network, j: int, i: int) -> int:
 
 
 @helper
-def _weigh(network: _Network, j: int) -> None:
+def _weigh(network: _FlowNetwork, j: int) -> None:
     """Sum the load afresh, so that rounding does not build up."""
     site, load = network.sites[j], 0.0
     for place in range(site.members):
@@ -235,7 +236,7 @@ def _weigh(network: _Network, j: int) -> None:
 
 
 @helper
-def _add(network: _Network, j: int, i: int, amount: float) -> None:
+def _add(network: _FlowNetwork, j: int, i: int, amount: float) -> None:
     place, site = _place(network, j, i), network.sites[j]
     if place == site.members:
         network.member[j, place], network.amount[j, place] = i, 0.0
@@ -248,7 +249,7 @@ def _add(network: _Network, j: int, i: int, amount: float) -> None:
 
 
 @helper
-def _take(network: _Network, j: int, i: int, amount: float) -> None:
+def _take(network: _FlowNetwork, j: int, i: int, amount: float) -> None:
     place, site = _place(network, j, i), network.sites[j]
     network.amount[j, place] -= amount
     if network.amount[j, place] <= 0:
@@ -258,3 +259,40 @@ def _take(network: _Network, j: int, i: int, amount: float) -> None:
         for k in range(len(network.sites)):
             if network.via[j, k] == i and k != j:
                 _find_arc(network, j, k)
+
+
+# Flows without a table: each demand goes to the nearest facility that is not yet full.
+
+
+def by_overflow(instance: Instance, sites: Sites, control: Control) -> Flows | None:
+    """None if some demand is left over. Each round takes one search, and fills some facilities."""
+    assert instance.capacities is not None
+    load, split = instance.capacities.load, instance.capacities.split
+    every, spare = sites.plus(instance.existing), instance.capacities.of_plan(sites)
+    left, rounds = (instance.weight > 0).astype(np.float64), []
+    while len(waiting := np.flatnonzero(left)):
+        control.check()
+        usable = np.flatnonzero(spare > 0 if split else spare >= load[waiting].max())
+        service = instance.distances.nearest(every.take(usable))
+        if not len(waiting := waiting[service.site[waiting] >= 0]):
+            return None
+        waiting = waiting[np.lexsort((service.distance[waiting], service.site[waiting]))]
+        facility, demanded = usable[service.site[waiting]], left[waiting] * load[waiting]
+        share = _granted(facility, demanded, spare, split) * left[waiting]
+        rounds.append((waiting[share > 0], facility[share > 0], share[share > 0]))
+        left[waiting] -= share
+        taken = np.bincount(facility, share * load[waiting], len(spare))
+        spare = np.where(taken < spare * (1 - ROUNDING), spare - taken, 0.0)
+    return Flows._make(map(np.concatenate, zip(*rounds)))
+
+
+def _granted(facility: Ints, demanded: Floats, spare: Floats, split: bool) -> Floats:
+    """How much of each request is met, first come first served. They are sorted by facility."""
+    queues = np.split(demanded, np.flatnonzero(np.diff(facility)) + 1)
+    over = np.concatenate([queue.cumsum() for queue in queues]) - spare[facility]
+    part = (
+        np.maximum(1 - over.clip(0) / np.where(demanded > 0, demanded, np.inf), 0.0)
+        if split
+        else 0.0
+    )
+    return np.where(over <= 0, 1.0, part)

@@ -5,18 +5,20 @@ everyone, or the worst-served demand of each site becomes active too.
 """
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from spanloc.distances.neighbourhoods import joined
+from spanloc.distances.dijkstra import joined
+from spanloc.errors import InfeasibleError, NoPlanError
 from spanloc.methods.covering import set_cover
-from spanloc.methods.covering.bitsets import recenter
-from spanloc.methods.covering.columns import columns_for
+from spanloc.methods.covering.columns import columns_for, recenter
 from spanloc.methods.covering.set_cover import Decision
-from spanloc.model.distances import Sites
+from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance
-from spanloc.model.plans import worst_of_each
+from spanloc.model.plans import cover_the_rest, fill, reach_every_piece, worst_of_each
+from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import MET, PROOF, ROUNDING
@@ -121,3 +123,42 @@ class ActiveDemands:
                 if cost <= allowed:
                     sites.vertex[s], sites.edge[s], sites.offset[s] = vertex, -1, 0.0
         return sites
+
+
+# A first plan that reaches every demand. In an undirected network that takes one site in each
+# piece. With one-way arcs, or unreachable pairs in a table, it is a set cover.
+
+_ANY_DISTANCE = 1e200  # beyond every path, and safe to multiply by a tolerance
+
+
+def first_plan(instance: Instance, count: Count, control: Control, drawn: bool = False) -> Sites:
+    """An allowed number of sites that reach all demand. Some site must reach each demand.
+
+    For a median they should be `drawn`, as `fill` explains.
+    """
+    start = reach_every_piece(instance, NO_SITES)
+    sites = fill(instance, start, count.least, drawn)
+    if instance.distances.connected or not len(_unreached(instance, sites)):
+        return sites
+    if (patched := cover_the_rest(instance, start, _ANY_DISTANCE)).size <= count.most:
+        return fill(instance, patched, count.least, drawn)
+    even = replace(instance, weight=np.sign(instance.weight))
+    try:
+        active = ActiveDemands(even, sites, _ANY_DISTANCE, control)
+        decision = active.decide(count.most, _ANY_DISTANCE)
+    except TimeUp:
+        raise NoPlanError(
+            f"the search stopped before it found {count.most:,} sites that reach all the demand; "
+            f"there may be some, and {patched.size:,} are enough"
+        ) from None
+    if decision.sites is None:
+        missed = min((_unreached(instance, x) for x in (sites, active.latest)), key=len)
+        raise InfeasibleError(
+            f"p is {count.most:,}, but it takes at least {decision.least:,} new sites to reach all "
+            f"the demand; the best plan tried leaves {instance.wording.name(missed)} out of reach"
+        )
+    return fill(instance, decision.sites, count.least, drawn)
+
+
+def _unreached(instance: Instance, sites: Sites) -> Ints:
+    return np.flatnonzero(np.isinf(instance.costs(instance.serve(sites).distance)))

@@ -6,21 +6,22 @@ Where the active demands grow many, the cover of all demands at once takes over,
 import contextlib
 import math
 
-from spanloc.distances.graphs import is_undirected
-from spanloc.methods.covering.active import ActiveDemands
-from spanloc.methods.covering.packing import packing_bound
-from spanloc.methods.covering.reach import first_plan
+import numpy as np
+
+from spanloc.distances.dijkstra import propagate
+from spanloc.distances.graphs import GraphDistances, is_undirected
+from spanloc.methods.covering.active import ActiveDemands, first_plan
 from spanloc.methods.covering.set_cover import Decision
 from spanloc.methods.covering.whole_cover import WholeCover
 from spanloc.methods.method import Method, slowed_by_sites
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome
-from spanloc.model.plans import cover_the_rest, reach_every_piece
+from spanloc.model.plans import cover_the_rest, reach_every_piece, worst_of_each
 from spanloc.model.problems import Center, Cover
-from spanloc.runtime.control import Control, OutOfRoom, TimeUp
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.control import Control, MemoryLimit, TimeUp
 from spanloc.runtime.tolerances import PROOF, ROUNDING
-from spanloc.trees.cover.center import tree_radius
-from spanloc.trees.cover.recurrence import new_cover
+from spanloc.trees.cover.recurrence import new_cover, tree_radius
 from spanloc.trees.cover.sites import center_on_edges, demands_of, sites_on_tree
 from spanloc.trees.plan_forest import plan_forest
 
@@ -52,7 +53,7 @@ def center(problem: Center, instance: Instance, control: Control) -> Outcome:
             if decision.least > p:
                 bound = target
             else:
-                radii.doubtful = min(radii.doubtful, target)
+                radii.undecided = min(radii.undecided, target)
     if bound < FIRST_SHARE**2 * radius:  # stopped before any radius was refuted
         bound = max(bound, packing_bound(instance, sites, p))
     return Outcome(sites, bound)
@@ -64,14 +65,14 @@ class _Radii:
     def __init__(self, instance: Instance, plan: Sites, radius: float, control: Control) -> None:
         self._instance, self._control, self.by_whole = instance, control, False
         self.active = ActiveDemands(instance, plan, radius, control)
-        self.doubtful = math.inf
+        self.undecided = math.inf
         """The least radius that the means now in use have left unknown."""
 
     def decide(self, p: int, radius: float, exact: bool) -> Decision:
         active = self.active
         if not self.by_whole:
             most_work = math.inf if exact else _most_work(self._instance, active, self._control)
-            with contextlib.suppress(OutOfRoom):
+            with contextlib.suppress(MemoryLimit):
                 decision = active.decide(p, radius, exact, most_work)
                 if (
                     decision.settles(p)
@@ -79,11 +80,11 @@ class _Radii:
                     or active.work < active.work_of_whole
                 ):
                     return decision
-            self.by_whole, self.doubtful = True, math.inf
+            self.by_whole, self.undecided = True, math.inf
         if not self._instance.absolute:
-            with contextlib.suppress(OutOfRoom):
+            with contextlib.suppress(MemoryLimit):
                 whole = WholeCover(self._instance, radius, self._control)
-                decision = whole.decide(p, exact or not radius < self.doubtful < math.inf)
+                decision = whole.decide(p, exact or not radius < self.undecided < math.inf)
                 if decision.settles(p) or not exact:
                     return decision
         return active.decide(p, radius, exact)
@@ -101,14 +102,14 @@ def _next_radius(bound: float, tried: float, radii: _Radii, best: float) -> tupl
 
     `tried` is the greatest radius not met so far.
     """
-    doubtful, width = radii.doubtful, PROVE_WITHIN * (0.5 if radii.by_whole else 2)
-    if bound < FIRST_SHARE * best * (1 - PROVE_WITHIN) and doubtful >= best:
+    undecided, width = radii.undecided, PROVE_WITHIN * (0.5 if radii.by_whole else 2)
+    if bound < FIRST_SHARE * best * (1 - PROVE_WITHIN) and undecided >= best:
         return FIRST_SHARE * best, False
-    if doubtful < best and doubtful - bound > width * best:
-        return max((bound + doubtful) / 2, 0.9 * doubtful), False  # a bound before a hard proof
+    if undecided < best and undecided - bound > width * best:
+        return max((bound + undecided) / 2, 0.9 * undecided), False  # a bound before a hard proof
     if best - tried > PROVE_WITHIN * best:
         return best - min((best - tried) / 2, MAX_STEP * best), False
-    return best * (1 - PROOF), doubtful < best or not radii.by_whole
+    return best * (1 - PROOF), undecided < best or not radii.by_whole
 
 
 def _improved(
@@ -118,11 +119,11 @@ def _improved(
     if not is_undirected(instance):
         return sites, instance.radius(sites)
     sites = center_on_edges(instance, sites)
-    distance, room = instance.serve(sites).distance, new_cover(len(instance.weight))
+    distance, scratch = instance.serve(sites).distance, new_cover(len(instance.weight))
     radius = float(instance.costs(distance).max())
     while radius > bound and not control.expired():
         forest = plan_forest(instance, sites, distance)
-        on_tree = tree_radius(demands_of(instance), room, forest, p, bound, radius, control)
+        on_tree = tree_radius(demands_of(instance), scratch, forest, p, bound, radius, control)
         if on_tree >= radius * (1 - PROOF):
             break
         before, sites = radius, sites_on_tree(instance, forest, on_tree)
@@ -156,11 +157,11 @@ class _CoverSearch:
         if not self._is_open():
             return
         active = None
-        with contextlib.suppress(OutOfRoom):
+        with contextlib.suppress(MemoryLimit):
             active = ActiveDemands(self._instance, self.sites, self._radius, self._control)
             self._refute(active, _most_work(self._instance, active, self._control))
         if self._is_open() and not self._instance.absolute:
-            with contextlib.suppress(OutOfRoom):
+            with contextlib.suppress(MemoryLimit):
                 self._narrow(WholeCover(self._instance, self._radius, self._control))
         if active:
             self._refute(active, math.inf)
@@ -235,3 +236,42 @@ METHODS = (
     Method("bounds", Center, center, _center_seconds),
     Method("bounds", Cover, cover, _cover_seconds),
 )
+
+
+# A quick bound on the p-center: p + 1 demands so far apart that no two can share a site.
+
+
+def packing_bound(instance: Instance, plan: Sites, p: int) -> float:
+    """A radius that p sites cannot beat, from two searches. A table of costs gets 0.
+
+    Each site's nearest and worst-served demands share the graph out among themselves. A demand
+    whose reach ends within its own cell needs a site there, and at most p can have one.
+    """
+    if not isinstance(instance.distances, GraphDistances):
+        return 0.0
+    service = instance.serve(plan)
+    nearness = np.where(instance.weight > 0, -service.distance, -np.inf)
+    demands = np.union1d(
+        worst_of_each(service.site, nearness, -np.inf),
+        worst_of_each(service.site, instance.costs(service.distance), 0.0),
+    )
+    if len(demands) <= p:
+        return 0.0
+    border = _to_border(instance.distances, demands, instance.absolute)
+    alone_below = instance.weight[demands] * np.minimum(border, instance.to_existing[demands])
+    return float(np.sort(alone_below)[-p - 1]) * (1 - PROOF)
+
+
+def _to_border(distances: GraphDistances, demands: Ints, absolute: bool) -> Floats:
+    """For each of these demands, the distance from the nearest place outside its cell."""
+    graph, distance, cell = distances.inward, np.full(distances.n, np.inf), np.full(distances.n, -1)
+    distance[demands], cell[demands] = 0.0, np.arange(len(demands))
+    propagate(graph, distances.forest, distance, cell)
+    inside = np.repeat(np.arange(distances.n), np.diff(graph.first))
+    arcs = np.flatnonzero((cell[inside] >= 0) & (cell[inside] != cell[graph.head]))
+    across = distance[inside[arcs]] + graph.length[arcs]
+    if absolute:  # the cells meet inside the edge
+        across = (across + distance[graph.head[arcs]]) / 2
+    border = np.full(len(demands), np.inf)
+    np.minimum.at(border, cell[inside[arcs]], across)
+    return border

@@ -6,19 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanloc.methods.covering.maximal import program
-from spanloc.methods.covering.maximal.branching import Tree
-from spanloc.methods.covering.maximal.choices import Choices
-from spanloc.methods.covering.maximal.plans import annealed, greedy, swapped
-from spanloc.methods.covering.maximal.record import Record
-from spanloc.methods.covering.maximal.relaxation import Relaxation, root_of
+from spanloc.methods.covering import max_branching
+from spanloc.methods.covering.max_branching import (
+    MaxCoverTree,
+    solve_program,
+    start_by_simplex,
+    suits_simplex,
+)
+from spanloc.methods.covering.max_columns import Choices, annealed, greedy, swapped
+from spanloc.methods.covering.max_relaxation import MaxCoverIncumbent, MaxCoverRelaxation, root_of
 from spanloc.methods.covering.ranges import coverage, summable
 from spanloc.methods.method import Method
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import MaxCover
 from spanloc.runtime.arrays import Floats, Ints
-from spanloc.runtime.control import Control, OutOfRoom, TimeUp
+from spanloc.runtime.control import Control, MemoryLimit, TimeUp
 from spanloc.runtime.tolerances import ROUNDING
 
 SLOW_COLUMNS = 20_000
@@ -34,7 +37,7 @@ ANNEALINGS, ENTRIES_PER_ANNEALING = 10, 50_000
 """The larger the model, the more a node costs, and so the more often annealing is tried first."""
 
 SWEEPS = 100
-HOT, COLD = (0.03, 0.01), 0.0003
+FIRST_TEMPERATURES, LAST_TEMPERATURE = (0.03, 0.01), 0.0003
 """As shares of what a site covers."""
 
 NODES = 30
@@ -47,7 +50,7 @@ _MOST_ANNEALING_STEPS = 500_000_000
 
 
 def max_cover(problem: MaxCover, instance: Instance, control: Control) -> Outcome:
-    search = _Search(instance, problem.p, problem.service_limit, control)
+    search = _MaxCoverSearch(instance, problem.p, problem.service_limit, control)
     record = search.record
     with contextlib.suppress(TimeUp):
         if record.bound > 0:
@@ -60,14 +63,14 @@ def max_cover(problem: MaxCover, instance: Instance, control: Control) -> Outcom
 METHODS = (Method("bounds", MaxCover, max_cover, lambda _, instance: 1e-4 * len(instance.weight)),)
 
 
-class _Search:
+class _MaxCoverSearch:
     def __init__(self, instance: Instance, p: int, radius: float, control: Control) -> None:
         self._instance, self._p, self._radius, self._control = instance, p, radius, control
         wanted = (instance.to_existing > radius) & (instance.nearest_candidate[1] <= radius)
         weight = instance.weight * wanted
         self._weight = summable(weight, weight.sum())
         already = float(instance.weight[instance.to_existing <= radius].sum())
-        self.record = Record(self._weight, already, p, control)
+        self.record = MaxCoverIncumbent(self._weight, already, p, control)
         self._seeds = itertools.count()
 
     def run(self) -> None:
@@ -115,20 +118,20 @@ class _Search:
             return
         choices = choices.take(np.union1d(root.node.fixed, np.flatnonzero(root.node.alive)))
         choices = choices.reduced(self._control)
-        tree = Tree(choices, self._root(choices).node, record)
-        if choices.entries <= program.MOST_ENTRIES:
-            with contextlib.suppress(OutOfRoom):
+        tree = MaxCoverTree(choices, self._root(choices).node, record)
+        if choices.entries <= max_branching.MOST_ENTRIES:
+            with contextlib.suppress(MemoryLimit):
                 self._branch(tree, NODES_FIRST * choices.entries / self._p**2)
             if record.is_open():
-                program.solve_program(choices, record)
+                solve_program(choices, record)
         else:
             self._branch(tree, np.inf)
 
-    def _root(self, choices: Choices) -> Relaxation:
+    def _root(self, choices: Choices) -> MaxCoverRelaxation:
         record = self.record
-        root = Relaxation(choices, root_of(choices, record), record)
-        if root.is_open and program.suits_simplex(choices, self._p):
-            program.start_by_simplex(root, record)
+        root = MaxCoverRelaxation(choices, root_of(choices, record), record)
+        if root.is_open and suits_simplex(choices, self._p):
+            start_by_simplex(root, record)
         record.limit(root.node.bound)
         for done in range(1, ROOT_ROUNDS + 1):
             self._advance(root)
@@ -140,29 +143,35 @@ class _Search:
                 break
         return root
 
-    def _advance(self, root: Relaxation) -> None:
+    def _advance(self, root: MaxCoverRelaxation) -> None:
         if root.is_open:
             root.advance()
         self.record.limit(root.node.bound)
 
-    def _branch(self, tree: Tree, nodes: float) -> None:
+    def _branch(self, tree: MaxCoverTree, nodes: float) -> None:
         while nodes >= 1 and self.record.is_open():
             last = tree.explore(int(min(nodes, NODES)))
             nodes -= NODES
             if last is not None and self.record.is_open():
                 self._anneal(last)
 
-    def _anneal(self, relaxation: Relaxation) -> None:
+    def _anneal(self, relaxation: MaxCoverRelaxation) -> None:
         seed, worth = next(self._seeds), self.record.value / self._p
         steps = min(SWEEPS * self._p, _MOST_ANNEALING_STEPS // (SAMPLE * self._p))
-        self._improve(relaxation, np.linspace(HOT[seed % 2] * worth, COLD * worth, steps), seed)
+        self._improve(
+            relaxation,
+            np.linspace(FIRST_TEMPERATURES[seed % 2] * worth, LAST_TEMPERATURE * worth, steps),
+            seed,
+        )
 
-    def _improve(self, relaxation: Relaxation, heat: Floats, seed: int = 0) -> None:
+    def _improve(self, relaxation: MaxCoverRelaxation, temperature: Floats, seed: int = 0) -> None:
         """Round, anneal among the promising columns, and then swap among all."""
         choices, plan, control = relaxation.choices, relaxation.rounded(), self._control
         core = np.union1d(plan, relaxation.core(SAMPLE))
         few = choices.take(core)
-        plan = swapped(few, annealed(few, core.searchsorted(plan), heat, seed, control), control)
+        plan = swapped(
+            few, annealed(few, core.searchsorted(plan), temperature, seed, control), control
+        )
         self.record.offer(few, plan)
-        if len(heat) and self.record.is_open():
+        if len(temperature) and self.record.is_open():
             self.record.offer(choices, swapped(choices, core[plan], control))

@@ -21,7 +21,7 @@ _TABLE_NEIGHBOURS = 4
 """A table's site is compared with this many of those that follow it in the spatial order."""
 
 
-class Ranges(NamedTuple):
+class RangeMatrix(NamedTuple):
     """Column j is `cuts[first[j]:first[j + 1]]`: start, stop, start, stop and so on, ascending."""
 
     first: Ints
@@ -60,13 +60,13 @@ class Ranges(NamedTuple):
         """By row, how many of these columns cover it."""
         return self.take(chosen).row_sums(np.ones(len(chosen)))
 
-    def take(self, columns: Ints, rows: Flags | None = None) -> "Ranges":
+    def take(self, columns: Ints, rows: Flags | None = None) -> "RangeMatrix":
         """These columns, in the order given; on only the flagged rows, if there are flags."""
         rank = np.empty(0, np.int64) if rows is None else np.r_[0, rows.cumsum()]
-        room = np.empty((self.first[columns + 1] - self.first[columns]).sum(), np.uint32)
+        cuts = np.empty((self.first[columns + 1] - self.first[columns]).sum(), np.uint32)
         first = np.zeros(len(columns) + 1, np.int64)
-        _take(self, np.ascontiguousarray(columns), rank, first, room)
-        return Ranges(first, room[: first[-1]], self.rows if rows is None else int(rank[-1]))
+        _take(self, np.ascontiguousarray(columns), rank, first, cuts)
+        return RangeMatrix(first, cuts[: first[-1]], self.rows if rows is None else int(rank[-1]))
 
 
 def _spanned(cuts: NDArray[np.uint32]) -> Ints:
@@ -77,7 +77,7 @@ def _spanned(cuts: NDArray[np.uint32]) -> Ints:
 
 
 class Coverage(NamedTuple):
-    matrix: Ranges
+    matrix: RangeMatrix
     site: Ints
     """By column."""
     demand: Ints
@@ -87,20 +87,20 @@ class Coverage(NamedTuple):
 def coverage(
     instance: Instance, wanted: Flags, reach: Floats | float, control: Control
 ) -> Coverage:
-    """The candidates that have a wanted demand within its reach, but for some that others outdo.
+    """The candidates that have a wanted demand within its reach, but for some that are dominated.
 
-    A distance is compared just as `instance.serve` gives it. Raises TimeUp or OutOfRoom.
+    A distance is compared just as `instance.serve` gives it. Raises TimeUp or MemoryLimit.
     """
     distances = instance.distances
     reach = np.where(wanted, np.minimum(reach, ANY_REACH), -1.0)
     useful = instance.candidate
     if isinstance(distances, GraphDistances):
-        useful = useful & ~_outdone_leaves(distances, useful, reach)
+        useful = useful & ~_dominated_leaves(distances, useful, reach)
     sites = distances.site_order[useful[distances.site_order]]
     demands = distances.demand_order[wanted[distances.demand_order]]
-    matrix = Ranges(*distances.balls(sites, demands, reach[demands], control), len(demands))
+    matrix = RangeMatrix(*distances.balls(sites, demands, reach[demands], control), len(demands))
     kept = np.diff(matrix.first) > 0
-    _drop_outdone(matrix, *_neighbours(instance, sites), kept)
+    _drop_dominated(matrix, *_neighbours(instance, sites), kept)
     return Coverage(matrix.take(np.flatnonzero(kept)), sites[kept], demands)
 
 
@@ -115,14 +115,14 @@ def _arcs(distances: GraphDistances) -> tuple[Ints, Ints]:
     return np.repeat(np.arange(distances.n), np.diff(graph.first)), graph.head.astype(np.int64)
 
 
-def _outdone_leaves(distances: GraphDistances, candidate: Flags, reach: Floats) -> Flags:
+def _dominated_leaves(distances: GraphDistances, candidate: Flags, reach: Floats) -> Flags:
     """The vertices whose only way out is to a candidate that covers them. They need no search."""
     graph, (tail, head) = distances.outward, _arcs(distances)
-    degree, outdone = np.diff(graph.first), np.zeros(distances.n, np.bool_)
+    degree, dominated = np.diff(graph.first), np.zeros(distances.n, np.bool_)
     near = (graph.length <= reach[head]) | (reach[head] < 0)
     arcs = np.flatnonzero(near & candidate[tail] & (degree[tail] > 1) & (degree[head] == 1))
-    outdone[head[arcs[head[graph.first[head[arcs]]] == tail[arcs]]]] = True
-    return outdone
+    dominated[head[arcs[head[graph.first[head[arcs]]] == tail[arcs]]]] = True
+    return dominated
 
 
 def _neighbours(instance: Instance, sites: Ints) -> tuple[Ints, Ints]:
@@ -142,7 +142,7 @@ def _neighbours(instance: Instance, sites: Ints) -> tuple[Ints, Ints]:
 
 
 @helper
-def contains(matrix: Ranges, outer: int, inner: int) -> bool:
+def contains(matrix: RangeMatrix, outer: int, inner: int) -> bool:
     cuts, at, end = matrix.cuts, matrix.first[outer], matrix.first[outer + 1]
     for k in range(matrix.first[inner], matrix.first[inner + 1], 2):
         while at < end and cuts[at + 1] < cuts[k + 1]:
@@ -153,7 +153,7 @@ def contains(matrix: Ranges, outer: int, inner: int) -> bool:
 
 
 @kernel
-def _drop_outdone(matrix: Ranges, one: Ints, other: Ints, kept: Flags) -> None:
+def _drop_dominated(matrix: RangeMatrix, one: Ints, other: Ints, kept: Flags) -> None:
     """Of two equal columns the first stays, so every chain of dropped ones ends at a kept one."""
     for k in range(len(one)):
         a, b = min(one[k], other[k]), max(one[k], other[k])
@@ -165,7 +165,7 @@ def _drop_outdone(matrix: Ranges, one: Ints, other: Ints, kept: Flags) -> None:
 
 
 @inline
-def sum_columns(matrix: Ranges, by_row: Floats, prefix: Floats, sums: Floats) -> None:
+def sum_columns(matrix: RangeMatrix, by_row: Floats, prefix: Floats, sums: Floats) -> None:
     """Aᵀu, for kernels. `prefix` is scratch for one more than the rows."""
     total, prefix[0] = 0.0, 0.0
     for i in range(matrix.rows):
@@ -179,8 +179,8 @@ def sum_columns(matrix: Ranges, by_row: Floats, prefix: Floats, sums: Floats) ->
 
 
 @inline
-def sum_rows(matrix: Ranges, by_column: Floats, sums: Floats) -> None:
-    """Ax, for kernels. `sums` has room for one more than the rows."""
+def sum_rows(matrix: RangeMatrix, by_column: Floats, sums: Floats) -> None:
+    """Ax, for kernels. `sums` is one longer than the rows."""
     sums[:] = 0.0
     for j in range(len(matrix.first) - 1):
         amount = by_column[j]
@@ -196,17 +196,19 @@ def sum_rows(matrix: Ranges, by_column: Floats, sums: Floats) -> None:
 
 
 @kernel
-def _column_sums(matrix: Ranges, by_row: Floats, prefix: Floats, sums: Floats) -> None:
+def _column_sums(matrix: RangeMatrix, by_row: Floats, prefix: Floats, sums: Floats) -> None:
     sum_columns(matrix, by_row, prefix, sums)
 
 
 @kernel
-def _row_sums(matrix: Ranges, by_column: Floats, sums: Floats) -> None:
+def _row_sums(matrix: RangeMatrix, by_column: Floats, sums: Floats) -> None:
     sum_rows(matrix, by_column, sums)
 
 
 @kernel
-def _take(matrix: Ranges, columns: Ints, rank: Ints, first: Ints, cuts: NDArray[np.uint32]) -> None:
+def _take(
+    matrix: RangeMatrix, columns: Ints, rank: Ints, first: Ints, cuts: NDArray[np.uint32]
+) -> None:
     """`rank` counts the kept rows before each row, or is empty. Two equal cuts cancel."""
     end = 0
     for k in range(len(columns)):
@@ -218,3 +220,20 @@ def _take(matrix: Ranges, columns: Ints, rank: Ints, first: Ints, cuts: NDArray[
                 cuts[end] = cut
                 end += 1
         first[k + 1] = end
+
+
+def largest(values: Floats, count: int) -> Ints:
+    return np.argsort(-values, kind="stable")[:count]
+
+
+def best_by_blocks(score: Floats, have: Ints, blocks: int, most: int) -> Ints:
+    """`have` and up to `most` more: the best positive scores, one at most from each block.
+
+    Neighbours in the spatial order are much alike, so the blocks spread the choice out.
+    """
+    size = max(len(score) // blocks, 1)
+    score = np.concatenate([score, np.zeros(-len(score) % size)])
+    score[have] = 0.0
+    best = score.reshape(-1, size).argmax(axis=1) + np.arange(0, len(score), size)
+    best = best[score[best] > 0]
+    return np.sort(np.concatenate([have, best[largest(score[best], most)]]))

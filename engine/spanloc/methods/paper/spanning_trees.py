@@ -8,34 +8,37 @@ an optimal plan extend to a spanning tree. Each algorithm here has the same thre
 3. min-reduce, and solve the winning tree again for its sites.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
+from spanloc.distances.dijkstra import in_batches
 from spanloc.distances.graphs import topology_in
 from spanloc.errors import SpanlocError
 from spanloc.methods.method import Method, needs_spanning_trees
-from spanloc.model.distances import Sites
+from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Center, Cover, Median
-from spanloc.runtime.arrays import Records
+from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.parallel import COVER_SECONDS, MEDIAN_SECONDS, Best, Ranges, min_reduce
 from spanloc.runtime.tolerances import PROOF, SAFE_PRICE
-from spanloc.structure.chains import Skeleton
+from spanloc.structure.biconnected import Skeleton
 from spanloc.structure.enumeration import NO_TREE, new_cursor
 from spanloc.structure.topology import Topology
 from spanloc.trees.cover.recurrence import (
     Demands,
     fewest_in_range,
     least_radius_in_range,
+    midway,
     new_cover,
 )
 from spanloc.trees.cover.sites import ample_radius, demands_of, sites_on_tree
 from spanloc.trees.median.arena import ArenaFull
-from spanloc.trees.median.passes import Passes, arena_for, larger
-from spanloc.trees.median.prices import Point, PriceSearch
-from spanloc.trees.median.tree_median import least_sum_in_range
+from spanloc.trees.median.passes import least_sum_in_range
+from spanloc.trees.median.prices import Passes, PricedPlan, PriceSearch, arena_for, larger
 
 LONGEST_SECONDS = 24 * 3600
 """An enumeration expected to take longer is refused, unless it has a time limit."""
@@ -97,13 +100,6 @@ def _center_seconds(problem: Center, instance: Instance) -> float:
     return (15e-9 * (topology.trees or np.inf) + 5e-6) * topology.n
 
 
-METHODS = (
-    Method("spanning-trees", Median, median, objection=needs_spanning_trees),
-    Method("spanning-trees", Center, center, _center_seconds, needs_spanning_trees),
-    Method("spanning-trees", Cover, cover, objection=needs_spanning_trees),
-)
-
-
 def covering_tree(instance: Instance, p: int, radius: float, control: Control) -> Records | None:
     """Algorithm 2.1 as a test: the first tree that p facilities cover within `radius`, if any."""
     topology = topology_in(instance)
@@ -162,9 +158,9 @@ def _fewest_sites(
     start: int,
     stop: int,
 ) -> tuple[float, int]:
-    room, cursor = new_cover(len(forest)), new_cursor(skeleton, forest)
+    scratch, cursor = new_cover(len(forest)), new_cursor(skeleton, forest)
     return fewest_in_range(
-        demands, room, skeleton, cursor, start, stop, radius, float(to_beat), enough
+        demands, scratch, skeleton, cursor, start, stop, radius, float(to_beat), enough
     )
 
 
@@ -178,12 +174,12 @@ def _least_radius(
     start: int,
     stop: int,
 ) -> tuple[float, int]:
-    room, cursor = new_cover(len(forest)), new_cursor(skeleton, forest)
-    return least_radius_in_range(demands, room, skeleton, cursor, start, stop, p, floor, to_beat)
+    scratch, cursor = new_cover(len(forest)), new_cursor(skeleton, forest)
+    return least_radius_in_range(demands, scratch, skeleton, cursor, start, stop, p, floor, to_beat)
 
 
 def _least_sum(
-    instance: Instance, p: int, first: Point, start: int, stop: int
+    instance: Instance, p: int, first: PricedPlan, start: int, stop: int
 ) -> tuple[float, int]:
     """A range's least sum. The price is found afresh after a winner that it would dwarf."""
     topology, arena = topology_in(instance), arena_for(instance)
@@ -201,3 +197,103 @@ def _least_sum(
         cost, _, price = _search_tree(instance, index, Control()).solve(p)
         winner, start = index, index + 1
     return cost, winner
+
+
+# Hassan's Algorithm 3.1: binary search the radii that can be optimal, with Algorithm 2.1.
+
+NARROW = 1e-4
+"""There are O(|E| n^2) radii in all, so only those in an interval this narrow are listed."""
+
+
+def center_by_radius_search(problem: Center, instance: Instance, control: Control) -> Outcome:
+    """Algorithm 3.1. Its last step, padding the set to p points, is common to all methods."""
+    p = problem.p
+    low, high, sites = float(instance.least_costs.max()), ample_radius(instance), NO_SITES
+
+    def covers(radius: float) -> bool:
+        nonlocal low, high, sites
+        tree = covering_tree(instance, p, radius, control)
+        if tree is None:
+            low = radius
+        else:
+            high, sites = radius, sites_on_tree(instance, tree, radius)
+        return tree is not None
+
+    try:
+        if covers(low):
+            return Outcome(sites, low)
+        covers(high)
+        while low < high * (1 - NARROW):
+            covers(midway(low, high))
+        radii = critical_radii(instance, low, high, control)
+        while len(radii):
+            half = len(radii) // 2
+            radii = radii[:half] if covers(float(radii[half])) else radii[half + 1 :]
+    except TimeUp:
+        return Outcome(sites, low)
+    return Outcome(sites, high)
+
+
+def critical_radii(instance: Instance, low: float, high: float, control: Control) -> Floats:
+    """The radii in (low, high] at which the fewest facilities needed can change, ascending.
+
+    They are w(u)*d(u, v) for a candidate or existing site v and, in the absolute form, the radii
+    at which two demands just meet inside an edge.
+    """
+    high *= 1 + PROOF  # A cover may owe its success to the kernels' allowance for rounding.
+
+    def inside(radii: Floats) -> Floats:
+        return np.unique(radii[(low < radii) & (radii <= high)])
+
+    found = inside(demands_of(instance).met_at)
+    frontiers: dict[tuple[int, int], set[tuple[float, float]]] = defaultdict(set)
+    for weight, vertex, distance in _neighbourhoods(instance, high, control):
+        found = np.union1d(found, inside(weight * distance[instance.candidate[vertex]]))
+        if instance.absolute:
+            for edge, end, d in _frontier(instance, vertex, distance, low / weight):
+                frontiers[edge, end].add((weight, d))
+    topology = topology_in(instance)
+    for (edge, end), near in frontiers.items():
+        if end == topology.u[edge] and (far := frontiers.get((edge, topology.v[edge]))):
+            control.check()
+            w, d = np.array(list(far)).T
+            for weight, to_end in near:
+                meetings = weight * w * (to_end + topology.length[edge] + d) / (weight + w)
+                if len(new := inside(meetings)):
+                    found = np.union1d(found, new)
+    return found
+
+
+def _neighbourhoods(
+    instance: Instance, radius: float, control: Control
+) -> Iterator[tuple[float, Ints, Floats]]:
+    """Each demand's weight, with the vertices within its reach and their distances."""
+    demands, anywhere = np.flatnonzero(instance.weight), np.ones(len(instance.weight), np.bool_)
+    for some in in_batches(demands, len(anywhere)):
+        near = instance.distances.to_demands(
+            some, radius / instance.weight[some], anywhere, control
+        )
+        for weight, start, stop in zip(instance.weight[some].tolist(), near.first, near.first[1:]):
+            control.check()
+            yield weight, near.member[start:stop].astype(np.int64), near.distance[start:stop]
+
+
+def _frontier(
+    instance: Instance, vertex: Ints, distance: Floats, reach: float
+) -> Iterator[tuple[int, int, float]]:
+    """(edge, end, distance to that end) for the edges on which a reach of `reach` runs out."""
+    graph = topology_in(instance).graph
+    degree = graph.first[vertex + 1] - graph.first[vertex]
+    owner = np.repeat(np.arange(len(vertex)), degree)
+    arc = np.arange(len(owner)) + (graph.first[vertex] - np.cumsum(degree) + degree)[owner]
+    crossed = distance[owner] + graph.length[arc] > reach
+    owner, arc = owner[crossed], arc[crossed]
+    return zip(graph.edge[arc].tolist(), vertex[owner].tolist(), distance[owner].tolist())
+
+
+METHODS = (
+    Method("spanning-trees", Median, median, objection=needs_spanning_trees),
+    Method("spanning-trees", Center, center, _center_seconds, needs_spanning_trees),
+    Method("spanning-trees", Cover, cover, objection=needs_spanning_trees),
+    Method("radius-search", Center, center_by_radius_search, objection=needs_spanning_trees),
+)

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
+from spanloc.runtime.arrays import Flags, Floats, Ints, Record, Records, record_type
+from spanloc.runtime.control import Control
 from spanloc.runtime.jit import helper, inline, kernel
 from spanloc.runtime.tolerances import FINEST, PROOF, ROUNDING
-from spanloc.structure.chains import Skeleton
+from spanloc.structure.biconnected import Skeleton
 from spanloc.structure.enumeration import NO_TREE, Cursor, advance, seek
 
 STATE = record_type(floats="need have")
@@ -33,19 +34,19 @@ class Demands(NamedTuple):
     absolute: bool
 
 
-class Cover(NamedTuple):
-    """Room for one cover: a state per vertex, and the steps at which facilities opened."""
+class TreeCover(NamedTuple):
+    """The memory of one cover: a state per vertex, and the steps at which facilities opened."""
 
     states: Records
     openings: Records
 
 
-def new_cover(n: int) -> Cover:
-    return Cover(np.empty(n, STATE), np.empty(n + 1, OPENING))
+def new_cover(n: int) -> TreeCover:
+    return TreeCover(np.empty(n, STATE), np.empty(n + 1, OPENING))
 
 
 @helper
-def reset(demands: Demands, cover: Cover, forest: Records, radius: float) -> None:
+def reset(demands: Demands, cover: TreeCover, forest: Records, radius: float) -> None:
     """Give each vertex the state that it has alone."""
     radius *= 1 + ROUNDING
     for step in forest:
@@ -67,7 +68,7 @@ def must_open(demands: Demands, step: Record, need: float) -> bool:
 
 @helper
 def climb(
-    demands: Demands, cover: Cover, forest: Records, start: int, stop: int, count: int
+    demands: Demands, cover: TreeCover, forest: Records, start: int, stop: int, count: int
 ) -> int:
     """Take the steps `start:stop`, joining each child's state to its parent's.
 
@@ -92,13 +93,13 @@ def climb(
 
 
 @helper
-def count_cover(demands: Demands, cover: Cover, forest: Records, radius: float) -> int:
+def count_cover(demands: Demands, cover: TreeCover, forest: Records, radius: float) -> int:
     reset(demands, cover, forest, radius)
     return climb(demands, cover, forest, 0, len(forest), 0)
 
 
 @kernel
-def tree_cover(demands: Demands, cover: Cover, forest: Records, radius: float) -> int:
+def tree_cover(demands: Demands, cover: TreeCover, forest: Records, radius: float) -> int:
     """The fewest facilities that cover a forest within `radius`. `cover.openings` lists them."""
     return count_cover(demands, cover, forest, radius)
 
@@ -111,7 +112,13 @@ def midway(low: float, high: float) -> float:
 
 @kernel
 def bracket_radius(
-    demands: Demands, cover: Cover, forest: Records, p: int, low: float, high: float, width: float
+    demands: Demands,
+    cover: TreeCover,
+    forest: Records,
+    p: int,
+    low: float,
+    high: float,
+    width: float,
 ) -> tuple[float, float]:
     """Narrow an interval around the forest's p-radius, to this share of its upper end."""
     if count_cover(demands, cover, forest, low) <= p:
@@ -128,7 +135,7 @@ def bracket_radius(
 @kernel
 def fewest_in_range(
     demands: Demands,
-    cover: Cover,
+    cover: TreeCover,
     skeleton: Skeleton,
     cursor: Cursor,
     start: int,
@@ -156,7 +163,7 @@ def fewest_in_range(
 @kernel
 def least_radius_in_range(
     demands: Demands,
-    cover: Cover,
+    cover: TreeCover,
     skeleton: Skeleton,
     cursor: Cursor,
     start: int,
@@ -177,3 +184,75 @@ def least_radius_in_range(
             winner = index
         advance(skeleton, cursor)
     return best, winner
+
+
+# The p-center of one large forest: bisect, and drop the subtrees that can no longer matter.
+
+COARSE = 0.02
+"""The forest is thinned once the radius is known to within this share."""
+
+LARGE_FOREST = 20_000
+"""From this many vertices on, the bisection stops at each of `STAGES` to look at the clock."""
+STAGES = (1e-3, 1e-5, 1e-7, 1e-9, FINEST)
+
+
+def tree_radius(
+    demands: Demands,
+    cover: TreeCover,
+    forest: Records,
+    p: int,
+    low: float,
+    high: float,
+    control: Control | None = None,
+) -> float:
+    """The forest's p-radius, from above. It is at least `low`, and p facilities meet `high`.
+
+    Once a `control` has expired, the answer may be too large by a share of `COARSE`.
+    """
+    low, high = bracket_radius(demands, cover, forest, p, low, high, COARSE)
+    if low < high:
+        kept = np.ones(len(forest), np.bool_)
+        _thin(demands, cover.states, forest, low, high, np.ones(len(forest), np.bool_), kept)
+        forest = forest.compress(kept[forest["child"]])
+        if len(forest) < LARGE_FOREST:
+            return bracket_radius(demands, cover, forest, p, low, high, FINEST)[1]
+        for width in STAGES:
+            if control is None or not control.expired():
+                low, high = bracket_radius(demands, cover, forest, p, low, high, width)
+    return high
+
+
+@kernel
+def _thin(
+    demands: Demands,
+    needs: Records,
+    forest: Records,
+    low: float,
+    high: float,
+    idle: Flags,
+    kept: Flags,
+) -> None:
+    """Clear `kept` for the vertices that change no cover with a radius from `low` to `high`.
+
+    A subtree is `idle` if it opens nothing even at `low`, so it only hands up a need. It does not
+    matter if that need, at its least, exceeds one that its parent has anyway, at its greatest.
+    In `needs`, `need` is that least and `have` that greatest, over a vertex and its idle subtrees.
+    """
+    n, high = len(forest), high * (1 + ROUNDING)
+    for v in range(n):
+        needs[v].need = low / demands.weight[v] if demands.met_at[v] > low else np.inf
+        needs[v].have = high / demands.weight[v] if demands.met_at[v] > high else np.inf
+    for step in forest:
+        below = needs[step.child]
+        if step.parent < n:
+            above = needs[step.parent]
+            idle[step.child] &= below.need - step.length >= demands.to_site[step.parent]
+            idle[step.parent] &= idle[step.child]
+            if idle[step.child]:
+                above.need = min(above.need, below.need - step.length)
+                above.have = min(above.have, below.have - step.length)
+    for i in range(n - 1, -1, -1):
+        step = forest[i]
+        if step.parent < n:
+            dominated = needs[step.child].need - step.length > needs[step.parent].have
+            kept[step.child] = kept[step.parent] and not (idle[step.child] and dominated)

@@ -23,8 +23,8 @@ def _demands(instance: Instance) -> Demands:
 
 def sites_on_tree(instance: Instance, forest: Records, radius: float) -> Sites:
     """The facilities of a least cover of one spanning forest."""
-    room = new_cover(len(forest))
-    openings = room.openings[: tree_cover(demands_of(instance), room, forest, radius)]
+    scratch = new_cover(len(forest))
+    openings = scratch.openings[: tree_cover(demands_of(instance), scratch, forest, radius)]
     return center_on_edges(instance, sites_opened(instance, forest, openings))
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.runtime.arrays import Record, Records, record_type
+from spanloc.runtime.arrays import Ints, Record, Records, record_type
 from spanloc.runtime.jit import helper, inline
-from spanloc.trees.median.envelope import LINE, copy_lines
+from spanloc.trees.median.envelope import EMPTY_SET, LINE, copy_lines
 
 NONE = -1
 FREE, OWNED, SHARED = 0, 1, 2
@@ -36,7 +36,7 @@ LEDGER = record_type(
 """The ints up to `first_pair` say which rows are free. The other fields describe the pass."""
 
 _MOST_ROWS = 1 << 27
-_LEAST_ROOM = 2048  # rows between two moves: few enough to stay in the processor's cache
+_LEAST_FREE = 2048  # rows between two moves: few enough to stay in the processor's cache
 
 
 class ArenaFull(Exception):
@@ -104,7 +104,7 @@ def restore(arena: Arena, part: Arena) -> None:
 def clear(arena: Arena) -> None:
     ledger = arena.ledger[0]
     ledger.line = ledger.envelope = ledger.half = ledger.slots = ledger.pair = ledger.work = 0
-    ledger.line_limit = ledger.envelope_limit = min(_LEAST_ROOM, len(arena.lines) // 2)
+    ledger.line_limit = ledger.envelope_limit = min(_LEAST_FREE, len(arena.lines) // 2)
     ledger.free, ledger.first_pair = NONE, len(arena.vertices)
 
 
@@ -124,7 +124,7 @@ def size_of(arena: Arena, summary: Record) -> int:
 
 @inline
 def reserve(arena: Arena, made: int) -> None:
-    """Make room for an operation that yields at most `made` lines, envelopes and pairs.
+    """Reserve memory for an operation that yields at most `made` lines, envelopes and pairs.
 
     Lines get eight times as much, for scratch and for envelopes that double.
     """
@@ -159,7 +159,7 @@ def pack(arena: Arena, rows: int) -> None:
         raise ArenaFull
     ledger.half = 1 - ledger.half
     ledger.line = ledger.envelope = ledger.half * half
-    ledger.line_limit = ledger.envelope_limit = ledger.line + min(half, 2 * needed + _LEAST_ROOM)
+    ledger.line_limit = ledger.envelope_limit = ledger.line + min(half, 2 * needed + _LEAST_FREE)
     for s in range(ledger.slots):
         if arena.summaries[s].state != FREE:
             relocate(arena, arena.summaries[s])
@@ -179,7 +179,7 @@ def relocate(arena: Arena, summary: Record) -> None:
 
 @inline
 def add_envelope(arena: Arena, head: int, end: int) -> None:
-    """Claim the next envelope for lines just written in the free rows, with room for two more."""
+    """Claim the next envelope for lines just written in the free rows, with space for two more."""
     ledger = arena.ledger[0]
     envelope = arena.envelopes[ledger.envelope]
     envelope.head, envelope.end, envelope.limit = head, end, end + 2
@@ -187,8 +187,8 @@ def add_envelope(arena: Arena, head: int, end: int) -> None:
 
 
 @inline
-def make_room(arena: Arena, envelope: Record, extra: int) -> None:
-    """Let a envelope take `extra` more lines, moving it to the free rows if need be."""
+def make_space(arena: Arena, envelope: Record, extra: int) -> None:
+    """Let an envelope take `extra` more lines, moving it to the free rows if need be."""
     if envelope.end + extra > envelope.limit:
         ledger = arena.ledger[0]
         end = copy_lines(arena.lines, envelope.head, envelope.end, ledger.line)
@@ -266,3 +266,80 @@ def drop_empty_counts(arena: Arena, summary: Record) -> None:
 def _is_empty(arena: Arena, summary: Record, k: int) -> bool:
     g, f = envelope_of(arena, summary, k, G), envelope_of(arena, summary, k, F)
     return g.head == g.end and f.head == f.end
+
+
+# The sets of sites that lines stand for, held so that a union takes constant time. A set is
+# EMPTY_SET, a vertex, or a number past the vertices that names a pair of earlier sets.
+
+
+@inline
+def pair_up(arena: Arena, head: int, end: int) -> None:
+    """Give each of these lines a single set. Only lines that survive a join come here."""
+    ledger = arena.ledger[0]
+    for i in range(head, end):
+        line = arena.lines[i]
+        if line.sites == EMPTY_SET:
+            line.sites = line.more
+        elif line.more != EMPTY_SET:
+            arena.pairs[ledger.pair, 0], arena.pairs[ledger.pair, 1] = line.sites, line.more
+            line.sites = ledger.first_pair + ledger.pair
+            ledger.pair += 1
+        line.more = EMPTY_SET
+
+
+@helper
+def unfold(arena: Arena, sites: int, out: Ints) -> int:
+    """List the vertices of a set in `out`, and return how many there are."""
+    first_pair = arena.ledger[0].first_pair
+    out[0], size, i = sites, int(sites != EMPTY_SET), 0
+    while i < size:
+        if out[i] < first_pair:
+            i += 1
+        else:
+            pair = out[i] - first_pair
+            out[i], out[size] = arena.pairs[pair, 0], arena.pairs[pair, 1]
+            size += 1
+    return size
+
+
+@helper
+def forget_pairs(arena: Arena, summary: Record, first: int) -> None:
+    """Drop the pairs from `first` on that this summary does not use. No other summary uses any.
+
+    A pair names only earlier ones, so one loop down marks them and one loop up renumbers them.
+    """
+    ledger, pairs = arena.ledger[0], arena.pairs
+    base, envelopes = (
+        ledger.first_pair,
+        range(summary.envelope, summary.envelope + 2 * summary.counts),
+    )
+    for i in range(first, ledger.pair):
+        pairs[i, 2] = False
+    for h in envelopes:
+        for i in range(arena.envelopes[h].head, arena.envelopes[h].end):
+            _mark(pairs, arena.lines[i].sites - base, first)
+    for i in range(ledger.pair - 1, first - 1, -1):
+        if pairs[i, 2]:
+            _mark(pairs, pairs[i, 0] - base, first)
+            _mark(pairs, pairs[i, 1] - base, first)
+    kept = first
+    for i in range(first, ledger.pair):
+        if pairs[i, 2]:
+            for side in range(2):
+                pairs[kept, side] = _renamed(pairs, pairs[i, side], base, first)
+            pairs[i, 2], kept = base + kept, kept + 1
+    for h in envelopes:
+        for i in range(arena.envelopes[h].head, arena.envelopes[h].end):
+            arena.lines[i].sites = _renamed(pairs, arena.lines[i].sites, base, first)
+    ledger.pair = kept
+
+
+@inline
+def _mark(pairs: Records, pair: int, first: int) -> None:
+    if pair >= first:
+        pairs[pair, 2] = True
+
+
+@inline
+def _renamed(pairs: Records, sites: int, base: int, first: int) -> int:
+    return pairs[sites - base, 2] if sites - base >= first else sites

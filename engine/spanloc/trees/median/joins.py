@@ -4,11 +4,9 @@ from spanloc.runtime.arrays import Record
 from spanloc.runtime.jit import helper, inline
 from spanloc.runtime.tolerances import FRAME_LIMIT
 from spanloc.trees.median import arena as memory
-from spanloc.trees.median.arena import NONE, Arena, F, G, envelope_of
+from spanloc.trees.median.arena import NONE, Arena, F, G, envelope_of, pair_up
 from spanloc.trees.median.envelope import EMPTY_SET, append_both, copy_lines, trim, value
-from spanloc.trees.median.frames import flatten
-from spanloc.trees.median.site_sets import pair_up
-from spanloc.trees.median.summary import combine, counts_of_both, serve
+from spanloc.trees.median.summary import combine, counts_of_both, flatten, serve
 
 
 @inline
@@ -89,9 +87,9 @@ def _farthest_site(arena: Arena, summary: Record) -> float:
 
 @inline
 def _insert(arena: Arena, envelope: Record, head: int, end: int) -> None:
-    """Merge `head:end` into a envelope, touching only the envelope's lines that are no steeper."""
+    """Merge `head:end` into an envelope, touching only the envelope's lines that are no steeper."""
     lines = arena.lines
-    memory.make_room(arena, envelope, end - head)
+    memory.make_space(arena, envelope, end - head)
     split, tail = envelope.end, arena.ledger[0].line
     while split > envelope.head and lines[split - 1].slope <= lines[head].slope:
         split -= 1

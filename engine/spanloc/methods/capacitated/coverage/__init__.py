@@ -1,1 +1,0 @@
-"""The center, the cover and the maximal cover, with capacities or backup cover."""

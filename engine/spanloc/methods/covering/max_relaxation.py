@@ -1,0 +1,267 @@
+"""The maximal cover's bound: its linear program, by primal-dual steps (Chambolle and Pock, 2011).
+
+For any 0 <= u <= w, a covered row earns w - u once, and u from a column that covers it. So no plan
+beats the sum of w - u and the p greatest column sums of u, whether or not the steps have converged.
+A region that must have a site is one more row, which earns nothing and whose u has no cap.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spanloc.distances.graphs import common_divisor
+from spanloc.methods.covering.max_columns import Choices
+from spanloc.methods.covering.ranges import (
+    RangeMatrix,
+    best_by_blocks,
+    largest,
+    sum_columns,
+    sum_rows,
+    summable,
+)
+from spanloc.runtime.arrays import Flags, Floats, Ints
+from spanloc.runtime.control import Control
+from spanloc.runtime.jit import inline, kernel
+from spanloc.runtime.tolerances import PROOF, ROUNDING
+
+STEPS = 50
+"""On the working columns, between two pricings of all of them."""
+
+REGION_STEP = 0.1
+"""A region's multiplier moves as would that of a row with this share of a site's worth."""
+
+PACE, SLOWEST = 1.5, 0.003
+"""The steps of u are this many times its share of w, up to full length; x moves more in return."""
+
+_CUTS_PER_CALL = 50_000_000
+
+
+class MaxCoverIncumbent:
+    """`value` and `bound` leave out the weight that existing sites have `already` covered."""
+
+    def __init__(self, weight: Floats, already: float, p: int, control: Control) -> None:
+        self.p, self.already, self.control = p, already, control
+        self.sites = np.empty(0, np.int64)
+        self.value, self.bound = 0.0, float(weight.sum()) if p else 0.0
+        self.unit = common_divisor(weight) if 0 < self.bound < 2**50 else 0
+        """Every value is a multiple of this whole number, unless it is 0."""
+
+    @property
+    def needed(self) -> float:
+        """What a plan must be worth to count as better."""
+        return self.value + max(self.unit, PROOF * (self.value + self.already), math.ulp(0.0))
+
+    def is_open(self) -> bool:
+        """Whether the search must go on. Raises TimeUp if it must and may not."""
+        if self.bound < self.needed:
+            return False
+        self.control.report(self.value + self.already, self.bound + self.already)
+        self.control.check()
+        return True
+
+    def offer(self, choices: Choices, plan: Ints) -> None:
+        self.offer_sites(choices.site[plan], choices.value(plan))
+
+    def offer_sites(self, sites: Ints, value: float) -> None:
+        if value > self.value:
+            self.sites, self.value = np.unique(sites), value
+            self.bound = max(self.bound, value)
+
+    def limit(self, bound: float) -> None:
+        """Note a bound on all the plans that are better than the best."""
+        if bound < self.needed:
+            self.bound = self.value
+        elif bound < self.bound:
+            self.bound = bound // self.unit * self.unit if self.unit else bound
+
+
+@dataclass
+class MaxCoverNode:
+    """The plans with every `fixed` column, otherwise only `alive` ones, and one in each region."""
+
+    bound: float
+    fixed: Ints
+    alive: Flags
+    regions: Flags
+    x: Floats
+    """By column."""
+    u: Floats
+    """By row, and then by region."""
+
+
+def root_of(choices: Choices, record: MaxCoverIncumbent) -> MaxCoverNode:
+    columns, x = len(choices.site), np.isin(choices.site, record.sites).astype(np.float64)
+    alive, regions = np.ones(columns, np.bool_), np.empty((0, columns), np.bool_)
+    return MaxCoverNode(record.bound, np.empty(0, np.int64), alive, regions, x, choices.weight / 2)
+
+
+class _WorkingSet(NamedTuple):
+    """The working columns, and the lengths of the steps."""
+
+    matrix: RangeMatrix
+    cap: Floats
+    row_step: Floats
+    column_step: Floats
+    p: int
+
+
+class MaxCoverRelaxation:
+    """Lowers one node's bound, and rules columns in and out of it on the way."""
+
+    def __init__(self, choices: Choices, node: MaxCoverNode, record: MaxCoverIncumbent) -> None:
+        self.choices, self.node, self._record = choices, node, record
+        self._total, self._rows = float(choices.weight.sum()), choices.matrix.rows
+        self.latest, self.reached = np.inf, 0.0
+        """The bound of the last round, and a value that the linear program about attains."""
+        self._fix(node.fixed[:0])
+        self._settle()
+        self.worth = self._column_sums(node.u)
+
+    @property
+    def is_open(self) -> bool:
+        return self.node.bound >= self._record.needed
+
+    def rounded(self) -> Ints:
+        alive = np.flatnonzero(self.node.alive)
+        return np.r_[self.node.fixed, alive[largest(self.node.x[alive], self._p)]]
+
+    def core(self, each: int) -> Ints:
+        """The columns in use, and `each` promising ones for every site."""
+        node = self.node
+        score = (self.worth + ROUNDING * self.size) * node.alive
+        return best_by_blocks(score, np.flatnonzero(node.x), 15 * each * self._p, each * self._p)
+
+    def advance(self) -> None:
+        """One round of steps."""
+        node, work = self.node, self.core(7)
+        program, x = self._program(work), node.x[work]
+        mean_x, mean_u = np.zeros(len(work)), np.zeros(len(node.u))
+        scratch = np.empty(len(work)), np.empty(len(node.u) + 1)
+        steps = min(max(_CUTS_PER_CALL // len(program.matrix.cuts), 1), STEPS)
+        for _ in range(calls := STEPS // steps):
+            self._record.control.check()
+            _take_steps(program, steps, x, node.u, mean_x, mean_u, *scratch)
+        node.x[work] = x
+        covered = program.matrix.row_sums(mean_x / (calls * steps))[: self._rows]
+        self.reached = self._earned + float((self.weight * covered.clip(max=1)).sum())
+        self.price(mean_u / (calls * steps))
+
+    def _program(self, work: Ints) -> _WorkingSet:
+        regions = self.node.regions[:, work]
+        matrix = _with_rows(self.choices.matrix.take(work), regions)
+        # Where nearly everything can be covered, u is far below its cap, and must move as little.
+        pace = float(
+            np.clip(PACE * self.node.u[: self._rows].sum() / self.weight.sum(), SLOWEST, 1)
+        )
+        pull = np.full(len(regions), REGION_STEP * self.node.bound / self._record.p)
+        holders = np.maximum(matrix.row_sums(np.ones(len(work))), 1)
+        return _WorkingSet(
+            matrix=matrix,
+            cap=np.concatenate([self.weight, np.full(len(regions), np.inf)]),
+            row_step=pace * np.concatenate([self.weight, pull]) / holders,
+            column_step=1 / pace / (self.size[work] + pull @ regions),
+            p=self._p,
+        )
+
+    def _column_sums(self, u: Floats) -> Floats:
+        sums = self.choices.matrix.column_sums(u[: self._rows])
+        for region, multiplier in zip(self.node.regions, u[self._rows :]):
+            sums += multiplier * region
+        return sums
+
+    def price(self, u: Floats) -> None:
+        """Take the bound that u gives, and rule on each column by what forcing it would cost."""
+        node, p, rows = self.node, self._p, self._rows
+        u[:rows] = np.minimum(summable(u[:rows], self._total), self.weight)
+        self.worth = self._column_sums(u)
+        ranked = np.partition(self.worth[node.alive], [-p - 1, -p])
+        earned = self._earned + (self.weight - u[:rows]).sum() + ranked[-p:].sum()
+        self.latest = float(earned * (1 + ROUNDING) - u[rows:].sum())
+        node.bound, slack = min(node.bound, self.latest), self.latest - self._record.needed
+        if self.is_open:
+            node.alive &= ranked[-p] - self.worth <= slack
+            if (essential := node.alive & (self.worth - ranked[-p - 1] > slack)).any():
+                self._fix(np.flatnonzero(essential))
+        self._settle()
+
+    def _fix(self, columns: Ints) -> None:
+        """A column that would add nothing goes too: some best plan has none such."""
+        node, choices = self.node, self.choices
+        node.fixed = np.r_[node.fixed, columns]
+        self._p, self.weight, self.size = self._record.p, choices.weight, choices.size
+        if len(node.fixed):
+            self._p -= len(node.fixed)
+            self.weight = choices.weight * (choices.matrix.counts(node.fixed) == 0)
+            self.size = choices.matrix.column_sums(self.weight)
+        self._earned = self._total - float(self.weight.sum())
+        node.alive &= self.size > 0
+        unmet = ~node.regions[:, node.fixed].any(axis=1)
+        node.regions = node.regions[unmet]
+        node.u = np.r_[np.minimum(node.u[: self._rows], self.weight), node.u[self._rows :][unmet]]
+
+    def _settle(self) -> None:
+        """Close a node that has no choice left. An open one has more alive columns than sites."""
+        node = self.node
+        node.x *= node.alive
+        if not self.is_open:
+            return
+        if self._p == 0 or np.count_nonzero(node.alive) <= self._p:
+            self._record.offer(self.choices, self.rounded())
+            node.bound = -np.inf
+        elif not (node.regions & node.alive).any(axis=1).all():
+            node.bound = -np.inf
+
+
+def _with_rows(matrix: RangeMatrix, flags: Flags) -> RangeMatrix:
+    """The same columns with more rows below."""
+    if not len(flags):
+        return matrix
+    column, row = np.nonzero(flags.T)
+    added = matrix.rows + np.c_[row, row + 1].ravel()
+    cuts = np.insert(matrix.cuts, np.repeat(matrix.first[column + 1], 2), added)
+    first = matrix.first + 2 * np.r_[0, flags.sum(axis=0).cumsum()]
+    return RangeMatrix(first, cuts, matrix.rows + len(flags))
+
+
+@inline
+def _price_of_a_site(program: _WorkingSet, x: Floats, worth: Floats, price: float) -> float:
+    """The price at which the next x sums to p, by Newton's method from the last one."""
+    for _ in range(50):
+        total, slope = 0.0, 0.0
+        for j in range(len(x)):
+            step = program.column_step[j]
+            used = x[j] + step * (worth[j] - price) >= 0
+            total += (x[j] + step * worth[j]) * used
+            slope += step * used
+        last, price = price, (total - program.p) / slope if slope > 0 else 0.0
+        if abs(price - last) <= 1e-12 * abs(price):
+            break
+    return price
+
+
+@kernel
+def _take_steps(
+    program: _WorkingSet,
+    steps: int,
+    x: Floats,
+    u: Floats,
+    all_x: Floats,
+    all_u: Floats,
+    by_column: Floats,
+    by_row: Floats,
+) -> None:
+    """Move x and u, and add each step's values to `all_x` and `all_u`."""
+    price, cap, row_step = 0.0, program.cap, program.row_step
+    for _ in range(steps):
+        sum_columns(program.matrix, u, by_row, by_column)
+        price = _price_of_a_site(program, x, by_column, price)
+        for j in range(len(x)):
+            moved = max(x[j] + program.column_step[j] * (by_column[j] - price), 0.0)
+            by_column[j], x[j] = 2 * moved - x[j], moved
+            all_x[j] += moved
+        sum_rows(program.matrix, by_column, by_row)
+        for i in range(len(u)):
+            u[i] = min(max(u[i] + row_step[i] * (1 - by_row[i]), 0.0), cap[i])
+            all_u[i] += u[i]

@@ -1,1 +1,0 @@
-"""The parts of the maximal cover: its model, its plans, its bound and its proof."""

@@ -1,0 +1,249 @@
+"""Raising the median's Lagrangian bound over a set of stored columns, and finding plans in them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spanloc.methods.median.ascent import (
+    LEAST_OVERLAP,
+    PROGRESS,
+    UNGROUPED,
+    Multipliers,
+    ProximalAscent,
+    SiteChoice,
+    ascend,
+)
+from spanloc.methods.median.incumbent import MedianIncumbent
+from spanloc.methods.median.strips import DemandRows, stored
+from spanloc.methods.median.swaps import swapped
+from spanloc.methods.mip import Model
+from spanloc.model.problems import Count
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.heap import ENTRY
+from spanloc.runtime.lanes import LANES
+from spanloc.runtime.tolerances import MIP_PLAN_VALUE
+
+ANCHOR = 0.1
+LAST_SMOOTHING = (0.001, 0.02)  # the range of the smoothing at which an ascent ends
+PER_GAP = 0.4  # within it, the smoothing is this share of the gap
+FAIR_MARGIN = 6.0  # a cell that costs next to nothing must still be able to pay for its site
+USED = 1e-3  # a column with more usage than this is part of the fractional plan
+
+DIVE_ITERATIONS, DIVE_SMOOTHING, DIVE_ANCHOR = 150, 0.1, 0.2
+DIVE_PUSH = 0.3  # by the end of a dive, a whole site is worth this much more than its parts
+DIVE_NOISE = 0.03  # in shares, so that no two dives are the same
+
+_STRIPS_PER_CALL = 1 << 24
+
+
+class MedianNode(NamedTuple):
+    """The plans that use only `free` columns, and at least one from each of `groups` groups."""
+
+    free: Ints
+    group: Ints
+    groups: int
+    multiplier: Floats
+    """By row. This and the usage are where the ascent starts."""
+    usage: Floats
+
+    def choice(self, count: Count) -> SiteChoice:
+        size = len(self.free) + self.groups + 2
+        free = self.free[self.group[self.free].argsort(kind="stable")]
+        scratch = np.empty(self.groups, np.int64), np.empty(size, np.int64), np.empty(size, ENTRY)
+        return SiteChoice(count.least, count.most, free, self.group, *scratch)
+
+
+class DualBound(NamedTuple):
+    bound: float
+    node: MedianNode
+    """Where the ascent ended, without the columns that were fixed shut."""
+    gain: Floats
+
+
+def least_smoothing(best: MedianIncumbent, bound: float) -> float:
+    """The least smoothing that pays. More blurs a small gap, and less slows the ascent."""
+    gap = best.value - bound
+    near = min(max(PER_GAP * gap / best.cost_per_site, LAST_SMOOTHING[0]), LAST_SMOOTHING[1])
+    return max(near, min(gap / best.value, 1.0))  # far from the bound, long steps are needed
+
+
+class MedianRelaxation:
+    """The columns of some sites and of the best plan, each stored out to the demands' caps.
+
+    Multipliers are kept within the caps. That can weaken the bound, but never falsify it.
+    """
+
+    def __init__(
+        self, best: MedianIncumbent, sites: Ints, multiplier: Floats, margin: Floats
+    ) -> None:
+        """A cap exceeds its multiplier by `margin` times the second-nearest site's distance."""
+        instance, cells = best.instance, best.cells(best.sites)
+        rows, distances = instance.derived(DemandRows), instance.distances
+        limit = np.maximum(rows.distances(multiplier), cells.first) + margin * cells.second
+        limit = np.maximum(limit, FAIR_MARGIN * margin * best.fair_reach())
+        limit = np.minimum(distances.widened(limit, rows.wanted), instance.to_existing)
+        kept = np.zeros(len(instance.candidate), np.bool_)
+        kept[sites] = kept[best.sites] = True
+        self.best, self.sites = best, distances.site_order[kept[distances.site_order]]
+        self.column = np.full(len(kept), -1)
+        self.column[self.sites] = np.arange(len(self.sites))
+        self.opening_cost = instance.opening_cost[self.sites]
+        self.strips = stored(instance, self.sites, limit, best.control)
+        # A heavy demand's multiplier would otherwise swamp the sums, and none need cost that much.
+        self.cap = np.minimum(rows.costs(limit), 2 * best.value)
+        self.may_widen = self.cap < np.minimum(rows.costs(instance.to_existing), 2 * best.value)
+        second = cells.weight * cells.second
+        self._fallback = np.clip(rows.of(second), self.cap, 2 * best.value)
+        scale = np.minimum(second, best.cost_per_site)
+        in_cell = np.bincount(cells.site + 1, scale)[cells.site + 1]
+        self._stride = rows.of(scale / np.where(in_cell > 0, in_cell, np.inf))
+
+    def ascend(
+        self, node: MedianNode, iterations: int, smoothing: float, last: float, whole: bool = True
+    ) -> DualBound:
+        """The smoothing, as a share of what a site costs and serves, falls to `last`.
+
+        Unless the node is `whole`, some sites have no column, and nothing is fixed or proved.
+        """
+        ascent, choice = self._start(node, smoothing), node.choice(self.best.count)
+        ascent.progress["decay"] = (last / smoothing) ** (1 / iterations)
+        ascent.progress["fixing"], ascent.progress["cutoff"] = whole, self.best.cutoff
+        over = self._run(choice, ascent, iterations)
+        progress, multipliers = ascent.progress[0], ascent.multipliers
+        node = node._replace(
+            free=choice.free[: progress["free"]],
+            multiplier=multipliers.best if over else multipliers.mean,
+            usage=ascent.usage,
+        )
+        return DualBound(float(progress["bound"]), node, ascent.gain)
+
+    def plan_from(self, node: MedianNode, among: Ints, dive: bool) -> Ints:
+        """Sites that follow the node's usage, improved by swaps for the columns `among`."""
+        best, plan = self.best, self._dive(node) if dive else self._rounded(node)
+        costs = self.strips, self._fallback, self.opening_cost
+        return np.sort(self.sites[swapped(*costs, best.count, plan, among, best.control)])
+
+    def _dive(self, node: MedianNode) -> Ints:
+        """The columns of a plan, from an ascent that is pushed ever harder towards whole sites."""
+        used = node.free[node.usage[node.free] > USED]
+        if len(used) <= self.best.count.least:
+            return self._rounded(node)
+        node = node._replace(free=used, groups=0, group=np.full(len(self.sites), UNGROUPED))
+        ascent = self._start(node, DIVE_SMOOTHING)
+        ascent.progress["anchor"], ascent.progress["push"] = (
+            DIVE_ANCHOR,
+            DIVE_PUSH / DIVE_ITERATIONS,
+        )
+        noise = DIVE_NOISE * DIVE_SMOOTHING * self.best.cost_per_site
+        ascent.opening_cost[used] += self.best.rng.normal(0, noise, len(used))
+        self._run(node.choice(self.best.count), ascent, DIVE_ITERATIONS)
+        return self._rounded(node._replace(usage=ascent.usage))
+
+    def _rounded(self, node: MedianNode) -> Ints:
+        """The free columns of most usage."""
+        usage, count = node.usage[node.free], self.best.count
+        size = min(max(round(usage.sum()), count.least), count.most)
+        return node.free[np.argsort(-usage, kind="stable")[:size]]
+
+    def _start(self, node: MedianNode, smoothing: float) -> ProximalAscent:
+        value, columns = np.minimum(node.multiplier, self.cap), len(self.sites)
+        progress, usage = np.zeros(1, PROGRESS), np.zeros(columns)
+        progress["free"], progress["smoothing"] = (
+            len(node.free),
+            smoothing * self.best.cost_per_site,
+        )
+        progress["bound"], progress["cutoff"] = -np.inf, np.inf
+        progress["decay"], progress["anchor"] = 1.0, ANCHOR
+        usage[node.free] = node.usage[node.free]
+        multipliers = Multipliers(
+            value=value,
+            cap=self.cap,
+            stride=self._stride,
+            slack=np.empty(len(value)),
+            overlap=np.empty(len(value)),
+            recent_overlap=np.full(len(value), 2 * LEAST_OVERLAP),
+            velocity=np.zeros(len(value)),
+            mean=value.copy(),
+            best=value.copy(),
+        )
+        return ProximalAscent(
+            multipliers=multipliers,
+            opening_cost=self.opening_cost.copy(),
+            gain=np.zeros(columns),
+            usage=usage,
+            raw_share=np.empty(columns),
+            floor=np.empty(columns),
+            progress=progress,
+        )
+
+    def _run(self, choice: SiteChoice, ascent: ProximalAscent, iterations: int) -> bool:
+        """True if the ascent ended early, with nothing left to do."""
+        work = len(self.strips.strip) + len(self.cap) + 20 * len(self.sites)
+        each = max(_STRIPS_PER_CALL // work, 1)
+        for done in range(0, iterations, each):
+            if ascend(self.strips, choice, ascent, min(each, iterations - done)):
+                return True
+            if self.best.control.expired():
+                break
+        return False
+
+
+# The best multipliers for a node of the median search, from the duals of its linear program. The
+# ascent is far quicker, but can stall where costs span many decades. HiGHS only proposes the
+# multipliers: the bound that they give is worked out by the ascent's own kernel.
+
+MOST_ENTRIES = 300_000  # HiGHS needs about 2 kB for each
+
+
+def ascents_worth(relaxation: MedianRelaxation) -> float:
+    """About how many ascents take as long as one program; inf if the program is too large."""
+    if len(relaxation.strips.strip) > MOST_ENTRIES:
+        return np.inf
+    entries = len(_entries(relaxation)[0])
+    return entries**0.5 if entries <= MOST_ENTRIES else np.inf
+
+
+def bound_by_program(relaxation: MedianRelaxation, node: MedianNode) -> DualBound | None:
+    """None if HiGHS gives no solution."""
+    best, usage = relaxation.best, np.zeros(len(relaxation.sites))
+    scale = MIP_PLAN_VALUE / best.value
+    answer = _program(relaxation, node, scale).solve(best.control)
+    if answer.x is None or answer.row_duals is None:
+        return None
+    usage[node.free] = answer.x[: len(node.free)]
+    node = node._replace(multiplier=answer.row_duals[: len(relaxation.cap)].clip(0) / scale)
+    dual = relaxation.ascend(node, iterations=1, smoothing=1.0, last=1.0)
+    return dual._replace(node=node._replace(free=dual.node.free, usage=usage))
+
+
+def _entries(relaxation: MedianRelaxation) -> tuple[Ints, Ints, Floats]:
+    """The column, the row and the cost of each entry that is below its cap."""
+    first, strip, cost = relaxation.strips
+    column = np.repeat(np.arange(len(first) - 1), LANES * np.diff(first))
+    row = (LANES * strip[:, None] + np.arange(LANES)).ravel()
+    kept = cost < relaxation.cap[row]
+    return column[kept], row[kept], cost[kept]
+
+
+def _program(relaxation: MedianRelaxation, node: MedianNode, scale: float) -> Model:
+    """Site j is open by y, and serves row i by x <= y. What is left of i pays for its cap."""
+    (column, row, cost), model = _entries(relaxation), Model()
+    y = model.add_columns(scale * relaxation.opening_cost[node.free])
+    variable = np.full(len(relaxation.sites), -1)
+    variable[node.free] = y
+    site = variable[column]
+    used = site >= 0
+    x = model.add_columns(scale * cost[used], np.inf)
+    left = model.add_columns(scale * relaxation.cap, np.inf)
+
+    served = model.add_rows(len(left), low=1)
+    model.add_terms(served[row[used]], x)
+    model.add_terms(served, left)
+    only_if_open = model.add_rows(len(x), low=0)
+    model.add_terms(only_if_open, site[used])
+    model.add_terms(only_if_open, x, -1.0)
+    model.add_terms(model.add_rows(1, high=relaxation.best.count.most), y)
+    group = node.group[node.free]
+    grouped = group != UNGROUPED
+    model.add_terms(model.add_rows(node.groups, low=1)[group[grouped]], y[grouped])
+    return model

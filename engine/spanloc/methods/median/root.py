@@ -1,0 +1,334 @@
+"""The median and the fixed charge anywhere: a bound fixes most sites shut, and branching the rest.
+
+While the free sites are many, the multipliers are tuned on a working set of columns, and a pricing
+of all sites turns them into a bound. Once they are few, all their columns are stored.
+"""
+
+import contextlib
+import itertools
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from spanloc.distances.graphs import is_undirected, topology_in
+from spanloc.methods.median.ascent import UNGROUPED, bound_and_fix
+from spanloc.methods.median.branching import MedianTree
+from spanloc.methods.median.incumbent import MedianIncumbent
+from spanloc.methods.median.relaxation import (
+    USED,
+    DualBound,
+    MedianNode,
+    MedianRelaxation,
+    least_smoothing,
+)
+from spanloc.methods.median.strips import DemandRows
+from spanloc.methods.method import Method, slowed_by_sites
+from spanloc.model.distances import Sites
+from spanloc.model.instance import Instance, Outcome
+from spanloc.model.problems import Count, FixedCharge, Median, Problem
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.control import Control, TimeUp
+from spanloc.runtime.parallel import on_threads
+from spanloc.structure.adjacency import adjacency
+from spanloc.structure.biconnected import decompose
+from spanloc.trees.plan_forest import add_up
+
+COLUMNS_PER_SITE, SPARE_COLUMNS = 10, 50  # the size of the working set
+FEW_SETS = 1.5  # no more free sites than fill this many working sets are all stored
+ITERATIONS = 50  # of the ascent, in a round on the working set; twice as many on all columns
+FIRST_SMOOTHING, SMOOTHING_DECAY = 0.1, 0.7  # the first smoothing, and its fall in those iterations
+FAR_BETTER = 0.5  # a plan that costs this share of the one before starts the ascent again
+FIRST_DIVE = 2  # the round
+
+MARGIN = 0.15  # of a cap over its multiplier; the tree search keeps its caps, and gets twice this
+NEAR_CAP = 0.97  # a multiplier that comes to this share of its cap gets a WIDER margin from then on
+WIDER = 4.0
+CAPPED_SHARE = 0.5  # rounds go on while such multipliers sum to more than this share of the gap
+
+SLOW_PRICING = 0.6  # a round that leaves more than this share of the gap ends the pricing,
+FEW_STRIPS = 1_000_000  # if all free columns take no more strips than this
+SLOW_ROUND = 0.8  # a round on all columns that leaves more than this starts the branching
+
+MANY_SITES = 20_000
+"""From here on, work is shared between threads, and the first rounds price only a sample."""
+SAMPLED_ROUNDS, SAMPLE = 3, 8  # one site in so many
+SHORT = 0.3  # multipliers cut to this share of the mean distance give a quick bound before those
+
+
+def search(problem: Problem, instance: Instance, control: Control) -> Outcome:
+    least, most = problem.count(instance)
+    instance, free = reduced(instance)
+    count = Count(min(least, instance.free_sites), min(most, instance.free_sites))
+    best = MedianIncumbent(instance, count, control)
+    root = MedianRoot(best, free)
+    with contextlib.suppress(TimeUp):
+        root.solve()
+    return Outcome(Sites.on(best.sites), best.value if root.bound >= best.cutoff else root.bound)
+
+
+def _seconds(problem: Problem, instance: Instance) -> float:
+    return slowed_by_sites(3e-3 + 20e-6 * len(instance.weight), problem)
+
+
+METHODS = (
+    Method("bounds", Median, search, _seconds, can_stall=True),
+    Method("bounds", FixedCharge, search, _seconds, can_stall=True),
+)
+
+
+class MedianRoot:
+    """The whole problem, as a node whose columns are the sites."""
+
+    def __init__(self, best: MedianIncumbent, free: Ints) -> None:
+        instance, pieces = best.instance, best.instance.distances.pieces
+        self._best, self._smoothing = best, FIRST_SMOOTHING
+        self._started_at = self._reached = np.inf
+        self._margin = np.full(len(instance.weight), MARGIN)
+        # Each piece that has demand and no existing site is a group from the start.
+        group = np.full(pieces.number, UNGROUPED)
+        if pieces.number > 1 or best.count.least == 0:
+            group[instance.unserved_pieces] = np.arange(len(instance.unserved_pieces))
+        unset = np.empty(0)
+        self._node = MedianNode(free, group[pieces.of_site], int(group.max()) + 1, unset, unset)
+        self.bound = neighbour_bound(instance, best.count)
+
+    def is_open(self) -> bool:
+        best = self._best
+        if self.bound < best.cutoff and len(self._node.free) <= best.count.least:
+            best.offer(self._node.free)
+            self.bound = np.inf
+        best.control.report(best.value, min(self.bound, best.value))
+        return self.bound < best.cutoff
+
+    def solve(self) -> None:
+        best = self._best
+        if self.is_open():
+            prepare = [partial(best.instance.distances.prepare, best.control)] * self._is_large()
+            self._side_by_side(best.solve_its_trees, *prepare)
+        if not self.is_open():
+            return
+        size = COLUMNS_PER_SITE * len(best.sites) + SPARE_COLUMNS
+        if len(self._node.free) > FEW_SETS * size:
+            self._price_until_few(size)
+        self._ascend_with_all()
+        if self.is_open():
+            relaxation = MedianRelaxation(
+                best, self._node.free, self._node.multiplier, 2 * self._margin
+            )
+            node = self._stored(relaxation, self._node.free)
+            self.bound = MedianTree(relaxation, self.bound).bound(node)
+
+    def _is_large(self) -> bool:
+        return len(self._node.free) >= MANY_SITES
+
+    def _side_by_side(self, *calls: Callable[[], Any]) -> list[Any]:
+        threads = self._is_large()
+        return on_threads(calls, self._best.control) if threads else [call() for call in calls]
+
+    def _start_from_plan(self) -> None:
+        """Start the ascent, or start it again if a far better plan has changed every scale."""
+        best = self._best
+        best.control.check()
+        if best.value < FAR_BETTER * self._started_at:
+            usage = np.bincount(best.sites, minlength=len(self._node.group)).astype(np.float64)
+            self._node = self._node._replace(multiplier=best.multipliers(), usage=usage)
+            self._started_at, self._reached, self._smoothing = (
+                best.value,
+                best.value,
+                FIRST_SMOOTHING,
+            )
+
+    def _stored(self, relaxation: MedianRelaxation, free: Ints) -> MedianNode:
+        """The root as a node of these columns, in which only these sites are free."""
+        node, sites = self._node, relaxation.sites
+        free = np.flatnonzero(np.bincount(relaxation.column[free]))
+        return node._replace(free=free, group=node.group[sites], usage=node.usage[sites])
+
+    def _ascend(self, sites: Ints, whole: bool) -> tuple[MedianRelaxation, DualBound]:
+        best, length = self._best, 2 if whole else 1
+        self._start_from_plan()
+        relaxation = MedianRelaxation(best, sites, self._node.multiplier, self._margin)
+        least = least_smoothing(best, self._reached)
+        first, self._smoothing = (
+            max(self._smoothing, least),
+            max(self._smoothing * SMOOTHING_DECAY**length, least),
+        )
+        node = self._stored(relaxation, sites)
+        dual = relaxation.ascend(node, length * ITERATIONS, first, self._smoothing, whole)
+        usage = np.zeros(len(self._node.usage))
+        usage[relaxation.sites] = dual.node.usage
+        self._node = self._node._replace(multiplier=dual.node.multiplier, usage=usage)
+        self._reached = dual.bound
+        return relaxation, dual
+
+    def _price_until_few(self, size: int) -> None:
+        best, working = self._best, self._first_working_set(size)
+        if self._is_large():
+            self._start_from_plan()
+            weight = best.instance.derived(DemandRows).weight
+            short = np.minimum(self._node.multiplier, SHORT * best.value * weight / weight.sum())
+            self._take_bound(short, gains_of(best, self._node.free, short, -np.inf))
+        for rounds in itertools.count():
+            relaxation, dual = self._ascend(working, whole=False)
+            sampled = self._is_large() and rounds < SAMPLED_ROUNDS and dual.bound < best.cutoff
+            priced, multiplier = self._in_order()[:: SAMPLE if sampled else 1], dual.node.multiplier
+            plan, gain = self._side_by_side(
+                partial(relaxation.plan_from, dual.node, dual.node.free, rounds >= FIRST_DIVE),
+                partial(gains_of, best, priced, multiplier, enough_gain(best, dual)),
+            )
+            best.cross(plan)
+            if not self.is_open():
+                return
+            if not sampled:
+                gap, priced = best.value - self.bound, self._take_bound(multiplier, gain)
+                strips = len(relaxation.strips.strip) / len(relaxation.sites) * len(priced)
+                slow = rounds > 4 and best.value - self.bound > SLOW_PRICING * gap
+                few = len(priced) <= FEW_SETS * size or (slow and strips < FEW_STRIPS)
+                if not self.is_open() or few:
+                    return
+            top = priced[np.argsort(-gain[priced], kind="stable")[: size // 5]]
+            used = np.flatnonzero(self._node.usage > USED)
+            working = np.r_[best.sites, used, top, _best_of_each_stretch(priced, gain, size)]
+
+    def _first_working_set(self, size: int) -> Ints:
+        instance = self._best.instance
+        nearest = instance.nearest_candidate[0] + 1
+        close_by = np.bincount(nearest, instance.weight, len(instance.candidate) + 1)[1:]
+        return np.r_[self._best.sites, _best_of_each_stretch(self._in_order(), close_by, size)]
+
+    def _take_bound(self, multiplier: Floats, gain: Floats) -> Ints:
+        """Raise the bound and fix sites, given the gains of all. Returns the free ones in order."""
+        bound, free = bound_from(self._best, self._node._replace(multiplier=multiplier), gain)
+        self.bound, self._node = max(self.bound, bound), self._node._replace(free=free)
+        return self._in_order()
+
+    def _in_order(self) -> Ints:
+        """The free sites in spatial order."""
+        order = self._best.instance.distances.site_order
+        return order[np.bincount(self._node.free, minlength=len(order))[order] > 0]
+
+    def _widen_caps(self, relaxation: MedianRelaxation, dual: DualBound) -> float:
+        """Widen the margins of the multipliers that are near their caps, and return their sum."""
+        rows, multiplier = self._best.instance.derived(DemandRows), dual.node.multiplier
+        near_cap = (multiplier >= NEAR_CAP * relaxation.cap) & relaxation.may_widen
+        demands = rows.demand[near_cap[: len(rows.demand)]]
+        self._margin[demands] *= WIDER
+        return float(multiplier[near_cap].sum())
+
+    def _ascend_with_all(self) -> None:
+        """Rounds with fresh caps, until neither the gap nor the free sites fall by much."""
+        best = self._best
+        while self.is_open():
+            gap, free = best.value - self.bound, len(self._node.free)
+            relaxation, dual = self._ascend(self._node.free, whole=True)
+            capped = self._widen_caps(relaxation, dual)
+            self.bound = max(self.bound, dual.bound)
+            self._node = self._node._replace(free=relaxation.sites[dual.node.free])
+            if self.is_open():
+                best.cross(relaxation.plan_from(dual.node, dual.node.free, dive=True))
+            closing = best.value - self.bound < SLOW_ROUND * gap
+            if (
+                not closing
+                and capped <= CAPPED_SHARE * gap
+                and len(self._node.free) > SLOW_ROUND * free
+            ):
+                return
+
+
+def _best_of_each_stretch(sites: Ints, merit: Floats | Ints, stretches: int) -> Ints:
+    """A spread-out sample of sites that are listed in spatial order."""
+    width = -(-len(sites) // stretches)
+    rows = np.resize(sites, (-(-len(sites) // width), width))
+    return rows[np.arange(len(rows)), merit[rows].argmax(axis=1)]
+
+
+# A proved median bound from every free site, without storing their columns.
+
+
+def gains_of(best: MedianIncumbent, sites: Ints, multiplier: Floats, enough: float) -> Floats:
+    """By site, a bound on its gain. For these sites it is exact, unless it is below `enough`."""
+    instance, cost = best.instance, best.instance.opening_cost
+    reach = instance.derived(DemandRows).distances(multiplier)
+    offer = instance.weight, reach, enough + cost, instance.derived(_most_served)
+    return instance.distances.gains(sites, *offer, best.control) - cost
+
+
+def bound_from(best: MedianIncumbent, node: MedianNode, gain: Floats) -> tuple[float, Ints]:
+    """The bound at a node whose columns are the sites, and the sites that stay free."""
+    choice, multiplier_sum = node.choice(best.count), float(node.multiplier.sum())
+    bound, free = bound_and_fix(choice, len(node.free), gain, multiplier_sum, best.cutoff)
+    return bound, choice.free[:free]
+
+
+def enough_gain(best: MedianIncumbent, dual: DualBound) -> float:
+    """Judging by the working set, a site that gains less can neither be picked nor come close."""
+    least, cost = best.count.least, best.instance.opening_cost[best.sites]
+    weakest = float(np.sort(dual.gain)[-least:][0]) if least else 0.0
+    scale = weakest + float(cost.mean()) if len(cost) else 0.0
+    return weakest - min(max(best.value - dual.bound, 0.02 * scale), 0.2 * scale)
+
+
+def _most_served(instance: Instance) -> Floats:
+    """The most weight that each site serves in an optimal plan.
+
+    Below a bridge that is twice the weight down there, or it would gain by crossing the bridge.
+    """
+    total, cost = instance.weight.sum(), instance.opening_cost
+    if not is_undirected(instance):
+        return np.full(len(cost), total)
+    topology, below = topology_in(instance), instance.weight.copy()
+    add_up(topology.forest, below)
+    starts, stops = (
+        np.bincount(topology.blocks[end], minlength=topology.n) for end in ("start", "stop")
+    )
+    parent = np.minimum(topology.forest["parent"], topology.n - 1)
+    on_bridge = ((starts - stops).cumsum() == 0) & (topology.forest["length"] > 0)
+    could_cross = on_bridge & instance.candidate[parent] & (cost[parent] <= cost)
+    return np.where(could_cross, np.minimum(2 * below, total), total)
+
+
+# What is known of a median before any search: which sites matter, and a first bound.
+
+
+def reduced(instance: Instance) -> tuple[Instance, Ints]:
+    """An instance with the same optimum, and the sites that some optimal plan keeps to.
+
+    Both rules need an undirected graph. Vertices joined by zero lengths act as one: their cheapest
+    candidate takes all their weight. And along a chain without demand the cost is concave, so if
+    all sites are alike, one of the chain's ends does as well as any site inside it.
+    """
+    if not is_undirected(instance):
+        return instance, np.flatnonzero(instance.candidate)
+    topology, cost = topology_in(instance), instance.opening_cost
+    one_cost = len(np.unique(cost[instance.candidate])) <= 1
+    alike = one_cost and (instance.candidate | (instance.to_existing == 0)).all()
+    passing = (instance.weight == 0) & (np.diff(topology.graph.first) <= 2) & alike
+    if (zero := topology.length == 0).any():
+        u, v, length = topology.u[zero], topology.v[zero], topology.length[zero]
+        parts = decompose(adjacency(topology.n, u, v, length), length)
+        spot = parts.piece[parts.position]
+        order = np.lexsort((cost, ~instance.candidate, spot))
+        delegate = order[np.unique(spot[order], return_index=True)[1]][spot]
+        weight = np.bincount(delegate, instance.weight, topology.n).astype(np.float64)
+        candidate = instance.candidate & (delegate == np.arange(topology.n))
+        instance = replace(instance, weight=weight, candidate=candidate)
+        passing[u] = passing[v] = False
+    return instance, np.flatnonzero(instance.candidate & ~passing)
+
+
+def neighbour_bound(instance: Instance, count: Count) -> float:
+    """A demand pays for its second-nearest candidate at least, unless its nearest one is open."""
+    candidates = np.flatnonzero(instance.candidate)
+    every = Sites.on(candidates)
+    nearest, least = instance.distances.nearest(every), instance.least_costs
+    second = np.minimum(instance.distances.second_nearest(every, nearest), instance.to_existing)
+    detour = np.where(second < np.inf, instance.costs(second) - least, 0.0)
+    if_shut = np.bincount(nearest.site + 1, detour, len(candidates) + 1)[1:]
+    if_open = np.minimum(if_shut, instance.opening_cost[candidates])
+    order = np.argsort(if_open - if_shut)
+    return float(
+        least.sum() + if_open[order[: count.most]].sum() + if_shut[order[count.most :]].sum()
+    )

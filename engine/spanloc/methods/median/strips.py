@@ -1,0 +1,134 @@
+"""Columns stored for vector arithmetic: by strips of eight demands that lie close together."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spanloc.model.distances import Neighbourhoods
+from spanloc.model.instance import Instance
+from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.control import Control, MemoryLimit
+from spanloc.runtime.jit import inline, kernel
+from spanloc.runtime.lanes import LANES, if_less, load, minus, plus, splat, store, total
+
+MOST_STRIPS = 6_000_000  # of 68 bytes each
+_ENTRIES_PER_BATCH = 3_000_000
+
+
+class DemandRows:
+    """The demands of positive weight, in spatial order, and padded to whole strips."""
+
+    def __init__(self, instance: Instance) -> None:
+        order, self.wanted = instance.distances.demand_order, instance.weight > 0
+        self.demand = order[self.wanted[order]]
+        self.size = -(-len(self.demand) // LANES) * LANES
+        self.row = np.full(len(order), -1)
+        self.row[self.demand] = np.arange(len(self.demand))
+        self.weight = self.of(instance.weight)
+
+    def of(self, by_demand: Floats) -> Floats:
+        by_row = np.zeros(self.size)
+        by_row[: len(self.demand)] = by_demand[self.demand]
+        return by_row
+
+    def costs(self, distance: Floats) -> Floats:
+        """By row, weight times a distance that is given by demand."""
+        return self.weight * self.of(distance)
+
+    def distances(self, cost: Floats) -> Floats:
+        """The reverse of `costs`, with 0 for each weightless demand."""
+        distance, real = np.zeros(len(self.row)), len(self.demand)
+        distance[self.demand] = cost[:real] / self.weight[:real]
+        return distance
+
+
+class Strips(NamedTuple):
+    """Column j has the strips `first[j]:first[j + 1]`. Each is for the rows of `strip[e]`."""
+
+    first: Ints
+    strip: NDArray[np.int32]
+    cost: Floats
+    """Weight times distance, eight for each strip; inf where the column does not reach."""
+
+
+def stored(instance: Instance, sites: Ints, limit: Floats, control: Control) -> Strips:
+    """The columns of these sites, out to limits that `Distances.from_sites` can search to."""
+    rows = instance.derived(DemandRows)
+    size = min(len(sites) * rows.size // LANES, MOST_STRIPS)  # what is not used costs no memory
+    strips = Strips(np.zeros(len(sites) + 1, np.int64), np.empty(size, np.int32), _aligned(size))
+    slot, done = np.full(rows.size // LANES, -1), 0
+    batch = max(_ENTRIES_PER_BATCH // rows.size, 64)
+    while done < len(sites):
+        near = instance.distances.from_sites(
+            sites[done : done + batch], limit, rows.wanted, control
+        )
+        if not _pack(near, rows.row, rows.weight, slot, strips, done):
+            raise MemoryLimit
+        done += len(near.first) - 1
+        batch = max(_ENTRIES_PER_BATCH * batch // max(len(near.member), batch), 64)
+    used = strips.first[-1]
+    return Strips(strips.first, strips.strip[:used], strips.cost[: LANES * used])
+
+
+def _aligned(strips: int) -> Floats:
+    """An array in which no strip straddles two cache lines."""
+    buffer = np.empty(LANES * (strips + 1))
+    return buffer[-buffer.ctypes.data // 8 % LANES :][: LANES * strips]
+
+
+@kernel
+def _pack(
+    near: Neighbourhoods, row: Ints, weight: Floats, slot: Ints, into: Strips, j: int
+) -> bool:
+    """Store these neighbourhoods as the columns from j on. False if they do not fit."""
+    end = into.first[j]
+    for k in range(len(near.first) - 1):
+        start = end
+        for entry in range(near.first[k], near.first[k + 1]):
+            i = row[near.member[entry]]
+            if slot[i // LANES] < start:
+                if end == len(into.strip):
+                    return False
+                slot[i // LANES], into.strip[end] = end, i // LANES
+                store(into.cost, end, splat(np.inf))
+                end += 1
+            into.cost[LANES * slot[i // LANES] + i % LANES] = weight[i] * near.distance[entry]
+        into.first[j + k + 1] = end
+    return True
+
+
+@inline
+def excess(a: Floats, b: Floats) -> Floats:
+    """Lane by lane, max(a - b, 0)."""
+    difference, zero = minus(a, b), splat(0.0)
+    return if_less(zero, difference, difference, zero)
+
+
+@inline
+def gain_of(strips: Strips, multiplier: Floats, j: int) -> float:
+    """What column j gains from the rows whose multipliers exceed its costs."""
+    gained = splat(0.0)
+    for e in range(strips.first[j], strips.first[j + 1]):
+        gained = plus(
+            gained, excess(load(multiplier, strips.strip[np.uint64(e)]), load(strips.cost, e))
+        )
+    return total(gained)
+
+
+@inline
+def add_where_gained(strips: Strips, multiplier: Floats, j: int, amount: float, to: Floats) -> None:
+    """Add an amount to each row that column j gains from."""
+    amounts, zero = splat(amount), splat(0.0)
+    for e in range(strips.first[j], strips.first[j + 1]):
+        s = strips.strip[np.uint64(e)]
+        added = if_less(load(strips.cost, e), load(multiplier, s), amounts, zero)
+        store(to, s, plus(load(to, s), added))
+
+
+@inline
+def sum_of(values: Floats) -> float:
+    summed = splat(0.0)
+    for s in range(len(values) // LANES):
+        summed = plus(summed, load(values, s))
+    return total(summed)
