@@ -22,6 +22,10 @@ class Outcome(NamedTuple):
     bound: float
     flows: Flows | None = None
     """Under capacities, who is served where. None sends each demand to its nearest site."""
+    root_bound: float | None = None
+    """The bound when `methods.search` first branched, if it did."""
+    nodes: int = 0
+    """Those that it visited. HiGHS's own are not counted."""
 
 
 class Placement(NamedTuple):

@@ -82,7 +82,7 @@ def better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:
 
 def no_worse_than_obvious(problem: Problem, instance: Instance, verdict: Verdict) -> Verdict:
     """The best of a verdict and of those obvious plans that keep to the capacities."""
-    for sites, bound, _ in problem.obvious_plans(instance):
+    for sites, bound, *_ in problem.obvious_plans(instance):
         if (plan := placed(problem, instance, sites)) is not None:
             obvious = Verdict(plan, problem.measure(instance, plan), bound)
             verdict = better(problem, obvious, verdict)

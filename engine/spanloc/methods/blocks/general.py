@@ -155,7 +155,7 @@ class MedianSearch:
             price = on_a_tree.price if on_a_tree else None
             self._prices = PriceSearch(Passes(instance, control), price)
         self._prices.passes.control = control
-        sites, bound, _ = self._prices.outcome(p)
+        sites, bound, *_ = self._prices.outcome(p)
         if on_a_tree and control.expired():
             sites = min(sites, Sites.on(on_a_tree.sites), key=instance.total)
             relaxed = Passes(_cut_open(instance), _with_grace(control), topology.forest)

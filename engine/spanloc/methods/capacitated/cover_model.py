@@ -12,7 +12,7 @@ import numpy as np
 
 from spanloc.methods.capacitated.cover_swaps import assigned
 from spanloc.methods.capacitated.cover_table import CoverTable
-from spanloc.methods.capacitated.table import TablePlan
+from spanloc.methods.capacitated.table import TableOutcome, TablePlan
 from spanloc.methods.mip import MipResult, Model
 from spanloc.model.capacities import Flows
 from spanloc.model.problems import Count
@@ -54,36 +54,30 @@ class Groups(NamedTuple):
     column: Ints
 
 
-class Found(NamedTuple):
-    plan: TablePlan | None = None
-    bound: float = -math.inf
-    """On `CoverTable.value`, for plans of the count that was asked. inf if there are none."""
-
-
 def solve_program(
     table: CoverTable, count: Count, control: Control, any_plan: bool = False
-) -> Found:
-    """The best plan, or with `any_plan` the first. Nothing is found if the model is too large."""
+) -> TableOutcome:
+    """The best plan of this count, or with `any_plan` the first; none if the model is too large."""
     if table.matrix.entries > MOST_ENTRIES:
-        return Found()
+        return TableOutcome()
     if table.split or not table.load.any() or table.matrix.entries <= FEW_ENTRIES:
         return _solve(table, count, control, any_plan)
     # With split demand the model is far easier. Its bound holds, and its sites often do.
-    guide, bound = _solve(table._replace(split=True), count, control, any_plan)
+    guide, bound, *_ = _solve(table._replace(split=True), count, control, any_plan)
     if guide is None:
-        return Found(None, bound)
+        return TableOutcome(None, bound)
     plans = [x for x in [assigned(table, guide.columns).plan()] if table.holds(x)]
     if not (plans and table.worth is None) and not control.expired():
         whole = _solve(table, count, control, any_plan)
         plans += [whole.plan] if whole.plan else []
         bound = max(bound, whole.bound)
-    return Found(min(plans, key=table.value, default=None), bound)
+    return TableOutcome(min(plans, key=table.value, default=None), bound)
 
 
-def _solve(table: CoverTable, count: Count, control: Control, any_plan: bool) -> Found:
+def _solve(table: CoverTable, count: Count, control: Control, any_plan: bool) -> TableOutcome:
     program, bound = _CoverModel(table, grouped(table), count), -math.inf
     if len(program.groups.group) > MOST_PAIRS or len(program.group) > MOST_FLOWS:
-        return Found()
+        return TableOutcome()
     # A count is safe at the usual tolerance. A weight is not.
     for tolerance, margin in _ATTEMPTS if table.worth is None else _ATTEMPTS[1:]:
         if control.expired():
@@ -98,8 +92,8 @@ def _solve(table: CoverTable, count: Count, control: Control, any_plan: bool) ->
         if answer.x is None:
             break
         if table.holds(plan := program.plan(answer.x)):
-            return Found(plan, bound)
-    return Found(None, bound)
+            return TableOutcome(plan, bound)
+    return TableOutcome(None, bound)
 
 
 class _CoverModel:

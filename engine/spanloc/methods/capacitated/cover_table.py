@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.methods.capacitated.table import TablePlan
+from spanloc.methods.capacitated.table import TablePlan, renumbered
 from spanloc.methods.covering.ranges import RangeMatrix, summable
 from spanloc.methods.covering.whole_cover import FractionalCover
 from spanloc.model.capacities import Flows
 from spanloc.model.distances import ANY_REACH, Sites
-from spanloc.model.instance import Instance, Outcome
+from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
 from spanloc.runtime.tolerances import COUNT_MARGIN, FIT, PROOF, USER
@@ -58,14 +58,8 @@ class CoverTable(NamedTuple):
             and (self.worth is not None or (served >= 1 - USER / 2).all())
         )
 
-    def outcome(self, instance: Instance, plan: TablePlan) -> Outcome:
-        """The plan in the instance's numbers, with no bound yet."""
-        sites, (row, column, share) = Sites.on(self.site[plan.columns]), plan.flows
-        if instance.capacities is None:
-            return Outcome(sites, 0.0)
-        position = np.full(self.matrix.columns, -1)
-        position[np.r_[plan.columns, self.existing]] = np.arange(sites.size + len(self.existing))
-        return Outcome(sites, 0.0, Flows(self.demand[row], position[column], share))
+    def renumbered(self, plan: TablePlan) -> tuple[Sites, Flows]:
+        return renumbered(plan, self.site, len(self.existing), self.demand)
 
 
 def ranges_of(flags: Flags) -> RangeMatrix:
@@ -167,6 +161,6 @@ def weight_with_backup(table: CoverTable, p: int, control: Control) -> Iterator[
         control.check()
         pay = matrix.column_sums(summable(worth * paid * part, worth.sum()))[: len(table.site)]
         best = np.argsort(-pay, kind="stable")[:p]
-        yield float(worth @ (1 - paid) + pay[best].sum()) * (1 + PROOF)
+        yield float(worth @ (1 - paid) + pay[best].sum()) * (1 + PROOF / 2)
         excess += (matrix.counts(best) * part - 1 - excess) / 4
         paid = (paid - np.minimum(excess, 8) / (step + 8)).clip(0, need > 0)

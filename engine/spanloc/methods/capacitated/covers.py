@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from spanloc.errors import InfeasibleError
-from spanloc.methods.capacitated.cover_model import Found, solve_program
+from spanloc.methods.capacitated.cover_model import solve_program
 from spanloc.methods.capacitated.cover_swaps import (
     assigned,
     better_plans,
@@ -30,16 +30,18 @@ from spanloc.methods.capacitated.cover_table import (
     weight_with_backup,
     within,
 )
-from spanloc.methods.capacitated.table import MOST_ENTRIES, TablePlan, distances_from
+from spanloc.methods.capacitated.table import MOST_ENTRIES, TableOutcome, TablePlan, distances_from
 from spanloc.methods.capacitated.transportation import by_overflow
+from spanloc.methods.search import Incumbent
 from spanloc.model.backup import weighted_reach
-from spanloc.model.distances import NO_SITES
+from spanloc.model.capacities import Flows
+from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Center, Count, Cover, MaxCover
-from spanloc.model.shortfalls import cannot_pack, no_plan
+from spanloc.model.shortfalls import cannot_pack
 from spanloc.runtime.arrays import Ints
 from spanloc.runtime.control import Control, TimeUp
-from spanloc.runtime.tolerances import PATH_ROUNDING, PROOF, USER
+from spanloc.runtime.tolerances import PATH_ROUNDING, USER
 
 SAMPLED_SITES = 4000
 """Where the candidates are very many, about this many stand in for them."""
@@ -47,97 +49,87 @@ SAMPLED_SITES = 4000
 MOST_SWAPS, ENTRIES_PER_SWAP = 1000, 200
 
 
-class _Record:
-    """The best plan and bound, both in terms of `CoverTable.value`."""
+class _CoverIncumbent(Incumbent):
+    """Its values are those of `CoverTable.value`."""
 
     def __init__(self, instance: Instance, control: Control, bound: float) -> None:
-        self.instance, self.control, self.bound, self.value = instance, control, bound, math.inf
-        self.outcome: Outcome | None = None
+        super().__init__(control, bound)
+        self._instance = instance
 
-    def offer(self, table: CoverTable, plan: TablePlan | None) -> None:
-        if plan is not None and table.value(plan) < self.value and table.holds(plan):
-            self.value, self.outcome = table.value(plan), table.outcome(self.instance, plan)
+    def offer_plan(self, table: CoverTable, plan: TablePlan | None) -> None:
+        if plan is not None and (value := table.value(plan)) < self.value and table.holds(plan):
+            sites, flows = table.renumbered(plan)
+            self.offer(sites, value, None if self._instance.capacities is None else flows)
 
-    def limit(self, bound: float) -> None:
+    def raise_bound(self, bound: float) -> None:
         if bound <= self.value + USER * abs(self.value):  # one that rules out a plan is no bound
-            self.bound = max(self.bound, bound)
+            super().raise_bound(bound)
 
-    @property
-    def sites(self) -> Ints:
-        return NO_SITES.vertex if self.outcome is None else self.outcome.sites.vertex
-
-    def raise_by(self, rising: Iterable[float]) -> None:
-        """Half of the time that is left is kept for plans."""
-        kept = self.control.seconds_left() / 2
-        for bound in rising:
-            self.limit(bound)
-            self.check()
-            if self.control.seconds_left() < kept:
-                return
-
-    def check(self) -> None:
-        """Raise TimeUp once there is no more to do."""
-        self.control.report(abs(self.value), abs(self.bound))
-        if self.value <= self.bound + 2 * PROOF * abs(self.bound):
-            raise TimeUp
-        self.control.check()
-
-    def result(self) -> Outcome:
-        if self.outcome is None:
-            raise no_plan(abs(self.bound))
-        return self.outcome._replace(bound=float(abs(min(self.bound, self.value))))
+    def improve(
+        self, table: CoverTable, plans: Iterable[TablePlan], bounds: Iterable[float]
+    ) -> bool:
+        """Take the bounds after the first plan, for half the time left. False once they meet."""
+        for k, plan in enumerate(plans):
+            self.offer_plan(table, plan)
+            kept = self.control.seconds_left() / 2
+            for bound in bounds if not k and self.is_open() else ():
+                self.raise_bound(bound)
+                if not self.is_open() or self.control.seconds_left() < kept:
+                    break
+            if not self.is_open():
+                return False
+        return True
 
 
 def solve_cover(problem: Cover, instance: Instance, control: Control, relaxed: Outcome) -> Outcome:
     # A cover less any times - 1 of its sites still covers once.
     least = math.ceil(relaxed.bound - USER) + (problem.times - 1) * (relaxed.bound > 0)
-    record = _Record(instance, control, max(least, sites_for_load(instance)))
+    best = _CoverIncumbent(instance, control, max(least, sites_for_load(instance)))
     with contextlib.suppress(TimeUp):
         for table, complete in _stages(problem, instance, control, relaxed):
             swaps = swaps_for(table) // (1 if complete else 8)
-            current = assigned(table, table.columns_of(record.sites))
-            for k, plan in enumerate(smaller_covers(current, swaps, control)):
-                record.offer(table, plan)
-                record.check()
-                if not k and complete and swaps and problem.times > 1:
-                    record.raise_by(sites_for_backup(table, control))
-        # Only a plan that beats the record by more than the gap is of interest.
-        most = math.ceil(min(record.value * (1 - control.gap), len(table.site) + 1)) - 1
-        found = Found(None, math.inf)
-        if most >= record.bound:
-            found = solve_program(table, Count(int(record.bound), most), control)
-        record.offer(table, found.plan)
-        if found.bound == math.inf and record.outcome is None:
+            current = assigned(table, table.columns_of(best.sites.vertex))
+            backup = complete and swaps and problem.times > 1
+            bounds = sites_for_backup(table, control) if backup else ()
+            if not best.improve(table, smaller_covers(current, swaps, control), bounds):
+                return best.outcome()
+        # Only a plan that beats the best by more than the gap is of interest.
+        most = math.ceil(min(best.value * (1 - control.gap), len(table.site) + 1)) - 1
+        found = TableOutcome(None, math.inf)
+        if most >= best.bound:
+            found = solve_program(table, Count(int(best.bound), most), control)
+        best.offer_plan(table, found.plan)
+        if found.bound == math.inf and not best.has_plan:
             raise InfeasibleError(cannot_pack(instance, instance.free_sites))
-        record.limit(min(found.bound, most + 1))
-    return record.result()
+        best.raise_bound(min(found.bound, most + 1))
+    return best.outcome()
 
 
 def solve_max_cover(
     problem: MaxCover, instance: Instance, control: Control, relaxed: Outcome
 ) -> Outcome:
     p, start = problem.p, in_order(instance, relaxed.sites.vertex)
-    record = _Record(instance, control, -min(relaxed.bound, weight_that_fits(instance, p)))
+    best = _CoverIncumbent(instance, control, -min(relaxed.bound, weight_that_fits(instance, p)))
     if not instance.weight.any():
         return Outcome(NO_SITES, 0.0)
     table = _at_radius(problem, instance, start, Control())  # there is a plan, whatever the time
-    record.offer(table, assigned(table, np.arange(len(start))).plan())
+    best.offer_plan(table, assigned(table, np.arange(len(start))).plan())
     with contextlib.suppress(TimeUp):
-        record.check()
+        if not best.is_open():
+            return best.outcome()
         for stage, (table, complete) in enumerate(_stages(problem, instance, control, relaxed)):
             rounds = min(swaps_for(table), 10 * p + 20 if complete else 2 * p)
             # Sites that cover once are a poor start for covering twice.
-            kept = record.sites if stage or problem.times == 1 else NO_SITES.vertex
-            current = assigned(table, table.columns_of(kept))
-            for k, plan in enumerate(better_plans(current, p, rounds, control)):
-                record.offer(table, plan)
-                record.check()
-                if not k and complete and rounds and problem.times > 1:
-                    record.raise_by(-x for x in weight_with_backup(table, p, control))
+            kept = best.sites if stage or problem.times == 1 else NO_SITES
+            current = assigned(table, table.columns_of(kept.vertex))
+            backup = complete and rounds and problem.times > 1
+            bounds = (-x for x in weight_with_backup(table, p, control)) if backup else ()
+            if not best.improve(table, better_plans(current, p, rounds, control), bounds):
+                return best.outcome()
         found = solve_program(table, Count(0, p), control)
-        record.offer(table, found.plan)
-        record.limit(found.bound)
-    return record.result()
+        best.offer_plan(table, found.plan)
+        best.raise_bound(found.bound)
+    return best.outcome()
 
 
 def swaps_for(table: CoverTable) -> int:
@@ -189,37 +181,33 @@ def solve_center(
     rows, old = int(np.count_nonzero(instance.weight)), instance.existing.size
     sites = np.flatnonzero(instance.candidate) if problem.p else np.empty(0, np.int64)
     with contextlib.suppress(TimeUp):
-        search.start()
+        search.by_overflow()
         if rows * len(sites) > FEW_ENTRIES:
             search.by_swaps()
         if rows * (len(sites) + old) <= MOST_ENTRIES:
             search.by_models(in_order(instance, sites))
-    if search.outcome is None:
-        raise no_plan(search.bound)
-    return search.outcome._replace(bound=float(search.bound))
+    return search.outcome()
 
 
-class _CenterSearch:
+class _CenterSearch(Incumbent):
     def __init__(self, instance: Instance, p: int, relaxed: Outcome, control: Control) -> None:
-        self.instance, self.p, self.control = instance, p, control
-        self.sites, self.bound, self.value = relaxed.sites, relaxed.bound, math.inf
-        self.outcome: Outcome | None = None
+        super().__init__(control, relaxed.bound)
+        self.instance, self.p, self._start = instance, p, relaxed.sites
 
-    def start(self) -> None:
-        if (flows := by_overflow(self.instance, self.sites, self.control)) is not None:
-            self._keep(Outcome(self.sites, 0.0, flows))
+    def by_overflow(self) -> None:
+        if (flows := by_overflow(self.instance, self._start, self.control)) is not None:
+            self._offer_flows(self._start, flows)
 
     def by_swaps(self) -> None:
-        sites = sampled(self.instance, self.sites.vertex, max(SAMPLED_SITES, 8 * self.p))
-        if self.outcome is None and not self._swapped(sites, math.inf, 1.0):
+        sites = sampled(self.instance, self._start.vertex, max(SAMPLED_SITES, 8 * self.p))
+        if not self.has_plan and not self._swapped(sites, math.inf, 1.0):
             return
         for effort, width in EFFORTS:
             low = max(self.bound, self.value / 64)
             while self.value > low * (1 + width):
                 radius = math.sqrt(low) * math.sqrt(self.value)
-                radius = (
-                    radius if effort == EFFORTS[0][0] else max(radius, self.value / (1 + 4 * width))
-                )
+                if effort > EFFORTS[0][0]:
+                    radius = max(radius, self.value / (1 + 4 * width))
                 if not self._swapped(sites, radius, effort):
                     low = radius
 
@@ -230,26 +218,27 @@ class _CenterSearch:
         least = self.bound * (1 - PATH_ROUNDING)
         radii = np.unique(cost[(cost >= least) & (cost < self.value * (1 - PATH_ROUNDING))])
         low, high = 0, len(radii)
-        self.bound = max(self.bound, radii[0] if high else self.value)
+        self.raise_bound(radii[0] if high else self.value)
         while low < high:
-            middle = high - 1 if self.outcome is None else (low + high) // 2
+            middle = (low + high) // 2 if self.has_plan else high - 1
             table = cover_table(instance, sites, ranges_of(cost <= radii[middle]))
-            plan, bound = solve_program(table, Count(0, self.p), self.control, any_plan=True)
+            plan, bound, *_ = solve_program(table, Count(0, self.p), self.control, any_plan=True)
             if plan is not None:
                 worst = float(cost[plan.flows.demand, plan.flows.facility].max())
-                self.outcome, self.value = table.outcome(instance, plan), worst
+                chosen, flows = table.renumbered(plan)
+                self.offer(chosen, worst, flows)
                 high = int(np.searchsorted(radii, worst))
             elif bound == math.inf:
                 low = middle + 1
-                if low == len(radii) and self.outcome is None:
+                if low == len(radii) and not self.has_plan:
                     raise InfeasibleError(cannot_pack(instance, self.p))
-                self.bound = max(self.bound, radii[low] if low < len(radii) else self.value)
-            elif self.outcome is None:
+                self.raise_bound(radii[low] if low < len(radii) else self.value)
+            elif not self.has_plan:
                 return
             else:  # undecided, but a smaller radius makes a smaller model
                 high = middle
-            self.control.report(self.value, self.bound)
-            self.control.check()
+            if not self.is_open():
+                return
 
     def _swapped(self, sites: Ints, radius: float, effort: float) -> bool:
         instance, control = self.instance, self.control
@@ -257,21 +246,18 @@ class _CenterSearch:
         table = cover_table(instance, sites, matrix)
         if not matrix.row_sums(np.ones(matrix.columns)).all():
             return False
-        start = table.columns_of(sites[:0] if self.outcome is None else self.sites.vertex)
+        start = table.columns_of(self.sites.vertex)
         current = assigned(table, start)
         grow(current, self.p, control)
         swaps = min(swaps_for(table), 20 * self.p + 100)
         if not serve_all(current, max(int(effort * swaps), min(swaps, self.p)), control):
             return False
         if fits := table.holds(plan := current.plan()):
-            self._keep(table.outcome(instance, plan))
+            self._offer_flows(*table.renumbered(plan))
         return fits
 
-    def _keep(self, outcome: Outcome) -> None:
-        """Make this the best plan, and measure it."""
-        instance, sites, flows = self.instance, outcome.sites, outcome.flows
-        assert flows is not None
-        distance = instance.travelled(sites, flows, instance.serve(sites))
-        self.outcome, self.sites = outcome, sites
-        self.value = float((instance.weight[flows.demand] * distance).max(initial=0.0))
-        self.control.report(self.value, self.bound)
+    def _offer_flows(self, sites: Sites, flows: Flows) -> None:
+        distance = self.instance.travelled(sites, flows, self.instance.serve(sites))
+        worst = (self.instance.weight[flows.demand] * distance).max(initial=0.0)
+        self.offer(sites, float(worst), flows)
+        self.report()

@@ -6,10 +6,12 @@ from spanloc.methods.capacitated.annealing import Annealing, first_fit
 from spanloc.methods.capacitated.ascent import Shares
 from spanloc.methods.capacitated.table import Layout, TablePlan, blocks
 from spanloc.methods.capacitated.transportation import Routed, Transportation
+from spanloc.methods.search import Incumbent
 from spanloc.model.capacities import Flows
+from spanloc.model.distances import Sites
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
-from spanloc.runtime.tolerances import COUNT_MARGIN, FIT, PROOF, SAFE_PRICE
+from spanloc.runtime.tolerances import FIT, PROOF, SAFE_PRICE
 
 REPLACEMENTS = 4  # tried for each site
 SWEEPS, LONG_SWEEPS = 40, 400
@@ -19,15 +21,17 @@ MOST_REMEMBERED = 100_000
 _GOLDEN = 0.618034  # its multiples spread evenly between 0 and 1
 
 
-class TableIncumbent:
-    def __init__(self, layout: Layout, control: Control) -> None:
-        self._layout, self._gap = layout, control.gap
+class TableIncumbent(Incumbent):
+    """Its sites are the layout's."""
+
+    def __init__(self, layout: Layout, control: Control, bound: float) -> None:
+        super().__init__(control, bound, layout.step, gap=control.gap)
+        self._layout = layout
         self._transportation = Transportation(layout, control)
         self._annealing = Annealing(layout, control)
         self._existing = np.arange(layout.candidates, len(layout.cost))
         self._finished: set[int] = set()
         self._best_split, self._samples, self._scored = np.inf, 0, 0
-        self.flows: Flows | None = None
         self.value = 2 * _worst_cost(layout) or 1.0
         """Until there is a plan, more than any could cost."""
         self.most_work = 0.0
@@ -37,27 +41,15 @@ class TableIncumbent:
     def work(self) -> int:
         return self._transportation.work + self._annealing.work + self._scored
 
-    @property
-    def proof(self) -> float:
-        """A bound from here up proves the plan optimal."""
-        return self.value - max(PROOF * self.value, self._layout.step * (1 - COUNT_MARGIN))
-
-    @property
-    def cutoff(self) -> float:
-        """A bound from here up is as good as was asked for."""
-        gap = 0.0 if self.flows is None else self._gap * (1 - COUNT_MARGIN)
-        return min(self.proof, self.value * (1 - gap))
-
     def plan(self) -> TablePlan | None:
         if self.flows is None:
             return None
-        column, used = self._layout.column, np.unique(self.flows.facility)
-        order = np.argsort(self.flows.demand, kind="stable")
+        column, order = self._layout.column, np.argsort(self.flows.demand, kind="stable")
         demand, site, share = self.flows
-        new = np.sort(column[used[used < self._layout.candidates]])
+        new = np.sort(column[self.sites.vertex])
         return TablePlan(new, Flows(demand[order], column[site[order]], share[order]))
 
-    def offer(self, flows: Flows) -> float:
+    def offer_flows(self, flows: Flows) -> float:
         """Keep these flows if they are a better plan. Returns their cost, or inf if no plan."""
         layout, sites = self._layout, len(self._layout.cost)
         used = np.bincount(flows.facility, minlength=sites) > 0
@@ -67,11 +59,11 @@ class TableIncumbent:
         travel = (flows.share * layout.cost[flows.facility, flows.demand]).sum()
         value = float(travel + layout.opening_cost[used].sum())
         if value < self.value:
-            self.value, self.flows = value, flows
+            self.offer(Sites.on(np.flatnonzero(used[: layout.candidates])), value, flows)
         return value
 
     def offer_whole(self, home: Ints | None) -> float:
-        return np.inf if home is None else self.offer(Flows.whole(np.arange(len(home)), home))
+        return np.inf if home is None else self.offer_flows(Flows.whole(np.arange(len(home)), home))
 
     def pack_largest(self) -> None:
         """A first plan, of the largest sites spread over the regions, the heaviest loads first."""
@@ -131,7 +123,7 @@ class TableIncumbent:
             self._offer_split(routed)
 
     def _offer_split(self, routed: Routed) -> float:
-        return self.offer(routed.flows._replace(facility=routed.sites[routed.flows.facility]))
+        return self.offer_flows(routed.flows._replace(facility=routed.sites[routed.flows.facility]))
 
     def _recenter(self, routed: Routed) -> Routed:
         """Move every site at once to the best that holds its load, for as long as that helps."""
@@ -189,7 +181,7 @@ class TableIncumbent:
             home = np.where(shares.max(0) > 0, shares.argmax(0), home)
         excess = self.value - routed.value
         value = self.offer_whole(self._annealing.assign(routed, home, SWEEPS))
-        if value - routed.value < PROMISING * excess or self.flows is None:
+        if value - routed.value < PROMISING * excess or not self.has_plan:
             self.offer_whole(self._annealing.assign(routed, home, LONG_SWEEPS))
 
 

@@ -12,18 +12,19 @@ from spanloc.errors import InfeasibleError
 from spanloc.methods.capacitated.branching import search
 from spanloc.methods.capacitated.table import (
     MOST_ENTRIES,
-    CapacitatedTable,
+    TableOutcome,
     TablePlan,
-    outcome_of,
+    renumbered,
     table_of,
 )
 from spanloc.methods.capacitated.transportation import by_overflow
+from spanloc.methods.search import Incumbent
 from spanloc.model.capacities import Flows
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.plans import fill
 from spanloc.model.problems import Count, Problem
-from spanloc.model.shortfalls import cannot_pack, no_plan
+from spanloc.model.shortfalls import cannot_pack
 from spanloc.runtime.arrays import Ints
 from spanloc.runtime.control import Control, TimeUp
 
@@ -41,50 +42,44 @@ def solve(
     most_nodes: float = np.inf,
 ) -> Outcome:
     """`relaxed` is a plan and a bound for the problem without capacities."""
-    count, best = problem.count(instance), _Best(instance, relaxed.bound)
+    count, best = problem.count(instance), Incumbent(control, relaxed.bound)
     candidates = np.flatnonzero(instance.candidate)
     most_sites = MOST_ENTRIES // int(np.count_nonzero(instance.weight)) - instance.existing.size
     with contextlib.suppress(TimeUp):
         if len(candidates) > min(FEW_SITES, most_sites):
-            _try_shortlists(
-                best,
-                _with_enough_capacity(instance, relaxed.sites, count),
-                count,
-                most_sites,
-                control,
-            )
+            start = _with_enough_capacity(instance, relaxed.sites, count)
+            _try_shortlists(best, instance, start, count, most_sites)
         if len(candidates) <= most_sites:
-            table = table_of(instance, candidates, count, control)
-            found = search(table, control, best.in_table(candidates), best.bound, most_nodes)
+            found = _search_among(best, instance, candidates, count, most_nodes, whole=True)
             if found.bound == np.inf and found.plan is None:
                 raise InfeasibleError(cannot_pack(instance, count.most))
-            best.bound = max(best.bound, found.bound)
-            best.offer(table, candidates, found.plan)
-    if best.outcome is None:
-        raise no_plan(best.bound)
-    return best.outcome._replace(bound=best.bound)
+            best.raise_bound(found.bound)
+            best.root_bound = found.root_bound
+    return best.outcome()
 
 
-class _Best:
-    def __init__(self, instance: Instance, bound: float) -> None:
-        self.instance, self.bound, self.value = instance, bound, np.inf
-        self.outcome: Outcome | None = None
+def _search_among(
+    best: Incumbent, instance: Instance, sites: Ints, count: Count, most_nodes: float, whole: bool
+) -> TableOutcome:
+    """Search the table of these sites, which are sorted and include those of the best plan.
 
-    def offer(self, table: CapacitatedTable, sites: Ints, plan: TablePlan | None) -> None:
-        if plan is not None:
-            rows, columns, share = plan.flows
-            value = share @ table.cost[rows, columns] + table.opening_cost[plan.columns].sum()
-            if value < self.value:
-                self.value, self.outcome = value, outcome_of(self.instance, sites, plan)
-
-    def in_table(self, sites: Ints) -> TablePlan | None:
-        """The plan in the table of these sites, which are sorted and include its own."""
-        if self.outcome is None or self.outcome.flows is None:
-            return None
-        columns, flows = np.searchsorted(sites, self.outcome.sites.vertex), self.outcome.flows
-        column = np.r_[columns, len(sites) + np.arange(self.instance.existing.size)]
-        row = (self.instance.weight > 0).cumsum() - 1
-        return TablePlan(columns, Flows(row[flows.demand], column[flows.facility], flows.share))
+    Unless they are the `whole` of the candidates, its bound is not the problem's.
+    """
+    table, start = table_of(instance, sites, count, best.control), None
+    demands, old = np.flatnonzero(instance.weight), instance.existing.size
+    if best.flows is not None:
+        columns, (demand, facility, share) = np.searchsorted(sites, best.sites.vertex), best.flows
+        column = np.r_[columns, len(sites) + np.arange(old)]
+        start = TablePlan(columns, Flows(demands.searchsorted(demand), column[facility], share))
+    control, bound = (best.control, best.bound) if whole else (best.control.without_gap(), 0.0)
+    found = search(table, control, start, bound, most_nodes)
+    best.nodes += found.nodes
+    if (plan := found.plan) is not None:
+        row, column, share = plan.flows
+        value = share @ table.cost[row, column] + table.opening_cost[plan.columns].sum()
+        chosen, flows = renumbered(plan, sites, old, demands)
+        best.offer(chosen, value, flows)
+    return found
 
 
 def _with_enough_capacity(instance: Instance, sites: Sites, count: Count) -> Sites:
@@ -100,21 +95,17 @@ def _with_enough_capacity(instance: Instance, sites: Sites, count: Count) -> Sit
 
 
 def _try_shortlists(
-    best: _Best, start: Sites, count: Count, most_sites: int, control: Control
+    best: Incumbent, instance: Instance, start: Sites, count: Count, most_sites: int
 ) -> None:
-    instance, rng = best.instance, np.random.default_rng(0)
-    if (flows := by_overflow(instance, start, control)) is not None:
-        best.outcome = Outcome(start, 0.0, flows)
-    size = min(LISTED_PER_SITE * start.size + 50, most_sites)
+    if (flows := by_overflow(instance, start, best.control)) is not None:
+        best.offer(start, np.inf, flows)  # the first table measures it
+    size, rng = min(LISTED_PER_SITE * start.size + 50, most_sites), np.random.default_rng(0)
     for _ in range(SHORTLISTS if size >= start.size else 0):
-        before, around = best.value, start if best.outcome is None else best.outcome.sites
-        sites = _shortlist(instance, around, size, rng)
-        table = table_of(instance, sites, count._replace(most=min(count.most, len(sites))), control)
-        # A shortlist's bound says nothing of the whole, so it may not end the search.
-        found = search(table, control.without_gap(), best.in_table(sites), 0.0, SHORTLIST_NODES)
-        best.offer(table, sites, found.plan)
-        control.report(best.value, best.bound)
-        if not best.value < before * (1 - WORTH_ANOTHER):
+        before = best.value
+        sites = _shortlist(instance, best.sites if best.has_plan else start, size, rng)
+        allowed = count._replace(most=min(count.most, len(sites)))
+        _search_among(best, instance, sites, allowed, SHORTLIST_NODES, whole=False)
+        if not (best.has_gap() and best.value < before * (1 - WORTH_ANOTHER)):
             return
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from spanloc.distances.graphs import common_divisor
 from spanloc.model.capacities import Flows
 from spanloc.model.distances import Sites
-from spanloc.model.instance import Instance, Outcome
+from spanloc.model.instance import Instance
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
@@ -46,9 +46,11 @@ class TablePlan(NamedTuple):
 
 
 class TableOutcome(NamedTuple):
-    plan: TablePlan | None
-    bound: float
-    """No plan costs less. It is inf if there is proved to be none."""
+    plan: TablePlan | None = None
+    bound: float = -math.inf
+    """No plan has a lower value. It is inf if there is proved to be none."""
+    root_bound: float | None = None
+    nodes: int = 0
 
 
 def table_of(instance: Instance, sites: Ints, count: Count, control: Control) -> CapacitatedTable:
@@ -82,15 +84,12 @@ def distances_from(instance: Instance, sites: Ints, control: Control) -> Floats:
     return table
 
 
-def outcome_of(instance: Instance, sites: Ints, plan: TablePlan) -> Outcome:
-    """A plan for the table of these sites, in the instance's numbers, with no bound yet."""
-    size, old, flows = len(plan.columns), instance.existing.size, plan.flows
-    position = np.r_[np.full(len(sites), -1), size + np.arange(old)]
+def renumbered(plan: TablePlan, sites: Ints, existing: int, demands: Ints) -> tuple[Sites, Flows]:
+    """In the instance's numbers: a plan for these candidates, existing sites and demands."""
+    size, (row, column, share) = len(plan.columns), plan.flows
+    position = np.r_[np.full(len(sites), -1), size + np.arange(existing)]
     position[plan.columns] = np.arange(size)
-    flows = Flows(
-        np.flatnonzero(instance.weight)[flows.demand], position[flows.facility], flows.share
-    )
-    return Outcome(Sites.on(sites[plan.columns]), 0.0, flows)
+    return Sites.on(sites[plan.columns]), Flows(demands[row], position[column], share)
 
 
 # A table as the search wants it: a row for each site, and the sites in the order of regions.

@@ -14,6 +14,7 @@ from spanloc.methods.covering.active import ActiveDemands, first_plan
 from spanloc.methods.covering.set_cover import Decision
 from spanloc.methods.covering.whole_cover import WholeCover
 from spanloc.methods.method import Method, slowed_by_sites
+from spanloc.methods.search import Incumbent
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.plans import cover_the_rest, reach_every_piece, worst_of_each
@@ -139,46 +140,45 @@ def cover(problem: Cover, instance: Instance, control: Control) -> Outcome:
     search = _CoverSearch(instance, problem.widened_radius, control)
     with contextlib.suppress(TimeUp):
         search.run()
-    return Outcome(search.sites, search.bound)
+    return search.outcome()
 
 
-class _CoverSearch:
-    """Throughout, `sites` are a cover, and none has fewer than `bound`."""
+class _CoverSearch(Incumbent):
+    """It always has a cover, whose value is its number of sites."""
 
     def __init__(self, instance: Instance, radius: float, control: Control) -> None:
-        self._instance, self._radius, self._control = instance, radius, control
+        self._instance, self._radius = instance, radius
         needed = instance.costs(instance.to_existing).max() > radius * (1 + ROUNDING)
-        self.bound = max(len(instance.unserved_pieces), int(needed))
-        self.sites = self._cover_like(reach_every_piece(instance, NO_SITES))
+        super().__init__(control, max(len(instance.unserved_pieces), int(needed)), step=1)
+        self._offer_cover(self._cover_like(reach_every_piece(instance, NO_SITES)))
         if not control.expired():
             self._try_from(self.sites)
 
     def run(self) -> None:
-        if not self._is_open():
+        if not self.is_open():
             return
         active = None
         with contextlib.suppress(MemoryLimit):
-            active = ActiveDemands(self._instance, self.sites, self._radius, self._control)
-            self._refute(active, _most_work(self._instance, active, self._control))
-        if self._is_open() and not self._instance.absolute:
+            active = ActiveDemands(self._instance, self.sites, self._radius, self.control)
+            self._refute(active, _most_work(self._instance, active, self.control))
+        if self.is_open() and not self._instance.absolute:
             with contextlib.suppress(MemoryLimit):
-                self._narrow(WholeCover(self._instance, self._radius, self._control))
+                self._narrow(WholeCover(self._instance, self._radius, self.control))
         if active:
             self._refute(active, math.inf)
 
     @property
     def _enough(self) -> int:
-        return int(self.bound / (1 - self._control.gap))
+        return int(self.bound / (1 - self.control.gap))
 
-    def _is_open(self) -> bool:
-        """Whether there is still a gap. Raises TimeUp if there is, but it may not be worked on."""
-        if self.bound < self.sites.size:
-            self._control.report(self.sites.size, self.bound)
-            self._control.check()
-        return self._enough < self.sites.size
+    def is_open(self) -> bool:
+        return super().is_open() and self._enough < self.value
+
+    def _offer_cover(self, sites: Sites) -> None:
+        self.offer(sites, sites.size)
 
     def _refute(self, active: ActiveDemands, most_work: float) -> None:
-        while self._is_open():
+        while self.is_open():
             p = self._enough
             try:
                 decision = active.decide(p, self._radius, True, most_work)
@@ -186,22 +186,22 @@ class _CoverSearch:
                 self._try_from(active.latest)
                 raise
             if decision.sites is not None:
-                self.sites = center_on_edges(self._instance, decision.sites)
+                self._offer_cover(center_on_edges(self._instance, decision.sites))
                 return
-            self.bound = max(self.bound, decision.least)
+            self.raise_bound(decision.least)
             self._try_from(active.latest)
             if not decision.settles(p):
                 return
 
     def _narrow(self, whole: WholeCover) -> None:
         for least in whole.bounds():
-            self.bound = max(self.bound, least)
-            if not self._is_open():
+            self.raise_bound(least)
+            if not self.is_open():
                 return
         try:
             for sites in whole.covers(self._enough, self.sites.size - 1):
-                self.sites = min(self.sites, sites, key=lambda plan: plan.size)
-                if not self._is_open():
+                self._offer_cover(sites)
+                if not self.is_open():
                     return
         except TimeUp:
             if whole.latest.size < self.sites.size:
@@ -212,8 +212,8 @@ class _CoverSearch:
         """Keep the covers that follow, one from another, while they get smaller."""
         while (start := self._cover_like(start)).size < self.sites.size:
             slight = start.size > self.sites.size * (1 - SLIGHT) and not self._instance.absolute
-            self.sites = start
-            if slight or self._control.expired():
+            self._offer_cover(start)
+            if slight or self.control.expired():
                 break
 
     def _cover_like(self, sites: Sites) -> Sites:

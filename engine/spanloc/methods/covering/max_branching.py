@@ -4,8 +4,7 @@ A region has no site, or at least one. Neighbouring columns are nearly equal, so
 of them would hardly move the bound.
 """
 
-import heapq
-import itertools
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,12 +19,9 @@ from spanloc.methods.covering.max_relaxation import (
 )
 from spanloc.methods.covering.ranges import largest
 from spanloc.methods.mip import Model
+from spanloc.methods.search import BranchAndBound, region_scores
 from spanloc.runtime.arrays import Flags, Floats, Ints
-from spanloc.runtime.control import MemoryLimit
 from spanloc.runtime.tolerances import MIP_FEASIBILITY, MIP_PLAN_VALUE, USER
-
-MOST_BYTES = 400_000_000
-"""In the open nodes."""
 
 ROUNDS = 12
 """The most that one node gets."""
@@ -44,37 +40,27 @@ class _PackedNode(NamedTuple):
     """Of each row's weight, in its u."""
     of_regions: Floats
 
-    @property
-    def room(self) -> int:
-        return sum(array.nbytes + 128 for array in self)
 
+class MaxCoverTree(BranchAndBound[_PackedNode]):
+    def __init__(self, choices: Choices, root: MaxCoverNode, best: MaxCoverIncumbent) -> None:
+        self._choices, self._best = choices, best
+        self.latest: MaxCoverRelaxation | None = None
+        """That of the last node that was split."""
+        super().__init__(best, self._packed(root), -root.bound)
 
-class MaxCoverTree:
-    def __init__(self, choices: Choices, root: MaxCoverNode, record: MaxCoverIncumbent) -> None:
-        self._choices, self._record = choices, record
-        self._heap: list[tuple[float, int, _PackedNode]] = []
-        self._serial, self._bytes = itertools.count(), 0
-        self._push(root)
-
-    def explore(self, nodes: int) -> MaxCoverRelaxation | None:
-        """Work on so many nodes. Returns the last that stayed open, if any."""
-        record, last = self._record, None
-        for _ in range(nodes):
-            if not record.is_open():
-                break
-            if self._bytes > MOST_BYTES:
-                raise MemoryLimit
-            relaxation = MaxCoverRelaxation(self._choices, self._pop(), record)
-            self._tighten(relaxation)
-            if relaxation.is_open:
-                self._split(last := relaxation)
-            record.limit(-self._heap[0][0] if self._heap else -np.inf)
-        return last
+    def visit(self, node: _PackedNode) -> Iterable[_PackedNode]:
+        relaxation = MaxCoverRelaxation(self._choices, self._unpacked(node), self._best)
+        self._tighten(relaxation)
+        self.bound = -relaxation.node.bound
+        if not relaxation.is_open:
+            return []
+        self.latest = relaxation
+        return map(self._packed, self._children(relaxation))
 
     def _tighten(self, relaxation: MaxCoverRelaxation) -> None:
         """Go on until it is clear that the linear program cannot close the node."""
         for done in range(ROUNDS):
-            lead = relaxation.reached - self._record.needed
+            lead = relaxation.reached - self._best.needed
             settled = done >= 3 and abs(relaxation.latest - relaxation.reached) < 0.15 * lead
             if settled or not relaxation.is_open:
                 break
@@ -83,9 +69,9 @@ class MaxCoverTree:
             plan = relaxation.rounded()
             used = np.union1d(plan, np.flatnonzero(relaxation.node.x))
             few = self._choices.take(used)
-            self._record.offer(few, swapped(few, used.searchsorted(plan), self._record.control))
+            self._best.offer_plan(few, swapped(few, used.searchsorted(plan), self._best.control))
 
-    def _split(self, relaxation: MaxCoverRelaxation) -> None:
+    def _children(self, relaxation: MaxCoverRelaxation) -> list[MaxCoverNode]:
         """Both children have fewer plans in them, so the search ends."""
         node = relaxation.node
         center, region = _region(relaxation)
@@ -95,12 +81,11 @@ class MaxCoverTree:
             inside = replace(node, fixed=np.r_[node.fixed, center])
         else:
             inside = replace(node, regions=np.r_[node.regions, [region]], u=np.r_[node.u, 0.0])
-        self._push(replace(node, alive=node.alive & ~region))
-        self._push(inside)
+        return [replace(node, alive=node.alive & ~region), inside]
 
-    def _push(self, node: MaxCoverNode) -> None:
+    def _packed(self, node: MaxCoverNode) -> _PackedNode:
         weight, used = self._choices.weight, np.flatnonzero(node.x)
-        stored = _PackedNode(
+        return _PackedNode(
             fixed=node.fixed,
             flags=np.packbits(np.r_[[node.alive], node.regions], axis=1),
             used=used,
@@ -108,17 +93,13 @@ class MaxCoverTree:
             share=(node.u[: len(weight)] / weight).astype(np.float32),
             of_regions=node.u[len(weight) :].copy(),
         )
-        self._bytes += stored.room
-        heapq.heappush(self._heap, (-node.bound, -next(self._serial), stored))
 
-    def _pop(self) -> MaxCoverNode:
-        negated, _, stored = heapq.heappop(self._heap)
-        self._bytes -= stored.room
+    def _unpacked(self, stored: _PackedNode) -> MaxCoverNode:
         x = np.zeros(len(self._choices.site))
         x[stored.used] = stored.x
         flags = np.unpackbits(stored.flags, axis=1, count=len(x)).view(np.bool_)
         u = np.r_[stored.share * self._choices.weight, stored.of_regions]
-        return MaxCoverNode(-negated, stored.fixed, flags[0], flags[1:], x, u)
+        return MaxCoverNode(-self.bound, stored.fixed, flags[0], flags[1:], x, u)
 
 
 def _region(relaxation: MaxCoverRelaxation) -> tuple[int, Flags]:
@@ -130,7 +111,7 @@ def _region(relaxation: MaxCoverRelaxation) -> tuple[int, Flags]:
     matrix, used = relaxation.choices.matrix, np.flatnonzero(node.x if node.x.any() else node.alive)
     few, x = matrix.take(used), node.x[used]
     centers = largest(np.minimum(x, 1 - x) * size[used], _CENTERS)
-    best = -1.0, int(used[centers[0]]), 0.0
+    top = -1.0, int(used[centers[0]]), 0.0
     for j in centers:
         shared = few.column_sums(weight * few.counts(np.array([j])))
         unlike = 1 - 2 * shared / (size[used] + size[used[j]])
@@ -138,9 +119,9 @@ def _region(relaxation: MaxCoverRelaxation) -> tuple[int, Flags]:
         unlike, held = unlike[order], x[order].cumsum()
         if end := min(int(held.searchsorted(0.9)), len(used) - 1):
             border, far = (unlike[:end] + unlike[1 : end + 1]) / 2, unlike[end] + 1e-9
-            score = np.minimum(held, 1 - held)[:end] * (far - border) * (border / far + 0.1)
-            best = max(best, (score.max(), int(used[j]), border[score.argmax()]))
-    _, center, width = best
+            score = region_scores(held[:end], border, far)
+            top = max(top, (score.max(), int(used[j]), border[score.argmax()]))
+    _, center, width = top
     shared = matrix.column_sums(weight * matrix.counts(np.array([center])))
     return center, node.alive & (1 - 2 * shared / (size + size[center]) <= width)
 
@@ -156,32 +137,32 @@ def suits_simplex(choices: Choices, p: int) -> bool:
     return p >= MANY_SITES and choices.entries <= min(3 * p**2, SIMPLEX_ENTRIES)
 
 
-def start_by_simplex(root: MaxCoverRelaxation, record: MaxCoverIncumbent) -> None:
+def start_by_simplex(root: MaxCoverRelaxation, best: MaxCoverIncumbent) -> None:
     """Move a new root to the linear program's solution. No bound rests on its being right."""
-    choices, unit = root.choices, record.value / MIP_PLAN_VALUE
-    answer = _model(choices, unit, record.p, integer=False).solve(record.control)
+    choices, unit = root.choices, best.covered / MIP_PLAN_VALUE
+    answer = _model(choices, unit, best.p, integer=False).solve(best.control)
     if answer.x is not None and answer.row_duals is not None:
         root.node.x = answer.x[: len(choices.site)].clip(0, 1)
         root.node.u = (answer.row_duals[:-1] * unit).clip(0, choices.weight)
-        record.offer(choices, swapped(choices, root.rounded(), record.control))
+        best.offer_plan(choices, swapped(choices, root.rounded(), best.control))
         root.price(root.node.u.copy())
 
 
-def solve_program(choices: Choices, record: MaxCoverIncumbent) -> None:
-    """The choices must hold a best plan, if any is better than the record's."""
-    unit, control = record.value / MIP_PLAN_VALUE, record.control
-    answer = _model(choices, unit, record.p, integer=True).solve(
+def solve_program(choices: Choices, best: MaxCoverIncumbent) -> None:
+    """The choices must hold a best plan, if any is better than the best so far."""
+    unit, control = best.covered / MIP_PLAN_VALUE, best.control
+    answer = _model(choices, unit, best.p, integer=True).solve(
         control, mip_feasibility_tolerance=MIP_FEASIBILITY, mip_rel_gap=control.gap
     )
     plan = np.empty(0, np.int64)
     if answer.x is not None:
-        plan = np.flatnonzero(answer.x[: len(choices.site)] > 0.5)[: record.p]
-        record.offer(choices, plan)
+        plan = np.flatnonzero(answer.x[: len(choices.site)] > 0.5)[: best.p]
+        best.offer_plan(choices, plan)
     # A bound below a plan that the model holds is no bound.
-    held = max(choices.value(plan), choices.value(greedy(choices, record.p, control)))
+    held = max(choices.value(plan), choices.value(greedy(choices, best.p, control)))
     claimed = -answer.dual_bound * unit
     if answer.status in ("kOptimal", "kTimeLimit", "kInterrupt") and claimed >= held * (1 - USER):
-        record.limit(claimed * (1 + USER / 2) if record.unit else claimed)
+        best.limit(claimed * (1 + USER / 2) if best.step else claimed)
 
 
 def _model(choices: Choices, unit: float, p: int, integer: bool) -> Model:

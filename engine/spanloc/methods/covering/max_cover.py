@@ -51,13 +51,13 @@ _MOST_ANNEALING_STEPS = 500_000_000
 
 def max_cover(problem: MaxCover, instance: Instance, control: Control) -> Outcome:
     search = _MaxCoverSearch(instance, problem.p, problem.service_limit, control)
-    record = search.record
+    best = search.best
     with contextlib.suppress(TimeUp):
-        if record.bound > 0:
+        if best.has_gap():
             search.run()
-    if record.bound > 0 and len(record.sites) < problem.p and record.value < record.bound:
+    if best.sites.size < problem.p and best.has_gap():
         search.offer_spread()
-    return Outcome(Sites.on(record.sites), record.bound + record.already)
+    return best.outcome()
 
 
 METHODS = (Method("bounds", MaxCover, max_cover, lambda _, instance: 1e-4 * len(instance.weight)),)
@@ -70,27 +70,27 @@ class _MaxCoverSearch:
         weight = instance.weight * wanted
         self._weight = summable(weight, weight.sum())
         already = float(instance.weight[instance.to_existing <= radius].sum())
-        self.record = MaxCoverIncumbent(self._weight, already, p, control)
+        self.best = MaxCoverIncumbent(self._weight, already, p, control)
         self._seeds = itertools.count()
 
     def run(self) -> None:
-        instance, record = self._instance, self.record
+        instance, best = self._instance, self.best
         if instance.free_sites >= max(SLOW_COLUMNS, 4 * SAMPLE * self._p):
             sample = np.zeros_like(instance.candidate)
             sample[self._spread(SAMPLE * self._p)] = True
             self._start(self._choices(replace(instance, candidate=sample)))
-        if record.is_open():
+        if best.is_open():
             choices = self._choices(instance)
             self._start(choices)
-            record.limit(np.sort(choices.size)[-self._p :].sum() * (1 + ROUNDING))
-            if record.is_open():
+            best.limit(np.sort(choices.size)[-self._p :].sum() * (1 + ROUNDING))
+            if best.is_open():
                 self._prove(choices.reduced(self._control))
 
     def offer_spread(self) -> None:
         """A plan that takes no time."""
         sites = self._spread(self._p)
         covered = self._instance.serve(Sites.on(sites)).distance <= self._radius
-        self.record.offer_sites(sites, float(self._weight[covered].sum()))
+        self.best.offer(Sites.on(sites), -float(self._weight[covered].sum()))
 
     def _spread(self, count: int) -> Ints:
         """The candidates nearest to the middles of equal shares of the weight, in spatial order."""
@@ -105,58 +105,59 @@ class _MaxCoverSearch:
         return Choices(matrix, site, self._weight[demand])
 
     def _start(self, choices: Choices) -> None:
-        self.record.offer(choices, greedy(choices, self._p, self._control))
+        self.best.offer_plan(choices, greedy(choices, self._p, self._control))
 
     def _prove(self, choices: Choices) -> None:
-        record = self.record
+        best = self.best
         root = self._root(choices)
         for _ in range(min(ANNEALINGS, 1 + choices.entries // ENTRIES_PER_ANNEALING)):
-            if record.is_open():
+            if best.is_open():
                 self._anneal(root)
                 self._advance(root)
-        if not record.is_open():
+        if not best.is_open():
             return
         choices = choices.take(np.union1d(root.node.fixed, np.flatnonzero(root.node.alive)))
         choices = choices.reduced(self._control)
-        tree = MaxCoverTree(choices, self._root(choices).node, record)
+        tree = MaxCoverTree(choices, self._root(choices).node, best)
         if choices.entries <= max_branching.MOST_ENTRIES:
             with contextlib.suppress(MemoryLimit):
                 self._branch(tree, NODES_FIRST * choices.entries / self._p**2)
-            if record.is_open():
-                solve_program(choices, record)
+            if best.is_open():
+                solve_program(choices, best)
         else:
             self._branch(tree, np.inf)
 
     def _root(self, choices: Choices) -> MaxCoverRelaxation:
-        record = self.record
-        root = MaxCoverRelaxation(choices, root_of(choices, record), record)
+        best = self.best
+        root = MaxCoverRelaxation(choices, root_of(choices, best), best)
         if root.is_open and suits_simplex(choices, self._p):
-            start_by_simplex(root, record)
-        record.limit(root.node.bound)
+            start_by_simplex(root, best)
+        best.limit(root.node.bound)
         for done in range(1, ROOT_ROUNDS + 1):
             self._advance(root)
-            enough = max(ROOT_GAP * root.reached, 0.1 * (root.reached - record.value))
+            enough = max(ROOT_GAP * root.reached, 0.1 * (root.reached - best.covered))
             close = root.node.bound - root.reached <= enough
-            if record.is_open() and (close or done.bit_count() == 1):
+            if best.is_open() and (close or done.bit_count() == 1):
                 self._improve(root, np.zeros(0))
-            if close or not record.is_open():
+            if close or not best.is_open():
                 break
         return root
 
     def _advance(self, root: MaxCoverRelaxation) -> None:
         if root.is_open:
             root.advance()
-        self.record.limit(root.node.bound)
+        self.best.limit(root.node.bound)
 
     def _branch(self, tree: MaxCoverTree, nodes: float) -> None:
-        while nodes >= 1 and self.record.is_open():
-            last = tree.explore(int(min(nodes, NODES)))
+        while nodes >= 1 and self.best.is_open():
+            tree.latest = None
+            tree.explore(int(min(nodes, NODES)))
             nodes -= NODES
-            if last is not None and self.record.is_open():
-                self._anneal(last)
+            if tree.latest is not None and self.best.is_open():
+                self._anneal(tree.latest)
 
     def _anneal(self, relaxation: MaxCoverRelaxation) -> None:
-        seed, worth = next(self._seeds), self.record.value / self._p
+        seed, worth = next(self._seeds), self.best.covered / self._p
         steps = min(SWEEPS * self._p, _MOST_ANNEALING_STEPS // (SAMPLE * self._p))
         self._improve(
             relaxation,
@@ -172,6 +173,6 @@ class _MaxCoverSearch:
         plan = swapped(
             few, annealed(few, core.searchsorted(plan), temperature, seed, control), control
         )
-        self.record.offer(few, plan)
-        if len(temperature) and self.record.is_open():
-            self.record.offer(choices, swapped(choices, core[plan], control))
+        self.best.offer_plan(few, plan)
+        if len(temperature) and self.best.is_open():
+            self.best.offer_plan(choices, swapped(choices, core[plan], control))

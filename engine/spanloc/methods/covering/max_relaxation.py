@@ -5,7 +5,6 @@ beats the sum of w - u and the p greatest column sums of u, whether or not the s
 A region that must have a site is one more row, which earns nothing and whose u has no cap.
 """
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,10 +20,12 @@ from spanloc.methods.covering.ranges import (
     sum_rows,
     summable,
 )
+from spanloc.methods.search import Incumbent
+from spanloc.model.distances import NO_SITES, Sites
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import inline, kernel
-from spanloc.runtime.tolerances import PROOF, ROUNDING
+from spanloc.runtime.tolerances import ROUNDING
 
 STEPS = 50
 """On the working columns, between two pricings of all of them."""
@@ -38,43 +39,29 @@ PACE, SLOWEST = 1.5, 0.003
 _CUTS_PER_CALL = 50_000_000
 
 
-class MaxCoverIncumbent:
-    """`value` and `bound` leave out the weight that existing sites have `already` covered."""
+class MaxCoverIncumbent(Incumbent):
+    """Its values are minus the weight covered, apart from what existing sites `already` cover."""
 
     def __init__(self, weight: Floats, already: float, p: int, control: Control) -> None:
-        self.p, self.already, self.control = p, already, control
-        self.sites = np.empty(0, np.int64)
-        self.value, self.bound = 0.0, float(weight.sum()) if p else 0.0
-        self.unit = common_divisor(weight) if 0 < self.bound < 2**50 else 0
-        """Every value is a multiple of this whole number, unless it is 0."""
+        total, self.p = float(weight.sum()) if p else 0.0, p
+        super().__init__(control, -total, common_divisor(weight) if total < 2**50 else 0, -already)
+        self.offer(NO_SITES, 0.0)
+
+    @property
+    def covered(self) -> float:
+        return -self.value
 
     @property
     def needed(self) -> float:
-        """What a plan must be worth to count as better."""
-        return self.value + max(self.unit, PROOF * (self.value + self.already), math.ulp(0.0))
+        """A better plan covers more than this."""
+        return -self.cutoff
 
-    def is_open(self) -> bool:
-        """Whether the search must go on. Raises TimeUp if it must and may not."""
-        if self.bound < self.needed:
-            return False
-        self.control.report(self.value + self.already, self.bound + self.already)
-        self.control.check()
-        return True
+    def offer_plan(self, choices: Choices, plan: Ints) -> None:
+        self.offer(Sites.on(np.unique(choices.site[plan])), -choices.value(plan))
 
-    def offer(self, choices: Choices, plan: Ints) -> None:
-        self.offer_sites(choices.site[plan], choices.value(plan))
-
-    def offer_sites(self, sites: Ints, value: float) -> None:
-        if value > self.value:
-            self.sites, self.value = np.unique(sites), value
-            self.bound = max(self.bound, value)
-
-    def limit(self, bound: float) -> None:
-        """Note a bound on all the plans that are better than the best."""
-        if bound < self.needed:
-            self.bound = self.value
-        elif bound < self.bound:
-            self.bound = bound // self.unit * self.unit if self.unit else bound
+    def limit(self, most: float) -> None:
+        """Note that no better plan covers more than this."""
+        self.raise_bound(-most)
 
 
 @dataclass
@@ -91,10 +78,11 @@ class MaxCoverNode:
     """By row, and then by region."""
 
 
-def root_of(choices: Choices, record: MaxCoverIncumbent) -> MaxCoverNode:
-    columns, x = len(choices.site), np.isin(choices.site, record.sites).astype(np.float64)
+def root_of(choices: Choices, best: MaxCoverIncumbent) -> MaxCoverNode:
+    columns, x = len(choices.site), np.isin(choices.site, best.sites.vertex).astype(np.float64)
     alive, regions = np.ones(columns, np.bool_), np.empty((0, columns), np.bool_)
-    return MaxCoverNode(record.bound, np.empty(0, np.int64), alive, regions, x, choices.weight / 2)
+    fixed = np.empty(0, np.int64)
+    return MaxCoverNode(-best.proved_bound, fixed, alive, regions, x, choices.weight / 2)
 
 
 class _WorkingSet(NamedTuple):
@@ -110,8 +98,8 @@ class _WorkingSet(NamedTuple):
 class MaxCoverRelaxation:
     """Lowers one node's bound, and rules columns in and out of it on the way."""
 
-    def __init__(self, choices: Choices, node: MaxCoverNode, record: MaxCoverIncumbent) -> None:
-        self.choices, self.node, self._record = choices, node, record
+    def __init__(self, choices: Choices, node: MaxCoverNode, best: MaxCoverIncumbent) -> None:
+        self.choices, self.node, self._best = choices, node, best
         self._total, self._rows = float(choices.weight.sum()), choices.matrix.rows
         self.latest, self.reached = np.inf, 0.0
         """The bound of the last round, and a value that the linear program about attains."""
@@ -121,7 +109,7 @@ class MaxCoverRelaxation:
 
     @property
     def is_open(self) -> bool:
-        return self.node.bound >= self._record.needed
+        return self.node.bound > self._best.needed
 
     def rounded(self) -> Ints:
         alive = np.flatnonzero(self.node.alive)
@@ -141,7 +129,7 @@ class MaxCoverRelaxation:
         scratch = np.empty(len(work)), np.empty(len(node.u) + 1)
         steps = min(max(_CUTS_PER_CALL // len(program.matrix.cuts), 1), STEPS)
         for _ in range(calls := STEPS // steps):
-            self._record.control.check()
+            self._best.control.check()
             _take_steps(program, steps, x, node.u, mean_x, mean_u, *scratch)
         node.x[work] = x
         covered = program.matrix.row_sums(mean_x / (calls * steps))[: self._rows]
@@ -155,7 +143,7 @@ class MaxCoverRelaxation:
         pace = float(
             np.clip(PACE * self.node.u[: self._rows].sum() / self.weight.sum(), SLOWEST, 1)
         )
-        pull = np.full(len(regions), REGION_STEP * self.node.bound / self._record.p)
+        pull = np.full(len(regions), REGION_STEP * self.node.bound / self._best.p)
         holders = np.maximum(matrix.row_sums(np.ones(len(work))), 1)
         return _WorkingSet(
             matrix=matrix,
@@ -179,7 +167,7 @@ class MaxCoverRelaxation:
         ranked = np.partition(self.worth[node.alive], [-p - 1, -p])
         earned = self._earned + (self.weight - u[:rows]).sum() + ranked[-p:].sum()
         self.latest = float(earned * (1 + ROUNDING) - u[rows:].sum())
-        node.bound, slack = min(node.bound, self.latest), self.latest - self._record.needed
+        node.bound, slack = min(node.bound, self.latest), self.latest - self._best.needed
         if self.is_open:
             node.alive &= ranked[-p] - self.worth <= slack
             if (essential := node.alive & (self.worth - ranked[-p - 1] > slack)).any():
@@ -190,7 +178,7 @@ class MaxCoverRelaxation:
         """A column that would add nothing goes too: some best plan has none such."""
         node, choices = self.node, self.choices
         node.fixed = np.r_[node.fixed, columns]
-        self._p, self.weight, self.size = self._record.p, choices.weight, choices.size
+        self._p, self.weight, self.size = self._best.p, choices.weight, choices.size
         if len(node.fixed):
             self._p -= len(node.fixed)
             self.weight = choices.weight * (choices.matrix.counts(node.fixed) == 0)
@@ -208,7 +196,7 @@ class MaxCoverRelaxation:
         if not self.is_open:
             return
         if self._p == 0 or np.count_nonzero(node.alive) <= self._p:
-            self._record.offer(self.choices, self.rounded())
+            self._best.offer_plan(self.choices, self.rounded())
             node.bound = -np.inf
         elif not (node.regions & node.alive).any(axis=1).all():
             node.bound = -np.inf

@@ -9,13 +9,13 @@ import numpy as np
 from spanloc.distances.graphs import common_divisor, is_undirected
 from spanloc.methods.covering.active import first_plan
 from spanloc.methods.median.strips import DemandRows
+from spanloc.methods.search import Incumbent
 from spanloc.model.distances import Service, Sites
 from spanloc.model.instance import Instance
 from spanloc.model.pieces import pieces_of
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
-from spanloc.runtime.tolerances import PROOF, USER
 from spanloc.trees.median.prices import Passes, PriceSearch, best_at_cost
 from spanloc.trees.plan_forest import plan_forest
 
@@ -47,28 +47,25 @@ class Served(NamedTuple):
     cost: Floats
 
 
-class MedianIncumbent:
-    """A plan with an allowed count of sites. Its value includes their opening costs."""
+class MedianIncumbent(Incumbent):
+    """It always has a plan, of an allowed count of sites. Values include the opening costs."""
 
     def __init__(self, instance: Instance, count: Count, control: Control) -> None:
-        self.instance, self.count, self.control = instance, count, control
-        first = first_plan(instance, count, control, drawn=True)
+        super().__init__(control, step=cost_step(instance))
+        self.instance, self.count, self.rng = instance, count, np.random.default_rng(0)
         self._cells = lru_cache(REMEMBERED_PLANS)(self._cells_of)
         self._service = lru_cache(REMEMBERED_PLANS)(self._service_of)
-        self.sites, self.value = first.vertex, self.measure(first.vertex)
         self._price: float | None = None
-        self.rng = np.random.default_rng(0)
-        self._step = cost_step(instance)
+        self.offer_plan(first_plan(instance, count, control, drawn=True).vertex)
 
     @property
-    def cutoff(self) -> float:
-        """A bound this high proves the plan. With whole numbers, a better one is a step better."""
-        return self.value - max(PROOF * self.value, self._step - USER * (self._step + self.value))
+    def plan(self) -> Ints:
+        return self.sites.vertex
 
     @property
     def cost_per_site(self) -> float:
         """The plan's cost for each of its sites, which is the scale of a site's gain."""
-        return self.value / max(len(self.sites) + self.instance.existing.size, 1)
+        return self.value / max(len(self.plan) + self.instance.existing.size, 1)
 
     def measure(self, sites: Ints) -> float:
         travel = self.instance.costs(self._service(sites.tobytes()).distance).sum()
@@ -77,21 +74,17 @@ class MedianIncumbent:
     def _service_of(self, sites: bytes) -> Service:
         return self.instance.serve(Sites.on(np.frombuffer(sites, np.int64)))
 
-    def offer(self, sites: Ints) -> float:
-        """Keep the plan if it is the best yet, and return its cost."""
-        value = self.measure(sites)
-        if value < self.value:
-            self.sites, self.value = sites, value
-        return value
+    def offer_plan(self, sites: Ints) -> None:
+        self.offer(Sites.on(sites), self.measure(sites))
 
     def cross(self, sites: Ints) -> None:
         """Offer a plan, and then a cross of it with the best one."""
-        old = self.sites
-        self.offer(sites)
-        other = old if self.sites is sites else sites
+        old = self.plan
+        self.offer_plan(sites)
+        other = old if self.plan is sites else sites
         if len(other) >= SITES_TO_CROSS and self.measure(other) < np.inf:
-            plans = self._served(self.sites), self._served(other)
-            self.offer(crossed(self.instance, *plans, self.count.least == self.count.most))
+            plans = self._served(self.plan), self._served(other)
+            self.offer_plan(crossed(self.instance, *plans, self.count.least == self.count.most))
 
     def _served(self, sites: Ints) -> Served:
         service = self._service(sites.tobytes())
@@ -101,24 +94,24 @@ class MedianIncumbent:
         """Replace the plan by the optimum of its own forest, for as long as that gains much."""
         instance, before = self.instance, np.inf
         while is_undirected(instance) and 0 < self.value < before * (1 - WORTH_ANOTHER_TREE):
-            before, forest = self.value, plan_forest(instance, Sites.on(self.sites))
+            before, forest = self.value, plan_forest(instance, self.sites)
             if self.count.least < self.count.most:
                 passes = Passes(instance, self.control, forest, instance.opening_cost)
                 sites = best_at_cost(passes)[1]
             else:
                 search = PriceSearch(Passes(instance, self.control, forest), self._price)
                 _, sites, self._price = search.solve(self.count.most)
-            self.offer(sites)
+            self.offer_plan(sites)
 
     def fair_reach(self) -> Floats:
         """By demand, the distance at which all that its site serves would cost `cost_per_site`."""
-        cells = self.cells(self.sites)
+        cells = self.cells(self.plan)
         served = np.bincount(cells.site + 1, cells.weight)[cells.site + 1]
         return self.cost_per_site / np.where(served > 0, served, np.inf)
 
     def multipliers(self) -> Floats:
         """By row, a start for the ascent: about halfway between the two nearest sites."""
-        cells, rows = self.cells(self.sites), self.instance.derived(DemandRows)
+        cells, rows = self.cells(self.plan), self.instance.derived(DemandRows)
         most = MOST_GAIN * self.fair_reach()
         reach = cells.first + np.clip((cells.second - cells.first) / 2, 0, most)
         # In a regular network all sites tie. An ascent only creeps towards equal multipliers.

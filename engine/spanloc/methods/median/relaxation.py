@@ -77,13 +77,13 @@ class MedianRelaxation:
         self, best: MedianIncumbent, sites: Ints, multiplier: Floats, margin: Floats
     ) -> None:
         """A cap exceeds its multiplier by `margin` times the second-nearest site's distance."""
-        instance, cells = best.instance, best.cells(best.sites)
+        instance, cells = best.instance, best.cells(best.plan)
         rows, distances = instance.derived(DemandRows), instance.distances
         limit = np.maximum(rows.distances(multiplier), cells.first) + margin * cells.second
         limit = np.maximum(limit, FAIR_MARGIN * margin * best.fair_reach())
         limit = np.minimum(distances.widened(limit, rows.wanted), instance.to_existing)
         kept = np.zeros(len(instance.candidate), np.bool_)
-        kept[sites] = kept[best.sites] = True
+        kept[sites] = kept[best.plan] = True
         self.best, self.sites = best, distances.site_order[kept[distances.site_order]]
         self.column = np.full(len(kept), -1)
         self.column[self.sites] = np.arange(len(self.sites))

@@ -63,10 +63,9 @@ def search(problem: Problem, instance: Instance, control: Control) -> Outcome:
     instance, free = reduced(instance)
     count = Count(min(least, instance.free_sites), min(most, instance.free_sites))
     best = MedianIncumbent(instance, count, control)
-    root = MedianRoot(best, free)
     with contextlib.suppress(TimeUp):
-        root.solve()
-    return Outcome(Sites.on(best.sites), best.value if root.bound >= best.cutoff else root.bound)
+        MedianRoot(best, free).solve()
+    return best.outcome()
 
 
 def _seconds(problem: Problem, instance: Instance) -> float:
@@ -93,15 +92,15 @@ class MedianRoot:
             group[instance.unserved_pieces] = np.arange(len(instance.unserved_pieces))
         unset = np.empty(0)
         self._node = MedianNode(free, group[pieces.of_site], int(group.max()) + 1, unset, unset)
-        self.bound = neighbour_bound(instance, best.count)
+        best.raise_bound(neighbour_bound(instance, best.count))
 
     def is_open(self) -> bool:
+        """It ignores the clock, as work that is under way may still give a plan or a bound."""
         best = self._best
-        if self.bound < best.cutoff and len(self._node.free) <= best.count.least:
-            best.offer(self._node.free)
-            self.bound = np.inf
-        best.control.report(best.value, min(self.bound, best.value))
-        return self.bound < best.cutoff
+        if len(self._node.free) <= best.count.least and best.bound < best.cutoff:
+            best.offer_plan(self._node.free)
+            best.raise_bound(np.inf)
+        return best.has_gap()
 
     def solve(self) -> None:
         best = self._best
@@ -110,7 +109,7 @@ class MedianRoot:
             self._side_by_side(best.solve_its_trees, *prepare)
         if not self.is_open():
             return
-        size = COLUMNS_PER_SITE * len(best.sites) + SPARE_COLUMNS
+        size = COLUMNS_PER_SITE * len(best.plan) + SPARE_COLUMNS
         if len(self._node.free) > FEW_SETS * size:
             self._price_until_few(size)
         self._ascend_with_all()
@@ -118,8 +117,7 @@ class MedianRoot:
             relaxation = MedianRelaxation(
                 best, self._node.free, self._node.multiplier, 2 * self._margin
             )
-            node = self._stored(relaxation, self._node.free)
-            self.bound = MedianTree(relaxation, self.bound).bound(node)
+            MedianTree(relaxation, self._stored(relaxation, self._node.free)).explore()
 
     def _is_large(self) -> bool:
         return len(self._node.free) >= MANY_SITES
@@ -133,7 +131,7 @@ class MedianRoot:
         best = self._best
         best.control.check()
         if best.value < FAR_BETTER * self._started_at:
-            usage = np.bincount(best.sites, minlength=len(self._node.group)).astype(np.float64)
+            usage = np.bincount(best.plan, minlength=len(self._node.group)).astype(np.float64)
             self._node = self._node._replace(multiplier=best.multipliers(), usage=usage)
             self._started_at, self._reached, self._smoothing = (
                 best.value,
@@ -183,26 +181,27 @@ class MedianRoot:
             if not self.is_open():
                 return
             if not sampled:
-                gap, priced = best.value - self.bound, self._take_bound(multiplier, gain)
+                gap, priced = best.value - best.bound, self._take_bound(multiplier, gain)
                 strips = len(relaxation.strips.strip) / len(relaxation.sites) * len(priced)
-                slow = rounds > 4 and best.value - self.bound > SLOW_PRICING * gap
+                slow = rounds > 4 and best.value - best.bound > SLOW_PRICING * gap
                 few = len(priced) <= FEW_SETS * size or (slow and strips < FEW_STRIPS)
                 if not self.is_open() or few:
                     return
             top = priced[np.argsort(-gain[priced], kind="stable")[: size // 5]]
             used = np.flatnonzero(self._node.usage > USED)
-            working = np.r_[best.sites, used, top, _best_of_each_stretch(priced, gain, size)]
+            working = np.r_[best.plan, used, top, _best_of_each_stretch(priced, gain, size)]
 
     def _first_working_set(self, size: int) -> Ints:
         instance = self._best.instance
         nearest = instance.nearest_candidate[0] + 1
         close_by = np.bincount(nearest, instance.weight, len(instance.candidate) + 1)[1:]
-        return np.r_[self._best.sites, _best_of_each_stretch(self._in_order(), close_by, size)]
+        return np.r_[self._best.plan, _best_of_each_stretch(self._in_order(), close_by, size)]
 
     def _take_bound(self, multiplier: Floats, gain: Floats) -> Ints:
         """Raise the bound and fix sites, given the gains of all. Returns the free ones in order."""
         bound, free = bound_from(self._best, self._node._replace(multiplier=multiplier), gain)
-        self.bound, self._node = max(self.bound, bound), self._node._replace(free=free)
+        self._best.raise_bound(bound)
+        self._node = self._node._replace(free=free)
         return self._in_order()
 
     def _in_order(self) -> Ints:
@@ -222,14 +221,14 @@ class MedianRoot:
         """Rounds with fresh caps, until neither the gap nor the free sites fall by much."""
         best = self._best
         while self.is_open():
-            gap, free = best.value - self.bound, len(self._node.free)
+            gap, free = best.value - best.bound, len(self._node.free)
             relaxation, dual = self._ascend(self._node.free, whole=True)
             capped = self._widen_caps(relaxation, dual)
-            self.bound = max(self.bound, dual.bound)
+            best.raise_bound(dual.bound)
             self._node = self._node._replace(free=relaxation.sites[dual.node.free])
             if self.is_open():
                 best.cross(relaxation.plan_from(dual.node, dual.node.free, dive=True))
-            closing = best.value - self.bound < SLOW_ROUND * gap
+            closing = best.value - best.bound < SLOW_ROUND * gap
             if (
                 not closing
                 and capped <= CAPPED_SHARE * gap
@@ -265,7 +264,7 @@ def bound_from(best: MedianIncumbent, node: MedianNode, gain: Floats) -> tuple[f
 
 def enough_gain(best: MedianIncumbent, dual: DualBound) -> float:
     """Judging by the working set, a site that gains less can neither be picked nor come close."""
-    least, cost = best.count.least, best.instance.opening_cost[best.sites]
+    least, cost = best.count.least, best.instance.opening_cost[best.plan]
     weakest = float(np.sort(dual.gain)[-least:][0]) if least else 0.0
     scale = weakest + float(cost.mean()) if len(cost) else 0.0
     return weakest - min(max(best.value - dual.bound, 0.02 * scale), 0.2 * scale)
