@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ import raw_bounds
 import spanloc
 from naive import Case
 from spanloc import EdgePoint, Network
+from spanloc.solve import choice
 from spanloc.solve.choice import METHODS
 from spanloc.trees.median import arena
 
@@ -52,6 +54,17 @@ KINDS = [
 
 def method_names(problem, textbook=True):
     return ["auto", *(name for name in METHODS[problem] if textbook or name not in TEXTBOOK)]
+
+
+def registered(problem, name, constraint=None):
+    """The first method of this name, or the first that keeps to a side constraint."""
+    named = (x for x in choice.REGISTRY if (x.problem.name, x.name) == (problem, name))
+    return next(x for x in named if constraint in (None, *x.constraints))
+
+
+def swap_method(monkeypatch, method, solve):
+    changed = [replace(x, solve=solve) if x is method else x for x in choice.REGISTRY]
+    monkeypatch.setattr(choice, "REGISTRY", changed)
 
 
 def methods(problem, textbook=True):

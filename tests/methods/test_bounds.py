@@ -118,7 +118,7 @@ def test_a_hard_grid_stops_with_a_positive_bound_and_shows_its_gap(monkeypatch, 
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(dijkstra, "MOST_ENTRIES"), (branching, "MOST_BYTES")]
+    ("module", "limit"), [(dijkstra, "MOST_ENTRIES"), (branching.MedianTree, "most_bytes")]
 )
 def test_a_search_that_outgrows_its_memory_stops_with_its_gap(monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 5000)

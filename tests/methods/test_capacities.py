@@ -8,7 +8,7 @@ import pytest
 
 import spanloc
 from by_matrix import questions, random_case
-from cases import SOLVERS, close, seeds
+from cases import SOLVERS, close, registered, seeds, swap_method
 from spanloc import EdgePoint, InfeasibleError, InputError, Network, NoPlanError, Study, generate
 from spanloc.methods.capacitated import median
 from spanloc.model.capacities import Flows
@@ -106,7 +106,7 @@ def test_columns_give_capacities_and_loads(write):
         ({"capacity": {"z": 40}}, InputError, "not a vertex of the network: 'z'"),
         ({"capacity": 40, "load": {"a": 1}}, InputError, "no load for 'b'"),
         ({"capacity": 40, "load": [1, 2]}, InputError, "2 loads for 4 vertices"),
-        ({"capacity": 40, "method": "blocks"}, InputError, "takes neither a capacity"),
+        ({"capacity": 40, "method": "blocks"}, InputError, "cannot keep to capacity"),
         ({"split": True}, InputError, "split means nothing without a capacity"),
     ],
 )
@@ -130,7 +130,7 @@ def test_flows_that_overfill_a_site_are_never_returned(monkeypatch):
     def careless(problem, instance, control, relaxed):
         return relaxed._replace(flows=Flows.whole(np.arange(4), np.zeros(4, int)))
 
-    monkeypatch.setitem(spanloc.solve.choice._RESTRICTED, spanloc.model.problems.Median, careless)
+    swap_method(monkeypatch, registered("median", "bounds", "capacity"), careless)
     with pytest.raises(ArithmeticError, match="capacities"):
         spanloc.p_median(LINE, 2, capacity=25)
 

@@ -113,7 +113,7 @@ def test_the_bound_holds_wherever_time_runs_out(monkeypatch, path):
 
 
 def test_too_many_open_nodes_end_the_search_with_its_gap(monkeypatch):
-    for setting in [*PATHS["bare branching"], (max_branching, "MOST_BYTES", 0)]:
+    for setting in [*PATHS["bare branching"], (max_branching.MaxCoverTree, "most_bytes", 0)]:
         monkeypatch.setattr(*setting)
     subject, asked, value = random_case(6, 24)
     plan = spanloc.max_cover(subject, **asked)

@@ -1,15 +1,12 @@
 """How a status is reached: bounds that contradict their plan, Ctrl-C, and a second method."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import spanloc
-from cases import SOLVERS, close, method_names, path
+from cases import SOLVERS, close, method_names, path, registered, swap_method
 from spanloc import generate
 from spanloc.runtime.control import MemoryLimit, stop_requested
-from spanloc.solve.choice import METHODS
 
 ASKED = {
     "median": {"p": 3},
@@ -26,9 +23,8 @@ each_method = pytest.mark.parametrize(
 
 def tamper(monkeypatch, problem, name, change):
     """Pass a method's outcomes through `change`."""
-    method = METHODS[problem][name]
-    changed = replace(method, solve=lambda *question: change(method.solve(*question)))
-    monkeypatch.setitem(METHODS[problem], name, changed)
+    method = registered(problem, name)
+    swap_method(monkeypatch, method, lambda *question: change(method.solve(*question)))
 
 
 def check_honest(problem, plan, best):

@@ -1,7 +1,7 @@
 """What a method is given and what it returns, in numbers rather than labels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -113,6 +113,10 @@ class Instance(Remembers):
     def free_sites(self) -> int:
         return int(np.count_nonzero(self.candidate))
 
+    @property
+    def uncapacitated(self) -> "Instance":
+        return self if self.capacities is None else self.derived(_without_capacities)
+
     @cached_property
     def to_existing(self) -> Floats:
         if not self.existing.size:
@@ -178,3 +182,7 @@ class Instance(Remembers):
                 f"no site is within radius {radius:.12g} of {self.wording.name(far)}; "
                 f"the least radius that works is {least.max():.12g}"
             )
+
+
+def _without_capacities(instance: Instance) -> Instance:
+    return replace(instance, capacities=None)

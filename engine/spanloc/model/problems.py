@@ -85,6 +85,11 @@ class Problem:
     def covered_once(self) -> "Problem":
         return self if self.times == 1 else replace(self, times=1)  # type: ignore[type-var]
 
+    def side_constraints(self, instance: "Instance") -> set[str]:
+        """The options in force that only some methods can keep to, by their keywords."""
+        in_force = {"capacity": instance.capacities is not None, "times": self.times > 1}
+        return {name for name, applies in in_force.items() if applies}
+
     def reach(self, instance: "Instance") -> "Floats":
         """In a cover, by demand: the distance within which a facility counts."""
         raise NotImplementedError
@@ -96,6 +101,12 @@ class Problem:
     def check(self, instance: "Instance") -> None:
         """Raise an InputError or an InfeasibleError, with the cause, if there can be no plan."""
         raise NotImplementedError
+
+    def _require_capacity(self, instance: "Instance") -> None:
+        if instance.capacities is not None:
+            from spanloc.model.shortfalls import require_room
+
+            require_room(instance, self.count(instance).most)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         """The plan's objective; inf if it breaks a rule."""
@@ -125,6 +136,7 @@ class Median(Problem):
     def check(self, instance: "Instance") -> None:
         instance.require_free_sites(self.p)
         instance.require_reach(self.p)
+        self._require_capacity(instance)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         return instance.travel(plan)
@@ -152,6 +164,7 @@ class Center(Problem):
     def check(self, instance: "Instance") -> None:
         instance.require_free_sites(self.p)
         instance.require_reach(self.p)
+        self._require_capacity(instance)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         return instance.worst(plan)
@@ -194,6 +207,7 @@ class Cover(Problem):
         instance.require_radius(self.radius)
         if self.times > 1:
             require_backup(instance, self.reach(instance), self.times)
+        self._require_capacity(instance)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         # The methods aim at the widened radius, so their rounding may pass it by a little.
@@ -261,6 +275,7 @@ class FixedCharge(Problem):
 
     def check(self, instance: "Instance") -> None:
         instance.require_reach()
+        self._require_capacity(instance)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         return sum(self._costs(instance, plan))

@@ -1,20 +1,17 @@
 """Every method, and the choice among them."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from spanloc.errors import InputError, quote
 from spanloc.methods.blocks import general
-from spanloc.methods.capacitated import median
-from spanloc.methods.capacitated.covers import solve_center, solve_cover, solve_max_cover
+from spanloc.methods.capacitated import covers, median
 from spanloc.methods.covering import center_and_cover, max_cover
 from spanloc.methods.median import root
 from spanloc.methods.method import Method
 from spanloc.methods.paper import spanning_trees, textbook_methods
-from spanloc.model.instance import Instance, Outcome
-from spanloc.model.problems import PROBLEMS, Center, Cover, FixedCharge, MaxCover, Median, Problem
-from spanloc.runtime.control import Control
+from spanloc.model.instance import Instance
+from spanloc.model.problems import PROBLEMS, Problem
 
 _MODULES = (
     spanning_trees,
@@ -23,24 +20,18 @@ _MODULES = (
     center_and_cover,
     max_cover,
     textbook_methods,
+    median,
+    covers,
 )
 
-METHODS: dict[str, dict[str, Method[Any]]] = {
-    name: {x.name: x for module in _MODULES for x in module.METHODS if x.problem is kind}
+REGISTRY: list[Method[Any]] = [method for module in _MODULES for method in module.METHODS]
+"""Methods for one problem may share a name. That then means the first of them that applies."""
+
+METHODS = {
+    name: list(dict.fromkeys(x.name for x in REGISTRY if x.problem is kind))
     for name, kind in PROBLEMS.items()
 }
-"""For each problem, its methods by name."""
-
-Search = Callable[[Any, Instance, Control, Outcome], Outcome]
-"""Like a method's `solve`, but also given the outcome without capacities or backup cover."""
-
-_RESTRICTED: dict[type[Problem], Search] = {
-    Median: median.solve,
-    FixedCharge: median.solve,
-    Center: solve_center,
-    Cover: solve_cover,
-    MaxCover: solve_max_cover,
-}
+"""For each problem, the names of its methods."""
 
 LEAST_PATIENCE = 0.5
 
@@ -61,18 +52,19 @@ def check_method(problem: str, method: str) -> None:
 
 def methods_for(problem: Problem, instance: Instance, name: str = "auto") -> list[Method[Any]]:
     """The methods to run, one after another until the plan is proved."""
-    methods = METHODS[problem.name]
+    methods = [x for x in REGISTRY if x.problem is type(problem)]
     if name != "auto":
-        if objection := methods[name].objection(problem, instance):
-            raise Inapplicable(f"the method {quote(name)} {objection}")
-        return [methods[name]]
-    seconds = {
-        x.name: x.estimate(problem, instance)
-        for x in methods.values()
-        if x.estimate and not x.objection(problem, instance)
-    }
-    first, *others = sorted(seconds, key=seconds.__getitem__)
-    return [methods[first], *(methods[x] for x in others if seconds[x] < LONGEST_RETRY)]
+        named = [x for x in methods if x.name == name]
+        if usable := [x for x in named if not x.refusal(problem, instance)]:
+            return usable[:1]
+        raise Inapplicable(f"the method {quote(name)} {named[0].refusal(problem, instance)}")
+    estimates = [
+        (x.estimate(problem, instance), x)
+        for x in methods
+        if x.estimate and not x.refusal(problem, instance)
+    ]
+    (_, first), *others = sorted(estimates, key=lambda pair: pair[0])
+    return [first, *(method for seconds, method in others if seconds < LONGEST_RETRY)]
 
 
 def patience(
@@ -82,10 +74,3 @@ def patience(
     if not method.can_stall or following is None or following.estimate is None:
         return math.inf
     return max(following.estimate(problem, instance), LEAST_PATIENCE)
-
-
-def restricted_search(problem: Problem, name: str) -> Search:
-    """The one way to solve a problem with capacities or backup cover. Its name is "bounds"."""
-    if name not in ("auto", "bounds"):
-        raise Inapplicable(f"the method {quote(name)} takes neither a capacity nor times")
-    return _RESTRICTED[type(problem)]

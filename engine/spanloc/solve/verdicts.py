@@ -19,6 +19,8 @@ class Verdict(NamedTuple):
     plan: Placement
     objective: float
     bound: float
+    method: str = ""
+    """The name of the last that ran."""
 
     @property
     def proved(self) -> bool:
@@ -63,7 +65,7 @@ def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
 
 
 def _consistent(problem: Problem, verdict: Verdict) -> Verdict:
-    _, objective, bound = verdict
+    objective, bound = verdict.objective, verdict.bound
     excess = objective - bound if problem.maximise else bound - objective
     if not excess <= USER * objective:
         raise ArithmeticError(
@@ -74,17 +76,24 @@ def _consistent(problem: Problem, verdict: Verdict) -> Verdict:
 
 
 def better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:
-    """The better plan of two, with the tighter bound."""
+    """The better plan of two, with the tighter bound. A tie, and the name, go to the other."""
     best, tightest = (max, min) if problem.maximise else (min, max)
     winner = best(other, one, key=lambda verdict: verdict.objective)
-    return _consistent(problem, winner._replace(bound=tightest(one.bound, other.bound)))
+    bound = tightest(one.bound, other.bound)
+    return _consistent(problem, winner._replace(bound=bound, method=other.method))
+
+
+def if_feasible(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict | None:
+    """The verdict on sites that were chosen without the side constraints, if they keep to them."""
+    if (plan := placed(problem, instance, outcome.sites)) is None:
+        return None
+    objective = problem.measure(instance, plan)
+    return Verdict(plan, objective, outcome.bound) if objective < math.inf else None
 
 
 def no_worse_than_obvious(problem: Problem, instance: Instance, verdict: Verdict) -> Verdict:
-    """The best of a verdict and of those obvious plans that keep to the capacities."""
-    for sites, bound, *_ in problem.obvious_plans(instance):
-        if (plan := placed(problem, instance, sites)) is not None:
-            obvious = Verdict(plan, problem.measure(instance, plan), bound)
+    for outcome in problem.obvious_plans(instance):
+        if obvious := if_feasible(problem, instance, outcome):
             verdict = better(problem, obvious, verdict)
     return verdict
 
@@ -93,4 +102,8 @@ def last_resort(problem: Problem, instance: Instance) -> Outcome:
     """For a method stopped before it had a plan: each demand's nearest candidate, if allowed."""
     nearest = nearest_candidates(instance)
     sites = nearest if nearest.size <= problem.count(instance).most else NO_SITES
-    return Outcome(sites, float(instance.weight.sum()) if problem.maximise else 0)
+    return Outcome(sites, trivial_bound(problem, instance))
+
+
+def trivial_bound(problem: Problem, instance: Instance) -> float:
+    return float(instance.weight.sum()) if problem.maximise else 0.0

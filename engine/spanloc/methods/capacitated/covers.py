@@ -32,6 +32,7 @@ from spanloc.methods.capacitated.cover_table import (
 )
 from spanloc.methods.capacitated.table import MOST_ENTRIES, TableOutcome, TablePlan, distances_from
 from spanloc.methods.capacitated.transportation import by_overflow
+from spanloc.methods.method import from_uncapacitated
 from spanloc.methods.search import Incumbent
 from spanloc.model.backup import weighted_reach
 from spanloc.model.capacities import Flows
@@ -261,3 +262,10 @@ class _CenterSearch(Incumbent):
         worst = (self.instance.weight[flows.demand] * distance).max(initial=0.0)
         self.offer(sites, float(worst), flows)
         self.report()
+
+
+METHODS = (
+    from_uncapacitated(Center, solve_center),
+    from_uncapacitated(Cover, solve_cover),
+    from_uncapacitated(MaxCover, solve_max_cover),
+)

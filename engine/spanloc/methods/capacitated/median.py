@@ -18,12 +18,13 @@ from spanloc.methods.capacitated.table import (
     table_of,
 )
 from spanloc.methods.capacitated.transportation import by_overflow
+from spanloc.methods.method import from_uncapacitated
 from spanloc.methods.search import Incumbent
 from spanloc.model.capacities import Flows
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.plans import fill
-from spanloc.model.problems import Count, Problem
+from spanloc.model.problems import Count, FixedCharge, Median, Problem
 from spanloc.model.shortfalls import cannot_pack
 from spanloc.runtime.arrays import Ints
 from spanloc.runtime.control import Control, TimeUp
@@ -121,3 +122,6 @@ def _shortlist(instance: Instance, plan: Sites, size: int, rng: np.random.Genera
         near = np.resize(centers, more) + (rng.choice([-1, 1], more) * away).astype(np.int64)
         listed[near.clip(0, len(order) - 1)] = True
     return np.sort(order[listed])
+
+
+METHODS = (from_uncapacitated(Median, solve), from_uncapacitated(FixedCharge, solve))
