@@ -62,7 +62,7 @@ def test_families_share_a_folder_and_none_is_written_twice(tmp_path):
     ]
     assert [run(tmp_path, line) for line in lines * 2] == [0] * 5 + [2] * 5
     assert {home.name for home in tmp_path.iterdir()} == {
-        *("cactus-20-0", "cactus-20-c3-0", "cactus-20-1"),
+        *("cactus-20-c2-0", "cactus-20-c3-0", "cactus-20-c2-deep-1"),
         *("cactus-20-c2-l4-0", "cactus-30-c2-l4-0", "grid-9-0"),
     }
     assert spanloc.count_spanning_trees(spanloc.read(tmp_path / "cactus-30-c2-l4-0")) == 16

@@ -191,7 +191,7 @@ def test_a_wrong_call_is_status_2_and_writes_nothing(command, folder, out, argum
 def test_generate_writes_what_the_library_makes_and_overwrites_nothing(command, tmp_path):
     arguments = ("generate", "cactus", tmp_path, "-n", 30, "--cycles", 2, "--count", 2, "--seed", 5)
     assert command(*arguments)[0] == 0
-    made, read = spanloc.generate.cactus(30, 2, seed=6), spanloc.read(tmp_path / "cactus-30-6")
+    made, read = spanloc.generate.cactus(30, 2, seed=6), spanloc.read(tmp_path / "cactus-30-c2-6")
     assert (read.edges, read.lengths.tolist()) == (made.edges, made.lengths.tolist())
     assert command(*arguments)[0] == 2
 

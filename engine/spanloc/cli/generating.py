@@ -1,9 +1,6 @@
 """The command `generate`, which writes families of random networks into a folder."""
 
-import filecmp
 import math
-import sys
-import tempfile
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -42,9 +39,6 @@ class Family:
         length = "" if self.cycle_length is None else f"-l{self.cycle_length}"
         return f"{self.shape}-{self.vertices}{cycles}{length}{'-deep' * self.deep}-{seed}"
 
-    def short_name(self, seed: int) -> str:
-        return f"{self.shape}-{self.vertices}-{seed}"
-
     def make(self, seed: int) -> Any:
         from spanloc import generate as makers
 
@@ -54,18 +48,6 @@ class Family:
         if (length := self.cycle_length) is not None:
             options["cycle_length"] = (length, length) if self.shape == "cactus" else length
         return getattr(makers, self.shape.replace("-", "_"))(self.vertices, seed=seed, **options)
-
-    def write(self, seed: int, home: Path) -> None:
-        from spanloc.report.writing import write_folder
-
-        write_folder(self.make(seed), home)
-
-    def is_in(self, seed: int, home: Path) -> bool:
-        """Whether `home` holds the network of this seed."""
-        with tempfile.TemporaryDirectory() as scratch:
-            self.write(seed, fresh := Path(scratch, "network"))
-            files = [file.name for file in fresh.iterdir()]
-            return filecmp.cmpfiles(fresh, home, files, shallow=False)[0] == files
 
 
 def _list_option(*flags: str, **settings: Any) -> Any:
@@ -109,9 +91,22 @@ def generate(
         for n, k, length in product(*axes)
     ]
     _check_sizes(families, count)
-    homes = _homes(Path(folder), families, range(seed, seed + count))
-    _write(homes)
+    seeds = range(seed, seed + count)
+    paths = {Path(folder, family.name(k)): (family, k) for family in families for k in seeds}
+    if taken := next(filter(Path.exists, paths), None):
+        raise InputError(f"{taken} exists already; nothing was written")
+    _write(paths)
     say(f"wrote {total:,} to {folder}")
+
+
+def _write(paths: dict[Path, tuple[Family, int]]) -> None:
+    from tqdm import tqdm
+
+    from spanloc.report.writing import write_folder
+
+    each = tqdm(paths.items(), unit=" networks", delay=1, leave=False, disable=None)
+    for path, (family, seed) in each:
+        write_folder(family.make(seed), path)
 
 
 def _check_sizes(families: list[Family], count: int) -> None:
@@ -130,32 +125,3 @@ def _check_sizes(families: list[Family], count: int) -> None:
                 families,
                 key=lambda f: (f.vertices, sign * (f.cycles or 0), sign * (f.cycle_length or 0)),
             ).make(seed=0)
-
-
-def _homes(folder: Path, families: list[Family], seeds: range) -> dict[Path, tuple[Family, int]]:
-    """A new subfolder for each network.
-
-    Scripts rely on a lone family's short names, so it has those unless another family does.
-    """
-    first = families[0]
-    lone = len(families) == 1 and first.cycle_length is None
-    brief = lone and not any((folder / first.short_name(seed)).exists() for seed in seeds)
-    name = Family.short_name if brief else Family.name
-    homes = {folder / name(f, seed): (f, seed) for f in families for seed in seeds}
-    for home, (family, seed) in homes.items():
-        short = folder / family.short_name(seed)
-        if home.exists():
-            raise InputError(f"{home} exists already; nothing was written")
-        if short.exists() and family.is_in(seed, short):
-            raise InputError(f"{short} exists already; nothing was written")
-    return homes
-
-
-def _write(homes: dict[Path, tuple[Family, int]]) -> None:
-    from tqdm import tqdm
-
-    each = tqdm(
-        homes.items(), unit=" networks", file=sys.stderr, delay=1, leave=False, disable=None
-    )
-    for home, (family, seed) in each:
-        family.write(seed, home)
