@@ -3,23 +3,23 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from spanloc.runtime.version import __version__ as __version__
+from spanloc.runtime import __version__ as __version__
 
 if TYPE_CHECKING:
     from spanloc import generate
-    from spanloc.batch.alternatives import what_if
     from spanloc.batch.comparison import compare
     from spanloc.batch.many import solve_many
     from spanloc.batch.results import read_results
     from spanloc.batch.sweeps import sweep
+    from spanloc.batch.what_if import what_if
     from spanloc.errors import InfeasibleError, InputError, InputWarning, NoPlanError, SpanlocError
     from spanloc.io.reading import example, read
     from spanloc.io.site_lists import read_sites
     from spanloc.io.studies import Study
     from spanloc.model.network import Network
     from spanloc.model.solution import EdgePoint, Evaluation, Solution
-    from spanloc.report.frames import to_frame
     from spanloc.report.pictures import plot
+    from spanloc.report.tables import to_frame
     from spanloc.report.writing import write
     from spanloc.solve.solvers import (
         cover,
@@ -68,12 +68,12 @@ __all__ = [
 
 # Each name is imported on first use, so that `spanloc --help` does not wait for numba.
 _HOMES = {
-    "batch.alternatives": "what_if",
+    "batch.what_if": "what_if",
     "batch.comparison": "compare",
     "batch.many": "solve_many",
     "batch.results": "read_results",
     "batch.sweeps": "sweep",
-    "report.frames": "to_frame",
+    "report.tables": "to_frame",
     "report.pictures": "plot",
     "errors": "InfeasibleError InputError InputWarning NoPlanError SpanlocError",
     "io.reading": "example read",

@@ -6,7 +6,7 @@ import pytest
 import spanloc
 from cases import close, cramped, grid, network, path, seeds, varied
 from spanloc import InputError, generate
-from spanloc.batch import small as streams
+from spanloc.batch import many
 from spanloc.methods.blocks import small_solvers
 from spanloc.model.network import graph_of
 from spanloc.model.problems import Center, Median
@@ -50,7 +50,7 @@ def test_a_batch_agrees_with_the_general_code_and_with_single_solves(seed, kind)
 def test_a_stream_keeps_its_order_and_errors_among_networks_that_do_not_fit(
     monkeypatch, n_jobs, mostly_fit
 ):
-    monkeypatch.setattr(streams, "THREADS_FROM", 2)
+    monkeypatch.setattr(many, "THREADS_FROM", 2)
     apart = spanloc.Network.from_edges([(0, 1, 1), (2, 3, 2)])
     odd = [path(1), "no network", apart, grid(5)]
     nets = [*mixture(3, 9 if mostly_fit else 2), *odd, *mixture(4, 30)]

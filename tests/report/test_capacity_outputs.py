@@ -15,7 +15,8 @@ from spanloc import InfeasibleError, InputError, InputWarning, Network, NoPlanEr
 from spanloc.model.capacities import Flows, Loading
 from spanloc.model.solution import Evaluation
 from spanloc.model.study import study_of
-from spanloc.report.text import service_table
+from spanloc.report.findings import Report, facility_section
+from spanloc.report.text import section_text
 
 LINE = Network.from_edges(
     [("a", "b", 0.5), ("b", "c", 1), ("c", "d", 8)], dict.fromkeys("abcd", 10)
@@ -83,7 +84,7 @@ def test_demand_that_is_turned_away_is_not_covered(tmp_path):
         _reach=2,
         _loading=Loading(flows, np.array([1.0, 0]), np.array([15.0]), np.array([15.0])),
     )
-    _, served, missed = rows_of(service_table(study_of(LINE), plan))
+    _, served, missed = rows_of(section_text(facility_section(Report(study_of(LINE), plan))))
     assert (served[:3], missed[:3]) == (["b", "2", "15"], ["(none)", "3", "25"])
     spanloc.write(LINE, plan, tmp_path / "plan.csv")
     rows = list(csv.reader((tmp_path / "plan.csv").read_text().splitlines()))

@@ -13,10 +13,11 @@ import pytest
 
 import spanloc
 from spanloc import InputError, InputWarning, Network, NoPlanError, Study
-from spanloc.batch import alternatives, many
+from spanloc.batch import many, what_if
 from spanloc.model.solution import today_of
 from spanloc.model.study import study_of
-from spanloc.report.findings import Report, answer, question, sections
+from spanloc.report.findings import Report, sections
+from spanloc.report.text import answer, question
 from spanloc.solve.job import Job
 
 
@@ -164,7 +165,7 @@ def test_no_plan_is_not_the_same_as_none_found(monkeypatch):
         def solve(self, problem):
             raise NoPlanError("time ran out", 0.0)
 
-    monkeypatch.setattr(alternatives, "Job", Stopped)
+    monkeypatch.setattr(what_if, "Job", Stopped)
     with pytest.warns(InputWarning, match="leaves out 0"):
         others = spanloc.what_if(road(), spanloc.p_median, **asked)
     found = rows(tables(road(), plan, what_if=others)["What if"])

@@ -18,7 +18,7 @@ from openpyxl.utils.escape import unescape
 
 import spanloc
 from spanloc import InputError, Network, SpanlocError, Study
-from spanloc.report import frames, workbook
+from spanloc.report import tables, writing
 
 LOCAL = 'LOCAL_CS["Works grid",UNIT["metre",1],AXIS["X",EAST],AXIS["Y",NORTH]]'
 
@@ -85,7 +85,7 @@ def test_frames_keep_labels_and_have_geometry_only_where_they_can(monkeypatch):
     assert list(map(repr, demand["facility"])) == ["1", "0", "None"]
     assert list(demand["distance"]) == [4, 6, 7] and list(demand["covered"]) == [True, True, False]
     net = path_of([1, 2, 3], Role=["p", "q", "r"], rent=[5, 6, 7])
-    monkeypatch.setattr(frames, "find_spec", lambda name: None)
+    monkeypatch.setattr(tables, "find_spec", lambda name: None)
     sites = spanloc.to_frame(net, plan := spanloc.p_median(net, 1))
     assert type(sites) is pandas.DataFrame
     assert list(sites.loc[0, ["role", "x", "input_Role", "rent"]]) == ["new", 0.01, "q", 6]
@@ -227,7 +227,7 @@ def test_what_cannot_be_written_is_refused_before_the_solve(
     tmp_path, monkeypatch, command, name, lacking, message
 ):
     (source := tmp_path / "e.csv").write_text("u,v,length\na,b,1\nb,c,1\n")
-    monkeypatch.setattr(workbook, "MOST_ROWS", 2)
+    monkeypatch.setattr(writing, "MOST_ROWS", 2)
     if lacking:
         monkeypatch.setitem(sys.modules, lacking, None)
     status, shown, said = command("median", source, "-p", 1, "--out", tmp_path / name)
@@ -257,10 +257,10 @@ def test_a_plan_shows_its_facilities():
     shown.append(["(none)", "3", "3", "-", "-"])
     table = ElementTree.fromstring(plan._repr_html_()).find("table/tbody")
     assert [[cell.text for cell in row] for row in table] == shown
-    assert [x.split() for x in str(plan).splitlines()[-4:-1]] == [
+    assert [x.split() for x in str(plan).splitlines()[-5:-2]] == [
         " ".join(x).split() for x in shown
     ]
-    full = str(spanloc.evaluate(net, ["c"], capacity=9)).splitlines()[-1]
+    full = str(spanloc.evaluate(net, ["c"], capacity=9)).splitlines()[-2]
     assert full.split() == ["c", "5", "8", "1.5", "2", "8", "9", "1"]
     (bulk,) = spanloc.solve_many([net], spanloc.p_median, p=1)
     assert str(bulk).splitlines()[2].split()[1:3] == ["5", "8"]

@@ -14,7 +14,7 @@ from packaging.version import Version
 import spanloc
 from cases import grid, path
 from spanloc import EdgePoint, InputError, Network, generate
-from spanloc.report.layout import positions
+from spanloc.report.scene import positions
 
 
 @pytest.fixture

@@ -11,7 +11,8 @@ import pytest
 import spanloc
 from spanloc import Network, Study
 from spanloc.model.study import study_of
-from spanloc.report.findings import Report, answer, question, sections
+from spanloc.report.findings import Report, sections
+from spanloc.report.text import answer, question
 
 MARKUP = '</td><script>alert("$^$")</script>&amp;'
 
@@ -58,7 +59,7 @@ def test_the_page_has_the_findings_and_needs_nothing_else(page):
     assert question(report) in found.text and answer(report) in found.text
     assert len(sections(report)) == 3
     assert all(row in found.rows for x in sections(report) for row in x.shown_rows())
-    assert [MARKUP, "new", "1", "6", "75.0%", "0", "0"] in found.rows
+    assert [MARKUP, "1", "6", "75.0%", "0", "0"] in found.rows
     assert [MARKUP, "6", MARKUP, "0", "8"] in found.rows
     assert "self-loops dropped: 1" in found.text and "schematic" in found.text
     assert not found.tags & {"script", "link", "iframe"} and "url(" not in found.text
@@ -80,7 +81,7 @@ def test_the_page_shows_loads_and_what_is_not_served(page):
     found = page(study, spanloc.max_cover(study, 1, 3, capacity=4))
     assert found.rows[0][-3:] == ["load", "capacity", "spare"]
     assert found.rows[1][-3:] == ["3", "4", "1"]
-    assert found.rows[2][:5] == ["(not served)", "", "1", "5", "62.5%"]
+    assert found.rows[2][:4] == ["(none)", "1", "5", "62.5%"]
 
 
 def test_the_page_names_its_inputs_but_not_their_folders(write, page, tmp_path):

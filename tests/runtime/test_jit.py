@@ -15,7 +15,7 @@ import pytest
 
 from spanloc.runtime import jit
 from spanloc.runtime.arrays import record_type
-from spanloc.runtime.digest import digest
+from spanloc.runtime.jit import digest
 
 compiled_only = pytest.mark.skipif(not jit.COMPILING, reason="NUMBA_DISABLE_JIT is set")
 

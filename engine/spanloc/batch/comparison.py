@@ -13,7 +13,8 @@ from spanloc.batch.results import read_results
 from spanloc.batch.rows import SIZES, Row, has_plan
 from spanloc.errors import InputError, quote
 from spanloc.model.problems import PROBLEMS
-from spanloc.report.comparisons import comparison_report, plot_comparison
+from spanloc.report.pictures import plot_comparison
+from spanloc.report.text import comparison_report
 from spanloc.runtime.files import Pathlike
 from spanloc.runtime.tolerances import USER
 

@@ -1,9 +1,11 @@
-"""Feeding a stream of items to workers, in batches, with bounded memory."""
+"""Feeding a stream of items to workers, in batches, with bounded memory and a progress bar."""
 
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
@@ -62,9 +64,9 @@ class Dispatcher:
         self._may_draw = may_draw
         self.again: deque[Item] = deque()
         """Items to run before any new ones. The consumer may add to it."""
-        self._suspects: deque[list[Item]] = deque()
+        self._lost: deque[list[Item]] = deque()
         self._running: dict[Future[Any], list[Item]] = {}
-        self._on_trial = False
+        self._isolating = False
         self._batch_items = 1
 
     def __iter__(self) -> Iterator[tuple[Item, Any]]:
@@ -83,14 +85,14 @@ class Dispatcher:
     def _top_up(self, pool: Pool) -> bool:
         """Keep the workers fed. False once there is nothing left to wait for."""
         if not self._running:
-            self._on_trial = bool(self._suspects)
-            if self._on_trial:
-                self._submit(pool, [self._suspects.popleft()])
-        room = BATCHES_PER_WORKER * self._workers - len(self._running)
-        # Quick batches wait until there is room for one each, to make fewer calls of joblib.
-        due = room >= (1 if self._batch_items == 1 else self._workers)
-        if due and not (self._suspects or self._on_trial):
-            self._submit(pool, list(islice(iter(self._draw, []), room)))
+            self._isolating = bool(self._lost)
+            if self._isolating:
+                self._submit(pool, [self._lost.popleft()])
+        free = BATCHES_PER_WORKER * self._workers - len(self._running)
+        # Quick batches wait until there is space for one each, to make fewer calls of joblib.
+        due = free >= (1 if self._batch_items == 1 else self._workers)
+        if due and not (self._lost or self._isolating):
+            self._submit(pool, list(islice(iter(self._draw, []), free)))
         return bool(self._running)
 
     def _draw(self) -> list[Item]:
@@ -115,10 +117,10 @@ class Dispatcher:
         try:
             results, seconds = future.result()
         except Exception as error:
-            if not self._on_trial:
-                self._suspects.append(batch)
+            if not self._isolating:
+                self._lost.append(batch)
             elif len(batch) > 1:
-                self._suspects.extendleft([item] for item in reversed(batch))
+                self._lost.extendleft([item] for item in reversed(batch))
             else:
                 yield batch[0], _explained(error)
             return
@@ -133,3 +135,15 @@ def _explained(error: Exception) -> Exception:
         cause = str(error.__cause__ or "").strip("'\" \n").rpartition("\n")[2]
         return SpanlocError(f"its worker died ({cause or 'perhaps it ran out of memory'})")
     return error
+
+
+@contextmanager
+def solve_counter(wanted: bool | None, total: int | None) -> Iterator[Callable[[int], object]]:
+    """A function to call with each number of solves done. None means: if on a terminal."""
+    if not (sys.stderr is not None and sys.stderr.isatty() if wanted is None else wanted):
+        yield lambda done: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit=" solves", file=sys.stderr, leave=False) as bar:
+        yield bar.update

@@ -3,26 +3,36 @@
 import inspect
 import itertools
 import operator
+import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import closing
 from functools import partial
 from typing import Any
 
-from spanloc.batch.dispatch import BATCH_ITEMS, BATCH_SIZE, Dispatcher, Item, attempt
+from spanloc.batch.dispatch import BATCH_ITEMS, BATCH_SIZE, Dispatcher, Item, attempt, solve_counter
 from spanloc.batch.instances import size_of
-from spanloc.batch.progress import solve_counter
-from spanloc.batch.small import in_chunks, plain_problem
 from spanloc.errors import InputError, SpanlocError, quote
 from spanloc.model.network import Network
+from spanloc.model.problems import Problem, from_arguments
 from spanloc.model.scalars import checked_jobs
 from spanloc.model.study import BaseStudy
 from spanloc.runtime.jit import working_time
-from spanloc.runtime.parallel import has_idle_workers, worker_count
+from spanloc.runtime.parallel import ThreadPool, has_idle_workers, worker_count
+from spanloc.solve.small import Chunk, is_plain
+from spanloc.solve.solvers import SOLVERS
 
 SOLO_SECONDS, SOLO_SIZE = 0.5, 2000
 """Small networks are solved in the caller for this long, so a small job never starts a pool."""
 
 BATCHES_AHEAD = 6
 """For each worker, how many full batches may be drawn before the earliest is handed over."""
+
+CHUNK_VERTICES = 100_000  # about a twentieth of a second, long beside the cost of a joblib call
+FIRST_ROUND = 16  # networks; rounds then double, so that the first results come at once
+DRAW_SECONDS = 0.5  # a slow stream is not waited for longer than this
+THREADS_FROM = 100  # networks in a round
 
 
 def solve_many(
@@ -68,8 +78,8 @@ def solve_many(
     # An iterator of candidates would be used up by the first network.
     options = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
     general = partial(in_order, solve=partial(solver, **options), workers=workers)
-    items, problem = _items(iter(nets)), plain_problem(solver, options)
-    results = general(items) if problem is None else in_chunks(items, problem, workers, general)
+    items, problem = _items(iter(nets)), _plain_problem(solver, options)
+    results = general(items) if problem is None else _in_chunks(items, problem, workers, general)
     return _reported(results, errors == "raise", progress, operator.length_hint(nets) or None)
 
 
@@ -124,7 +134,7 @@ class _Reorder:
     def run(self, solve: Callable[[Any], Any], items: Iterator[Item]) -> Iterator[Any]:
         waiting: dict[int, tuple[int, Any]] = {}
         for item, result in Dispatcher(
-            solve, map(self._drawn, items), self._workers, self._has_room
+            solve, map(self._drawn, items), self._workers, self._may_draw
         ):
             waiting[item.position] = item.size, result
             while self._due in waiting:
@@ -138,7 +148,7 @@ class _Reorder:
         self._count, self._size = self._count + 1, self._size + item.size
         return item
 
-    def _has_room(self) -> bool:
+    def _may_draw(self) -> bool:
         batches = BATCHES_AHEAD * self._workers
         small = self._count < batches * BATCH_ITEMS and self._size < batches * BATCH_SIZE
         return small or self._count < 2 * self._workers
@@ -163,3 +173,72 @@ def _locate(error: Any, position: int) -> None:
         error.args = (f"instance {position}: {error}",)
     else:
         error.add_note(f"while solving instance {position}")
+
+
+def problem_of(solver: Any) -> type[Problem] | None:
+    return next((kind for kind, known in SOLVERS.items() if known is solver), None)
+
+
+def _plain_problem(solver: Any, arguments: Mapping[str, Any]) -> Problem | None:
+    """The problem that a solver and its arguments state, if the compiled path takes it."""
+    if (kind := problem_of(solver)) is None:
+        return None
+    try:
+        problem, options = from_arguments(kind, **arguments)
+    except (SpanlocError, TypeError):  # each network gets the solver's own error
+        return None
+    return problem if is_plain(problem, options) else None
+
+
+def _in_chunks(
+    items: Iterator[Item], problem: Problem, workers: int, general: Callable[..., Iterator[Any]]
+) -> Iterator[Any]:
+    """The results in order, through the compiled path on threads, which pickle nothing.
+
+    `general` solves the networks that do not fit; if most do not, all the rest.
+    """
+    size = FIRST_ROUND
+    rounds: deque[tuple[list[Item], Iterator[Chunk]]] = deque()
+    with closing(ThreadPool(workers)) as pool:
+        while True:
+            # The next round is queued before this one is awaited, so that no thread runs dry.
+            while len(rounds) < min(workers, 2) and (drawn := _draw(items, size, workers)):
+                rounds.append((drawn, _launch(_chunks(drawn, problem, workers), pool)))
+                size = 2 * len(drawn)
+            if not rounds:
+                return
+            solved = list(rounds[0][1])
+            if 2 * sum(chunk.count_solved() for chunk in solved) < len(rounds[0][0]):
+                break
+            drawn, _ = rounds.popleft()
+            plans = [plan for chunk in solved for plan in chunk.plans()]
+            others = general(_renumbered(item for item, x in zip(drawn, plans) if x is None))
+            yield from (next(others) if plan is None else plan for plan in plans)
+            deque(others, maxlen=0)
+    yield from general(_renumbered(itertools.chain(*(drawn for drawn, _ in rounds), items)))
+
+
+def _draw(items: Iterator[Item], most: int, workers: int) -> list[Item]:
+    drawn, size, until = [], 0, time.perf_counter() + DRAW_SECONDS
+    for item in items:
+        drawn.append(item)
+        size += max(item.size, 100)
+        if len(drawn) >= most or size >= workers * CHUNK_VERTICES or time.perf_counter() > until:
+            break
+    return drawn
+
+
+def _chunks(drawn: list[Item], problem: Problem, workers: int) -> list[Chunk]:
+    nets = [item.payload for item in drawn]
+    size = len(nets) if len(nets) < THREADS_FROM else -(-len(nets) // workers)
+    return [Chunk(nets[start : start + size], problem) for start in range(0, len(nets), size or 1)]
+
+
+def _launch(chunks: list[Chunk], pool: ThreadPool) -> Iterator[Chunk]:
+    if len(chunks) < 2:
+        return iter([chunk.solved() for chunk in chunks])
+    return map(Future.result, pool.submit([chunk.solved for chunk in chunks]))
+
+
+def _renumbered(items: Iterator[Item]) -> Iterator[Item]:
+    return (item._replace(position=position) for position, item in enumerate(items))

@@ -17,7 +17,7 @@ from spanloc.model.checks import by_label, is_blank, refuse_absolute_candidates
 from spanloc.model.problems import PARAMETERS, PROBLEMS, SHARED, checked_capacities
 from spanloc.model.scalars import checked_gap, seconds_allowed, whole_number
 from spanloc.model.solution import facility_as_json
-from spanloc.runtime.version import __version__
+from spanloc.runtime import __version__
 from spanloc.solve.choice import METHODS
 from spanloc.solve.solvers import SOLVERS
 

@@ -6,9 +6,8 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
-from spanloc.batch.dispatch import Dispatcher, Item, attempt
+from spanloc.batch.dispatch import Dispatcher, Item, attempt, solve_counter
 from spanloc.batch.instances import find_instances, pack
-from spanloc.batch.progress import solve_counter
 from spanloc.batch.questions import Question, questions_of
 from spanloc.batch.results import ResultsFile
 from spanloc.batch.rows import Row, Slot, has_plan, slot_of
@@ -19,8 +18,8 @@ from spanloc.io.hints import Hints
 from spanloc.io.reading import READING_OPTIONS, files_of
 from spanloc.model.problems import PARAMETERS
 from spanloc.model.scalars import checked_jobs
+from spanloc.runtime import __version__
 from spanloc.runtime.parallel import on_cluster, worker_count
-from spanloc.runtime.version import __version__
 
 _CORRECTED_READERS = (*LAYERS, "epanet", "pandapower", "graphml", "gml")
 """The formats in which the same file may now give another network than it did for format 1."""

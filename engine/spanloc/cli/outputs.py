@@ -14,11 +14,10 @@ class Outputs:
 
     def __init__(self, net: Any, options: dict[str, Any], of_curve: bool = False) -> None:
         from spanloc.model.study import study_of
-        from spanloc.report.curves import CURVE_WRITERS
         from spanloc.report.findings import checked_bands
         from spanloc.report.pictures import checked_picture
         from spanloc.report.scene import require_something_to_draw
-        from spanloc.report.writing import checked_output, checked_target
+        from spanloc.report.writing import CURVE_WRITERS, checked_output, checked_target
 
         self._study, self._as_json = study_of(net), options.pop("as_json")
         self._within = checked_bands(options.pop("within", None))
@@ -48,9 +47,9 @@ class Outputs:
             self.show(plan_report(report), as_dict(report))
 
     def deliver_curve(self, curve: "list[Solution]") -> None:
-        from spanloc.report.curves import CURVE_WRITERS, curve_as_dict, curve_section
+        from spanloc.report.findings import curve_as_dict, curve_section
         from spanloc.report.text import section_text
-        from spanloc.report.writing import save
+        from spanloc.report.writing import CURVE_WRITERS, save
 
         study = self._study
         try:

@@ -75,7 +75,7 @@ def solver_command(name: str) -> click.Command:
         outputs = Outputs(net, options)
         asked, shared = from_arguments(problem, progress=sys.stderr.isatty(), **given(options))
         if what_if:  # it brings joblib, for which a plain solve should not wait
-            from spanloc.batch.alternatives import alternatives, require_sites
+            from spanloc.batch.what_if import plans_without, require_sites
 
             require_sites(asked)
         with _ctrl_c_ends_the_search() as interrupted:
@@ -85,7 +85,7 @@ def solver_command(name: str) -> click.Command:
             return INTERRUPTED if interrupted else 0
         others: dict[Any, Any] = {}
         try:
-            others.update(alternatives(net, asked, shared, solution))
+            others.update(plans_without(net, asked, shared, solution))
         finally:  # Ctrl-C or a failure must not cost the plan, or the answers so far
             outputs.deliver(solution, others)
         return 0

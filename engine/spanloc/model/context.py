@@ -40,6 +40,8 @@ class Context:
     edge_ids: EdgeIds | None = None
     credit: str | None = None
     """What the source's licence asks whatever is made from it to say."""
+    turned: bool = False
+    """Whether the arcs are the reverse of the source's, so that demand travels to its facility."""
 
     def turned_round(self) -> "Context":
         """That of the network with every arc reversed."""
@@ -52,6 +54,7 @@ class Context:
                 for u, v, length, line in self.side_streets
             ],
             edge_ids=ids and ids._replace(u=ids.v, v=ids.u),
+            turned=not self.turned,
         )
 
     def among(self, kept: Flags, number: Ints) -> "Context":

@@ -28,6 +28,14 @@ CSV_HEADER = ["vertex", "weight", "facility", "distance"]
 SHOWN = 20
 """How many facilities a printed plan lists."""
 
+Cell = str | float | None
+"""Of a table for people: text, a finite number, or None where there is no figure."""
+
+_TRAVEL = {
+    "from-facility": "travel is from the facility to the demand, and keeps to one-way edges",
+    "to-facility": "travel is from the demand to the facility, and keeps to one-way edges",
+}
+_UNNAMED = Words("weight")
 _FEW_WEIGHTS = 500  # up to this many are quicker to pickle than to add up
 
 
@@ -80,6 +88,8 @@ class Plan:
     """Under backup cover, the vertices that have too few facilities in reach."""
     _today: "Plan | None" = None
     """How the existing sites alone serve each vertex, from the nearest, whatever its capacity."""
+    _travel: str | None = None
+    """On a directed network, "from-facility" or "to-facility"."""
     _weights: Floats | None = None
     """The study's own array. A pickle may have `_tally` instead, and an old one has neither."""
 
@@ -110,6 +120,7 @@ class Plan:
         """The scalar fields and the facilities, ready for `json.dumps`. Infinity becomes None.
 
         Under capacities it also has each facility's load, in `loads`, and the `flows`.
+        On a directed network it has the direction of `travel`.
         """
         scalars = {name: getattr(self, name) for name in self._SCALARS.split()}
         return {
@@ -117,6 +128,7 @@ class Plan:
             **{name: None if value == np.inf else value for name, value in scalars.items()},
             "facilities": [facility_as_json(site) for site in self.facilities],
             "existing": [facility_as_json(site) for site in self.existing],
+            **({"travel": self._travel} if self._travel else {}),
             **self._loading_as_json(),
         }
 
@@ -152,27 +164,12 @@ class Plan:
         return {**self.__dict__, "_weights": None, "_tally": self._tally}
 
     def _rows(self) -> list[list[str]]:
-        """The facilities' table under its header, cut short if it is long."""
-        names = [*map(str, self.facilities[:SHOWN])]
-        names += [f"{site} (existing)" for site in self.existing[: SHOWN - len(names)]]
-        columns, tally = {"facility": names}, self._tally
-        if tally is not None:
-            header = ("demands", "weight", "mean distance", "worst distance")
-            columns |= {name: list(map(_shown, x[: len(names)])) for name, x in zip(header, tally)}
-        if self._loading is not None:
-            for name in ("load", "capacity", "spare"):
-                columns[name] = list(map(_shown, getattr(self._loading, name)[: len(names)]))
-        rows = [list(columns), *map(list, zip(*columns.values()))]
-        if more := len(self.facilities) + len(self.existing) - len(names):
-            rows.append([f"and {more:,} more", *[""] * (len(columns) - 1)])
-        if tally is not None and tally.demands[-1]:
-            unserved = ["(none)", _shown(tally.demands[-1]), _shown(tally.weight[-1])]
-            rows.append([*unserved, *"-" * (len(columns) - len(unserved))])
-        return rows
+        header, rows = facility_table(self, most=SHOWN)
+        return [header, *([_shown(cell) for cell in row] for row in rows)]
 
     def __str__(self) -> str:
         header, *rows = self._rows()
-        return "\n".join([self._headline(), table(header, rows), *self._footer()])
+        return "\n".join([self._headline(), table(header, rows), *footer(self)])
 
     def _repr_html_(self) -> str:
         def tagged(tag: str, texts: list[str]) -> str:
@@ -184,12 +181,12 @@ class Plan:
         return (  # the classes keep a notebook from reading $...$ in a name as mathematics
             f'<div class="tex2jax_ignore mathjax_ignore">{headline}'
             f"<table><thead><tr>{tagged('th', header)}</tr></thead><tbody>{body}</tbody></table>"
-            f"{tagged('p', self._footer())}</div>"
+            f"{tagged('p', footer(self))}</div>"
         )
 
 
-def _shown(value: float) -> str:
-    return "-" if np.isnan(value) else "unlimited" if value == np.inf else figure(value)
+def _shown(cell: Cell) -> str:
+    return "-" if cell is None else cell if isinstance(cell, str) else figure(cell)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -293,6 +290,54 @@ def loads_of(plan: Plan) -> list[dict[str, float | None]]:
         {name: x if x < np.inf else None for name, x in zip(("load", "capacity", "spare"), row)}
         for row in np.c_[loading.load, loading.capacity, loading.spare].tolist()
     ]
+
+
+def facility_table(
+    plan: Plan, words: Words = _UNNAMED, noun: str = "demands", most: int | None = None
+) -> tuple[list[str], list[list[Cell]]]:
+    """The header, a row for each facility up to `most`, and one for the unserved demand."""
+    names = [*map(str, plan.facilities[:most]), *(f"{x} (existing)" for x in plan.existing[:most])]
+    header, columns, tally = ["facility"], [], plan._tally
+    if tally is not None:
+        distances = (words.with_unit(f"{x} {words.distance}") for x in ("mean", "worst"))
+        header += [noun, words.demand, *distances]
+        columns += list(tally)
+    if (loading := plan._loading) is not None:
+        header += ["load", "capacity", "spare"]
+        columns += [loading.load, loading.capacity, loading.spare]
+    rows: list[list[Cell]] = [
+        [name, *(_cell(x[k].item()) for x in columns)] for k, name in enumerate(names[:most])
+    ]
+    if more := len(plan.facilities) + len(plan.existing) - len(rows):
+        rows.append([f"and {more:,} more", *[""] * len(columns)])
+    if tally is not None and tally.demands[-1]:
+        unserved = tally.demands[-1].item(), tally.weight[-1].item()
+        rows.append(["(none)", *unserved, *[None] * (len(columns) - 2)])
+    return header, rows
+
+
+def _cell(value: float) -> Cell:
+    return None if np.isnan(value) else "unlimited" if value == np.inf else value
+
+
+def with_weights(plan: Plan, weights: Floats) -> Plan:
+    """The plan knowing its study's weights, which an old pickle does not."""
+    return plan if plan._weights is not None else replace(plan, _weights=weights)
+
+
+def conditions(plan: Plan) -> list[str]:
+    """What the result depends on that the input alone may have stated, each as a clause."""
+    count, said = len(plan.existing), []
+    if count:
+        said.append(f"{count:,} existing {'site is' if count == 1 else 'sites are'} counted")
+    if plan._loading is not None:
+        said.append("capacities are counted")
+    return [*said, _TRAVEL[plan._travel]] if plan._travel else said
+
+
+def footer(plan: Plan) -> list[str]:
+    """The lines under a printed plan."""
+    return [*conditions(plan), *plan._footer()]
 
 
 def total_weight(plan: Plan) -> float | None:

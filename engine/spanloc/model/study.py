@@ -90,6 +90,13 @@ class StudyData:
         return self.network is not None and self.demand is self.sites and not self.sites_are_listed
 
     @property
+    def travel(self) -> str | None:
+        """Which way distances run, if that matters."""
+        if self.network is None or not self.network.directed:
+            return None
+        return "to-facility" if context_of(self.network).turned else "from-facility"
+
+    @property
     def credit(self) -> str | None:
         """What the network's licence asks whatever is made from it to say."""
         return None if self.network is None else context_of(self.network).credit

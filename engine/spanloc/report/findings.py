@@ -1,4 +1,4 @@
-"""What a plan means for a decision: the question, the answer, and the tables that compare.
+"""What a plan means for a decision: before and after, how near, what if, and how many.
 
 The printed summary, the page and the workbook all take these figures from here, so they agree.
 """
@@ -8,30 +8,35 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from spanloc.errors import InputError, name_some, quote
+from spanloc.model.problems import PROBLEMS
 from spanloc.model.scalars import amount, figure
 from spanloc.model.solution import (
+    Cell,
     Facility,
     Plan,
     Solution,
+    conditions,
     facility_as_json,
+    facility_table,
     loading_of,
     objective_name,
     today_of,
+    with_weights,
 )
 from spanloc.model.study import StudyData
 from spanloc.model.words import Words
-from spanloc.report.service import Service, service_of
-from spanloc.report.tables import require_match
-from spanloc.report.wording import answer_of, proof, question_of
+from spanloc.report.tables import plan_tables, require_match
+from spanloc.runtime.arrays import Floats
+from spanloc.runtime.tolerances import USER
+
+Curve = Sequence[Solution]
 
 
 class Share(float):
     """A part of 1, which people read as a percentage."""
-
-
-Cell = str | float | None
-"""Text, a finite number, or None where there is no figure."""
 
 
 def shown(cell: Cell) -> str:
@@ -66,7 +71,54 @@ class Report:
         require_match(self.study, self.plan)
         object.__setattr__(self, "within", checked_bands(self.within))
         if self.what_if is not None:
-            _require_alternatives(self.study, self.plan, self.what_if)
+            _check_what_if(self.study, self.plan, self.what_if)
+
+
+class ServiceLevel(NamedTuple):
+    weight: Floats
+    """Of each demand that is reached, or of each part of one that is split."""
+    distance: Floats
+    served: float
+    """The weight that counts as served, which in a maximal cover is what is covered."""
+    unreached: float
+    """The weight that has no way to a facility, or that full facilities turn away."""
+    total: float
+
+    @property
+    def mean(self) -> float | None:
+        return float(self.weight @ self.distance / self.weight.sum()) if len(self.weight) else None
+
+    @property
+    def worst(self) -> float | None:
+        return float(self.distance.max()) if len(self.weight) else None
+
+    def within(self, limit: float) -> float:
+        """With a cover's tolerance, so that the two agree."""
+        return float(self.weight[self.distance <= limit * (1 + USER)].sum())
+
+    def beyond(self, limit: float) -> float:
+        return float(self.weight[self.distance > limit * (1 + USER)].sum())
+
+    def to_dict(self, limits: Sequence[float]) -> dict[str, Any]:
+        bands = [
+            {"limit": limit, "weight": weight, "share": weight / self.total if self.total else None}
+            for limit, weight in zip(limits, map(self.within, limits))
+        ]
+        figures = {name: getattr(self, name) for name in ("mean", "worst", "served", "unreached")}
+        return {**figures, "within": bands}
+
+
+def service_of(study: StudyData, plan: Plan) -> ServiceLevel:
+    demand = plan_tables(study, plan)[1]
+    finite = np.isfinite(demand.distance)
+    reached = finite & (demand.weight > 0)
+    return ServiceLevel(
+        weight=demand.weight[reached],
+        distance=demand.distance[reached],
+        served=float(demand.weight[demand.served_by >= 0].sum()),
+        unreached=float(demand.weight[~finite].sum()),
+        total=float(study.weights.sum()),
+    )
 
 
 def checked_bands(within: Any) -> tuple[float, ...]:
@@ -76,7 +128,7 @@ def checked_bands(within: Any) -> tuple[float, ...]:
     return tuple(sorted({amount(limit, "a distance in within") for limit in limits}))
 
 
-def _require_alternatives(study: StudyData, plan: Plan, others: Any) -> None:
+def _check_what_if(study: StudyData, plan: Plan, others: Any) -> None:
     if not isinstance(plan, Solution) or not isinstance(others, Mapping):
         raise InputError("what_if takes what spanloc.what_if gave, beside the solver's Solution")
     if strangers := [x for x in others if x not in (*plan.facilities, *plan.existing)]:
@@ -88,40 +140,30 @@ def _require_alternatives(study: StudyData, plan: Plan, others: Any) -> None:
                 raise InputError(f"what_if at {quote(site)} answers another question")
 
 
-def unit_of(study: StudyData) -> str | None:
-    """The unit of distances, "m" or "min", if it is known."""
-    return study.words.unit
-
-
-def question(report: Report) -> str:
-    """What was asked, as a sentence."""
-    return question_of(report.study, report.plan)
-
-
-def answer(report: Report) -> str:
-    """What the plan achieves, and its proof or gap, in a sentence or two."""
-    return answer_of(report.study, report.plan)
+def facility_section(report: Report) -> Section:
+    study = report.study
+    plan = with_weights(report.plan, study.weights)
+    return Section("Facilities", *facility_table(plan, study.words, study.demand_noun))
 
 
 def sections(report: Report) -> list[Section]:
     """Those that apply of: before and after, the bands, and what if."""
     words, services = report.study.words, _services(report)
-    return [
-        *(
-            [_before_and_after(report.plan, words, *services.values())]
-            if "today" in services
-            else []
-        ),
-        *([_bands(report.within, words, services)] if report.within else []),
-        *([_what_if(report)] if report.what_if is not None else []),
-    ]
+    found = []
+    if "today" in services:
+        found.append(_before_and_after(report.plan, words, *services.values()))
+    if report.within:
+        found.append(_bands(report.within, words, services))
+    if report.what_if is not None:
+        found.append(_what_if(report))
+    return found
 
 
 def as_dict(report: Report) -> dict[str, Any]:
     """The plan's own fields, and the figures of the sections for programs."""
     found, services = report.plan.to_dict(), _services(report)
     if "today" in services or report.within:
-        found["unit"] = unit_of(report.study)
+        found["unit"] = report.study.words.unit
         found["service"] = {name: x.to_dict(report.within) for name, x in services.items()}
     if report.what_if is not None and isinstance(plan := report.plan, Solution):
         found["what_if"] = [
@@ -136,7 +178,7 @@ def as_dict(report: Report) -> dict[str, Any]:
     return found
 
 
-def _services(report: Report) -> dict[str, Service]:
+def _services(report: Report) -> dict[str, ServiceLevel]:
     today = today_of(report.plan)
     if today is None and not report.within:
         return {}
@@ -144,7 +186,9 @@ def _services(report: Report) -> dict[str, Service]:
     return {name: service_of(report.study, plan) for name, plan in plans.items() if plan}
 
 
-def _before_and_after(plan: Plan, words: Words, before: Service, after: Service) -> Section:
+def _before_and_after(
+    plan: Plan, words: Words, before: ServiceLevel, after: ServiceLevel
+) -> Section:
     def row(name: str, old: float | None, new: float | None) -> list[Cell]:
         return [name, old, new, None if old is None or new is None else _change(old, new)]
 
@@ -155,7 +199,7 @@ def _before_and_after(plan: Plan, words: Words, before: Service, after: Service)
         row(words.with_unit(f"worst {words.distance}{whose}"), before.worst, after.worst),
     ]
     notes = []
-    if isinstance(plan, Solution) and plan.problem == "max-cover":
+    if isinstance(plan, Solution) and PROBLEMS[plan.problem].counts_covered:
         rows.append(row(objective_name(plan), before.served, after.served))
     if partial:
         rows.append(row(f"{words.demand} not reached", before.unreached, after.unreached))
@@ -177,7 +221,7 @@ def _change(old: float, new: float) -> float:
     return 0.0 if math.isclose(old, new, rel_tol=1e-12) else new - old
 
 
-def _bands(limits: Sequence[float], words: Words, services: Mapping[str, Service]) -> Section:
+def _bands(limits: Sequence[float], words: Words, services: Mapping[str, ServiceLevel]) -> Section:
     def row(name: str, weights: Iterable[float]) -> list[Cell]:
         cells: list[Cell] = [name]
         for weight, service in zip(weights, services.values()):
@@ -223,9 +267,13 @@ def _what_if(report: Report) -> Section:
     return Section("What if", header, rows, notes)
 
 
+def proof(plan: Solution) -> str:
+    return "proved" if plan.status == "optimal" else f"gap {plan.gap:.2%}"
+
+
 def _effect(plan: Solution, other: Solution, change: float) -> str:
     """A plan that is not proved may be bettered, so its change is only a limit."""
-    proved, gains = other.status == "optimal", (change > 0) == (plan.problem == "max-cover")
+    proved, gains = other.status == "optimal", (change > 0) == PROBLEMS[plan.problem].maximise
     if not change:
         return "no change" if proved else "no worse"
     verb, limit = ("gains", "at least") if gains else ("costs", "at most")
@@ -243,3 +291,40 @@ def _moves(plan: Solution, site: Facility, other: Solution) -> str:
     again = "reopen it" if plan.p is None else "keep it"
     parts = [again * (site in new), opened and f"open {opened}", dropped and f"drop {dropped}"]
     return "; ".join(filter(None, parts)) or "nothing"
+
+
+def curve_points(study: StudyData, curve: Curve) -> list[dict[str, Share | None]]:
+    """For each p, the share covered and what it gains on the p before; or else what it saves."""
+    earlier = [None, *(plan.objective for plan in curve)]
+    if not PROBLEMS[curve[0].problem].counts_covered:
+        return [
+            {"saving": Share(1 - plan.objective / old) if old else None}
+            for old, plan in zip(earlier, curve)
+        ]
+    total = float(study.weights.sum())
+    if curve[0].p == 1 and (today := today_of(curve[0])) is not None:
+        # Today knows no capacities, so beside them it is no plan with p = 0.
+        earlier[0] = None if loading_of(curve[0]) else service_of(study, today).served
+    return [
+        {
+            "share": Share(plan.objective / total) if total else None,
+            "gain": Share((plan.objective - old) / total) if total and old is not None else None,
+        }
+        for old, plan in zip(earlier, curve)
+    ]
+
+
+def curve_section(study: StudyData, curve: Curve) -> Section:
+    points, rows = curve_points(study, curve), list[list[Cell]]()
+    for plan, point in zip(curve, points):
+        status = plan.status if plan.status == "optimal" else proof(plan)
+        cells: dict[str, Cell] = dict(point)
+        if (gain := point.get("gain")) is not None:  # a difference of shares, not a relative change
+            cells["gain"] = f"{100 * gain:.1f} points"
+        rows.append([plan.p, plan.objective, *cells.values(), status])
+    header = ["p", objective_name(curve[0]), *points[0], "status"]
+    return Section("How many", header, rows, conditions(curve[0]))
+
+
+def curve_as_dict(study: StudyData, curve: Curve) -> dict[str, Any]:
+    return {"curve": [x.to_dict() | point for x, point in zip(curve, curve_points(study, curve))]}

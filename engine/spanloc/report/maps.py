@@ -1,7 +1,7 @@
 """A network or a study as a map: by service area or by band of distance, before beside after."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +12,10 @@ from spanloc.model.scalars import figure
 from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, loading_of, today_of
 from spanloc.model.study import BaseStudy, StudyData
 from spanloc.report.coloring import INK, NEW, UNSERVED, Painter
-from spanloc.report.name_tags import draw_names
-from spanloc.report.scale_bar import draw_scale_bar
-from spanloc.report.scene import Scene
-from spanloc.report.service import service_of
+from spanloc.report.findings import service_of
+from spanloc.report.scene import Scene, metres_per_unit
 from spanloc.report.tables import DemandTable, FacilityTable, plan_tables
+from spanloc.report.text import sentence
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.extras import require
 from spanloc.runtime.plain_text import printable
@@ -29,6 +28,13 @@ LEGEND = {"loc": "upper left", "bbox_to_anchor": (0, 0), "alignment": "left", "f
 LEGEND |= {"fontsize": 9, "title_fontsize": 9, "handletextpad": 0.4, "columnspacing": 1.2}
 LEGEND |= {"handlelength": 1.4, "borderaxespad": 0}
 CREDIT = {"ha": "right", "va": "bottom", "fontsize": 7, "color": INK}
+
+SIDES = [(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)]
+STEPS = [0, 8, 18, 30, 45]  # how much farther from its point a name may move, in points
+PADDING = 1.5  # points
+CLEARANCE = 8.0  # a name that is nearer to another point needs a line to its own
+LONGEST_BAR = 0.25  # of the map's width
+FEW = 8  # more names than this are smaller
 
 
 class _Panel(NamedTuple):
@@ -67,11 +73,11 @@ class Maps:
                 _set_title(axes, f"{name}\n{self._shares(x, within)}")
             if titled:
                 style = {"x": 0.008, "ha": "left", "fontsize": 12, "parse_math": False}
-                every[0].figure.suptitle(_sentence(self._title(plan, ())), **style)
+                every[0].figure.suptitle(sentence(self._title(plan, ())), **style)
         elif titled:
             _set_title(every[0], self._title(plan, within))
         if self.scene.is_true:
-            draw_scale_bar(every[-1], self._study, INK)
+            _draw_scale_bar(every[-1], self._study)
         if credit := self._study.credit:
             every[-1].text(1, 0.015, credit, transform=every[-1].transAxes, **CREDIT)
         legend = self._legend(panels)
@@ -82,7 +88,7 @@ class Maps:
         for axes, places, names, _ in panels:
             axes.apply_aspect()
             radius = 7 * _marker_scale(len(places)) ** 0.5
-            unnamed = len(places) - len(names) + draw_names(axes, names, places, radius, INK)
+            unnamed = len(places) - len(names) + _draw_names(axes, names, places, radius)
         remarks = [] if self.scene.is_true else ["schematic layout"]
         remarks += [f"facilities with no room for a name: {unnamed:,}"] if unnamed else []
         legend.set_title("; ".join(remarks), {"size": 9})
@@ -111,10 +117,10 @@ class Maps:
             colors = self._painter.by_band(shown, demand, places, within, loaded)
         else:
             colors = self._painter.by_area(shown, demand, places)
-        room = min(axes.bbox.width / axes.figure.dpi / 6, 1)  # a small panel gets finer ink
+        scale = min(axes.bbox.width / axes.figure.dpi / 6, 1)  # a small panel gets finer ink
         dense = max(len(colors.lines), int(np.count_nonzero(demand.weight))) > MOST_VECTORS
         count = len(colors.lines) if study.network is None else len(scene.vertices)
-        width = float(np.clip(26 * room / max(count, 1) ** 0.42, 0.25, 2.0))
+        width = float(np.clip(26 * scale / max(count, 1) ** 0.42, 0.25, 2.0))
         style: dict[str, Any] = {"linewidths": width, "capstyle": "round", "rasterized": dense}
         if study.network is None:
             style |= {"linewidths": width / 2, "alpha": 0.45}
@@ -125,7 +131,7 @@ class Maps:
         )
         dots = scene.demand[demand.position]
         name = study.words.demand
-        _draw_demand(axes, dots, _nested(demand), colors.of_demand, name, dense, room**2)
+        _draw_demand(axes, dots, _nested(demand), colors.of_demand, name, dense, scale**2)
         if study.sites_are_listed and not np.array_equal(scene.sites, scene.demand):
             _draw_sites(axes, scene.sites)
         _draw_facilities(axes, facilities, places, colors.of_facilities)
@@ -154,7 +160,7 @@ class Maps:
         if plan is None:
             return _description(self._study)
         lines = [headline(plan)]
-        lines += [] if (loading := loading_of(plan)) is None else [_room(loading)]
+        lines += [] if (loading := loading_of(plan)) is None else [_load_summary(loading)]
         return "\n".join([*lines, self._shares(plan, within)] if within else lines)
 
     def _shares(self, plan: Plan, within: Sequence[float]) -> str:
@@ -172,7 +178,7 @@ def picture(drawing: Any, kind: str, dpi: int) -> bytes:
 
 
 def _set_title(axes: Any, title: str) -> None:
-    axes.set_title(_sentence(title), loc="left", fontsize=11, parse_math=False)
+    axes.set_title(sentence(title), loc="left", fontsize=11, parse_math=False)
 
 
 def _rgba(colors: Any) -> Floats:
@@ -183,15 +189,11 @@ def _rgba(colors: Any) -> Floats:
     return to_rgba_array(names.tolist())[which]
 
 
-def _sentence(text: str) -> str:
-    return text[0].upper() + text[1:]
-
-
 def _description(study: StudyData) -> str:
     return repr(study.network if study.is_network else BaseStudy(study)).strip("<>")
 
 
-def _room(loading: Loading) -> str:
+def _load_summary(loading: Loading) -> str:
     held, full = loading.capacity.sum(), np.count_nonzero(loading.spare == 0)
     spare = f" of {figure(held)}, {figure(loading.spare.sum())} spare" if held < np.inf else ""
     return (
@@ -257,3 +259,67 @@ def _names(facilities: FacilityTable, loading: Loading | None) -> list[str]:
 def _name(site: Any) -> str:
     name = printable(f"{site.u}–{site.v}" if isinstance(site, EdgePoint) else site)
     return name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…"
+
+
+def _draw_names(axes: Any, names: Sequence[str], places: Floats, radius: float) -> int:
+    """Name the first of the places, whose markers have this radius in points.
+
+    The axes must have their final size. Returns how many names found no room.
+    """
+    to_points = 72 / axes.figure.dpi
+    points = axes.transData.transform(places) * to_points
+    frame, left_out = axes.bbox.extents * to_points, 0
+    taken = np.c_[points - radius, points + radius]
+    plate = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+    style = {"color": INK, "parse_math": False, "usetex": False, "zorder": 5}
+    style |= {"fontsize": 9 if len(names) <= FEW else 8}
+    style |= {"ha": "center", "va": "center", "bbox": plate, "in_layout": False}
+    for row, (name, place, point) in enumerate(zip(names, places, points)):
+        if not np.isfinite(point).all():
+            continue
+        probe = axes.text(0, 0, name, **style)
+        half = probe.get_window_extent().size * to_points / 2 + PADDING
+        probe.remove()
+        others = np.delete(taken[: len(points)], row, axis=0) + CLEARANCE * np.array([-1, -1, 1, 1])
+        for offset, step in _offsets(half, radius):
+            box = np.r_[point + offset - half, point + offset + half]
+            if _is_free(box, taken, frame) and (step or _is_free(box, others, frame)):
+                leader = {"arrowstyle": "-", "linewidth": 0.7, "shrinkA": 0, "shrinkB": radius / 2}
+                joined = {"arrowprops": leader} if step else {}
+                axes.annotate(name, place, offset, textcoords="offset points", **joined, **style)
+                taken = np.r_[taken, [box]]
+                break
+        else:
+            left_out += 1
+    return left_out
+
+
+def _offsets(half: Floats, radius: float) -> Iterator[tuple[Floats, float]]:
+    """From a point to the middle of its name, the best first."""
+    for step in STEPS:
+        for x, y in SIDES:
+            offset = np.array([x, y]) * (half + radius + step + 0.5)
+            yield offset - [0, y * half[1] * abs(x)], step
+
+
+def _is_free(box: Floats, taken: Floats, frame: Floats) -> bool:
+    inside = (box[:2] >= frame[:2]).all() and (box[2:] <= frame[2:]).all()
+    return bool(inside and not ((taken[:, :2] < box[2:]) & (box[:2] < taken[:, 2:])).all(1).any())
+
+
+def _draw_scale_bar(axes: Any, study: StudyData) -> None:
+    """A bar of a round length, under the map's right corner."""
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    box = axes.viewLim
+    if (unit := metres_per_unit(study, box.get_points().mean(axis=0))) is None:
+        return
+    most = LONGEST_BAR * box.width * unit
+    power = 10 ** np.floor(np.log10(most))
+    metres = max(x * power for x in (0.5, 1, 2, 5) if x * power <= most)
+    label = f"{metres / 1000:,g} km" if metres >= 1000 else f"{metres:g} m"
+    place = {"bbox_to_anchor": (1, 0), "bbox_transform": axes.transAxes, "borderpad": 0}
+    style = {"frameon": False, "color": INK, "sep": 3, "fontproperties": {"size": 9}}
+    bar = AnchoredSizeBar(axes.transData, metres / unit, label, "upper right", **place, **style)
+    bar.size_bar.get_children()[0].set_linewidth(2)
+    axes.add_artist(bar)

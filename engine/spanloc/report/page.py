@@ -6,6 +6,7 @@ Text reaches the page only through `_text`, which escapes it.
 import base64
 import html
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.resources import files
@@ -14,22 +15,25 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.model.solution import Solution, loading_of, today_of
+from spanloc.model.solution import Cell, Solution, loading_of, today_of
 from spanloc.model.study import StudyData
-from spanloc.report.findings import Report, Section, answer, question, sections, shown
+from spanloc.report.findings import Report, Section, Share, facility_section, sections, shown
 from spanloc.report.maps import Maps, picture
-from spanloc.report.page_tables import demand_section, facility_section
 from spanloc.report.scene import can_be_drawn
-from spanloc.report.wording import credit_line
+from spanloc.report.tables import plan_tables
+from spanloc.report.text import answer, counted, credit_line, question
+from spanloc.runtime import __version__
 from spanloc.runtime.extras import require
 from spanloc.runtime.plain_text import printable
-from spanloc.runtime.version import __version__
 
 MOST_ROWS = 500
 SHORT = 16  # a table of up to this many rows is kept on one sheet of paper
 LONG_WORD = 24  # a cell with a longer word may break it, so that its table fits the sheet
 HEAVY = 2_500_000  # bytes of a map
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+MOST_DEMANDS = 100  # of more than this, only the farthest are listed
+FARTHEST = 15
 
 
 def check_page(study: StudyData) -> None:
@@ -48,10 +52,11 @@ def as_page(report: Report) -> bytes:
         f"<style>\n{files(__package__).joinpath('page.css').read_text('utf-8')}</style>",
         f"</head>\n<body>\n<h1>{asked}</h1>",
         f'<p class="answer{" unproved" * unproved}">{_text(answer(report))}</p>',
+        *map(_note, counted(plan)),
         *map(_section, sections(report)),
         *_maps(report),
-        _section(facility_section(report)),
-        _section(demand_section(report)),
+        _section(_with_shares(facility_section(report), float(report.study.weights.sum()))),
+        _section(_demand_section(report)),
         _assumptions(report.study),
         f"<footer>{_text(_origin(report))} {_text(credit_line(report.study))}</footer>",
         "</body>\n</html>\n",
@@ -166,3 +171,45 @@ def _origin(report: Report) -> str:
     return (
         f"Solved by spanloc {__version__}, with the method {plan.method}, in {plan.seconds:.3g} s."
     )
+
+
+def _with_shares(facilities: Section, total: float) -> Section:
+    """With each facility's share of the demand, after its weight."""
+    header, rows = facilities.header, list[list[Cell]]()
+    for name, count, weight, *rest in facilities.rows:
+        rows.append(
+            [name, count, weight, Share(float(weight or 0) / total) if total else None, *rest]
+        )
+    return facilities._replace(header=[*header[:3], "share", *header[3:]], rows=rows)
+
+
+def _demand_section(report: Report) -> Section:
+    study, plan, words = report.study, report.plan, report.study.words
+    facilities, demand = plan_tables(study, plan)
+    listed, title, notes = np.flatnonzero(demand.weight > 0), "Demand", []
+    if weightless := np.count_nonzero(study.weights == 0):
+        notes.append(f"Left out: {study.demand_noun} of no weight, {weightless:,} in all.")
+    if (count := len(listed)) > MOST_DEMANDS:
+        listed = listed[np.argsort(-demand.distance[listed], kind="stable")[:FARTHEST]]
+        title = "The farthest demand"
+        notes = [
+            f"These are {FARTHEST} of {count:,} rows. A .csv or .xlsx of the plan has them all."
+        ]
+    names, today = [*map(str, facilities.facility), "(none)"], today_of(plan)
+    rows: list[list[Cell]] = []
+    for i in listed.tolist():
+        before = [] if today is None else [_finite(today.distances[demand.position[i]])]
+        served = names[demand.served_by[i]], _finite(demand.distance[i])
+        rows.append([str(demand.id[i]), demand.weight[i], *served, *before])
+    if loading_of(plan) is not None and len(demand.weight) > len(study.weights):
+        notes.append("A demand that is split has a row for each part.")
+    if np.isfinite(demand.distance[listed][demand.served_by[listed] < 0]).any():
+        notes.append(f"For what is not served, the {words.distance} is to the nearest facility.")
+    header = ["vertex" if study.demand_noun == "vertices" else "place", words.demand, "facility"]
+    header += [words.with_unit(words.distance)]
+    header += [] if today is None else [words.with_unit(f"{words.distance} today")]
+    return Section(title, header, rows, notes)
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -7,22 +7,25 @@ agree. `plan_tables` has the figures, and `Tables` the named columns that users 
 import numbers
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spanloc.errors import InputError
+from spanloc.errors import InputError, quote
 from spanloc.model.checks import is_blank
 from spanloc.model.geometry import is_placed
 from spanloc.model.graph import Label
 from spanloc.model.network import context_of, graph_of
+from spanloc.model.problems import PROBLEMS
 from spanloc.model.scalars import Code
 from spanloc.model.solution import Facility, Plan, Solution, loading_of, serving_sites, today_of
-from spanloc.model.study import Places, StudyData
+from spanloc.model.study import Places, StudyData, study_of
 from spanloc.model.tally import parts_of, tally_of
 from spanloc.report.scene import Scene
 from spanloc.runtime.arrays import Flags, Floats, Ints
+from spanloc.runtime.extras import require
 from spanloc.runtime.tolerances import USER
 
 Column = NDArray[Any] | list[Any]
@@ -71,7 +74,7 @@ def plan_tables(study: StudyData, plan: Plan) -> tuple[FacilityTable, DemandTabl
     )
 
 
-class Table(NamedTuple):
+class FeatureTable(NamedTuple):
     columns: Columns
     shapes: Any
     """By row: a position or, for an edge, the points of its line. NaN where they are unknown."""
@@ -87,7 +90,7 @@ class Tables:
         self.has_positions = bool(is_placed(np.r_[self._scene.demand, self._scene.sites]).any())
 
     @cached_property
-    def facilities(self) -> Table:
+    def facilities(self) -> FeatureTable:
         figures, sites = self._facilities, self._study.sites
         columns: Columns = figures._asdict()
         columns["facility"] = list(figures.facility)
@@ -99,7 +102,14 @@ class Tables:
         return self._completed(columns, xy, sites, rows)
 
     @cached_property
-    def demand(self) -> Table:
+    def demand(self) -> FeatureTable:
+        rows, places = self._demand.position, self._study.demand
+        return self._completed(
+            self.demand_figures(), self._scene.demand[rows], places, rows.tolist()
+        )
+
+    def demand_figures(self) -> Columns:
+        """The demand's columns, without the positions and the user's own."""
         parts = self._demand
         columns: Columns = {
             "id": list(parts.id),
@@ -114,11 +124,10 @@ class Tables:
         if (today := today_of(self._plan)) is not None:
             columns["facility_today"] = _names(today, serving_sites(today)[parts.position])
             columns["distance_today"] = _finite(today.distances[parts.position])
-        xy = self._scene.demand[parts.position]
-        return self._completed(columns, xy, self._study.demand, parts.position.tolist())
+        return columns
 
     @cached_property
-    def edges(self) -> Table:
+    def edges(self) -> FeatureTable:
         """A two-way street of a directed network has one row. There must be a network."""
         net, streets = self._study.network, list(self._scene.streets())
         assert net is not None
@@ -139,7 +148,7 @@ class Tables:
         }
         if net.directed:
             columns["oneway"] = one_way
-        return Table(columns, [x.line for x in streets])
+        return FeatureTable(columns, [x.line for x in streets])
 
     def of_facility(self, name: str) -> Floats:
         """A figure of the facilities' table, for each row of the demand's."""
@@ -150,11 +159,15 @@ class Tables:
         if not isinstance(plan, Solution) or plan.radius is None:
             return None
         covered = parts.served_by >= 0
-        if plan.problem == "cover" and not plan.weighted:  # it may leave out what has no weight
+        if (
+            PROBLEMS[plan.problem].counts_sites and not plan.weighted
+        ):  # it may miss what has no weight
             covered &= (parts.weight > 0) | (parts.distance <= plan.radius * (1 + USER))
         return covered
 
-    def _completed(self, columns: Columns, xy: Floats, places: Places, rows: list[int]) -> Table:
+    def _completed(
+        self, columns: Columns, xy: Floats, places: Places, rows: list[int]
+    ) -> FeatureTable:
         """With the positions, and then the user's own columns under names that clash with none."""
         if self.has_positions:
             columns |= {"x": xy[:, 0], "y": xy[:, 1]}
@@ -165,7 +178,7 @@ class Tables:
                     name = f"input_{name}"
                 taken.add(name.casefold())
                 columns[name] = _typed([None if row < 0 else cells[row] for row in rows])
-        return Table(columns, xy)
+        return FeatureTable(columns, xy)
 
 
 def plain_cells(column: Column) -> list[Any]:
@@ -212,3 +225,29 @@ def require_match(study: StudyData, plan: object) -> None:
 def demand_key(study: StudyData) -> str:
     """What a file calls the column of the demands' ids."""
     return "vertex" if study.demand_noun == "vertices" else "id"
+
+
+def to_frame(net: Any, plan: Plan, table: str = "facilities") -> Any:
+    """The "facilities" or the "demand" of a Solution or an Evaluation, as a pandas DataFrame.
+
+    If GeoPandas is installed and positions are known, it is a GeoDataFrame in the network's system.
+    """
+    if table not in ("facilities", "demand"):
+        raise InputError(f"the table is {quote(table)}; it must be 'facilities' or 'demand'")
+    pandas, study = require("pandas", "pandas"), study_of(net)
+    tables = Tables(study, plan)
+    columns, xy = tables.facilities if table == "facilities" else tables.demand
+    frame = pandas.DataFrame({name: _series(pandas, cells) for name, cells in columns.items()})
+    if not tables.has_positions or not find_spec("geopandas"):
+        return frame
+    points = require("shapely", "geo").points(xy)
+    points[~is_placed(xy)] = None
+    return require("geopandas", "pandas").GeoDataFrame(frame, geometry=points, crs=study.crs)
+
+
+def _series(pandas: Any, cells: Column) -> Any:
+    """Left to itself, pandas turns whole ids into floats beside a missing one."""
+    if not isinstance(cells, list):
+        return cells
+    series = pandas.Series(cells, dtype=object)
+    return series.infer_objects() if len(set(map(type, cells))) == 1 else series

@@ -1,37 +1,48 @@
-"""Files out: a plan in the format of its suffix, or a generated network as a folder."""
+"""Files out: a plan or a curve in the format of its suffix, or a network as a folder."""
 
 import csv
 import io
 import json
 import numbers
 import os
+import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from spanloc.errors import InputError
+from spanloc.errors import InputError, warn
 from spanloc.model.network import Network
 from spanloc.model.solution import (
-    CSV_HEADER,
     Facility,
     Plan,
     Solution,
     loading_of,
 )
 from spanloc.model.study import StudyData, study_of
-from spanloc.report.findings import Report, as_dict
-from spanloc.report.geojson import as_geojson, check_geojson
-from spanloc.report.geopackage import as_geopackage, check_geopackage
+from spanloc.report.findings import (
+    Curve,
+    Report,
+    Share,
+    as_dict,
+    curve_as_dict,
+    curve_points,
+    sections,
+)
+from spanloc.report.gis import as_geojson, as_geopackage, check_geojson, check_geopackage
 from spanloc.report.page import as_page, check_page
-from spanloc.report.tables import Tables, demand_key, plain_cells
-from spanloc.report.workbook import as_workbook, check_workbook
+from spanloc.report.tables import Columns, Tables, demand_key, plain_cells, plain_rows
+from spanloc.report.text import answer, counted, credit_line, question
+from spanloc.runtime.extras import require
 from spanloc.runtime.files import Pathlike, write_whole
-from spanloc.runtime.plain_text import as_text
+from spanloc.runtime.plain_text import as_text, from_text
 
-# None of the user's own columns: read back, a `name` or a `population` would leave roles in doubt.
-_CSV_ADDITIONS = ("covered", "facility_today", "distance_today", "x", "y")
+MOST_ROWS = 1_048_575
+"""Under the header of one of Excel's sheets."""
+
+# Excel's own spelling of a character that XML cannot hold is _x0001_, which must be escaped too.
+_ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 def write(
@@ -52,38 +63,157 @@ def write(
 
 
 def as_csv(report: Report) -> bytes:
-    """The demand's table, with each row's facility beside it. The released columns come first."""
+    """The demand's table, with the figures of each row's facility, and the positions last.
+
+    The user's own columns stay out: read back, a `population` would be a second weight.
+    """
     tables = Tables(report.study, report.plan)
-    demand = tables.demand.columns
-    columns = {demand_key(report.study): demand["id"], **{x: demand[x] for x in CSV_HEADER[1:]}}
+    columns = tables.demand_figures()
+    columns = {demand_key(report.study): columns.pop("id"), **columns}
     if loading_of(report.plan) is not None:
-        columns["share"] = demand["share"]
         columns |= {f"facility_{x}": tables.of_facility(x) for x in ("load", "capacity", "spare")}
-    columns |= {name: demand[name] for name in _CSV_ADDITIONS if name in demand}
     if tables.has_positions:
+        columns |= dict(zip("xy", tables.demand.shapes.T))
         columns |= {f"facility_{axis}": tables.of_facility(axis) for axis in "xy"}
-    text = io.StringIO()
     cells = (map(_cell, x) if isinstance(x, list) else plain_cells(x) for x in columns.values())
-    csv.writer(text).writerows(chain([columns], zip(*cells)))
+    return _csv_bytes(chain([columns], zip(*cells)))
+
+
+def _curve_as_csv(study: StudyData, curve: Curve) -> bytes:
+    points = curve_points(study, curve)
+    rows: list[list[Any]] = [["p", "objective", *points[0], "bound", "gap", "status", "facilities"]]
+    for plan, point in zip(curve, points):
+        sites = as_text("; ".join(map(str, plan.facilities)))
+        proof = plan.bound, plan.gap, plan.status
+        rows.append([plan.p, plan.objective, *point.values(), *proof, sites])
+    return _csv_bytes(rows)
+
+
+def _csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
     # Without a byte order mark, Excel misreads letters beyond ASCII.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def as_json(report: Report) -> bytes:
-    return (json.dumps(as_dict(report), indent=1, allow_nan=False, default=str) + "\n").encode()
+def _json_bytes(value: dict[str, Any]) -> bytes:
+    return (json.dumps(value, indent=1, allow_nan=False, default=str) + "\n").encode()
 
 
 def _cell(label: Any) -> Any:
     return label if label is None or isinstance(label, numbers.Real) else as_text(str(label))
 
 
-WRITERS = {
+def check_workbook(study: StudyData) -> None:
+    require("openpyxl", "xlsx")
+    _require_rows_fit(len(study.weights))
+
+
+def _require_rows_fit(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(
+            f"the demand needs {rows:,} rows, and a sheet of Excel has {MOST_ROWS:,}; "
+            "write .csv or .gpkg instead"
+        )
+
+
+def as_workbook(report: Report) -> bytes:
+    net, tables = report.study.network, Tables(report.study, report.plan)
+    _require_rows_fit(len(tables.demand.shapes))  # a split demand has several rows
+    sheets = {"facilities": tables.facilities.columns, "demand": tables.demand.columns}
+    if net is not None and len(tables.edges.shapes) <= MOST_ROWS:
+        sheets["edges"] = tables.edges.columns
+    elif net is not None:
+        warn("the workbook leaves out the edges, which are too many for Excel; a .gpkg has them")
+    book, file = _Book(), io.BytesIO()
+    _add_findings(book, report)
+    for name, columns in sheets.items():
+        _add_table(book, name, columns)
+    book.workbook.save(file)
+    return file.getvalue()
+
+
+class _Book:
+    """A workbook that is written row by row, in which text is never a formula or a number."""
+
+    def __init__(self) -> None:
+        self._openpyxl = require("openpyxl", "xlsx")
+        self.workbook = self._openpyxl.Workbook(write_only=True)
+
+    def start(self, title: str, widths: Iterable[int], frozen: str | None = None) -> None:
+        self._sheet = self.workbook.create_sheet(title)
+        self._sheet.freeze_panes = frozen
+        for i, width in enumerate(widths, 1):
+            self._sheet.column_dimensions[self._openpyxl.utils.get_column_letter(i)].width = width
+
+    def add(self, row: Sequence[Any] = ()) -> None:
+        self._sheet.append(list(map(self._cell, row)))
+
+    def add_heading(self, row: Sequence[str]) -> None:
+        cells = list(map(self._cell, row))
+        for cell in cells:
+            cell.font = self._openpyxl.styles.Font(name="Calibri", size=11, bold=True)
+        self._sheet.append(cells)
+
+    def _cell(self, value: Any) -> Any:
+        if isinstance(value, str):
+            text = _ESCAPED.sub(lambda found: f"_x{ord(found[0]):04X}_", value)
+            cell = self._openpyxl.cell.WriteOnlyCell(self._sheet, text)
+            cell.data_type = "s"
+        elif isinstance(value, Share):
+            cell = self._openpyxl.cell.WriteOnlyCell(self._sheet, float(value))
+            cell.number_format = "0.0%"
+        else:
+            return value
+        return cell
+
+
+def _add_findings(book: _Book, report: Report) -> None:
+    book.start("findings", [40, *[18] * 5])
+    book.add_heading([question(report)])
+    for line in (answer(report), *counted(report.plan)):
+        book.add([line])
+    for section in sections(report):
+        book.add()
+        book.add_heading([section.title])
+        book.add_heading(section.header)
+        for row in (*section.rows, *([note] for note in section.notes)):
+            book.add(row)
+    if assumed := dict.fromkeys([*report.study.summary, *report.study.notes]):
+        book.add()
+        book.add_heading(["What was assumed in reading"])
+        for note in assumed:
+            book.add([note])
+    if credit := credit_line(report.study):
+        book.add()
+        book.add([credit])
+
+
+def _add_table(book: _Book, name: str, columns: Columns) -> None:
+    longest = (max(len(str(cell)) for cell in [x, *cells[:100]]) for x, cells in columns.items())
+    book.start(name, (min(max(length + 2, 10), 40) for length in longest), frozen="A2")
+    book.add_heading(list(columns))
+    for row in plain_rows(columns):
+        book.add([_readable_again(cell) for cell in row])
+
+
+def _readable_again(cell: Any) -> Any:
+    """A cell's type keeps `=A1` text. Only `'=A1` needs more, as a reader takes it for escaped."""
+    return as_text(cell) if isinstance(cell, str) and from_text(cell) != cell else cell
+
+
+WRITERS: dict[str, Callable[[Report], bytes]] = {
     ".csv": as_csv,
     ".geojson": as_geojson,
     ".gpkg": as_geopackage,
     ".html": as_page,
-    ".json": as_json,
+    ".json": lambda report: _json_bytes(as_dict(report)),
     ".xlsx": as_workbook,
+}
+
+CURVE_WRITERS: dict[str, Callable[[StudyData, Curve], bytes]] = {
+    ".csv": _curve_as_csv,
+    ".json": lambda study, curve: _json_bytes(curve_as_dict(study, curve)),
 }
 
 _CHECKS = {

@@ -109,6 +109,7 @@ class Numbering:
             "_distances": plan.service.distance[self._demand_number],
             "_nearest": nearest,
             "_weights": self._study.weights,
+            "_travel": self._study.travel,
             "_too_few": None if plan.too_few is None else plan.too_few[self._demand_number],
             **loading,
         }

@@ -5,9 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from spanloc.batch.dispatch import Item
-from spanloc.batch.many import in_order
-from spanloc.batch.progress import solve_counter
+from spanloc.batch.dispatch import Item, solve_counter
+from spanloc.batch.many import in_order, problem_of
 from spanloc.errors import InfeasibleError, InputError, NoPlanError, quote, warn
 from spanloc.model.checks import is_blank
 from spanloc.model.problems import Options, Problem, from_arguments
@@ -37,15 +36,14 @@ def what_if(
     >>> {site: plan.facilities for site, plan in what_if(net, p_median, p=1).items()}
     {'c': ('b',)}
     """
-    kind = next((kind for kind, known in SOLVERS.items() if known is solver), None)
-    if kind is None:
+    if (kind := problem_of(solver)) is None:
         names = ", ".join(f"spanloc.{known.__name__}" for known in SOLVERS.values())
         raise InputError(f"solver must be one of {names}, not {quote(solver)}")
     # An iterator of candidates would be used up by the first solve.
     options = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
     problem, shared = from_arguments(kind, **options)
     require_sites(problem)
-    return dict(alternatives(net, problem, shared, solve(net, problem, shared)))
+    return dict(plans_without(net, problem, shared, solve(net, problem, shared)))
 
 
 def require_sites(problem: Problem) -> None:
@@ -56,7 +54,7 @@ def require_sites(problem: Problem) -> None:
         )
 
 
-def alternatives(
+def plans_without(
     net: Any, problem: Problem, options: Options, plan: Solution
 ) -> Iterator[tuple[Facility, Solution | None]]:
     """Each facility of a plan that is already solved, with the best plan without it."""

@@ -1,21 +1,33 @@
-"""A plan as GeoJSON in longitude and latitude: its facilities, its demands and the edges."""
+"""A plan for a GIS: GeoJSON in longitude and latitude, or a GeoPackage in the study's system."""
 
 import json
+import tempfile
+import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from spanloc.errors import InputError, name_some, warn
+from spanloc.errors import InputError, name_some
 from spanloc.model.column_names import LON_LAT
 from spanloc.model.geometry import CRS_HINT, is_placed, looks_like_degrees, transformed
 from spanloc.model.network import context_of
 from spanloc.model.solution import Plan
 from spanloc.model.study import Places, StudyData
 from spanloc.report.findings import Report
-from spanloc.report.tables import Table, Tables, demand_key, plain_rows
-from spanloc.report.wording import credit_line
+from spanloc.report.tables import (
+    Column,
+    Columns,
+    FeatureTable,
+    Tables,
+    demand_key,
+    plain_cells,
+    plain_rows,
+)
+from spanloc.report.text import credit_line
 from spanloc.runtime.arrays import Floats
+from spanloc.runtime.extras import require
 
 
 def required_positions(study: StudyData, what: str) -> list[Floats]:
@@ -40,14 +52,14 @@ def _placed(places: Places, what: str, lack: str) -> Floats:
 
 def check_geojson(study: StudyData) -> None:
     for xy in required_positions(study, "GeoJSON"):
-        if not looks_like_degrees(transformed(xy, study.crs or LON_LAT, LON_LAT)):
-            raise InputError(f"GeoJSON needs longitude and latitude; {CRS_HINT}")
+        if study.crs is None or not looks_like_degrees(transformed(xy, study.crs, LON_LAT)):
+            raise InputError(
+                f"GeoJSON needs longitude and latitude; {CRS_HINT}, or {LON_LAT} for degrees"
+            )
 
 
 def as_geojson(report: Report) -> bytes:
     study, plan = report.study, report.plan
-    if study.crs is None:
-        warn(f"the coordinates are taken for longitude and latitude; if they are not, {CRS_HINT}")
     shapes, properties = zip(*_shapes(study, plan))
     points = transformed(np.concatenate(shapes), study.crs or LON_LAT, LON_LAT).round(8)
     parts = np.split(points, np.cumsum([len(shape) for shape in shapes])[:-1])
@@ -69,7 +81,7 @@ def _shapes(study: StudyData, plan: Plan) -> Iterator[tuple[Floats, dict[str, An
         yield point[None], about
 
 
-def _rows(table: Table) -> Iterator[tuple[Floats, dict[str, Any]]]:
+def _rows(table: FeatureTable) -> Iterator[tuple[Floats, dict[str, Any]]]:
     """Without x and y, which are in the study's own system."""
     columns = {name: cells for name, cells in table.columns.items() if name not in ("x", "y")}
     return zip(table.shapes, (dict(zip(columns, row)) for row in plain_rows(columns)))
@@ -79,3 +91,62 @@ def _feature(points: list[list[float]], properties: dict[str, Any]) -> dict[str,
     kind, coordinates = ("Point", points[0]) if len(points) == 1 else ("LineString", points)
     geometry = {"type": kind, "coordinates": coordinates}
     return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def check_geopackage(study: StudyData) -> None:
+    for module in ("pyogrio", "shapely"):
+        require(module, "geo")
+    required_positions(study, "a GeoPackage")
+
+
+def as_geopackage(report: Report) -> bytes:
+    study, shapely = report.study, require("shapely", "geo")
+    tables = Tables(study, report.plan)
+    layers = {
+        name: (table.columns, shapely.points(table.shapes), "Point")
+        for name, table in (("facilities", tables.facilities), ("demand", tables.demand))
+    }
+    if study.network is not None:
+        columns, lines = tables.edges
+        owner = np.repeat(np.arange(len(lines)), list(map(len, lines)))
+        shapes = shapely.linestrings(np.concatenate(lines), indices=owner) if lines else []
+        layers["edges"] = columns, shapes, "LineString"
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder, "plan.gpkg")
+        for name, layer in layers.items():
+            _add_layer(draft, name, *layer, study)
+        return draft.read_bytes()
+
+
+def _add_layer(
+    path: Path, name: str, columns: Columns, shapes: Any, kind: str, study: StudyData
+) -> None:
+    raw, errors = require("pyogrio.raw", "geo"), require("pyogrio.errors", "geo")
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            raw.write(
+                str(path),
+                require("shapely", "geo").to_wkb(np.asarray(shapes, object)),
+                list(map(_field, columns.values())),
+                list(map(_storable, columns)),
+                layer=name,
+                driver="GPKG",
+                geometry_type=kind,
+                crs=study.crs,
+                layer_options={"DESCRIPTION": credit_line(study)},
+                dataset_options={"VERSION": "1.2"},  # older GIS programs warn of later versions
+            )
+    except (errors.DataSourceError, errors.DataLayerError) as error:
+        raise InputError(f"the GeoPackage's layer {name} cannot be written: {error}") from None
+
+
+def _field(column: Column) -> Any:
+    if isinstance(column, list):
+        return np.array([text and _storable(text) for text in plain_cells(column)], object)
+    return column
+
+
+def _storable(text: str) -> str:
+    """GDAL ends a text at a NUL, and takes only what UTF-8 can hold, so the rest is spelt out."""
+    return text.replace("\0", "\\x00").encode(errors="backslashreplace").decode()
