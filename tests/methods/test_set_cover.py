@@ -14,8 +14,8 @@ import spanloc
 from cases import check_optimal, each_tiny, grid, network, seeds
 from spanloc import Network, Study, generate
 from spanloc.methods.covering import active, center_and_cover, set_cover, whole_cover
+from spanloc.methods.covering.primal_dual import FractionalCover
 from spanloc.methods.covering.ranges import RangeMatrix
-from spanloc.methods.covering.whole_cover import FractionalCover
 from spanloc.runtime.control import Control, MemoryLimit, TimeUp
 from spanloc.trees.cover import recurrence
 

@@ -12,7 +12,7 @@ import spanloc
 from cases import close, complete, network, path
 from naive import Case
 from spanloc import EdgePoint, generate
-from spanloc.methods.paper import best_tree, textbook
+from spanloc.methods.paper import textbook
 from spanloc.runtime.control import Control
 
 CENTERS = textbook.p_center, textbook.p_center_by_radius_search
@@ -116,8 +116,8 @@ def test_a_point_inside_an_edge_is_exact_and_measured_from_the_nearer_end():
 @pytest.mark.parametrize("backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)])
 @each_algorithm
 def test_the_plan_is_the_same_on_any_number_of_cores(solve, backend, monkeypatch):
-    monkeypatch.setattr(best_tree, "_SECONDS_ALONE", 0)
-    monkeypatch.setattr(best_tree, "_CHUNK_SECONDS", 0.003)
+    monkeypatch.setattr(textbook, "_SECONDS_ALONE", 0)
+    monkeypatch.setattr(textbook, "_CHUNK_SECONDS", 0.003)
     net = spanloc.Network.from_edges((v, (v + 1) % 14, 1) for v in range(14))  # every tree ties
     with joblib.parallel_config(backend=backend):
         assert solve(net, n_jobs=2).facilities == solve(net, n_jobs=1).facilities
@@ -125,7 +125,7 @@ def test_the_plan_is_the_same_on_any_number_of_cores(solve, backend, monkeypatch
 
 @each_algorithm
 def test_a_small_job_starts_no_pool(solve, monkeypatch):
-    monkeypatch.setattr(best_tree, "_SECONDS_ALONE", 60)  # however busy the machine is
+    monkeypatch.setattr(textbook, "_SECONDS_ALONE", 60)  # however busy the machine is
     monkeypatch.delattr(joblib, "Parallel")
     assert solve(complete(4), n_jobs=2).status == "optimal"
 

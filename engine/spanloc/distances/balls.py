@@ -12,11 +12,19 @@ from numpy.typing import NDArray
 
 from spanloc.distances.dijkstra import Search, new_search, search_around
 from spanloc.distances.hierarchy import Hierarchy
-from spanloc.distances.sweeps import LANES, VISITS_FOR_THREADS, Sweep, climb, descend, new_sweep
+from spanloc.distances.sweeps import (
+    LANES,
+    VISITS_FOR_THREADS,
+    Sweep,
+    climb,
+    descend,
+    lowest_bit,
+    new_sweep,
+)
 from spanloc.model.distances import Balls, Neighbourhoods
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, MemoryLimit
-from spanloc.runtime.jit import count_bits, inline, kernel
+from spanloc.runtime.jit import inline, kernel
 from spanloc.runtime.parallel import on_threads, worker_count
 from spanloc.runtime.tolerances import PATH_ROUNDING
 from spanloc.structure.adjacency import Graph
@@ -180,11 +188,6 @@ def _mark_by_sweep(sweep: Sweep, starts: Ints, targets: Targets, marks: Marks) -
     return int(uncertain)
 
 
-@inline
-def _lowest_lane(lanes: Any) -> int:
-    return int(count_bits(~lanes & (lanes - 1)))
-
-
 @kernel
 def _list_changes(marks: Marks, changes: Ints, size: Ints) -> int:
     """Clear the marks, listing each row where lanes change, and those lanes. Returns how many."""
@@ -199,7 +202,7 @@ def _list_changes(marks: Marks, changes: Ints, size: Ints) -> int:
                     changes[count, 0], changes[count, 1] = row, lanes
                     count += 1
                 while lanes:
-                    size[_lowest_lane(lanes)] += 1
+                    size[lowest_bit(lanes)] += 1
                     lanes &= lanes - 1
     return count
 
@@ -209,7 +212,7 @@ def _write_cuts(changes: Ints, end: Ints, cuts: NDArray[np.uint32]) -> None:
     for k in range(len(changes)):
         lanes = changes[k, 1]
         while lanes:
-            lane = _lowest_lane(lanes)
+            lane = lowest_bit(lanes)
             cuts[end[lane]] = changes[k, 0]
             end[lane] += 1
             lanes &= lanes - 1

@@ -1,5 +1,7 @@
 """`Distances` in a graph, where every vertex is both a demand and a site."""
 
+import math
+from collections.abc import Iterable
 from copy import copy
 from functools import cached_property
 
@@ -258,6 +260,17 @@ def common_divisor(values: Floats) -> int:
     """The greatest common divisor of whole numbers; 0 if any is not whole, or all are 0."""
     whole = ((values == np.floor(values)) & (values < 2**53)).all()
     return int(np.gcd.reduce(values.astype(np.int64))) if whole else 0
+
+
+def common_step(parts: Iterable[Floats]) -> int:
+    """`common_divisor` of the finite values in all these arrays."""
+    step = 0
+    for part in parts:
+        if len(values := part[(part > 0) & (part < np.inf)]):
+            if not (divisor := common_divisor(values)):
+                return 0
+            step = math.gcd(step, divisor)
+    return step
 
 
 @kernel

@@ -13,7 +13,7 @@ from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
 from spanloc.runtime.control import Control
 from spanloc.runtime.heap import ENTRY, pop, push
 from spanloc.runtime.jit import helper, inline, kernel, spliced
-from spanloc.structure.adjacency import Graph, adjacency, arcs_by_tail
+from spanloc.structure.adjacency import Graph, adjacency, arcs_by_tail, entries_of
 
 
 class HierarchyArcs(NamedTuple):
@@ -141,8 +141,7 @@ class Contraction:
 
 
 def _whole_graph(graph: Graph, symmetric: bool, steps: int) -> _Remainder:
-    n, head = len(graph.first) - 1, graph.head.astype(np.int64)
-    tail = np.repeat(np.arange(n), np.diff(graph.first))
+    n, tail, head = len(graph.first) - 1, graph.tails(), graph.head.astype(np.int64)
     pairs, pair = np.unique(
         np.minimum(tail, head) * n + np.maximum(tail, head), return_inverse=True
     )
@@ -179,9 +178,7 @@ def _packed(remainder: _Remainder, order: Ints) -> Hierarchy:
     number, vertex = np.full(n, -1), np.empty(n, np.int64)
     _number_from_above(rows, remainder.links, order, number, np.empty(n, np.int64))
     vertex[number] = np.arange(n)
-    degree = rows["degree"][vertex]
-    lower = np.repeat(np.arange(n), degree)
-    at = np.arange(len(lower)) + (rows["start"][vertex] - degree.cumsum() + degree)[lower]
+    lower, at = entries_of(rows["start"][vertex], rows["degree"][vertex])
     higher, onward, back = (remainder.links[field][at] for field in ("head", "onward", "back"))
 
     def arcs(tail: Ints, head: Ints, length: Floats) -> HierarchyArcs:

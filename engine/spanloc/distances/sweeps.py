@@ -52,11 +52,7 @@ class Sweep(NamedTuple):
 
 
 def gains_by_sweeps(
-    hierarchy: Hierarchy,
-    sites: Ints,
-    terms: GainTerms,
-    whole: bool,
-    control: Control,
+    hierarchy: Hierarchy, sites: Ints, terms: GainTerms, whole: bool, control: Control
 ) -> Floats:
     """For each of these sites, the sum of weight * max(multiplier - distance, 0).
 
@@ -135,21 +131,28 @@ def _in_sweeps(
 
 def new_sweep(hierarchy: Hierarchy, limit: Floats, lanes: int, kind: type) -> Sweep:
     n = len(limit)
-    buffer: Floats = np.empty((n + 1) * lanes + 16, kind)
-    aligned = buffer[
-        -buffer.ctypes.data % 64 // buffer.itemsize :
-    ]  # no vector straddles a cache line
     return Sweep(
         up=hierarchy.up,
         down=hierarchy.down,
         limit=limit,
-        rows=aligned[: (n + 1) * lanes].reshape(n + 1, lanes),
+        rows=aligned((n + 1) * lanes, kind).reshape(n + 1, lanes),
         least=np.empty(n + 1, kind),
         row_of=np.zeros(n, np.uint32),
         spare=np.arange(1, n + 1, dtype=np.uint32),
         waiting=np.zeros(n // 32 + 1, np.int64),
         heap=np.empty(n + 1, ENTRY),
     )
+
+
+def aligned(size: int, kind: type = np.float64) -> Floats:
+    """An empty array in which no vector straddles two cache lines."""
+    buffer: Floats = np.empty(size + 16, kind)
+    return buffer[-buffer.ctypes.data % 64 // buffer.itemsize :][:size]
+
+
+@inline
+def lowest_bit(word: Any) -> int:
+    return int(count_bits(~word & (word - 1)))
 
 
 @inline
@@ -217,7 +220,7 @@ def descend(sweep: Sweep, word: int, used: int) -> tuple[int, int, int, int]:
         word += 1
     bits = sweep.waiting[word]
     sweep.waiting[word] = bits & (bits - 1)
-    v: Any = np.int64(np.uint32(32 * word + count_bits(~bits & (bits - 1))))
+    v: Any = np.int64(np.uint32(32 * word + lowest_bit(bits)))
     used = _relax(sweep, sweep.down, v, used, -1)[0] - 1
     sweep.spare[used], sweep.row_of[v] = sweep.row_of[v], 0
     return v, sweep.spare[used], word, used

@@ -7,14 +7,13 @@ from numpy.typing import NDArray
 
 from spanloc.distances.balls import Marks, in_lanes, mark_members
 from spanloc.distances.dijkstra import MOST_ENTRIES, joined
-from spanloc.distances.graphs import common_divisor
+from spanloc.distances.graphs import common_step
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import Balls, Neighbourhoods, Pieces, Service, Sites
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control, MemoryLimit
 from spanloc.runtime.jit import inline, kernel
-from spanloc.structure.adjacency import adjacency
-from spanloc.structure.spatial_order import spatial_order
+from spanloc.structure.adjacency import adjacency, entries_of, spatial_order
 
 SMALL_TABLE = 20_000  # entries; up to here a search stores whole columns
 SAMPLE = 500  # demands by which two sites are compared
@@ -30,14 +29,8 @@ class TableDistances:
 
     @cached_property
     def unit(self) -> int:
-        unit, cost = 0, self.table.cost
-        for start in range(0, len(cost), 1 << 16):
-            part = cost[start : start + (1 << 16)]
-            if len(part := part[(part > 0) & (part < np.inf)]):
-                if not (divisor := common_divisor(part)):
-                    return 0
-                unit = int(np.gcd(unit, divisor))
-        return unit
+        cost = self.table.cost
+        return common_step(cost[at : at + (1 << 16)] for at in range(0, len(cost), 1 << 16))
 
     @cached_property
     def site_order(self) -> Ints:
@@ -112,10 +105,8 @@ class TableDistances:
         row, limit = np.full(self._demands, -1), np.zeros(self._demands)
         row[demands], limit[demands] = np.arange(len(demands)), np.nextafter(reach, np.inf)
         if not self.table.is_dense:  # one pass over its rows serves all the sites
-            near, position = (
-                self.from_sites(sites, limit, row >= 0, control),
-                self._positions(sites),
-            )
+            near = self.from_sites(sites, limit, row >= 0, control)
+            position = self._positions(sites)
 
         def mark(some: Ints, marks: Marks) -> None:
             if self.table.is_dense:
@@ -169,16 +160,10 @@ class TableDistances:
 
     def _entries(self, demands: Ints) -> tuple[Ints, Ints, Floats]:
         """For each entry of these demands: its position among them, its site and its cost."""
-        table = self.table
-        sizes = table.first[demands + 1] - table.first[demands]
-        row = np.repeat(np.arange(len(demands)), sizes)
-        within = np.arange(len(row)) - (sizes.cumsum() - sizes)[row]
-        entry = table.first[demands][row] + within
-        return (
-            row,
-            within if table.is_dense else table.site[entry].astype(np.int64),
-            table.cost[entry],
-        )
+        table, start = self.table, self.table.first[demands]
+        row, entry = entries_of(start, table.first[demands + 1] - start)
+        site = entry - start[row] if table.is_dense else table.site[entry].astype(np.int64)
+        return row, site, table.cost[entry]
 
     def _positions(self, sites: Ints) -> Ints:
         position = np.full(self.table.sites, -1)

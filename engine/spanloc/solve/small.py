@@ -23,7 +23,7 @@ _KERNELS = {Median: solve_medians, Center: solve_centers}
 
 
 def is_plain(problem: Problem, options: Options) -> bool:
-    """Whether the compiled path takes this question: every vertex a candidate, and no limits."""
+    """Whether the compiled path takes this problem: every vertex a candidate, and no limits."""
     no_existing = isinstance(options.existing, tuple | list) and not options.existing
     unlimited = options.candidates is None and no_existing and options.time_limit is None
     return (

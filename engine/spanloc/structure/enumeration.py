@@ -12,6 +12,7 @@ import numpy as np
 
 from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
 from spanloc.runtime.jit import helper, inline, kernel
+from spanloc.structure.adjacency import find, union
 from spanloc.structure.biconnected import Skeleton, is_cycle
 from spanloc.structure.counting import clear_mesh, conduct, eliminate, mesh_for
 
@@ -33,13 +34,13 @@ class Cursor(NamedTuple):
 
 
 def new_cursor(skeleton: Skeleton, forest: Records) -> Cursor:
-    """A cursor that is at no tree yet: call `go_to` or `seek_block` first."""
+    """A cursor that is at no tree yet: call `seek` or `seek_block` first."""
     junctions = np.empty(skeleton.most_junctions, JUNCTION)
     cut = np.empty(len(skeleton.chains), np.int64)
     return Cursor(forest.copy() if len(cut) else forest, cut, junctions, mesh_for(skeleton))
 
 
-@helper
+@kernel
 def seek(skeleton: Skeleton, cursor: Cursor, index: int) -> None:
     """Move to the forest with this index. Index 0 works even where the trees are not counted."""
     for block in skeleton.blocks:
@@ -54,11 +55,6 @@ def advance(skeleton: Skeleton, cursor: Cursor) -> bool:
         if advance_block(skeleton, cursor, block):
             return True
     return False
-
-
-@kernel
-def go_to(skeleton: Skeleton, cursor: Cursor, index: int) -> None:
-    seek(skeleton, cursor, index)
 
 
 @inline
@@ -210,20 +206,3 @@ def _write_steps(skeleton: Skeleton, cursor: Cursor, block: Record) -> None:
             leaf = chain.head if on_head else chain.tail
             junctions[leaf].degree -= 1
             junctions[leaf].chains ^= c
-
-
-@inline
-def find(leader: Ints, v: int) -> int:
-    """The lowest member of v's group, in a union-find with path halving."""
-    while leader[v] != v:
-        leader[v] = leader[leader[v]]
-        v = leader[v]
-    return v
-
-
-@inline
-def union(leader: Ints, a: int, b: int) -> bool:
-    """Join the groups of a and b, and say whether they were apart."""
-    a, b = find(leader, a), find(leader, b)
-    leader[max(a, b)] = min(a, b)
-    return a != b

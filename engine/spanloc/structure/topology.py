@@ -12,11 +12,10 @@ from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
 from spanloc.runtime.parallel import Ranges
 from spanloc.runtime.tolerances import MOST_INDEXED
-from spanloc.structure.adjacency import adjacency
+from spanloc.structure.adjacency import adjacency, spatial_order
 from spanloc.structure.biconnected import NO_CYCLES, Skeleton, decompose, trace_chains
 from spanloc.structure.counting import count_blocks, extra_steps
-from spanloc.structure.enumeration import Cursor, go_to, new_cursor
-from spanloc.structure.spatial_order import spatial_order
+from spanloc.structure.enumeration import Cursor, new_cursor, seek
 
 
 class Work(NamedTuple):
@@ -89,7 +88,7 @@ class Topology:
         """A new cursor, at the spanning forest with this index."""
         cursor = new_cursor(self.skeleton, self.forest)
         if self.cycles:
-            go_to(self.skeleton, cursor, index)
+            seek(self.skeleton, cursor, index)
         return cursor
 
 

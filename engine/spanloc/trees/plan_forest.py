@@ -7,8 +7,8 @@ from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.jit import kernel
+from spanloc.structure.adjacency import union
 from spanloc.structure.biconnected import NO_EDGE, STEP
-from spanloc.structure.enumeration import union
 
 
 def plan_forest(instance: Instance, sites: Sites, distance: Floats | None = None) -> Records:

@@ -26,7 +26,7 @@ FIRST_PACE, FASTEST, FASTER, SLOWER = 0.1, 2.0, 1.1, 0.67
 PATIENCE = 10  # failed steps before the pace drops
 LEAST_MIX, MOST_MIX = 0.01, 0.1  # the newest subgradient's share of the direction
 AIM = 0.05  # a step aims at most this far above the bound
-HEADROOM, RELIST_EVERY = 0.25, 10  # of a cap over its multiplier; steps
+CAP_MARGIN, RELIST_EVERY = 0.25, 10  # of a cap over its multiplier; steps
 MOST_ROUNDS, GOOD_PROGRESS = 10, 0.2  # rounds go on while one closes this share of the gap
 WORK_PER_CALL = 20_000_000
 _MOST_MASS = 1e20  # single precision holds this
@@ -76,16 +76,9 @@ class VolumeAscent:
         self.usage = np.zeros(sites)
         self.service = np.zeros((sites, demands if layout.whole else 0), np.float32)
         self._progress = np.zeros(1, _PROGRESS)
+        means = self.usage, self.service
         self._volume = Volume(
-            best,
-            trial,
-            cap,
-            scale,
-            subgradient,
-            direction,
-            self.usage,
-            self.service,
-            self._progress,
+            best, trial, cap, scale, subgradient, direction, *means, self._progress
         )
         self._scratch = np.zeros(sites, np.int64), np.zeros(4 * sites), np.zeros(sites)
         self.work, self.discarded = 0, np.inf
@@ -182,7 +175,7 @@ def _ascend(
         if progress.capped and progress.steps % RELIST_EVERY == 0:
             for i in range(len(volume.cap)):
                 volume.cap[i] = (
-                    max(volume.best[i], volume.trial[i]) + HEADROOM * volume.scale[i] / 2
+                    max(volume.best[i], volume.trial[i]) + CAP_MARGIN * volume.scale[i] / 2
                 )
             progress.listed, progress.capped = list_pairs(relaxation, live, volume.cap), 0
             progress.work += len(live) * len(volume.cap) // 2

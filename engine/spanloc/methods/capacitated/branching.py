@@ -115,12 +115,8 @@ def counts_in(regions: Ints, usage: Floats) -> tuple[Floats, Floats]:
 def by_region(
     node: TableNode, regions: Ints, count: Floats, fractionality: Floats
 ) -> list[TableNode]:
-    score = (
-        fractionality
-        * (fractionality > LEAST_FRACTIONALITY)
-        * (regions[:, 1] - regions[:, 0]) ** SIZE_POWER
-    )
-    k = score.argmax()
+    size = (regions[:, 1] - regions[:, 0]) ** SIZE_POWER
+    k = (fractionality * (fractionality > LEAST_FRACTIONALITY) * size).argmax()
     (start, stop), below = regions[k].tolist(), int(count[k])
     limits = {(a, b): (least, most) for a, b, least, most in node.limits.tolist()}
     least, most = limits.get((start, stop), (0, stop - start))

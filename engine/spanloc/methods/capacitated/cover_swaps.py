@@ -15,6 +15,7 @@ from spanloc.methods.covering.ranges import RangeMatrix
 from spanloc.model.capacities import Flows
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
+from spanloc.structure.adjacency import owners
 
 PIECES_PER_SITE, MOST_PIECES = 32, 200_000  # a demand that may be split is cut this finely
 PASSES = 12
@@ -24,7 +25,7 @@ _FILLS = 3
 class CoverAssignment:
     def __init__(self, table: CoverTable) -> None:
         pieces = _pieces(table)
-        self._row = np.repeat(np.arange(len(pieces)), pieces)
+        self._row = owners(pieces)
         self._share = 1 / pieces[self._row]
         cuts = np.r_[0, pieces.cumsum()].astype(np.uint32)[table.matrix.cuts]
         self.table = table._replace(

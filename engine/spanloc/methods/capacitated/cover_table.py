@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.methods.capacitated.table import TablePlan, renumbered
+from spanloc.methods.capacitated.table import TablePlan, fewest_to_hold, renumbered
+from spanloc.methods.covering.primal_dual import FractionalCover
 from spanloc.methods.covering.ranges import RangeMatrix, summable
-from spanloc.methods.covering.whole_cover import FractionalCover
 from spanloc.model.capacities import Flows
 from spanloc.model.distances import ANY_REACH, Sites
 from spanloc.model.instance import Instance
@@ -120,8 +120,7 @@ def sites_for_load(instance: Instance) -> int:
     if (capacities := instance.capacities) is None:
         return 0
     offered = -np.sort(-capacities.of_site[instance.candidate])
-    held = capacities.of_existing.sum() + np.r_[0, offered.cumsum()]
-    return int(np.searchsorted(held * (1 + USER), capacities.load.sum()))
+    return fewest_to_hold(capacities.load, capacities.of_existing, offered, USER)
 
 
 def weight_that_fits(instance: Instance, p: int) -> float:

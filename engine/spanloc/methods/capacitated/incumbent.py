@@ -4,7 +4,7 @@ import numpy as np
 
 from spanloc.methods.capacitated.annealing import Annealing, first_fit
 from spanloc.methods.capacitated.ascent import Shares
-from spanloc.methods.capacitated.table import Layout, TablePlan, blocks
+from spanloc.methods.capacitated.table import Layout, TablePlan, blocks, fewest_to_hold
 from spanloc.methods.capacitated.transportation import Routed, Transportation
 from spanloc.methods.search import Incumbent
 from spanloc.model.capacities import Flows
@@ -93,8 +93,9 @@ class TableIncumbent(Incumbent):
         """Try the most used sites and, if they are a guess, an even sample across the regions."""
         layout, usage = self._layout, usage[: self._layout.candidates]
         ranked, total = np.argsort(-usage, kind="stable"), np.r_[0.0, usage.cumsum()]
-        held = np.r_[layout.capacity[self._existing].sum(), layout.capacity[ranked]].cumsum()
-        enough = int(np.searchsorted(held * (1 + FIT), layout.load.sum()))
+        enough = fewest_to_hold(
+            layout.load, layout.capacity[self._existing], layout.capacity[ranked]
+        )
         size = min(max(round(total[-1]), enough), layout.most)
         guide = service if layout.whole and fractionality < AMBIGUOUS else None
         self._try(np.sort(ranked[:size]), price, guide, thorough)

@@ -42,11 +42,9 @@ def pack(
     for k in range(items):
         gain += knapsack.gain[k]
         load += knapsack.load[k]
-        knapsack.share[k], knapsack.order[k], knapsack.ratio[k] = (
-            1.0,
-            k,
-            knapsack.gain[k] / knapsack.load[k],
-        )
+        knapsack.share[k] = 1.0
+        knapsack.order[k] = k
+        knapsack.ratio[k] = knapsack.gain[k] / knapsack.load[k]
     if load <= capacity:
         return gain, gain, 0.0
     fitting, free = _find_break(knapsack, items, capacity)
@@ -143,9 +141,8 @@ def _exchange(knapsack: Knapsack, inside: int, core: int, free: float) -> float:
             depth -= 1
         else:
             for k in range(flips):
-                knapsack.share[levels[k].best_flipped] = (
-                    1.0 - knapsack.share[levels[k].best_flipped]
-                )
+                flipped = levels[k].best_flipped
+                knapsack.share[flipped] = 1.0 - knapsack.share[flipped]
             return best
     return -1.0
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.distances.graphs import common_divisor
+from spanloc.distances.graphs import common_divisor, common_step
 from spanloc.model.capacities import Flows
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance
@@ -15,6 +15,7 @@ from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import helper, kernel
 from spanloc.runtime.tolerances import FIT
+from spanloc.structure.adjacency import owners
 
 MOST_ENTRIES = 12_000_000
 """In a table. A search holds a few arrays of that size."""
@@ -76,8 +77,7 @@ def distances_from(instance: Instance, sites: Ints, control: Control) -> Floats:
     batch, anywhere = max(_ENTRIES_PER_BATCH // rows, 1), np.full(len(wanted), np.inf)
     for start in range(0, len(sites), batch):
         near = distances.from_sites(sites[start : start + batch], anywhere, wanted, control)
-        column = start + np.repeat(np.arange(len(near.first) - 1), np.diff(near.first))
-        table[row[near.member], column] = near.distance
+        table[row[near.member], start + owners(np.diff(near.first))] = near.distance
     for k in range(old.size):
         control.check()
         table[:, len(sites) + k] = distances.nearest(old.take(np.array([k]))).distance[wanted]
@@ -132,7 +132,7 @@ def layout_of(table: CapacitatedTable, control: Control) -> Layout:
     for block in blocks(cost):
         fits = capacity[:, None] >= load[block] if whole else capacity[:, None] > 0
         cost[:, block] = np.where(fits | (load[block] == 0), table.cost[block, column].T, np.inf)
-    least = _fewest(load, capacity, len(new))
+    least = fewest_to_hold(load, capacity[len(new) :], np.sort(capacity[: len(new)])[::-1])
     return Layout(
         cost=cost,
         load=load,
@@ -144,7 +144,7 @@ def layout_of(table: CapacitatedTable, control: Control) -> Layout:
         most=most,
         column=column,
         regions=regions,
-        step=0.0 if table.split else _cost_step(cost, opening_cost),
+        step=0 if table.split else common_step([opening_cost, *(cost[:, x] for x in blocks(cost))]),
     )
 
 
@@ -166,21 +166,10 @@ def _loads_and_capacities(table: CapacitatedTable) -> tuple[Floats, Floats, bool
     return load, capacity // unit * unit if unit else capacity, True
 
 
-def _fewest(load: Floats, capacity: Floats, candidates: int) -> int:
-    """How many candidates it takes to hold the load; more than there are, if they cannot."""
-    largest_first = np.sort(capacity[:candidates])[::-1]
-    held = np.r_[capacity[candidates:].sum(), largest_first].cumsum()
-    return int(np.searchsorted(held * (1 + FIT), load.sum()))
-
-
-def _cost_step(cost: Floats, opening_cost: Floats) -> float:
-    step = 0
-    for part in (opening_cost, *(cost[:, block] for block in blocks(cost))):
-        if len(values := part[(part > 0) & (part < np.inf)]):
-            if not (divisor := common_divisor(values)):
-                return 0.0
-            step = math.gcd(step, divisor)
-    return float(step)
+def fewest_to_hold(load: Floats, existing: Floats, new: Floats, allowance: float = FIT) -> int:
+    """How many of the new capacities, in their order, hold the load; one more if all cannot."""
+    held = np.r_[existing.sum(), new].cumsum()
+    return int(np.searchsorted(held * (1 + allowance), load.sum()))
 
 
 # Regions: a tree of clusters of sites that suit the same demands, found from the costs alone.

@@ -17,6 +17,7 @@ from spanloc.runtime.arrays import Floats, Ints, Records, record_type
 from spanloc.runtime.control import Control, MemoryLimit
 from spanloc.runtime.jit import helper, kernel
 from spanloc.runtime.tolerances import FIT, ROUNDING
+from spanloc.structure.adjacency import entries_of
 
 WORK_PER_CALL = 20_000_000
 PAUSED, SOLVED, CUT_OFF, NO_PATH = range(4)
@@ -98,9 +99,7 @@ class Transportation:
 
 
 def _flows(network: _FlowNetwork) -> Flows:
-    members = network.sites["members"]
-    site = np.repeat(np.arange(len(members)), members)
-    place = np.arange(len(site)) - (members.cumsum() - members)[site]
+    site, place = entries_of(0, network.sites["members"])
     demand, amount = network.member[site, place].astype(np.int64), network.amount[site, place]
     amount[network.load[demand] == 0] = 1.0
     return Flows(demand, site, amount / np.bincount(demand, amount)[demand])
@@ -290,9 +289,5 @@ def _granted(facility: Ints, demanded: Floats, spare: Floats, split: bool) -> Fl
     """How much of each request is met, first come first served. They are sorted by facility."""
     queues = np.split(demanded, np.flatnonzero(np.diff(facility)) + 1)
     over = np.concatenate([queue.cumsum() for queue in queues]) - spare[facility]
-    part = (
-        np.maximum(1 - over.clip(0) / np.where(demanded > 0, demanded, np.inf), 0.0)
-        if split
-        else 0.0
-    )
+    part = np.maximum(1 - over.clip(0) / np.where(demanded > 0, demanded, np.inf), 0.0) * split
     return np.where(over <= 0, 1.0, part)

@@ -267,7 +267,7 @@ def _to_border(distances: GraphDistances, demands: Ints, absolute: bool) -> Floa
     graph, distance, cell = distances.inward, np.full(distances.n, np.inf), np.full(distances.n, -1)
     distance[demands], cell[demands] = 0.0, np.arange(len(demands))
     propagate(graph, distances.forest, distance, cell)
-    inside = np.repeat(np.arange(distances.n), np.diff(graph.first))
+    inside = graph.tails()
     arcs = np.flatnonzero((cell[inside] >= 0) & (cell[inside] != cell[graph.head]))
     across = distance[inside[arcs]] + graph.length[arcs]
     if absolute:  # the cells meet inside the edge

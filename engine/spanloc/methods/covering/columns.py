@@ -1,18 +1,19 @@
 """The columns of a covering model: only the sites whose demands no other site covers and more."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spanloc.distances.dijkstra import MOST_ENTRIES
 from spanloc.distances.graphs import GraphDistances, topology_in
+from spanloc.distances.sweeps import lowest_bit
 from spanloc.model.distances import Neighbourhoods, Sites
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records, record_type
 from spanloc.runtime.control import Control, MemoryLimit
 from spanloc.runtime.heap import ENTRY, pop, push
-from spanloc.runtime.jit import count_bits, helper, inline, kernel
+from spanloc.runtime.jit import helper, inline, kernel
 from spanloc.structure.adjacency import Graph
 
 Bits = NDArray[np.int64]
@@ -250,7 +251,7 @@ def keep_maximal(bits: Bits, order: Ints, holders: Bits, held: Ints, kept: Ints,
         for word in range(bits.shape[1]):
             rest = bits[j, word]
             while rest:
-                i, rest = 64 * word + _lowest_bit(rest), rest & (rest - 1)
+                i, rest = 64 * word + lowest_bit(rest), rest & (rest - 1)
                 if rarest < 0 or held[i] < held[rarest]:
                     rarest = i
         if rarest >= 0 and not _is_held(bits, j, holders, rarest, kept, count):
@@ -267,15 +268,10 @@ def _is_held(bits: Bits, j: int, holders: Bits, demand: int, kept: Ints, count: 
     for word in range((count + 63) >> 6):
         rest = holders[demand, word]
         while rest:
-            if _within(bits, j, bits, kept[64 * word + _lowest_bit(rest)]):
+            if _within(bits, j, bits, kept[64 * word + lowest_bit(rest)]):
                 return True
             rest &= rest - 1
     return False
-
-
-@inline
-def _lowest_bit(word: Any) -> int:
-    return count_bits(~word & (word - 1))
 
 
 @kernel

@@ -256,10 +256,8 @@ def _move(state: _SwapState, j: int, sign: int) -> None:
         for i in range(int(matrix.cuts[k]), int(matrix.cuts[k + 1])):
             count[i] += sign
             if count[i] == turning:
-                amount, cuts = (
-                    sign * state.weight[i],
-                    across.cuts[across.first[i] : across.first[i + 1]],
-                )
+                amount = sign * state.weight[i]
+                cuts = across.cuts[across.first[i] : across.first[i + 1]]
                 gained += amount
                 for c in range(len(cuts) >> 1):
                     change[cuts[2 * c]] -= amount

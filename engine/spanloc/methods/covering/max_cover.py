@@ -7,12 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from spanloc.methods.covering import max_branching
-from spanloc.methods.covering.max_branching import (
-    MaxCoverTree,
-    solve_program,
-    start_by_simplex,
-    suits_simplex,
-)
+from spanloc.methods.covering.max_branching import MaxCoverTree
 from spanloc.methods.covering.max_columns import Choices, annealed, greedy, swapped
 from spanloc.methods.covering.max_relaxation import MaxCoverIncumbent, MaxCoverRelaxation, root_of
 from spanloc.methods.covering.ranges import coverage, summable
@@ -123,15 +118,15 @@ class _MaxCoverSearch:
             with contextlib.suppress(MemoryLimit):
                 self._branch(tree, NODES_FIRST * choices.entries / self._p**2)
             if best.is_open():
-                solve_program(choices, best)
+                max_branching.solve_program(choices, best)
         else:
             self._branch(tree, np.inf)
 
     def _root(self, choices: Choices) -> MaxCoverRelaxation:
         best = self.best
         root = MaxCoverRelaxation(choices, root_of(choices, best), best)
-        if root.is_open and suits_simplex(choices, self._p):
-            start_by_simplex(root, best)
+        if root.is_open and max_branching.suits_simplex(choices, self._p):
+            max_branching.start_by_simplex(root, best)
         best.limit(root.node.bound)
         for done in range(1, ROOT_ROUNDS + 1):
             self._advance(root)
@@ -159,20 +154,16 @@ class _MaxCoverSearch:
     def _anneal(self, relaxation: MaxCoverRelaxation) -> None:
         seed, worth = next(self._seeds), self.best.covered / self._p
         steps = min(SWEEPS * self._p, _MOST_ANNEALING_STEPS // (SAMPLE * self._p))
-        self._improve(
-            relaxation,
-            np.linspace(FIRST_TEMPERATURES[seed % 2] * worth, LAST_TEMPERATURE * worth, steps),
-            seed,
-        )
+        first, last = FIRST_TEMPERATURES[seed % 2] * worth, LAST_TEMPERATURE * worth
+        self._improve(relaxation, np.linspace(first, last, steps), seed)
 
     def _improve(self, relaxation: MaxCoverRelaxation, temperature: Floats, seed: int = 0) -> None:
         """Round, anneal among the promising columns, and then swap among all."""
         choices, plan, control = relaxation.choices, relaxation.rounded(), self._control
         core = np.union1d(plan, relaxation.core(SAMPLE))
         few = choices.take(core)
-        plan = swapped(
-            few, annealed(few, core.searchsorted(plan), temperature, seed, control), control
-        )
+        plan = annealed(few, core.searchsorted(plan), temperature, seed, control)
+        plan = swapped(few, plan, control)
         self.best.offer_plan(few, plan)
         if len(temperature) and self.best.is_open():
             self.best.offer_plan(choices, swapped(choices, core[plan], control))

@@ -1,4 +1,4 @@
-"""The maximal cover's bound: its linear program, by primal-dual steps (Chambolle and Pock, 2011).
+"""The maximal cover's bound: its linear program, by primal-dual steps.
 
 For any 0 <= u <= w, a covered row earns w - u once, and u from a column that covers it. So no plan
 beats the sum of w - u and the p greatest column sums of u, whether or not the steps have converged.
@@ -6,25 +6,22 @@ A region that must have a site is one more row, which earns nothing and whose u 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from spanloc.distances.graphs import common_divisor
 from spanloc.methods.covering.max_columns import Choices
+from spanloc.methods.covering.primal_dual import WorkingSet, mean_of_steps
 from spanloc.methods.covering.ranges import (
     RangeMatrix,
     best_by_blocks,
     largest,
-    sum_columns,
-    sum_rows,
     summable,
 )
 from spanloc.methods.search import Incumbent
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
-from spanloc.runtime.jit import inline, kernel
 from spanloc.runtime.tolerances import ROUNDING
 
 STEPS = 50
@@ -35,8 +32,6 @@ REGION_STEP = 0.1
 
 PACE, SLOWEST = 1.5, 0.003
 """The steps of u are this many times its share of w, up to full length; x moves more in return."""
-
-_CUTS_PER_CALL = 50_000_000
 
 
 class MaxCoverIncumbent(Incumbent):
@@ -85,16 +80,6 @@ def root_of(choices: Choices, best: MaxCoverIncumbent) -> MaxCoverNode:
     return MaxCoverNode(-best.proved_bound, fixed, alive, regions, x, choices.weight / 2)
 
 
-class _WorkingSet(NamedTuple):
-    """The working columns, and the lengths of the steps."""
-
-    matrix: RangeMatrix
-    cap: Floats
-    row_step: Floats
-    column_step: Floats
-    p: int
-
-
 class MaxCoverRelaxation:
     """Lowers one node's bound, and rules columns in and out of it on the way."""
 
@@ -125,27 +110,20 @@ class MaxCoverRelaxation:
         """One round of steps."""
         node, work = self.node, self.core(7)
         program, x = self._program(work), node.x[work]
-        mean_x, mean_u = np.zeros(len(work)), np.zeros(len(node.u))
-        scratch = np.empty(len(work)), np.empty(len(node.u) + 1)
-        steps = min(max(_CUTS_PER_CALL // len(program.matrix.cuts), 1), STEPS)
-        for _ in range(calls := STEPS // steps):
-            self._best.control.check()
-            _take_steps(program, steps, x, node.u, mean_x, mean_u, *scratch)
+        mean_x, mean_u = mean_of_steps(program, x, node.u, STEPS, self._best.control)
         node.x[work] = x
-        covered = program.matrix.row_sums(mean_x / (calls * steps))[: self._rows]
+        covered = program.matrix.row_sums(mean_x)[: self._rows]
         self.reached = self._earned + float((self.weight * covered.clip(max=1)).sum())
-        self.price(mean_u / (calls * steps))
+        self.price(mean_u)
 
-    def _program(self, work: Ints) -> _WorkingSet:
+    def _program(self, work: Ints) -> WorkingSet:
         regions = self.node.regions[:, work]
         matrix = _with_rows(self.choices.matrix.take(work), regions)
         # Where nearly everything can be covered, u is far below its cap, and must move as little.
-        pace = float(
-            np.clip(PACE * self.node.u[: self._rows].sum() / self.weight.sum(), SLOWEST, 1)
-        )
+        pace = min(max(PACE * self.node.u[: self._rows].sum() / self.weight.sum(), SLOWEST), 1.0)
         pull = np.full(len(regions), REGION_STEP * self.node.bound / self._best.p)
         holders = np.maximum(matrix.row_sums(np.ones(len(work))), 1)
-        return _WorkingSet(
+        return WorkingSet(
             matrix=matrix,
             cap=np.concatenate([self.weight, np.full(len(regions), np.inf)]),
             row_step=pace * np.concatenate([self.weight, pull]) / holders,
@@ -211,45 +189,3 @@ def _with_rows(matrix: RangeMatrix, flags: Flags) -> RangeMatrix:
     cuts = np.insert(matrix.cuts, np.repeat(matrix.first[column + 1], 2), added)
     first = matrix.first + 2 * np.r_[0, flags.sum(axis=0).cumsum()]
     return RangeMatrix(first, cuts, matrix.rows + len(flags))
-
-
-@inline
-def _price_of_a_site(program: _WorkingSet, x: Floats, worth: Floats, price: float) -> float:
-    """The price at which the next x sums to p, by Newton's method from the last one."""
-    for _ in range(50):
-        total, slope = 0.0, 0.0
-        for j in range(len(x)):
-            step = program.column_step[j]
-            used = x[j] + step * (worth[j] - price) >= 0
-            total += (x[j] + step * worth[j]) * used
-            slope += step * used
-        last, price = price, (total - program.p) / slope if slope > 0 else 0.0
-        if abs(price - last) <= 1e-12 * abs(price):
-            break
-    return price
-
-
-@kernel
-def _take_steps(
-    program: _WorkingSet,
-    steps: int,
-    x: Floats,
-    u: Floats,
-    all_x: Floats,
-    all_u: Floats,
-    by_column: Floats,
-    by_row: Floats,
-) -> None:
-    """Move x and u, and add each step's values to `all_x` and `all_u`."""
-    price, cap, row_step = 0.0, program.cap, program.row_step
-    for _ in range(steps):
-        sum_columns(program.matrix, u, by_row, by_column)
-        price = _price_of_a_site(program, x, by_column, price)
-        for j in range(len(x)):
-            moved = max(x[j] + program.column_step[j] * (by_column[j] - price), 0.0)
-            by_column[j], x[j] = 2 * moved - x[j], moved
-            all_x[j] += moved
-        sum_rows(program.matrix, by_column, by_row)
-        for i in range(len(u)):
-            u[i] = min(max(u[i] + row_step[i] * (1 - by_row[i]), 0.0), cap[i])
-            all_u[i] += u[i]

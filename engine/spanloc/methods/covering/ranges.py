@@ -16,6 +16,7 @@ from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import helper, inline, kernel
+from spanloc.structure.adjacency import owners
 
 _TABLE_NEIGHBOURS = 4
 """A table's site is compared with this many of those that follow it in the spatial order."""
@@ -39,7 +40,7 @@ class RangeMatrix(NamedTuple):
     def pairs(self) -> tuple[Ints, Ints]:
         """The row and the column of every entry, by column."""
         sizes = self.column_sums(np.ones(self.rows)).astype(np.int64)
-        return _spanned(self.cuts), np.repeat(np.arange(self.columns), sizes)
+        return _spanned(self.cuts), owners(sizes)
 
     def rows_of(self, column: int) -> Ints:
         return _spanned(self.cuts[self.first[column] : self.first[column + 1]])
@@ -110,14 +111,10 @@ def summable(values: Floats, total: float) -> Floats:
     return np.asarray(np.ceil(values / step) * step)
 
 
-def _arcs(distances: GraphDistances) -> tuple[Ints, Ints]:
-    graph = distances.outward
-    return np.repeat(np.arange(distances.n), np.diff(graph.first)), graph.head.astype(np.int64)
-
-
 def _dominated_leaves(distances: GraphDistances, candidate: Flags, reach: Floats) -> Flags:
     """The vertices whose only way out is to a candidate that covers them. They need no search."""
-    graph, (tail, head) = distances.outward, _arcs(distances)
+    graph = distances.outward
+    tail, head = graph.tails(), graph.head
     degree, dominated = np.diff(graph.first), np.zeros(distances.n, np.bool_)
     near = (graph.length <= reach[head]) | (reach[head] < 0)
     arcs = np.flatnonzero(near & candidate[tail] & (degree[tail] > 1) & (degree[head] == 1))
@@ -130,9 +127,9 @@ def _neighbours(instance: Instance, sites: Ints) -> tuple[Ints, Ints]:
     if isinstance(instance.distances, GraphDistances):
         column = np.full(len(instance.candidate), -1)
         column[sites] = np.arange(len(sites))
-        tail, head = _arcs(instance.distances)
-        one, other = column[tail], column[head]
-        once = (one < other) | (instance.distances.outward is not instance.distances.inward)
+        graph = instance.distances.outward
+        one, other = column[graph.tails()], column[graph.head]
+        once = (one < other) | (graph is not instance.distances.inward)
         paired = (one >= 0) & (other >= 0) & once
     else:
         one, step = np.divmod(np.arange(len(sites) * _TABLE_NEIGHBOURS), _TABLE_NEIGHBOURS)

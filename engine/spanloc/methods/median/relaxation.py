@@ -22,6 +22,7 @@ from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.heap import ENTRY
 from spanloc.runtime.lanes import LANES
 from spanloc.runtime.tolerances import MIP_PLAN_VALUE
+from spanloc.structure.adjacency import owners
 
 ANCHOR = 0.1
 LAST_SMOOTHING = (0.001, 0.02)  # the range of the smoothing at which an ascent ends
@@ -130,10 +131,8 @@ class MedianRelaxation:
             return self._rounded(node)
         node = node._replace(free=used, groups=0, group=np.full(len(self.sites), UNGROUPED))
         ascent = self._start(node, DIVE_SMOOTHING)
-        ascent.progress["anchor"], ascent.progress["push"] = (
-            DIVE_ANCHOR,
-            DIVE_PUSH / DIVE_ITERATIONS,
-        )
+        ascent.progress["anchor"] = DIVE_ANCHOR
+        ascent.progress["push"] = DIVE_PUSH / DIVE_ITERATIONS
         noise = DIVE_NOISE * DIVE_SMOOTHING * self.best.cost_per_site
         ascent.opening_cost[used] += self.best.rng.normal(0, noise, len(used))
         self._run(node.choice(self.best.count), ascent, DIVE_ITERATIONS)
@@ -148,10 +147,8 @@ class MedianRelaxation:
     def _start(self, node: MedianNode, smoothing: float) -> ProximalAscent:
         value, columns = np.minimum(node.multiplier, self.cap), len(self.sites)
         progress, usage = np.zeros(1, PROGRESS), np.zeros(columns)
-        progress["free"], progress["smoothing"] = (
-            len(node.free),
-            smoothing * self.best.cost_per_site,
-        )
+        progress["free"] = len(node.free)
+        progress["smoothing"] = smoothing * self.best.cost_per_site
         progress["bound"], progress["cutoff"] = -np.inf, np.inf
         progress["decay"], progress["anchor"] = 1.0, ANCHOR
         usage[node.free] = node.usage[node.free]
@@ -219,7 +216,7 @@ def bound_by_program(relaxation: MedianRelaxation, node: MedianNode) -> DualBoun
 def _entries(relaxation: MedianRelaxation) -> tuple[Ints, Ints, Floats]:
     """The column, the row and the cost of each entry that is below its cap."""
     first, strip, cost = relaxation.strips
-    column = np.repeat(np.arange(len(first) - 1), LANES * np.diff(first))
+    column = owners(LANES * np.diff(first))
     row = (LANES * strip[:, None] + np.arange(LANES)).ravel()
     kept = cost < relaxation.cap[row]
     return column[kept], row[kept], cost[kept]

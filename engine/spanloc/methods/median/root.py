@@ -133,11 +133,9 @@ class MedianRoot:
         if best.value < FAR_BETTER * self._started_at:
             usage = np.bincount(best.plan, minlength=len(self._node.group)).astype(np.float64)
             self._node = self._node._replace(multiplier=best.multipliers(), usage=usage)
-            self._started_at, self._reached, self._smoothing = (
-                best.value,
-                best.value,
-                FIRST_SMOOTHING,
-            )
+            self._started_at = best.value
+            self._reached = best.value
+            self._smoothing = FIRST_SMOOTHING
 
     def _stored(self, relaxation: MedianRelaxation, free: Ints) -> MedianNode:
         """The root as a node of these columns, in which only these sites are free."""
@@ -150,10 +148,8 @@ class MedianRoot:
         self._start_from_plan()
         relaxation = MedianRelaxation(best, sites, self._node.multiplier, self._margin)
         least = least_smoothing(best, self._reached)
-        first, self._smoothing = (
-            max(self._smoothing, least),
-            max(self._smoothing * SMOOTHING_DECAY**length, least),
-        )
+        first = max(self._smoothing, least)
+        self._smoothing = max(self._smoothing * SMOOTHING_DECAY**length, least)
         node = self._stored(relaxation, sites)
         dual = relaxation.ascend(node, length * ITERATIONS, first, self._smoothing, whole)
         usage = np.zeros(len(self._node.usage))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from spanloc.distances.sweeps import aligned
 from spanloc.model.distances import Neighbourhoods
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Floats, Ints
@@ -56,7 +57,8 @@ def stored(instance: Instance, sites: Ints, limit: Floats, control: Control) -> 
     """The columns of these sites, out to limits that `Distances.from_sites` can search to."""
     rows = instance.derived(DemandRows)
     size = min(len(sites) * rows.size // LANES, MOST_STRIPS)  # what is not used costs no memory
-    strips = Strips(np.zeros(len(sites) + 1, np.int64), np.empty(size, np.int32), _aligned(size))
+    first = np.zeros(len(sites) + 1, np.int64)
+    strips = Strips(first, np.empty(size, np.int32), aligned(LANES * size))
     slot, done = np.full(rows.size // LANES, -1), 0
     batch = max(_ENTRIES_PER_BATCH // rows.size, 64)
     while done < len(sites):
@@ -69,12 +71,6 @@ def stored(instance: Instance, sites: Ints, limit: Floats, control: Control) -> 
         batch = max(_ENTRIES_PER_BATCH * batch // max(len(near.member), batch), 64)
     used = strips.first[-1]
     return Strips(strips.first, strips.strip[:used], strips.cost[: LANES * used])
-
-
-def _aligned(strips: int) -> Floats:
-    """An array in which no strip straddles two cache lines."""
-    buffer = np.empty(LANES * (strips + 1))
-    return buffer[-buffer.ctypes.data // 8 % LANES :][: LANES * strips]
 
 
 @kernel

@@ -171,17 +171,12 @@ def _refresh(strips: Strips, swaps: Swaps) -> None:
         for e in range(strips.first[j], strips.first[j + 1]):
             s = strips.strip[e]
             if swaps.stale[s]:
-                cost, first, second = (
-                    load(strips.cost, e),
-                    load(swaps.first, s),
-                    load(swaps.second, s),
-                )
+                cost = load(strips.cost, e)
+                first = load(swaps.first, s)
+                second = load(swaps.second, s)
                 store(swaps.owner, s, if_less(cost, first, splat(j), load(swaps.owner, s)))
-                store(
-                    swaps.second,
-                    s,
-                    if_less(cost, first, first, if_less(cost, second, cost, second)),
-                )
+                second = if_less(cost, second, cost, second)
+                store(swaps.second, s, if_less(cost, first, first, second))
                 store(swaps.first, s, if_less(cost, first, cost, first))
     for s in range(len(swaps.stale)):
         if swaps.stale[s]:

@@ -28,7 +28,7 @@ class Point(NamedTuple):
     offset: float = 0.0
 
 
-class Plan(NamedTuple):
+class TreePlan(NamedTuple):
     value: float
     """The number of points, the radius or the distance-sum, as measured in the tree."""
     points: list[Point]
@@ -71,13 +71,13 @@ class RootedTree:
 
 def dominating_set(
     forest: rx.PyGraph, weights: Floats, radius: float, absolute: bool, tolerance: float
-) -> Plan:
+) -> TreePlan:
     """The fewest points with w(v)·d(v, X) <= radius·(1 + tolerance) for all v, in O(n)."""
     points = _dominate_with_tolerance(RootedTree(forest, weights), radius, absolute, tolerance)
-    return Plan(len(points), points)
+    return TreePlan(len(points), points)
 
 
-def p_center(forest: rx.PyGraph, weights: Floats, p: int, absolute: bool) -> Plan:
+def p_center(forest: rx.PyGraph, weights: Floats, p: int, absolute: bool) -> TreePlan:
     """At most p points with the least radius, by binary search on the O(n²) possible radii."""
     tree = RootedTree(forest, weights)
     d = tree.distances()
@@ -87,7 +87,7 @@ def p_center(forest: rx.PyGraph, weights: Floats, p: int, absolute: bool) -> Pla
         return len(_dominate(tree, radius * (1 + ROUNDING), absolute)) <= p
 
     radius = float(radii[bisect_left(radii, True, key=p_suffice)])
-    return Plan(radius, _dominate_with_tolerance(tree, radius, absolute, ROUNDING))
+    return TreePlan(radius, _dominate_with_tolerance(tree, radius, absolute, ROUNDING))
 
 
 def vertex_radii(weights: Floats, d: Floats) -> Floats:
@@ -144,7 +144,7 @@ def _dominate(tree: RootedTree, radius: float, absolute: bool) -> list[Point]:
     return points
 
 
-def p_median(forest: rx.PyGraph, weights: Floats, p: int) -> Plan:
+def p_median(forest: rx.PyGraph, weights: Floats, p: int) -> TreePlan:
     """The p vertices with the least distance-sum, by dynamic programming in O(n²p²).
 
     `cost[v][k, x]` is the least distance-sum of T_v when it holds k medians and the median x
@@ -155,7 +155,7 @@ def p_median(forest: rx.PyGraph, weights: Floats, p: int) -> Plan:
     tree = RootedTree(forest, weights)
     cost, share = _upward(tree, p)
     medians = _downward(tree, p, cost, share)
-    return Plan(float(cost[0][p].min()), [Point(tree.node[v]) for v in medians])
+    return TreePlan(float(cost[0][p].min()), [Point(tree.node[v]) for v in medians])
 
 
 def _upward(tree: RootedTree, p: int) -> tuple[list[Floats], dict[int, Ints]]:

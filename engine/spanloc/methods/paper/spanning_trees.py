@@ -25,6 +25,7 @@ from spanloc.runtime.arrays import Floats, Ints, Records
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.parallel import COVER_SECONDS, MEDIAN_SECONDS, Best, Ranges, min_reduce
 from spanloc.runtime.tolerances import PROOF, SAFE_PRICE
+from spanloc.structure.adjacency import entries_of
 from spanloc.structure.biconnected import Skeleton
 from spanloc.structure.enumeration import NO_TREE, new_cursor
 from spanloc.structure.topology import Topology
@@ -283,9 +284,7 @@ def _frontier(
 ) -> Iterator[tuple[int, int, float]]:
     """(edge, end, distance to that end) for the edges on which a reach of `reach` runs out."""
     graph = topology_in(instance).graph
-    degree = graph.first[vertex + 1] - graph.first[vertex]
-    owner = np.repeat(np.arange(len(vertex)), degree)
-    arc = np.arange(len(owner)) + (graph.first[vertex] - np.cumsum(degree) + degree)[owner]
+    owner, arc = entries_of(graph.first[vertex], graph.first[vertex + 1] - graph.first[vertex])
     crossed = distance[owner] + graph.length[arc] > reach
     owner, arc = owner[crossed], arc[crossed]
     return zip(graph.edge[arc].tolist(), vertex[owner].tolist(), distance[owner].tolist())

@@ -12,9 +12,9 @@ from spanloc.distances.graphs import topology_in, undirected_graph
 from spanloc.errors import SpanlocError
 from spanloc.methods.method import Method, needs_spanning_trees
 from spanloc.methods.paper import textbook
-from spanloc.methods.paper.best_tree import Answer
 from spanloc.methods.paper.kariv_hakimi import Point
 from spanloc.methods.paper.spanning_trees import LONGEST_SECONDS
+from spanloc.methods.paper.textbook import BoundedPlan
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Center, Cover, Median
@@ -39,19 +39,21 @@ class Effort(NamedTuple):
     """In the tables that it builds for the whole graph."""
 
 
-def _cover(problem: Cover, graph: rx.PyGraph, weights: Floats, control: Control) -> Answer:
+def _cover(problem: Cover, graph: rx.PyGraph, weights: Floats, control: Control) -> BoundedPlan:
     return textbook.dominating_set(graph, weights, problem.radius, control, problem.absolute, USER)
 
 
-def _radius_search(problem: Center, graph: rx.PyGraph, weights: Floats, control: Control) -> Answer:
+def _radius_search(
+    problem: Center, graph: rx.PyGraph, weights: Floats, control: Control
+) -> BoundedPlan:
     return textbook.p_center_by_radius_search(graph, weights, problem.p, control, problem.absolute)
 
 
-def _center(problem: Center, graph: rx.PyGraph, weights: Floats, control: Control) -> Answer:
+def _center(problem: Center, graph: rx.PyGraph, weights: Floats, control: Control) -> BoundedPlan:
     return textbook.p_center(graph, weights, problem.p, control, problem.absolute)
 
 
-def _median(problem: Median, graph: rx.PyGraph, weights: Floats, control: Control) -> Answer:
+def _median(problem: Median, graph: rx.PyGraph, weights: Floats, control: Control) -> BoundedPlan:
     return textbook.p_median(graph, weights, problem.p, control)
 
 
@@ -74,7 +76,7 @@ def _median_effort(problem: Median, instance: Instance) -> Effort:
     return Effort(passes=8, entries=len(instance.weight) ** 2 * (problem.p + 1))
 
 
-Algorithm = Callable[[Any, rx.PyGraph, Floats, Control], Answer]
+Algorithm = Callable[[Any, rx.PyGraph, Floats, Control], BoundedPlan]
 EffortOf = Callable[[Any, Instance], Effort]
 
 

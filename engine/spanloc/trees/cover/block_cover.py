@@ -61,21 +61,21 @@ def new_workspace(skeleton: Skeleton, forest: Records) -> CoverWorkspace:
     )
 
 
-@helper
+@kernel
 def _best_tree(
     demands: Demands,
     skeleton: Skeleton,
     space: CoverWorkspace,
-    block: Record,
+    b: int,
     start: int,
     stop: int,
     count: int,
 ) -> tuple[int, float, float, int]:
-    """The best state at the top among a block's trees `start:stop`, and the first tree to give it.
+    """The best state at the top among block b's trees `start:stop`, and the first tree to give it.
 
     Leaves the states as it found them.
     """
-    states, saved = space.cover.states, space.saved
+    states, saved, block = space.cover.states, space.saved, skeleton.blocks[b]
     top, winner = states[block.top], start
     own_need, own_have = top.need, top.have
     best_count, best_need, best_have = len(states) + 1, 0.0, 0.0
@@ -93,13 +93,6 @@ def _best_tree(
         advance_block(skeleton, space.cursor, block)
     top.need, top.have = own_need, own_have
     return best_count, best_need, best_have, winner
-
-
-@kernel
-def best_tree_in_range(
-    demands: Demands, skeleton: Skeleton, space: CoverWorkspace, b: int, start: int, stop: int
-) -> tuple[int, float, float, int]:
-    return _best_tree(demands, skeleton, space, skeleton.blocks[b], start, stop, 0)
 
 
 @kernel
@@ -136,7 +129,7 @@ def climb_blocks(
             steps *= block.trees
             if steps > STEPS_PER_CALL:
                 return b, True, count
-            tree = _best_tree(demands, skeleton, space, block, 0, block.trees, count)[3]
+            tree = _best_tree(demands, skeleton, space, b, 0, block.trees, count)[3]
         seek_block(skeleton, space.cursor, block, tree)
         count = climb(demands, space.cover, forest, block.start, block.stop, count)
         b, tree, work = b + 1, UNDECIDED, work + steps
@@ -300,5 +293,5 @@ def _best_state(
     """A range's best state and its tree, as a tuple that sorts the best first."""
     space = new_workspace(skeleton, forest)
     space.cover.states[:] = states
-    count, need, have, tree = best_tree_in_range(demands, skeleton, space, b, start, stop)
+    count, need, have, tree = _best_tree(demands, skeleton, space, b, start, stop, 0)
     return count, -need, have, tree

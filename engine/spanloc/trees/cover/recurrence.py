@@ -92,16 +92,11 @@ def climb(
     return count
 
 
-@helper
-def count_cover(demands: Demands, cover: TreeCover, forest: Records, radius: float) -> int:
-    reset(demands, cover, forest, radius)
-    return climb(demands, cover, forest, 0, len(forest), 0)
-
-
 @kernel
 def tree_cover(demands: Demands, cover: TreeCover, forest: Records, radius: float) -> int:
     """The fewest facilities that cover a forest within `radius`. `cover.openings` lists them."""
-    return count_cover(demands, cover, forest, radius)
+    reset(demands, cover, forest, radius)
+    return climb(demands, cover, forest, 0, len(forest), 0)
 
 
 @kernel
@@ -121,11 +116,11 @@ def bracket_radius(
     width: float,
 ) -> tuple[float, float]:
     """Narrow an interval around the forest's p-radius, to this share of its upper end."""
-    if count_cover(demands, cover, forest, low) <= p:
+    if tree_cover(demands, cover, forest, low) <= p:
         return low, low
     while low < high * (1 - width):
         radius = midway(low, high)
-        if count_cover(demands, cover, forest, radius) <= p:
+        if tree_cover(demands, cover, forest, radius) <= p:
             high = radius
         else:
             low = radius
@@ -151,7 +146,7 @@ def fewest_in_range(
     winner = NO_TREE
     seek(skeleton, cursor, start)
     for index in range(start, stop):
-        count = count_cover(demands, cover, cursor.forest, radius)
+        count = tree_cover(demands, cover, cursor.forest, radius)
         if count < best:
             best, winner = float(count), index
             if count <= enough:
@@ -179,7 +174,7 @@ def least_radius_in_range(
         to_beat = best * (1 - PROOF)
         if to_beat <= floor:
             break
-        if count_cover(demands, cover, cursor.forest, to_beat) <= p:
+        if tree_cover(demands, cover, cursor.forest, to_beat) <= p:
             best = bracket_radius(demands, cover, cursor.forest, p, floor, to_beat, FINEST)[1]
             winner = index
         advance(skeleton, cursor)

@@ -192,11 +192,8 @@ def make_space(arena: Arena, envelope: Record, extra: int) -> None:
     if envelope.end + extra > envelope.limit:
         ledger = arena.ledger[0]
         end = copy_lines(arena.lines, envelope.head, envelope.end, ledger.line)
-        envelope.head, envelope.end, envelope.limit = (
-            ledger.line,
-            end,
-            2 * end - ledger.line + extra,
-        )
+        envelope.head, envelope.end = ledger.line, end
+        envelope.limit = 2 * end - ledger.line + extra
         ledger.line = envelope.limit
 
 
@@ -309,10 +306,8 @@ def forget_pairs(arena: Arena, summary: Record, first: int) -> None:
     A pair names only earlier ones, so one loop down marks them and one loop up renumbers them.
     """
     ledger, pairs = arena.ledger[0], arena.pairs
-    base, envelopes = (
-        ledger.first_pair,
-        range(summary.envelope, summary.envelope + 2 * summary.counts),
-    )
+    base = ledger.first_pair
+    envelopes = range(summary.envelope, summary.envelope + 2 * summary.counts)
     for i in range(first, ledger.pair):
         pairs[i, 2] = False
     for h in envelopes:
