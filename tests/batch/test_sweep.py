@@ -14,8 +14,8 @@ import pytest
 import spanloc
 from cases import path, slow
 from hazards import fatal
-from spanloc import InputError, InputWarning, read_results
-from spanloc.batch import desks, tasks
+from spanloc import InputError, read_results
+from spanloc.batch import worker
 from spanloc.batch.results import ResultsFile
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
@@ -23,6 +23,10 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals a
 
 def sweep(instances, problems="median", p=(1, 2), **options):
     return spanloc.sweep(instances, problems, p, **{"n_jobs": 1, **options})
+
+
+def unhashed(row):
+    return row | {"input_hash": None, "reader_hash": None}
 
 
 def table(file):
@@ -83,7 +87,7 @@ def test_a_file_torn_at_any_byte_loses_only_its_torn_row(out, stride):
     instances = {'é "x"\ny': path(1, 2), "z": path(3, 4)}
     want = sweep(instances, p=1, out=out)
     whole = out.read_bytes()
-    first_end = whole.index(b",1\r\n") + 2
+    first_end = whole.index(want[0]["reader_hash"].encode()) + len(want[0]["reader_hash"])
     for size in range(0, len(whole), stride):
         out.write_bytes(whole[:size] + b"\0" * (size % 2))
         rows = sweep(instances, p=1, out=out)
@@ -101,7 +105,7 @@ def test_formulas_stay_text_and_read_back_unchanged(out):
     ]
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", [1, 2, 3])
 def test_each_format_still_opens_and_resumes(write, out, number):
     """The files are as each format was first written. They must never be regenerated."""
     out.write_bytes(
@@ -110,7 +114,8 @@ def test_each_format_still_opens_and_resumes(write, out, number):
     stored = read_results(out)
     assert stored[0]["facilities"] == [{"u": "b", "v": "c", "offset": 1.5}]
     file = write("line.csv", "u,v,length\na,b,1\nb,c,4\n")
-    assert sweep({"line": file}, "center", p=1, absolute=True, out=out) == stored
+    rows = sweep({"line": file}, "center", p=1, absolute=True, out=out)
+    assert rows == read_results(out) and list(map(unhashed, rows)) == list(map(unhashed, stored))
 
 
 @pytest.mark.parametrize("content", ["u,v,length\na,b,1\n", "\x89PNG"])
@@ -137,7 +142,7 @@ def test_a_second_sweep_on_the_same_file_is_refused(out):
 
 def test_an_instance_is_read_once_even_when_its_rows_come_back_in_parts(folder, monkeypatch):
     reads, read = [], spanloc.read
-    monkeypatch.setattr(tasks, "working_time", iter(range(0, 10**6)).__next__)
+    monkeypatch.setattr(worker, "working_time", iter(range(0, 10**6)).__next__)
     monkeypatch.setattr(
         "spanloc.batch.instances.read", lambda x, **how: reads.append(x) or read(x, **how)
     )
@@ -264,9 +269,9 @@ def test_a_method_that_cannot_apply_fails_the_command_only_if_none_can(command, 
 @pytest.fixture
 def jobs(monkeypatch):
     """The graph of each job that is set up, as if no code had to be loaded."""
-    graphs, job = [], desks.Job
-    monkeypatch.setattr(desks, "_loaded", lambda: 0)
-    monkeypatch.setattr(desks, "Job", lambda x, *rest: graphs.append(x.ways) or job(x, *rest))
+    graphs, job = [], worker.Job
+    monkeypatch.setattr(worker, "_loaded", lambda: 0)
+    monkeypatch.setattr(worker, "Job", lambda x, *rest: graphs.append(x.ways) or job(x, *rest))
     return graphs
 
 
@@ -286,8 +291,8 @@ def test_solves_that_are_compared_share_nothing(jobs, options, count):
 
 
 def test_a_solve_that_loaded_code_is_timed_again(jobs, monkeypatch):
-    monkeypatch.setattr(desks, "_loaded", lambda: bool(jobs))
-    monkeypatch.setattr(desks, "RETIMED_SECONDS", float("inf"))
+    monkeypatch.setattr(worker, "_loaded", lambda: bool(jobs))
+    monkeypatch.setattr(worker, "RETIMED_SECONDS", float("inf"))
     assert len(sweep({"a": path(1, 2)}, share_work=False)) == len(jobs) - 1
 
 
@@ -337,7 +342,7 @@ def test_format_1_is_extended_and_compared_with_the_new_rows(write, out):
     (stored,) = read_results(out)
     line = {"line": write("line.csv", "u,v,length\na,b,1\nb,c,4\n")}
     rows = sweep(line, "center", p=1, absolute=True, method=["auto", "textbook"], out=out)
-    assert rows == read_results(out) and rows[0] == stored and rows[1]["format"] == 2
+    assert rows == read_results(out) and unhashed(rows[0]) == stored and rows[1]["format"] == 3
     assert [(x["question"], x["vertices"]) for x in spanloc.compare(out).outcomes] == [(0, 3)] * 2
 
 
@@ -346,16 +351,6 @@ def test_a_radius_that_was_rounded_is_not_solved_again(out):
     sweep({"a": path(1)}, "cover", **asked)
     pd.read_csv(out).assign(seconds=7).to_csv(out, index=False, float_format="%.15g")
     assert sweep({"a": path(1)}, "cover", **asked)[0]["seconds"] == 7
-
-
-def test_format_1_rows_of_a_corrected_reader_are_kept_with_one_warning(folder, write, out):
-    write("set/g.gml", "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 length 3 ] ]")
-    sweep(folder, out=out)
-    pd.read_csv(out).assign(format=1).iloc[:, :16].to_csv(out, index=False)
-    before = out.read_bytes()
-    with pytest.warns(InputWarning, match="rows of 'g.gml' are kept.*corrected") as caught:
-        sweep(folder, out=out)
-    assert len(caught) == 1 and out.read_bytes() == before
 
 
 @pytest.mark.parametrize("p", [range(10**9), range(10**30), itertools.count(1)])

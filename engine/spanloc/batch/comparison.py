@@ -9,8 +9,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from spanloc.batch.questions import key_of
-from spanloc.batch.results import read_results
-from spanloc.batch.rows import SIZES, Row, has_plan
+from spanloc.batch.results import SIZES, Row, has_plan, read_results
 from spanloc.errors import InputError, quote
 from spanloc.model.problems import PROBLEMS
 from spanloc.report.pictures import plot_comparison
@@ -53,7 +52,7 @@ class Comparison:
         return comparison_report(self.summary, self.disagreements)
 
 
-class _Question(NamedTuple):
+class _QuestionKey(NamedTuple):
     """All that two rows must share to be compared: everything but the method and the repeat."""
 
     instance: str
@@ -140,8 +139,8 @@ def _split_options(row: Mapping[str, Any]) -> tuple[str, str | None]:
     return str(options.pop("method", "auto")), json.dumps(options) if options else None
 
 
-def _by_question(rows: list[Row]) -> dict[_Question, _Runs]:
-    by_name: dict[_Question, list[tuple[str, Row]]] = defaultdict(list)
+def _by_question(rows: list[Row]) -> dict[_QuestionKey, _Runs]:
+    by_name: dict[_QuestionKey, list[tuple[str, Row]]] = defaultdict(list)
     contents = defaultdict(set)
     for row in rows:
         if row.get("content"):
@@ -150,7 +149,7 @@ def _by_question(rows: list[Row]) -> dict[_Question, _Runs]:
         # A row of format 1 has no content, but its key shows whether it had that of another row.
         fitting = (x for x in contents[row["instance"]] if key_of(row, x) == row["key"])
         method, options = _split_options(row)
-        named = _Question(
+        named = _QuestionKey(
             instance=row["instance"],
             problem=row["problem"],
             p=row["p"],
@@ -159,14 +158,18 @@ def _by_question(rows: list[Row]) -> dict[_Question, _Runs]:
             content=(row.get("content") or next(fitting, None),),
         )
         by_name[named].append((method, row))
-    questions: dict[_Question, _Runs] = defaultdict(lambda: defaultdict(list))
+    questions: dict[_QuestionKey, _Runs] = defaultdict(lambda: defaultdict(list))
     for named, runs in by_name.items():
         # Rows with no `content` still betray a changed instance by their sizes or their keys.
         keys = {(method, row.get("repeat"), row["key"]) for method, row in runs}
         sizes = {(row["vertices"], row.get("edges")) for _, row in runs if row.get("vertices")}
         changed = len(keys) > len({key[:2] for key in keys}) or len(sizes) > 1
+        # The same content may have been read in two ways.
+        readings = {row.get("input_hash") for _, row in runs if has_plan(row)}
         for method, row in runs:
             question = named._replace(content=(None, row["key"])) if changed else named
+            if len(readings) > 1:
+                question = question._replace(content=(*question.content, row.get("input_hash")))
             questions[question][method].append(row)
     return questions
 
@@ -224,7 +227,7 @@ def _summary(problem: str, outcomes: list[Row]) -> Iterator[Row]:
         }
 
 
-def _disagreement(question: _Question, runs: _Runs) -> Row | None:
+def _disagreement(question: _QuestionKey, runs: _Runs) -> Row | None:
     """The best plan of any run must respect every proved optimum and every bound."""
     sign = -1 if PROBLEMS[question.problem].maximise else 1
     planned = [(method, row) for method, rows in runs.items() for row in rows if has_plan(row)]

@@ -1,16 +1,20 @@
 """The solves that a sweep asks of each instance, checked before any is begun."""
 
+import glob
 import itertools
 import json
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Mapping
+from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spanloc.batch.instances import digest_of
-from spanloc.batch.rows import COLUMNS, FORMAT, Row
+from spanloc.batch.results import COLUMNS, FORMAT, Row
 from spanloc.errors import InputError, quote
 from spanloc.io.site_lists import SiteList
 from spanloc.model.checks import by_label, is_blank, refuse_absolute_candidates
@@ -28,7 +32,7 @@ _LONGEST_OPTION = 80
 _OWN_COLUMNS = ("p", "radius")  # the columns `method` and `gap` hold the outcome, not the option
 
 
-class Question(NamedTuple):
+class SweepQuestion(NamedTuple):
     problem: str
     arguments: dict[str, Any]
     """All that the solver is given, besides the network and the cores."""
@@ -37,6 +41,8 @@ class Question(NamedTuple):
     repeat: int = 1
     shared: bool = True
     """Whether the solve may use what earlier ones on the instance have worked out."""
+    stored: Row | None = None
+    """An earlier answer, which holds if the instance still reads as it did."""
 
     @property
     def method(self) -> str:
@@ -49,8 +55,24 @@ class Question(NamedTuple):
         row.update(method=self.method, repeat=self.repeat, shared=int(self.shared))
         # A letter keeps a digest text in a spreadsheet.
         row.update(content="c" + digest if digest else None, version=__version__)
-        row["key"] = key_of(row, row["content"])
+        row.update(key=key_of(row, row["content"]), reader_hash=_reader_hash(digest))
         return row
+
+
+@lru_cache(maxsize=1)
+def _reader_hash(content: str) -> str:
+    """While this stays the same, so does what is read from that content."""
+    return "r" + digest_of([_installed_code().encode(), content.encode()])
+
+
+@cache
+def _installed_code() -> str:
+    """A hash of spanloc's source, and of the name and version of every installed package."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    packages = {x for folder in sys.path for x in glob.glob("*.dist-info", root_dir=folder or ".")}
+    return digest_of(
+        [repr((__version__, sorted(packages))).encode(), *map(Path.read_bytes, sources)]
+    )
 
 
 def key_of(row: Mapping[str, Any], content: str | None) -> str:
@@ -66,7 +88,7 @@ def questions_of(
     reading: Mapping[str, Any],
     repeats: int = 1,
     share_work: bool | None = None,
-) -> list[Question]:
+) -> list[SweepQuestion]:
     """Each problem by each method, with each combination of its parameters and its options.
 
     A whole round is asked before any is repeated, so that a slow spell falls on all alike.
@@ -100,7 +122,7 @@ def questions_of(
         for chosen in itertools.product(*(values[x] for x in problem.parameters())):
             arguments = {**dict(zip(problem.parameters(), chosen)), **own}
             rest = {x: value for x, value in arguments.items() if x not in _OWN_COLUMNS}
-            questions.append(Question(name, arguments, _described({**rest, **reading})))
+            questions.append(SweepQuestion(name, arguments, _described({**rest, **reading})))
     return [x._replace(repeat=k + 1, shared=shared) for k in range(repeats) for x in questions]
 
 

@@ -6,36 +6,115 @@ file of an older format gains its columns, by replacing the file in one step.
 
 import csv
 import io
+import json
 import os
 import re
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from spanloc.batch.rows import (
-    COLUMNS,
-    FIRST_COLUMNS,
-    NewerFormat,
-    Row,
-    Slot,
-    cells_of,
-    has_plan,
-    row_of,
-    slot_of,
-    unescaped,
-)
 from spanloc.errors import InputError, SpanlocError
 from spanloc.io.tables.delimited import allow_long_cells
 from spanloc.io.text import read_bytes
 from spanloc.model.problems import PROBLEMS
 from spanloc.runtime.files import write_whole
+from spanloc.runtime.plain_text import as_text
+
+FORMAT = 3
+Row = dict[str, Any]
+Slot = tuple[Any, ...]
+
+
+def _real(cell: str) -> float:
+    return float(cell.replace(",", "."))
+
+
+def _number(cell: str) -> float:
+    return int(cell) if cell.isdigit() else _real(cell)
+
+
+def _whole(cell: str) -> int:
+    """pandas writes 1.0 in a column that has empty cells."""
+    return int(re.sub(r"[.,]0*$", "", cell))
+
+
+def _escaped(text: str) -> str:
+    """In this format every apostrophe at the start is doubled, not only a formula's."""
+    return "'" + text if text.startswith("'") else as_text(text)
+
+
+def _unescaped(cell: str) -> str:
+    return cell.removeprefix("'")
+
+
+FIRST_COLUMNS: dict[str, Callable[[str], Any]] = {
+    "instance": _unescaped,
+    "problem": str,
+    "p": _whole,
+    "radius": _real,
+    "objective": _number,
+    "bound": _number,
+    "gap": _real,
+    "status": str,
+    "method": str,
+    "seconds": _real,
+    "facilities": json.loads,
+    "options": str,
+    "warning": _unescaped,
+    "error": _unescaped,
+    "key": str,
+    "format": _whole,
+}
+"""Those of format 1, which keep their places."""
+
+COLUMNS: dict[str, Callable[[str], Any]] = FIRST_COLUMNS | {
+    "vertices": _whole,
+    "edges": _whole,
+    "cycles": _whole,
+    "log10_trees": _real,
+    "content": str,
+    "version": str,
+    "repeat": _whole,
+    "shared": _whole,
+    "conditions": str,
+    "input_hash": str,
+    "reader_hash": str,  # last, as its length shows whether the row is whole
+}
+"""Each column, with how its cell is read. An empty cell is None."""
+
+HASHES = ("input_hash", "reader_hash")
+SIZES = ("vertices", "edges", "cycles", "log10_trees")
+
 
 _SYNC_SECONDS = 1.0
 _BOM = "\ufeff"
 _OURS = list(COLUMNS)
+
+
+def slot_of(row: Row) -> Slot:
+    """What a row answers. A newer row in the same slot replaces the older."""
+    return row["instance"], row["problem"], row["p"], row["radius"], row["options"], row["repeat"]
+
+
+def has_plan(row: Mapping[str, Any]) -> bool:
+    return row["status"] in ("optimal", "feasible")
+
+
+def _cells_of(row: Row, decimal: str = ".") -> list[str]:
+    return [_cell(name, row[name], decimal) for name in COLUMNS]
+
+
+def _cell(name: str, value: Any, decimal: str) -> str:
+    if value is None:
+        return ""
+    if name == "facilities":
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, float):
+        return str(value).replace(".", decimal)
+    return _escaped(value) if COLUMNS[name] is _unescaped else str(value)
 
 
 class CannotWrite(SpanlocError):
@@ -43,7 +122,7 @@ class CannotWrite(SpanlocError):
 
 
 def as_table(rows: Iterable[Row]) -> str:
-    return _as_text([_OURS, *map(cells_of, rows)], ",")
+    return _as_text([_OURS, *map(_cells_of, rows)], ",")
 
 
 def _as_text(records: Iterable[list[str]], separator: str) -> str:
@@ -70,16 +149,16 @@ def read_results(path: str | os.PathLike[str]) -> list[Row]:
 
     Rows and columns that were added by hand are left out.
     """
-    return list(_Sheet(Path(path), ()).rows.values())
+    return list(_Contents(Path(path), ()).rows.values())
 
 
-class _Line(NamedTuple):
+class _Record(NamedTuple):
     cells: list[str]
     """Under our columns, and then the user's."""
     row: Row | None
 
 
-class _Sheet:
+class _Contents:
     """All that a results file holds, in the separator and decimal mark it was last saved with."""
 
     def __init__(self, path: Path | None, names: Collection[str]) -> None:
@@ -87,7 +166,7 @@ class _Sheet:
         self.rows: dict[Slot, Row] = {}
         self.header, self.separator, self.decimal, self.start = _OURS, ",", ".", ""
         self.appendable = self.outdated = False
-        self._lines: list[_Line | None] = []
+        self._lines: list[_Record | None] = []
         self._place: dict[Slot, int] = {}
         if path is not None:
             self._parse(path, names)
@@ -120,12 +199,12 @@ class _Sheet:
             records.pop()
         for number, given in records:
             cells = [given[k] if k is not None and k < len(given) else "" for k in places]
-            line = _line(cells + given[len(header) :], f"{path}, line {number}")
+            line = _Record(cells + given[len(header) :], _row_of(cells, f"{path}, line {number}"))
             if line.row and "," in cells[_OURS.index("seconds")]:
                 self.decimal = ","
             self.put(line, solved_now=False)
 
-    def put(self, line: _Line, solved_now: bool) -> None:
+    def put(self, line: _Record, solved_now: bool) -> None:
         if line.row is not None:
             slot = slot_of(line.row)
             if slot not in self.rows:
@@ -133,11 +212,23 @@ class _Sheet:
             elif solved_now or _may_replace(line.row, self.rows[slot]):
                 old = self._lines[self._place[slot]]
                 if old and not any(line.cells[len(COLUMNS) :]):  # the user's notes move along
-                    line = _Line(line.cells[: len(COLUMNS)] + old.cells[len(COLUMNS) :], line.row)
+                    line = _Record(line.cells[: len(COLUMNS)] + old.cells[len(COLUMNS) :], line.row)
                 self._lines[self._place[slot]], self.outdated = None, True
                 del self.rows[slot]
                 return self.put(line, solved_now)
         self._lines.append(line)
+
+    def renew(self, row: Row) -> bool:
+        """If the row is here already but for its hashes, put those in and return True."""
+        old = self.rows.get(slot := slot_of(row))
+        if old is None or row != old | {name: row[name] for name in HASHES}:
+            return False
+        line = self._lines[self._place[slot]]
+        assert line is not None
+        for name in HASHES:
+            line.cells[_OURS.index(name)] = row[name] or ""
+        self.rows[slot], self.outdated = row, self.outdated or row != old
+        return True
 
     def encoded(self, records: Iterable[list[str]]) -> bytes:
         return _as_text(records, self.separator).encode("utf-8", "surrogateescape")
@@ -147,34 +238,41 @@ class _Sheet:
         return self.start.encode() + self.encoded(records)
 
 
-def _line(cells: list[str], where: str) -> _Line:
+def _row_of(cells: list[str], where: str) -> Row | None:
+    """The row in these cells, or None if no sweep wrote them."""
+    named = dict(zip(COLUMNS, cells))
+    if not (re.fullmatch(r"k[0-9a-f]{1,24}", named["key"]) and named["format"]):
+        return None
     try:
-        return _Line(cells, row_of(dict(zip(COLUMNS, cells))))
-    except NewerFormat as error:
-        raise InputError(f"{where}: {error}") from None
+        if (number := _whole(named["format"])) <= FORMAT:
+            row = {name: COLUMNS[name](cell) if cell else None for name, cell in named.items()}
+            return row | {"repeat": row["repeat"] or 1}
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{where}: the row is damaged ({error}); mend or delete that line"
         ) from None
+    raise InputError(f"{where}: format {number} needs a newer spanloc")
 
 
 def _is_torn(header: list[str], cells: list[str], names: Collection[str]) -> bool:
     """Whether a last line with no ending is the start of a sweep's row, and not the user's own."""
     named = dict(zip(header, cells))
-    if header[: len(FIRST_COLUMNS)] != list(FIRST_COLUMNS) or named.get("shared"):
+    if header[: len(FIRST_COLUMNS)] != list(FIRST_COLUMNS):
         return False
     if re.fullmatch(r"k[0-9a-f]{24}", named.get("key", "")):
-        return not named.get("format", "").startswith("1")
+        whole = {"1": True, "2": named.get("shared"), "3": len(named.get("reader_hash", "")) == 25}
+        return not whole.get(named.get("format", "")[:1], named.get("shared"))
     if len(cells) == 1:
-        start = os.fsencode(unescaped(cells[0]))  # the tear may be inside a letter
+        start = os.fsencode(_unescaped(cells[0]))  # the tear may be inside a letter
         return any(os.fsencode(name).startswith(start) for name in names)
     begun = any(x.startswith(cells[1]) if len(cells) == 2 else x == cells[1] for x in PROBLEMS)
-    return begun and len(cells) < len(FIRST_COLUMNS) and unescaped(cells[0]) in names
+    return begun and len(cells) < len(FIRST_COLUMNS) and _unescaped(cells[0]) in names
 
 
 def _may_replace(new: Row, old: Row) -> bool:
     """Whether a sweep could have solved the old row again. If not, the new is the user's copy."""
-    return not has_plan(old) or any(new[x] != old[x] for x in ("key", "shared"))
+    read_otherwise = new["input_hash"] != old["input_hash"] and new["format"] == FORMAT
+    return not has_plan(old) or read_otherwise or any(new[x] != old[x] for x in ("key", "shared"))
 
 
 class ResultsFile:
@@ -204,19 +302,21 @@ class ResultsFile:
         return self
 
     def _open(self) -> None:
-        self._sheet = _Sheet(self._path if self._path.exists() else None, self._names)
-        self.rows = self._sheet.rows
-        if not (self.rows or self._sheet.appendable):
+        self._contents = _Contents(self._path if self._path.exists() else None, self._names)
+        self.rows = self._contents.rows
+        if not (self.rows or self._contents.appendable):
             self._rewrite()
         self._file = open(self._path, "ab", buffering=0)  # noqa: SIM115 (closed in __exit__)
 
     def add(self, rows: list[Row]) -> None:
-        sheet = self._sheet
-        blanks = [""] * (len(sheet.header) - len(COLUMNS))
-        lines = [_Line(cells_of(row, sheet.decimal) + blanks, row) for row in rows]
-        data = sheet.encoded(line.cells for line in lines)
+        contents = self._contents
+        if not (rows := [row for row in rows if not contents.renew(row)]):
+            return
+        blanks = [""] * (len(contents.header) - len(COLUMNS))
+        lines = [_Record(_cells_of(row, contents.decimal) + blanks, row) for row in rows]
+        data = contents.encoded(line.cells for line in lines)
         try:
-            if not sheet.appendable:  # only now, so that a finished file is left as it is
+            if not contents.appendable:  # only now, so that a finished file is left as it is
                 self._file.close()
                 self._rewrite()
                 self._file = open(self._path, "ab", buffering=0)  # noqa: SIM115
@@ -230,14 +330,14 @@ class ResultsFile:
                 f"{self._path}: {error.strerror}; the rows so far are kept, so run again to resume"
             ) from None
         for line in lines:
-            sheet.put(line, solved_now=True)
+            contents.put(line, solved_now=True)
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         try:
             if not self._file.closed:
                 with self._file:
                     os.fsync(self._file.fileno())
-            if self._sheet.outdated and kind is None:  # else the next run does it
+            if self._contents.outdated and kind is None:  # else the next run does it
                 self._rewrite()
         except OSError as error:
             raise CannotWrite(f"{self._path}: {error.strerror}; run again to finish") from None
@@ -245,5 +345,5 @@ class ResultsFile:
             self._lock.release()
 
     def _rewrite(self) -> None:
-        write_whole(self._path, self._sheet.whole())
-        self._sheet.appendable, self._sheet.outdated = True, False
+        write_whole(self._path, self._contents.whole())
+        self._contents.appendable, self._contents.outdated = True, False

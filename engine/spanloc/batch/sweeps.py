@@ -8,21 +8,15 @@ from typing import Any
 
 from spanloc.batch.dispatch import Dispatcher, Item, attempt, solve_counter
 from spanloc.batch.instances import find_instances, pack
-from spanloc.batch.questions import Question, questions_of
-from spanloc.batch.results import ResultsFile
-from spanloc.batch.rows import Row, Slot, has_plan, slot_of
-from spanloc.batch.tasks import Task, answer, failed
-from spanloc.errors import InputError, SpanlocError, name_some, warn
-from spanloc.io.formats import LAYERS, format_of
+from spanloc.batch.questions import SweepQuestion, questions_of
+from spanloc.batch.results import ResultsFile, Row, has_plan
+from spanloc.batch.worker import Task, answer, failed
+from spanloc.errors import InputError, SpanlocError
 from spanloc.io.hints import Hints
-from spanloc.io.reading import READING_OPTIONS, files_of
+from spanloc.io.reading import READING_OPTIONS
 from spanloc.model.problems import PARAMETERS
 from spanloc.model.scalars import checked_jobs
-from spanloc.runtime import __version__
 from spanloc.runtime.parallel import on_cluster, worker_count
-
-_CORRECTED_READERS = (*LAYERS, "epanet", "pandapower", "graphml", "gml")
-"""The formats in which the same file may now give another network than it did for format 1."""
 
 
 def sweep(
@@ -53,7 +47,7 @@ def sweep(
         A value or a list of values, for the problems that take them.
     out
         A CSV file to write the rows to as they arrive. Rows that it has already are not solved
-        again, unless they failed or their instance has changed.
+        again, unless they failed or their instance has changed or now reads differently.
     repeats
         How many times to run each solve, each with a row of its own.
     share_work
@@ -86,93 +80,84 @@ def sweep(
     with ExitStack() as stack:
         file = None if out is None else stack.enter_context(ResultsFile(out, sources))
         count = stack.enter_context(solve_counter(progress, len(sources) * len(questions)))
-        ledger = _Ledger(file, count, reading)
-        _run(ledger, ledger.tasks(sources, questions), len(sources), workers, reading)
-    if ledger.doubtful:
-        warn(
-            f"{out}: the rows of {name_some(ledger.doubtful)} are kept from format 1, but the "
-            "reader of such files has since been corrected; delete those rows to solve them again"
-        )
-    return [ledger.rows[slot] for slot in ledger.slots]
+        state = _SweepState(file, count)
+        _run(state, state.tasks(sources, questions), len(sources), workers, reading)
+    return list(state.rows.values())
 
 
 def _identity(row: Row) -> tuple[Any, ...]:
+    """Not its slot, as a file that was saved again may have its radii rounded."""
     return row["instance"], row["key"], row["repeat"]
 
 
-class _Ledger:
+class _SweepState:
     """Which solves the sweep has rows for, from the file or from this run."""
 
-    def __init__(
-        self, file: ResultsFile | None, count: Callable[[int], object], reading: Mapping[str, Any]
-    ) -> None:
-        self._file, self._count, self._format = file, count, reading.get("format")
-        self.rows = file.rows if file else {}
-        # Not by slot, as a file that was saved again may have its radii rounded.
-        self._stored = {_identity(row): row for row in self.rows.values()}
-        self.slots: list[Slot] = []
-        self.doubtful: list[str] = []
-        """The instances whose stored rows came through a reader that has since been corrected."""
+    def __init__(self, file: ResultsFile | None, count: Callable[[int], object]) -> None:
+        self._file, self._count = file, count
+        self._stored = {_identity(row): row for row in file.rows.values()} if file else {}
+        self.rows: dict[tuple[Any, ...], Row] = {}
+        """By identity, in the order of the instances and the questions."""
 
-    def tasks(self, sources: Mapping[str, Any], questions: list[Question]) -> Iterator[Item]:
+    def tasks(self, sources: Mapping[str, Any], questions: list[SweepQuestion]) -> Iterator[Item]:
         """A task for each instance that has questions left. Each is read only when it is due."""
         for position, (name, source) in enumerate(sources.items()):
             parcel = attempt(partial(pack, load=questions[0].arguments.get("load")), source)
-            unreadable = isinstance(parcel, Exception)
-            rows = [
-                asked.blank_row(name, "" if unreadable else parcel.digest) for asked in questions
-            ]
-            kept = [self._kept(row) for row in rows]
-            self.slots += (slot_of(old or row) for old, row in zip(kept, rows))
-            if unreadable:
-                self.record([failed(row, parcel) for row in rows])
+            if isinstance(parcel, Exception):
+                self._record([failed(asked.blank_row(name, ""), parcel) for asked in questions])
                 continue
-            if any(old and old["format"] == 1 for old in kept) and self._is_corrected(source):
-                self.doubtful.append(name)
-            left = [asked for asked, old in zip(questions, kept) if old is None]
+            left = []
+            for asked in questions:
+                row = asked.blank_row(name, parcel.digest)
+                self.rows[_identity(row)] = (old := self._usable(row)) or row
+                if old is None:
+                    left.append(asked)
+                elif old["reader_hash"] != row["reader_hash"]:
+                    left.append(asked._replace(stored=old if has_plan(old) else None))
             self._count(len(questions) - len(left))
             if left:
                 yield Item(position, Task(name, parcel, left), parcel.size)
 
-    def _kept(self, row: Row) -> Row | None:
-        """The stored row that makes this solve needless."""
+    def _usable(self, row: Row) -> Row | None:
+        """The stored row that makes this solve needless, if the instance reads as it did."""
         old = self._stored.get(_identity(row))
         if old is None or (has_plan(old) and old["shared"] and not row["shared"]):
             return None
-        settled = old["status"] == "inapplicable" and old["version"] == __version__
-        return old if has_plan(old) or settled else None
+        return old if has_plan(old) or old["status"] == "inapplicable" else None
 
-    def _is_corrected(self, source: Any) -> bool:
-        if not isinstance(source, str | os.PathLike):
-            return False
-        return attempt(self._format_of, source) in _CORRECTED_READERS
-
-    def _format_of(self, source: Any) -> str:
-        return format_of(files_of(source)[0][0], self._format)
-
-    def record(self, rows: list[Row]) -> None:
-        if self._file:
+    def _record(self, rows: list[Row], write: bool = True) -> None:
+        for row in rows:
+            if old := self._stored.get(_identity(row)):
+                row["radius"] = old["radius"]  # so that it takes that row's slot
+            self.rows[_identity(row)] = row
+        if self._file and write:
             self._file.add(rows)
-        else:
-            self.rows.update((slot_of(row), row) for row in rows)
         self._count(len(rows))
 
     def settle(self, item: Item, result: list[Row] | Exception) -> list[Item]:
         """Record what came back for a task, and return what is left of it."""
         name, parcel, questions = item.payload
-        if isinstance(result, Exception):
-            # A worker's death may be down to one question, but an unreadable file fails them all.
-            alone = isinstance(result, SpanlocError) and not isinstance(result, InputError)
-            if alone and len(questions) > 1:
-                return [item._replace(payload=Task(name, parcel, [asked])) for asked in questions]
-            result = [failed(asked.blank_row(name, parcel.digest), result) for asked in questions]
-        self.record(result)
-        left = questions[len(result) :]
-        return [item._replace(payload=Task(name, parcel, left))] if left else []
+        if not isinstance(result, Exception):
+            self._record(result)
+            left = questions[len(result) :]
+            return [item._replace(payload=Task(name, parcel, left))] if left else []
+        # A worker's death may be down to one question, but an unreadable file fails them all.
+        refused = isinstance(result, InputError)
+        if isinstance(result, SpanlocError) and not refused and len(questions) > 1:
+            return [item._replace(payload=Task(name, parcel, [asked])) for asked in questions]
+        for asked in questions:
+            # A mishap here, such as a missing package, says nothing against a stored plan.
+            row = failed(asked.blank_row(name, parcel.digest), result)
+            self._record([row], write=refused or asked.stored is None)
+        return []
 
 
 def _run(
-    ledger: _Ledger, tasks: Iterator[Item], instances: int, workers: int, reading: Mapping[str, Any]
+    state: _SweepState,
+    tasks: Iterator[Item],
+    instances: int,
+    workers: int,
+    reading: Mapping[str, Any],
 ) -> None:
     """Only one level runs in parallel: the instances if they are many, else each solve."""
     if workers == 1 or (instances == 1 and on_cluster()):
@@ -180,11 +165,9 @@ def _run(
             left = [first]
             while left:
                 item = left.pop()
-                left += ledger.settle(
-                    item, attempt(partial(answer, reading, workers), item.payload)
-                )
+                left += state.settle(item, attempt(partial(answer, reading, workers), item.payload))
         return
     cores_each = 1 if on_cluster() else max(workers // instances, 1)
     dispatcher = Dispatcher(partial(answer, reading, cores_each), tasks, min(workers, instances))
     for item, result in dispatcher:
-        dispatcher.again.extend(ledger.settle(item, result))
+        dispatcher.again.extend(state.settle(item, result))
