@@ -13,14 +13,15 @@ if TYPE_CHECKING:
     from spanloc.batch.sweeps import sweep
     from spanloc.batch.what_if import what_if
     from spanloc.errors import InfeasibleError, InputError, InputWarning, NoPlanError, SpanlocError
+    from spanloc.io.networks import Network
     from spanloc.io.reading import example, read
-    from spanloc.io.site_lists import read_sites
+    from spanloc.io.site_options import read_sites
     from spanloc.io.studies import Study
-    from spanloc.model.network import Network
     from spanloc.model.solution import EdgePoint, Evaluation, Solution
     from spanloc.report.pictures import plot
     from spanloc.report.tables import to_frame
     from spanloc.report.writing import write
+    from spanloc.solve.facts import count_spanning_trees, spanning_trees
     from spanloc.solve.solvers import (
         cover,
         curve,
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
         p_center,
         p_median,
     )
-    from spanloc.structure.spanning import count_spanning_trees, spanning_trees
 
 __all__ = [
     "EdgePoint",
@@ -78,12 +78,12 @@ _HOMES = {
     "errors": "InfeasibleError InputError InputWarning NoPlanError SpanlocError",
     "io.reading": "example read",
     "io.studies": "Study",
-    "io.site_lists": "read_sites",
+    "io.site_options": "read_sites",
     "report.writing": "write",
-    "model.network": "Network",
+    "io.networks": "Network",
     "model.solution": "EdgePoint Evaluation Solution",
     "solve.solvers": "cover curve evaluate fixed_charge max_cover p_center p_median",
-    "structure.spanning": "count_spanning_trees spanning_trees",
+    "solve.facts": "count_spanning_trees spanning_trees",
 }
 
 if not TYPE_CHECKING:

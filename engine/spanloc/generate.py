@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from spanloc.errors import InputError
-from spanloc.model.network import Network, graph_of
+from spanloc.io.networks import Network
+from spanloc.model.network import graph_of
 from spanloc.model.scalars import whole_number
 from spanloc.runtime.arrays import Ints
 

@@ -15,9 +15,10 @@ from spanloc import generate
 from spanloc.distances.graphs import distances_in
 from spanloc.distances.hierarchy import LEAST_VERTICES
 from spanloc.distances.tables import TableDistances
+from spanloc.io.networks import Network
 from spanloc.io.studies import Study
 from spanloc.model.cost_table import CostTable
-from spanloc.model.network import Network, graph_of
+from spanloc.model.network import graph_of
 from spanloc.runtime.control import Control
 from spanloc.runtime.parallel import on_processes, worker_count
 from spanloc.solve.solvers import (

@@ -101,7 +101,9 @@ def test_an_option_that_the_input_now_states_counts_as_reading(
     assert all(kept(sweep(source)))
     mark(out, format)
     upgrade(lambda net: net)
-    monkeypatch.setattr(worker, "with_sites", lambda net, given, _: given | {"existing": ["c"]})
+    monkeypatch.setattr(
+        worker, "with_sites", lambda net, given, _: (net, given | {"existing": ["c"]})
+    )
     row = sweep(source)[0]
     assert (row["objective"], row["conditions"]) == (1, "1 existing site is counted")
 
@@ -110,7 +112,7 @@ def test_an_option_that_the_input_now_states_counts_as_reading(
     ("files", "plain"),
     [
         ({"edges.csv": LINE, "nodes.csv": "id,weight\na,3\nc,1.5\n"}, True),
-        ({"edges.csv": "from,to,length\n1,2,1\n2,3,4\n2,1,1\n\n"}, True),
+        ({"edges.csv": "from,to,length\n1,2,1\n2,3,4\n1,2,3\n\n"}, True),
         ({"edges.csv": LINE, "nodes.csv": "id,population\na,3\nc,1\n"}, False),
         ({"edges.csv": "u,v,length,oneway\na,b,1,no\nb,c,4,no\n"}, False),
         ({"edges.csv": LINE.replace("c", "\u00e7")}, False),

@@ -230,8 +230,9 @@ def test_a_sweep_that_is_cut_off_resumes(command, tmp_path, out, mishap):
     assert len(table(out)) == len({row["key"] for row in table(out)}) == 1350
 
 
-def test_an_edges_file_without_its_nodes_is_warned_of(folder):
-    assert "nodes.csv beside it" in sweep(folder / "north/town/edges.csv", p=1)[0]["warning"]
+def test_an_edges_file_brings_the_nodes_beside_it(folder):
+    rows = [sweep(folder / x, p=1)[0] for x in ("north/town/edges.csv", "north/town")]
+    assert rows[0]["content"] == rows[1]["content"] and rows[0]["objective"] == rows[1]["objective"]
 
 
 def test_spelling_out_a_default_is_the_same_sweep(out):

@@ -93,10 +93,10 @@ def test_the_example_and_tables_from_osmnx_keep_the_credit(tmp_path):
         assert study_of(net).credit == CREDIT
 
 
-def test_the_cost_of_a_walk_in_minutes_is_suggested(extract):
+def test_the_way_to_the_road_takes_time_at_the_profiles_slowest_speed(extract):
     pytest.importorskip("shapely")
     homes = pd.DataFrame({"lon": [0.005], "lat": 0.001})
-    assert "0.012 for 5 km/h" in str(
+    assert "costs 0.006 for each metre" in str(
         Study.on_network(spanloc.read(extract, length="minutes"), homes)
     )
 

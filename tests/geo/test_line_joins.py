@@ -125,11 +125,36 @@ def test_a_point_that_could_be_on_either_of_two_lines_gets_a_warning(read):
 
 
 @pytest.mark.parametrize("rest", [[], [ROUND]])
-def test_a_gap_that_matters_names_a_snap_that_closes_it(read, rest):
-    lines = STREET, [(500, 0.3), (500, 300)], *rest
-    with pytest.warns(UserWarning, match="feature 2: it ends 0.3 m from feature 1.*--snap 0.5"):
-        read(*lines)
-    assert spanloc.evaluate(read(*lines, snap=0.5), [0]).distances[2] == pytest.approx(500)
+@pytest.mark.parametrize("miss", [0.9, -0.3])
+def test_an_end_within_a_metre_of_a_line_joins_it(read, rest, miss):
+    net = read(STREET, [(500, miss), (500, 300)], *rest)
+    assert spanloc.evaluate(net, [0]).distances[2] == pytest.approx(500)
+
+
+def test_ends_within_a_metre_are_one_junction_and_keep_their_numbers(read):
+    net = read(STREET, [(1000.4, 0), (1500, 0)], [(1000, 0.5), (1000, 200.5)])
+    assert distances(net) == [0, 1000, 1000, 1499.6, 1000, 1200]
+    assert net.weights.tolist() == [1, 1, 0, 1, 0, 1] and len(net.edges) == 5
+
+
+def test_closing_a_gap_keeps_stored_points_between_junctions(read):
+    net = read(STREET, [(400, 0), (400, 300)], [(700, 0.5), (700, 300)])
+    assert spanloc.evaluate(net, [EdgePoint(2, 1, 500)]).distances[1] == pytest.approx(100)
+
+
+def test_a_wider_gap_is_refused_only_if_it_parts_the_demand(read):
+    lines = STREET, [(500, 3), (500, 300)]
+    net = read(*lines)
+    with pytest.raises(InputError, match=r"feature 2: it ends 3 m from feature 1.*--snap 5"):
+        spanloc.p_median(net, 2)
+    assert spanloc.p_median(net.with_weights({0: 1, 1: 1}), 1).objective == 1000
+    assert spanloc.evaluate(read(*lines, snap=5), [0]).distances[2] == pytest.approx(500)
+    assert spanloc.evaluate(read(*lines, snap=1), [0]).distances[2] == np.inf
+
+
+def test_a_gap_that_makes_a_detour_may_be_a_wall_and_is_warned_of(read):
+    with pytest.warns(UserWarning, match=r"feature 2: it ends 1.5 m from feature 1.*--snap 2"):
+        read(STREET, [(500, 1.5), (500, 300)], ROUND)
 
 
 def test_a_short_stub_is_no_gap(read):

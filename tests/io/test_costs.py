@@ -115,16 +115,16 @@ def test_naming_the_destination_as_the_demand_turns_the_table(write):
     ("text", "message"),
     [
         (long(pairs=[*PAIRS, ("B", "T", -1)]), "line 7.*'B'.*'T'.*negative"),
-        (long(pairs=[*PAIRS, ("B", "T", 1e70)]), r"line 7.*between 1e-60 and 1e\+60"),
+        (long(pairs=[*PAIRS, ("B", "T", 1e-70)]), r"line 7.*between 1e-60 and 1e\+60"),
         (long(pairs=[*PAIRS, ("A", "T", 5)]), "line 7.*twice: 5.0 here, and 4.5 at line 3"),
         (long(pairs=[*PAIRS, ("", "T", 5)]), "line 7: from_id is empty"),
         (long("OriginID,DestinationID,Total_Time,Total_Length"), "could each.*--length-column"),
-        ("home,clinic,minutes\n1,1,5\n2,1,6\n", "--u-column"),
-        ("zone,clinic,minutes\n1,1,5\n2,1,6\n", "'minutes' does not look like a site"),
-        ("zone,S,population\nA,1,5\n", "'population' does not look like a site"),
+        ("house,surgery,minutes\n1,1,5\n2,1,6\n", "--u-column"),
+        ("zone,surgery,minutes\n1,1,5\n2,1,6\n", "'minutes' does not look like a site"),
+        ("zone,S,lat\nA,1,5\n", "'lat' does not look like a site"),
         ("S,T\n1,2\n3,4\n", "'S' could hold ids or costs"),
         ("Z1,1,2\nZ2,3,4\n", "add a header"),
-        (WIDE + "A,1,2\n", "line 5: id 'A' is listed twice, first at line 2"),
+        (WIDE + "A,1,2\n", "line 5: zone 'A' is listed twice, first on line 2"),
         (WIDE + "D,1\n", "line 5: 2 cells under a header of 3"),
         (WIDE + "D,1,-2\n", "line 5: the cost for site 'T' is -2"),
         (WIDE + "D,1,far\n", "line 5.*'far', not a number"),
@@ -188,14 +188,15 @@ def test_a_cost_is_never_shortened_and_zone_1_is_not_site_1(write):
     assert (list(plan.facilities), plan.objective) == ([1], 51)
 
 
-@pytest.mark.parametrize("size", [2, 100])  # the larger goes through the reader for numbers
-def test_edges_that_look_like_costs_are_reported(write, size):
+@pytest.mark.parametrize("size", [2, 100])
+def test_edges_that_look_like_costs_are_refused(write, size):
     pairs = [(i, j, 1.5) for i in range(size) for j in range(size)]
     file = write("e.csv", long("u,v,length", pairs))
-    with pytest.warns(InputWarning, match="--costs"):
+    with pytest.raises(InputError, match="--costs"):
         spanloc.read(file)
-    with pytest.warns(InputWarning, match="--costs"):
+    with pytest.raises(InputError, match="--costs"):
         Network.from_frame(pd.read_csv(file))
+    assert len(spanloc.read(file, directed=False).labels) == size
 
 
 def test_a_street_with_a_loop_is_not_reported(write):
@@ -205,6 +206,6 @@ def test_a_street_with_a_loop_is_not_reported(write):
 
 
 @pytest.mark.parametrize("slip", ["t", "T.", "\uff34"])
-def test_a_site_that_is_spelt_in_two_ways_is_reported(write, slip):
-    with pytest.warns(InputWarning, match="read as two sites"):
+def test_a_site_that_is_spelt_in_two_ways_is_refused(write, slip):
+    with pytest.raises(InputError, match=r"line 7: .* may be one place"):
         Study.from_costs(write("c.csv", long(pairs=[*PAIRS, ("B", slip, 1)])))

@@ -1,7 +1,5 @@
 """Directions and units from tables, layers and graphs."""
 
-import warnings
-
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -10,8 +8,8 @@ import rustworkx as rx
 from shapely import LineString
 
 import spanloc
-from spanloc import InputError, InputWarning, Network
-from spanloc.model.geometry import line_between
+from spanloc import InputError, Network
+from spanloc.geo.lines import line_between
 from spanloc.model.network import context_of
 
 pytestmark = pytest.mark.filterwarnings("error::spanloc.InputWarning")
@@ -46,9 +44,8 @@ def test_a_column_says_which_way_a_row_runs(tmp_path, words, expected):
 def test_an_unknown_direction_is_refused_only_where_it_counts(tmp_path):
     folder = table(tmp_path, "u,v,length,oneway a,b,2,no b,c,1,maybe")
     with pytest.raises(InputError, match="line 3: oneway is 'maybe'"):
-        spanloc.read(folder, directed=True)
-    with pytest.warns(InputWarning, match="line 3.*directed=True"):
-        assert len(spanloc.read(folder).edges) == 2
+        spanloc.read(folder)
+    assert len(spanloc.read(folder, directed=False).edges) == 2
 
 
 def test_a_workbook_keeps_directions(tmp_path):
@@ -71,22 +68,36 @@ def test_a_large_table_of_numbers_keeps_directions(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("text", "lost"),
+    ("text", "directed"),
     [
         ("u,v,length a,b,1 b,c,1", False),
         ("u,v,length a,b,1 b,a,1", False),
-        ("u,v,length a,b,1 b,a,2", True),
-        ("u,v,length a,b,1 b,a,1 b,c,1", True),
         ("u,v,length,oneway a,b,1,no b,a,2,no", False),
         ("u,v,length,oneway a,b,1,yes b,a,1,yes", False),
         ("u,v,length,oneway a,b,1,no b,c,1,yes", True),
+        ("u,v,length,oneway a,b,1,f b,c,1,f", False),
+        ("u,v,length,oneway a,b,1,N b,c,1,Y", True),
     ],
 )
-def test_one_warning_comes_only_if_directions_are_lost(tmp_path, text, lost):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        assert not spanloc.read(table(tmp_path, text)).directed
-    assert ["directed=True or --directed" in str(x.message) for x in caught] == [True] * lost
+def test_a_network_is_directed_just_if_its_directions_change_a_distance(tmp_path, text, directed):
+    assert spanloc.read(table(tmp_path, text)).directed == directed
     assert not spanloc.read(tmp_path, directed=False).directed
+
+
+@pytest.mark.parametrize("rows", ["a,b,1 b,a,2", "a,b,1 b,a,1 b,c,1"])
+def test_rows_that_may_be_arcs_are_refused_until_that_is_said(tmp_path, rows):
+    with pytest.raises(InputError, match=r"line [34]: edge .*--directed.*--undirected"):
+        spanloc.read(table(tmp_path, f"u,v,length {rows}"))
+    assert [spanloc.read(tmp_path, directed=x).directed for x in (True, False)] == [True, False]
+
+
+def test_pgrouting_costs_run_each_way_or_are_closed(tmp_path):
+    rows = "1,2,9,-1,70 2,3,-1,4,80 3,1,5,6,90 1,4,-1,-1,10"
+    table(tmp_path, f"source,target,cost,reverse_cost,metres {rows}")
+    assert arcs(spanloc.read(tmp_path)) == {(1, 2): 9, (3, 2): 4, (3, 1): 5, (1, 3): 6}
+    by_length = spanloc.read(tmp_path, length="metres")
+    assert arcs(by_length) == {(1, 2): 70, (3, 2): 80, (3, 1): 90, (1, 3): 90}
+    assert spanloc.read(tmp_path, directed=False).lengths.tolist() == [9, 4, 5]
 
 
 def test_osmnx_tables_are_read_as_osmnx_means_them(tmp_path):
@@ -101,12 +112,11 @@ def test_graphs_and_their_files_run_as_they_declare(tmp_path, write):
     graph = nx.DiGraph([("a", "b", {"length": 1, "oneway": 0}), ("b", "a", {"length": 2})])
     write(graph, tmp_path / "graph")
     for net in (
-        spanloc.read(tmp_path / "graph", directed=True),
-        Network.from_graph(graph, directed=True),
+        spanloc.read(tmp_path / "graph"),
+        Network.from_graph(graph),
     ):
         assert arcs(net) == {("a", "b"): 1, ("b", "a"): 2}
-    with pytest.warns(InputWarning, match="1 pairs of unequal"):
-        spanloc.read(tmp_path / "graph")
+    assert not Network.from_graph(graph, directed=False).directed
     write(two_way := graph.to_undirected(), tmp_path / "graph")
     assert not spanloc.read(tmp_path / "graph", directed=True).directed
     assert not Network.from_graph(two_way, directed=True).directed
@@ -142,12 +152,11 @@ def test_opposite_one_way_lines_each_keep_their_shape(tmp_path):
     frame = geopandas.GeoDataFrame({"oneway": ["F", "T"]}, geometry=lines, crs=25832)
     frame.to_file(tmp_path / "roads.gpkg")
     for source in frame, tmp_path / "roads.gpkg":
-        net = spanloc.read(source, directed=True)
+        net = spanloc.read(source)
         assert arcs(net) == {(0, 1): 10, (1, 0): 18} and context_of(net).unit == "m"
         assert (context_of(net).shapes[1, 0] - [500_000, 5_400_000]).tolist() == south[::-1]
-        with pytest.warns(InputWarning, match="--directed"):
-            assert spanloc.read(source).lengths.tolist() == [10]
-    with pytest.raises(InputError, match="GeoDataFrame, feature 2: oneway is 'X'"):
+        assert spanloc.read(source, directed=False).lengths.tolist() == [10]
+    with pytest.raises(InputError, match="edges, row 1: oneway is 'X'"):
         spanloc.read(frame.assign(oneway=["F", "X"]), directed=True)
 
 

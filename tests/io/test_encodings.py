@@ -1,19 +1,23 @@
 """Text in each encoding reaches each reader, and delimited text is split one way."""
 
 import json
+from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import spanloc
 from spanloc import InputError, InputWarning, Study
 from spanloc.cli import main
-from spanloc.io.tables.delimited import separator_of
+from spanloc.io.delimited import separator_of
+from spanloc.io.text import as_text
 
 pytestmark = pytest.mark.filterwarnings("error::spanloc.InputWarning")
 
 EDGES = "u,v,length\nУзел,Дом,2\nДом,Мост,3\n"
 LABELS = ("Узел", "Дом", "Мост")
-UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-32"]
 
 
 @pytest.fixture
@@ -111,3 +115,17 @@ def test_short_rows_are_not_filled_without_limit(write):
 def test_an_error_names_its_line_below_a_cell_of_two_lines(write, row, says):
     with pytest.raises(InputError, match=says):
         spanloc.read(write("e.csv", f'u,v,length,note\na,b,1,"x\ny"\n{row}\nc,d,1\n'))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_without_its_mark_must_be_named(write, encoding):
+    file = write("e.csv", EDGES.encode(encoding))
+    with pytest.raises(InputError, match="--encoding"):
+        spanloc.read(file)
+    assert spanloc.read(file, encoding=encoding).labels == LABELS
+
+
+@settings(max_examples=500)
+@given(st.text("aé,ñ°±µ½東京駅абвαβ한국ăđơ\n", min_size=1).filter(str.strip))
+def test_valid_utf_8_is_utf_8(text):
+    assert as_text(Path("e.csv"), text.encode(), None) == text

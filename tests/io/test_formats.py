@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import spanloc
-from spanloc import InputError, InputWarning, Network
+from spanloc import InputError, Network
 from spanloc.model.network import context_of
 
 INP = """[TITLE]
@@ -24,7 +24,7 @@ Two streets; and a pump
 [reservoirs]
  R  50
 [PIPES]
- 1  A  B  1000  12  100  0  Closed
+ 1  A  B  1000  12  100  0  Open
  2  B  C  500   12  100
 [PUMPS]
  1  R  A  HEAD 1
@@ -109,8 +109,8 @@ def test_pandapower_as_operated_and_with_ties_closed(write, live):
 
 
 def test_graphml(write):
-    with pytest.warns(InputWarning, match="1 one-way"):
-        net = spanloc.read(write("streets.xml", GRAPHML))
+    net = spanloc.read(write("streets.xml", GRAPHML))
+    assert net.edges == ((7, 8), (8, 7), (8, 9))
     assert contents(net) == expect({(7, 8): 3.5, (8, 9): 1}, {7: 5, 8: 2, 9: 2})
 
 
@@ -151,9 +151,7 @@ def test_a_workbooks_numbers_are_not_read_again_as_text(write, decimal):
 def test_a_sheet_of_demand_is_never_passed_over_in_silence(write):
     sheets = {"a": [["u", "v", "length"], [1, 2, 1]], "b": [["Knoten", "Demand"], [2, 7]]}
     file = write("t.xlsx", workbook(**sheets))
-    with pytest.warns(InputWarning, match="'b' has weights but no id"):
-        spanloc.read(file)
-    for weight, message in [("Demand", "no 'id' column"), ("Dmand", "no sheet.*'Dmand'")]:
+    for weight, message in [(None, "no 'id' column"), ("Dmand", "no sheet.*'Dmand'")]:
         with pytest.raises(InputError, match=message):
             spanloc.read(file, weight=weight)
     assert spanloc.read(file, id="Knoten").weights.tolist() == [0, 7]
@@ -210,7 +208,7 @@ BAD = [
     ("a.json", "[" * 100_000, "nested too deeply"),
     ("a.json", '{"hello": 1}', "not a sound"),
     ("a.graphml", GRAPHML[:-30], "cut-off XML"),
-    ("a.graphml", GRAPHML.replace('<data key="l">1</data>', ""), "no length.*'8-9'"),
+    ("a.graphml", GRAPHML.replace('<data key="l">1</data>', ""), "edge 8-9 has no 'length'"),
     ("a.graphml", GRAPHML.replace(">3.5<", ">-1<"), "edge 7-8"),
     ("a.graphml", '<!DOCTYPE graphml [<!ENTITY a "aa">]><graphml>&a;</graphml>', "entity"),
     ("a.graphml", "<graphml>" + "<a>" * 1000, "nested"),
@@ -235,8 +233,8 @@ def test_a_bad_file_gets_one_line_that_names_it(write, name, content, message):
 
 
 def test_an_option_that_cannot_apply_is_refused(write):
-    with pytest.raises(InputError, match="close_ties does not apply"):
-        spanloc.read(write("t.inp", INP), close_ties=True)
+    with pytest.raises(InputError, match="layer does not apply"):
+        spanloc.read(write("t.inp", INP), layer="pipes")
 
 
 def test_a_missing_extra_names_its_install_command(write, monkeypatch):

@@ -119,12 +119,11 @@ def test_one_key_id_in_two_domains(read):
     ],
 )
 def test_mixed_directions(read, text):
-    assert links(read(text, directed=True)) == {(0, 1): 1, (1, 0): 1, (2, 1): 2}
-    with pytest.warns(InputWarning, match="1 one-way"):
-        assert links(read(text)) == links(read(text, directed=False))
+    assert links(read(text)) == {(0, 1): 1, (1, 0): 1, (2, 1): 2}
+    assert links(read(text, directed=False)) == {(0, 1): 1, (2, 1): 2}
 
 
-def test_arcs_that_all_have_their_reverse_give_no_warning(read):
+def test_arcs_that_all_have_their_reverse_are_edges(read):
     text = graphml(AB + edge("a", "b") + edge("b", "a"), default="directed")
     assert links(read(text)) == {("a", "b"): 1}
 
@@ -144,7 +143,7 @@ def test_angles_in_any_geographic_system(read, crs, degrees):
     text = gml("", "x 2 y 50").replace("id 1", "id 1 x 2 y 51")
     for net in (read(text, crs=crs), read(f'{text[:-1]} crs "{crs}" ]')):
         assert links(net) == {(0, 1): pytest.approx(111_195 * degrees, rel=1e-3)}
-    with pytest.raises(InputError, match="no length"):
+    with pytest.raises(InputError, match="no 'length'"):
         read(text, crs="EPSG:25832")
 
 

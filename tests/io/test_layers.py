@@ -45,7 +45,7 @@ def geojson(*geometries):
 @pytest.mark.parametrize("name", ["s.shp", "s.gpkg", "s.geojson"])
 def test_line_ends_snap_within_the_tolerance(tmp_path, name):
     file = streets(tmp_path / name)
-    assert spanloc.read(file).edges == ((0, 1), (2, 3))
+    assert spanloc.read(file, snap=0.1).edges == ((0, 1), (2, 3))
     net = spanloc.read(file, snap=1)
     assert (net.edges, net.lengths.tolist()) == (((0, 1), (1, 2)), [700, 100])
 
@@ -79,7 +79,7 @@ def test_several_layers_of_lines_need_a_choice(tmp_path):
         file = streets(tmp_path / "s.gpkg", layer=layer)
     with pytest.raises(InputError, match=r"'old', 'new'.*--layer"):
         spanloc.read(file)
-    assert len(spanloc.read(file, layer="new").edges) == 2
+    assert len(spanloc.read(file, layer="new").labels) == 4
 
 
 @pytest.mark.parametrize("name", ["s.shp", "s.gpkg", "s.geojson"])
@@ -90,24 +90,39 @@ def test_a_cut_off_layer_is_refused(tmp_path, name):
         spanloc.read(file)
 
 
-def test_demand_and_sites_snap_to_vertices_and_report_the_worst_distance(tmp_path, command):
+def test_points_are_places_whichever_option_gives_them(tmp_path, command):
+    def answer(*words):
+        return json.loads(command(*words, lines, "--json")[1])
+
     lines = streets(tmp_path / "s.shp")
-    points = shapely.points([(500_003, 5_000_004), (500_000, 5e6), (500_400, 5_000_400)])
+    points = shapely.points([(500_100, 5_000_030), (500_000, 5e6), (500_310, 5_000_200)])
     homes = save(tmp_path / "homes.gpkg", points, Population=[2, 3, 4])
-    assert spanloc.read(lines, homes, snap=1).weights.tolist() == [5, 0, 4]
-    assert "at most 5.0 m" in command("info", lines, "--nodes", homes, "--snap", 1)[1]
-    sites = save(tmp_path / "sites.geojson", points[2:])
-    _, out, err = command(
-        "median", lines, "--snap", 1, "-p", 1, "--candidates", f"@{sites}", "--json"
+    site = f"@{save(tmp_path / 'sites.geojson', points[2:], name=['Quay'])}"
+    total = 2 * (30 + 400 + 10) + 3 * (500 + 10) + 4 * (10 + 10)
+    for option in "--nodes", "--demand":
+        chosen = answer("median", option, homes, "-p", 1, "--candidates", site)
+        assert (chosen["facilities"], chosen["objective"]) == (["Quay"], pytest.approx(total))
+        assert (
+            answer("evaluate", option, homes, "--facilities", site)["total"] == chosen["objective"]
+        )
+        today = answer("median", option, homes, "-p", 0, "--existing", site)
+        assert today["objective"] == chosen["objective"]
+    study = spanloc.read(lines, homes)
+    assert (
+        spanloc.p_median(study, 1).objective
+        == answer("median", "--demand", homes, "-p", 1)["objective"]
     )
-    assert json.loads(out)["facilities"] == [2] and "moved" not in err
+    swept = command("sweep", lines, "--problem", "center", "-p", 0, "--existing", site, "--jobs", 1)
+    assert f"{answer('center', '-p', 0, '--existing', site)['objective']!r}," in swept[1]
+    with pytest.raises(InputError, match=r"feature 1: it lies off the network.*Study.on_network"):
+        spanloc.read_sites(spanloc.read(lines), site[1:])
 
 
 @pytest.mark.parametrize("header", ["id,demand,x,y", "owner,demand,easting,northing"])
 def test_a_table_of_points_goes_by_position_and_not_by_its_ids(tmp_path, write, header):
-    lines, homes = streets(tmp_path / "s.shp"), write("h.csv", f"{header}\n0,7,500400,5000400\n")
+    lines, homes = streets(tmp_path / "s.shp"), write("h.csv", f"{header}\n0,7,500400.5,5000400\n")
     net = spanloc.read(lines, homes, snap=1)
-    assert (net.weights.tolist(), spanloc.read_sites(net, homes)) == ([0, 0, 7], [2])
+    assert (net.weights.tolist(), spanloc.read_sites(net, homes)) == ([7], [2])
 
 
 def test_one_of_several_layers_of_points_is_named_after_the_file(tmp_path):
@@ -117,17 +132,20 @@ def test_one_of_several_layers_of_points_is_named_after_the_file(tmp_path):
     with pytest.raises(InputError, match=r"town\.gpkg:LAYER"):
         spanloc.read(file, file)
     net = spanloc.read(file, f"{file}:homes", snap=1)
-    assert (net.weights.tolist(), spanloc.read_sites(net, f"{file}:depots")) == ([1, 0, 0], [2])
+    assert (net.weights.tolist(), spanloc.read_sites(net, f"{file}:depots")) == ([1], [2])
 
 
 @pytest.mark.parametrize(
-    ("crs", "message"), [("EPSG:4326", "in degrees"), (UTM, "or more from the network")]
+    ("crs", "message"), [("EPSG:4326", "in degrees"), (UTM, "m from the network")]
 )
 def test_points_from_another_place_are_refused(tmp_path, write, crs, message):
     write("town/nodes.csv", "id,x,y\na,500,900\nb,510,900\n")
     net = spanloc.read(write("town/edges.csv", "u,v,length\na,b,1\n").parent)
     with pytest.raises(InputError, match=message):
-        spanloc.read_sites(net, save(tmp_path / "p.geojson", shapely.points([(8, 50)]), crs))
+        spanloc.read_sites(
+            net,
+            save(tmp_path / "p.geojson", shapely.points([(8, 50 if crs != UTM else 50_000)]), crs),
+        )
 
 
 def test_a_point_on_an_edge_is_written_along_its_line(tmp_path):

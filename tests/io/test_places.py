@@ -89,9 +89,25 @@ def test_a_small_piece_is_joined_only_if_no_large_one_is_in_reach():
     assert distances(Study.on_network(net, at((0, 100)), max_snap=50), 3) == [10]
 
 
-def test_the_walk_is_not_counted_in_an_unknown_unit():
-    study = Study.on_network(drawn([(0, 1, 2), (1, 2, 2)], ALONG), at((500, 70)))
-    assert distances(study, 0) == [1] and "walk=" in str(study)
+@pytest.mark.parametrize(
+    ("length", "context", "walk"),
+    [
+        (1000, {}, 70),
+        (1, {}, 0.07),
+        (3300, {}, 70 / 0.3048),
+        (2, {"unit": "min", "crs": "EPSG:25832"}, 70 * 60 / 5000),
+    ],
+)
+def test_the_way_to_the_network_costs_what_it_does_in_the_lengths_unit(length, context, walk):
+    net = drawn([(0, 1, length), (1, 2, length)], ALONG, **context)
+    assert distances(Study.on_network(net, at((500, 70))), 0) == pytest.approx([length / 2 + walk])
+
+
+def test_the_way_to_the_network_needs_a_price_in_an_unknown_unit():
+    net = drawn([(0, 1, 2), (1, 2, 2)], ALONG)
+    with pytest.raises(InputError, match="--walk"):
+        Study.on_network(net, at((500, 70)))
+    assert distances(Study.on_network(net, at((500, 70)), walk=0), 0) == [1]
 
 
 def test_ids_stay_as_written_and_rows_may_share_a_vertex(tmp_path):

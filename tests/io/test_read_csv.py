@@ -15,7 +15,6 @@ def contents(net):
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
-        CLEAN.encode("utf-16-le"),
         CLEAN.encode("cp1252"),
         CLEAN.replace("ü", "u\u0308"),
         CLEAN.replace("\n", "\r\n"),
@@ -96,17 +95,22 @@ def test_labels_are_ints_only_if_all_are_plain_ints(write, second, labels):
     assert spanloc.read(write("e.csv", f"u,v,length\n1,{second},1\n")).labels == labels
 
 
-def test_labels_that_a_spreadsheet_may_have_split_are_warned_of(write):
-    with pytest.warns(InputWarning, match="'02' and '2'"):
-        spanloc.read(write("e.csv", "u,v,length\n1,02,1\n2,3,1\n"))
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [("02", "2"), ("Market", "market"), ("Market", "Market."), ("St. Ann", "StAnn")],
+)
+def test_labels_that_look_alike_are_refused_unless_the_nodes_list_both(write, one, other):
+    edges = write("e.csv", f"u,v,length\na,{one},1\n{other},b,1\n1.1,11,1\n")
+    with pytest.raises(InputError, match=f"line 3: '{one}' and '{other}' may be one vertex"):
+        spanloc.read(edges)
+    assert len(spanloc.read(edges, write("n.csv", f"id,weight\n{one},1\n{other},2\n")).labels) == 6
 
 
 def test_a_folder_brings_its_nodes_and_an_unlisted_vertex_weighs_nothing(write):
     edges = write("town/edges.csv", CLEAN)
     write("town/nodes.csv", "Demand;ID\n2,5;c\n4;Mühle\n")
     assert contents(spanloc.read(edges.parent))[1] == {"Mühle": 4, "b": 0, "c": 2.5}
-    with pytest.warns(InputWarning, match="nodes.csv beside it is not read"):
-        spanloc.read(edges)
+    assert contents(spanloc.read(edges)) == contents(spanloc.read(edges.parent))
 
 
 @pytest.mark.parametrize(
@@ -146,7 +150,7 @@ def test_examples(name, size):
         ("0", (7, 3, 0)),
         ("-4", (7, 3, -4)),
         ("9" * 18, (7, 3, 10**18 - 1)),
-        *((text, ("7", "3", text)) for text in ("9" * 19, "03", "+3", "7 3", "\u0663")),
+        *((text, ("7", "3", text)) for text in ("9" * 19, "04", "+3", "7 3", "\u0663")),
     ],
 )
 @pytest.mark.filterwarnings("ignore")

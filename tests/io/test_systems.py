@@ -78,7 +78,7 @@ def test_polygons_and_bare_points_are_demand_and_sites(road, write):
     assert (net.weights.tolist(), spanloc.read_sites(net, zones)) == ([6, 6, 6], [0, 1, 2])
     bare = write("site.json", json.dumps({"type": "Point", "coordinates": [9.01, 48, 1, 2]}))
     assert spanloc.read_sites(net, bare) == [1]
-    assert spanloc.p_median(spanloc.Study.on_network(net, bare), 1).objective < 1
+    assert spanloc.p_median(spanloc.read(road, bare), 1).objective < 1
 
 
 @pytest.mark.parametrize("suffix", ["shp", "gpkg", "geojson"])
@@ -89,10 +89,10 @@ def test_zipped_layers_are_read_wherever_a_layer_is(tmp_path, suffix):
     lines = zipped(tmp_path / "all/s.zip", *tmp_path.glob("s.*"), folder="../data/")
     homes = zipped(tmp_path / "homes.zip", *tmp_path.glob("h.*"))
     net = spanloc.read(lines, homes, snap=1)
-    assert (net.weights.tolist(), spanloc.read_sites(net, homes)) == ([0, 0, 4], [2])
-    assert spanloc.p_median(spanloc.Study.on_network(net, homes), 1).objective < 4
+    assert (net.weights.tolist(), spanloc.read_sites(net, homes)) == ([4], [2])
+    assert spanloc.p_median(net, 1).objective < 4
     both = zipped(tmp_path / "both.zip", *tmp_path.glob("[sh].*"))
-    assert spanloc.read(both, f"{both}:h", layer="s", snap=1).weights.tolist() == [0, 0, 4]
+    assert spanloc.read(both, f"{both}:h", layer="s", snap=1).weights.tolist() == [4]
     zipped(tmp_path / "all/notes.zip")
     rows = spanloc.sweep(tmp_path / "all", "median", 1, snap=1, n_jobs=1)
     assert [(row["instance"], row["status"]) for row in rows] == [("s.zip", "optimal")]
@@ -132,10 +132,10 @@ def test_stretch_is_judged_line_by_line(tmp_path):
         ("48,9\n48,9.01", "may be swapped"),
         ("9,48\n48,9.01", "line 3: .* may be swapped"),
         ("9,48\n9.01,48\n0,0", "line 4: .* not found"),
-        ("9,48\n9,480", "line 3: .* very far"),
+        ("9,48\n9,480", "line 3: .* not on Earth"),
     ],
 )
-def test_a_position_that_is_astray_is_named(road, write, rows, message):
+def test_a_position_that_is_far_off_is_named(road, write, rows, message):
     file = write("homes.csv", "weight,lon,lat\n" + "".join(f"1,{x}\n" for x in rows.split()))
     with pytest.raises(InputError, match=message):
         spanloc.read(road, file)
@@ -149,15 +149,6 @@ def test_a_swap_is_seen_where_the_latitude_is_beyond_the_pole(write):
         spanloc.read(road, write("homes.csv", "lon,lat,weight\n40,-120,1\n"))
     with pytest.raises(InputError, match="latitude and longitude may be swapped"):
         spanloc.read(write("turned.geojson", geojson(line((40, -120), (40, -120.01)))))
-
-
-@pytest.mark.parametrize(
-    ("lat", "message"), [(48.003, r"333\.\d m \(line 3"), (49, "line 3: .* from")]
-)
-def test_only_moves_that_matter_are_warned_of(road, write, lat, message):
-    spanloc.read(road, write("near.csv", "lon,lat,weight\n9,48.00005,1\n"))
-    with pytest.warns(InputWarning, match=message):
-        spanloc.read(road, write("far.csv", f"lon,lat,weight\n9,48,1\n9,{lat},1\n"))
 
 
 def test_the_largest_piece_keeps_all_that_its_vertices_have(islands, tmp_path):
@@ -195,10 +186,9 @@ def test_positions_go_to_the_largest_piece(tmp_path, write, command, option):
     lines = [[(0, 0), (4, 0)], [(4, 0), (8, 0)], [(0, 9), (1, 9)]]
     roads = save(tmp_path / "s.gpkg", shapely.linestrings(np.add(lines, (5e5, 5e6))))
     homes = write("homes.csv", "x,y,weight\n500000,5000006,1\n500008,5000000,5\n")
-    walk = ["--walk", 0] if option == "--demand" else []
     with warnings.catch_warnings(action="default"):
         _, out, err = command(
-            "median", roads, option, homes, *walk, "-p", 1, "--largest-piece", "--json"
+            "median", roads, option, homes, "--walk", 0, "-p", 1, "--largest-piece", "--json"
         )
     assert "error" not in err and "their weight" not in err
     assert json.loads(out)["objective"] == 8

@@ -126,26 +126,21 @@ def test_a_vertex_or_a_place_called_total_stays(write, table):
     assert sum(study_of(Study.from_points(stations)).weights) == 12
 
 
-def test_ids_that_disagree_with_positions_are_warned_of(write):
+def test_ids_that_disagree_with_positions_are_refused(write):
     pytest.importorskip("networkx")
     nodes = "".join(f'node [ id {i} label "{i}" x {100 * i} y 0 ] ' for i in (1, 2, 3))
     edges = "".join(f"edge [ source {u} target {v} length 1 ] " for u, v in [(1, 2), (2, 3)])
     town = write(f"graph [ {nodes}{edges}]")
     spanloc.read(town, write("id,x,y,weight\n1,110,5,1\n2,200,0,1\n"), format="gml")
-    with pytest.warns(InputWarning, match="--demand"):
+    with pytest.raises(InputError, match="--demand"):
         spanloc.read(town, write("id,x,y,weight\n1,300,0,1\n2,100,0,1\n"), format="gml")
 
 
-def test_a_second_length_is_warned_of_until_one_is_named(write):
+def test_a_length_in_metres_comes_before_a_bare_one_and_another_unit_is_a_doubt(write):
     ways = write("source,target,length,length_m\n1,2,0.02,1116\n")
-    with pytest.warns(InputWarning, match="length_m.*--length-column"):
-        spanloc.read(ways)
-    spanloc.read(ways, length="length")
-
-
-def test_an_unused_oneway_column_is_warned_of(write):
-    with pytest.warns(InputWarning, match="--directed"):
-        spanloc.read(write("u,v,length,oneway\n1,2,4,yes\n2,3,6,no\n"))
+    assert [spanloc.read(ways, length=x).lengths[0] for x in (None, "length")] == [1116, 0.02]
+    with pytest.raises(InputError, match=r"'length', 'length_km' could each be.*--length-column"):
+        spanloc.read(write("source,target,length,length_km\n1,2,1116,1.1\n"))
 
 
 @pytest.mark.parametrize(

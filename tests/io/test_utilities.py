@@ -83,17 +83,35 @@ def test_epanet_as_its_own_parser_reads_it(write, old, new):
     file = write("net.inp", WATER.replace(old, new).encode("latin-1"))
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
-        net = spanloc.read(file, skip_closed=True)
+        net = spanloc.read(file)
     assert all("pieces" in str(x.message) for x in said)
     lengths, demands = as_epanet_reads(file)
     assert dict(zip(map(frozenset, net.edges), net.lengths)) == pytest.approx(lengths, rel=1e-3)
     assert dict(zip(net.labels, net.weights)) == pytest.approx(demands, rel=1e-3)
-    assert len(spanloc.read(file).edges) == 5
+    assert len(spanloc.read(file, close_ties=True).edges) == 5
+
+
+@pytest.mark.parametrize(
+    ("section", "opens"),
+    [
+        ("[CONTROLS]\nLINK P OPEN AT TIME 2", True),
+        ("[CONTROLS]\nLINK P CLOSED AT TIME 2", False),
+        ("[RULES]\nRULE 1\nIF LINK P STATUS IS OPEN\nTHEN PIPE Q STATUS IS OPEN", False),
+        (
+            "[RULES]\nRULE 1\nIF X\nTHEN PIPE Q STATUS IS OPEN\nAND PIPE P STATUS IS OPEN",
+            True,
+        ),
+    ],
+)
+def test_a_closed_pipe_counts_only_if_something_opens_it(write, section, opens):
+    pipes = "[JUNCTIONS]\nA\nB\nC\n[PIPES]\nP A B 1 1 1 0 Closed\nQ B C 1 1 1\n"
+    net = spanloc.read(write("net.inp", f"{pipes}{section}\n[OPTIONS]\nUnits LPS\n[END]"))
+    assert (("A", "B") in net.edges) == opens
 
 
 def test_a_missing_end_is_a_warning(write):
     with pytest.warns(InputWarning, match=r"no \[END\]"):
-        assert len(spanloc.read(write("net.inp", WATER.replace("[END]", ""))).edges) == 5
+        assert len(spanloc.read(write("net.inp", WATER.replace("[END]", ""))).edges) == 4
 
 
 def test_an_unknown_section_is_named(write):
@@ -117,11 +135,13 @@ def test_motors_and_wards_are_demand():
     assert net.weights == pytest.approx([500, 120, 120])
 
 
-def test_placeholder_lengths_are_told_of_and_ohms_replace_them():
-    with pytest.warns(InputWarning, match="placeholder.*impedance"):
-        spanloc.read(feeder(km=1))
+def test_placeholder_lengths_are_refused_and_ohms_replace_them():
+    converted = feeder(km=1)
+    converted["line"]["x_ohm_per_km"] = [4, 40]
+    with pytest.raises(InputError, match=r"placeholder.*impedance"):
+        spanloc.read(converted)
     with warnings.catch_warnings(action="error"):
-        assert spanloc.read(feeder(km=1), length="length_km").lengths.tolist() == [1000, 1000]
+        assert spanloc.read(converted, length="length_km").lengths.tolist() == [1000, 1000]
         assert spanloc.read(feeder(), length="impedance").lengths.tolist() == [10, 2.5]
         assert spanloc.read(feeder(), length="resistance").lengths.tolist() == [6, 1.5]
     with pytest.raises(InputError, match="one of: length_km, impedance"):

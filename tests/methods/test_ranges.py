@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from spanloc import Network
 from spanloc.distances import balls, hierarchy
 from spanloc.distances.graphs import distances_in
 from spanloc.distances.tables import TableDistances
@@ -13,7 +14,7 @@ from spanloc.model.backup import weighted_reach
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance
-from spanloc.model.network import Network, graph_of
+from spanloc.model.network import graph_of
 from spanloc.runtime.control import Control, MemoryLimit, TimeUp
 
 

@@ -67,16 +67,16 @@ def test_networkx_with_other_attribute_names():
     assert (net.lengths.tolist(), net.weights.tolist()) == ([2], [7, 0])
     with pytest.raises(InputError, match=r"no 'length'.*'m'"):
         Network.from_graph(graph)
-    with pytest.raises(InputError, match=r"no vertex has 'load'.*'kw'"):
+    with pytest.raises(InputError, match=r"no 'load'.*'kw'"):
         Network.from_graph(graph, length="m", weight="load")
 
 
-def test_directed_input_gives_one_warning_with_the_counts():
+def test_a_directed_graph_keeps_its_directions_unless_told():
     graph = nx.DiGraph()
     graph.add_weighted_edges_from([(0, 1, 2), (1, 0, 3), (1, 2, 1), (2, 3, 1), (3, 2, 1)], "length")
-    with pytest.warns(spanloc.InputWarning, match="1 one-way.* 1 pairs of unequal") as caught:
-        assert Network.from_graph(graph).lengths.tolist() == [2, 1, 1]
-    assert len(caught) == 1
+    assert spanloc.p_median(graph, 1).facilities == (1,)
+    assert Network.from_graph(graph).lengths.tolist() == [2, 3, 1, 1, 1]
+    assert Network.from_graph(graph, directed=False).lengths.tolist() == [2, 1, 1]
 
 
 @pytest.mark.parametrize("bad", [-1, math.nan, math.inf, None, "far", 1e300, [1, 2]])

@@ -3,7 +3,6 @@
 import csv
 import json
 import pickle
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import pytest
 
 import spanloc
 from cases import close
-from spanloc import InfeasibleError, InputError, InputWarning, Network, NoPlanError, Study, generate
+from spanloc import InfeasibleError, InputError, Network, NoPlanError, Study, generate
 from spanloc.model.capacities import Flows, Loading
 from spanloc.model.solution import Evaluation
 from spanloc.model.study import study_of
@@ -145,22 +144,27 @@ def test_a_curve_starts_where_the_load_fits(town, command):
         spanloc.curve(LINE, "median", 2, capacity=15, split=True)
 
 
-def test_an_unused_column_gets_one_line(town, write, command):
+def test_a_column_of_capacities_counts_unless_told(town, write, command):
+    def answer(*words):
+        found = json.loads(command(*words, town, "--json")[1])
+        found = found[-1] if isinstance(found, list) else found
+        return found.get("objective", found.get("total")), "loads" in found
+
     write("town/nodes.csv", NODES.replace("beds", "Capacity"))
-    for asked in ("median -p 2", "center -p 1", "curve -p 3", "evaluate --facilities b"):
-        status, _, err = command(*asked.split(), town)
-        assert (status, err.count("\n")) == (0, 1) and "--capacity Capacity" in err
-    for asked in (
-        "info",
-        "median -p 2 --capacity capacity",
-        "median -p 1 --weight-column capacity",
-    ):
-        assert command(*asked.split(), town)[::2] == (0, "")
-    with warnings.catch_warnings(action="error"):
-        spanloc.fixed_charge(net := spanloc.read(town), "capacity")
-    with pytest.warns(InputWarning, match="capacity="):
-        list(spanloc.solve_many([net], spanloc.p_median, p=1))
-    assert "--capacity" in spanloc.sweep(town, "median", 1, n_jobs=1)[0]["warning"]
+    for asked in (["median", "-p", 2], ["center", "-p", 2], ["evaluate", "--facilities", "b,d"]):
+        assert answer(*asked) == answer(*asked, "--capacity", "capacity")
+        assert answer(*asked)[1] and not answer(*asked, "--no-capacity")[1]
+    assert "capacities are counted" in command("median", "-p", 2, town)[1]
+    assert "--no-capacity" in command("center", "-p", 2, "--absolute", town)[2]
+    assert not answer("median", "-p", 1, "--weight-column", "capacity")[1]
+    net = spanloc.read(town)
+    assert spanloc.fixed_charge(net, "capacity").flows is None
+    held, free = (spanloc.p_median(net, 2, capacity=x).objective for x in (None, False))
+    assert held > free and spanloc.curve(net, "median", 2)[-1].objective == held
+    assert [x.objective for x in spanloc.solve_many([net], spanloc.p_median, p=2)] == [held]
+    assert all(x is None or x.flows for x in spanloc.what_if(net, spanloc.p_median, p=2).values())
+    rows = [spanloc.sweep(town, "median", 2, capacity=x, n_jobs=1)[0] for x in (None, False)]
+    assert [row["objective"] for row in rows] == [held, free]
 
 
 def sweep(instance=LINE, **options):
@@ -177,8 +181,7 @@ def test_keys_tell_the_options_apart():
     assert not spanloc.compare(rows).disagreements
     assert sweep(capacity=None, load=None, split=False)["key"] == rows[0]["key"]
     assert sweep(capacity=pd.Series(room))["key"] == rows[4]["key"]
-    with pytest.raises(InputError, match="split means nothing"):
-        sweep(split=True)
+    assert "split means nothing" in sweep(split=True)["error"]
 
 
 def test_every_entry_of_a_long_load_counts():

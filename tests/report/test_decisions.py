@@ -97,7 +97,7 @@ def test_plans_stored_without_today_still_load():
 
 QUESTIONS = [
     (spanloc.p_median, {"p": 2}, lambda d, w, k: w @ d),
-    (spanloc.p_center, {"p": 2}, lambda d, w, k: max(w * d)),
+    (spanloc.p_center, {"p": 2, "weighted": True}, lambda d, w, k: max(w * d)),
     (spanloc.max_cover, {"p": 2, "radius": 9}, lambda d, w, k: -w @ (d <= 9)),
     (
         spanloc.cover,

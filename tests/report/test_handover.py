@@ -71,7 +71,7 @@ def test_every_file_has_the_figures_of_the_frames(tmp_path, room):
         if name == "demand":
             copies.append(pandas.read_csv(paths["csv"]).rename(columns={"vertex": "id"}))
         part = features[features["role"].isin(roles[name])]
-        for column in frame.columns.drop(["geometry", "lon", "lat"]):
+        for column in frame.columns.drop(["geometry"]):
             for copy in copies:
                 assert cells(copy[column]) == pytest.approx(cells(frame[column])), column
             if column not in ("id", "x", "y"):

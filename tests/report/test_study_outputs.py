@@ -98,7 +98,7 @@ def test_candidates_and_costs_go_by_site(answer):
     ("inputs", "question"),
     [
         (ON_ROAD, ["median"]),
-        (ON_ROAD, ["center", "--absolute"]),
+        (ON_ROAD, ["center", "--absolute", "--weighted"]),
         (WITH_PLOTS, ["median"]),
         (("--costs", "od.csv"), ["median"]),
         (("--demand", "homes.csv"), ["median"]),
@@ -127,7 +127,7 @@ def test_no_input_is_overwritten(command, write, name):
         ("road --costs od.csv", "not both"),
         ("--costs od.csv --towards", "--towards does not apply"),
         ("--costs od.csv --undirected", "--undirected does not apply"),
-        ("--costs od.csv --weight-column x", "--weight-column does not apply"),
+        ("--costs od.csv --weight-column x", "no 'x' column"),
         ("--costs od.csv --plot map.png", "needs positions"),
         ("--costs od.csv --out plan.geojson", "needs coordinates"),
         ("--demand homes.csv --walk 0", "--walk does not apply"),

@@ -14,12 +14,14 @@ import numpy as np
 
 from spanloc.batch.results import is_results_file
 from spanloc.errors import InputError, quote
-from spanloc.io.formats import LAYERS, SUFFIXES, format_of
-from spanloc.io.reading import PREFIX, files_of, is_network_folder, known_of, read, unread_nodes
-from spanloc.io.tables.delimited import has_edge_header
-from spanloc.io.text import read_bytes
+from spanloc.io.delimited import has_edge_header
+from spanloc.io.formats import LAYERS, SUFFIXES, format_of, suffix_of
+from spanloc.io.networks import as_subject
+from spanloc.io.reading import read
+from spanloc.io.sources import PREFIX, files_of, is_network_folder, known_of
+from spanloc.io.text import stored_bytes
 from spanloc.model.cost_table import CostTable
-from spanloc.model.network import Network, as_network, context_of, graph_of
+from spanloc.model.network import BaseNetwork, context_of, graph_of
 from spanloc.model.study import BaseStudy, StudyData, study_of, vertices_of
 
 COSTS_PER_VERTEX = 20
@@ -96,11 +98,11 @@ def _below(folder: Path, seen: set[Path]) -> Iterator[Path]:
 
 def _may_be_network(path: Path) -> bool:
     try:
-        if path.suffix.lower() == ".txt":  # as often notes as data
+        if suffix_of(path) == ".txt":  # as often notes as data
             return format_of(path) != "csv" or has_edge_header(path)
         if path.suffix.lower() == ".zip":
             return format_of(path) in LAYERS
-        return path.suffix.lower() in SUFFIXES and not is_results_file(path)
+        return suffix_of(path) in SUFFIXES and not is_results_file(path)
     except InputError:
         return True
 
@@ -115,15 +117,13 @@ class Parcel(NamedTuple):
 
     digest: str
     size: int
-    net: Network | BaseStudy | None = None
+    net: BaseNetwork | BaseStudy | None = None
     files: tuple[tuple[str, bytes], ...] = ()
     folder: str = ""
-    is_folder: bool = False
-    warning: str | None = None
     directed: bool | None = None
     """How to read the files by default, as a copy of an example is no longer known for one."""
 
-    def unpack(self, reading: Mapping[str, Any]) -> tuple[Network | BaseStudy, str | None]:
+    def unpack(self, reading: Mapping[str, Any]) -> tuple[BaseNetwork | BaseStudy, str | None]:
         """The network, and any warnings from reading it."""
         if self.net is not None:
             return self.net, None
@@ -136,12 +136,10 @@ class Parcel(NamedTuple):
             for name, content in self.files:
                 Path(scratch, name).write_bytes(content)
             try:
-                net = read(
-                    scratch if self.is_folder else Path(scratch, self.files[0][0]), **reading
-                )
+                net = read(Path(scratch, self.files[0][0]), **reading)
             except InputError as error:
                 raise InputError(str(error).replace(scratch, self.folder)) from None
-        said = "; ".join(filter(None, [self.warning, *(str(x.message) for x in caught)]))
+        said = "; ".join(str(x.message) for x in caught)
         return net, said.replace(scratch, self.folder) or None
 
 
@@ -152,21 +150,21 @@ def pack(source: Any, load: Any = None) -> Parcel:
         used = [repr(list(study.demand_column(load))).encode()] if isinstance(load, str) else []
         return Parcel(digest_of([*_study_parts(study), *used]), size_of(source), source)
     if not isinstance(source, str | os.PathLike):
-        net = as_network(source)
+        net = as_subject(source)
+        study_of(net)  # which refuses what is no network
         return Parcel(digest_of(_network_parts(net)), size_of(net), net)
-    paths, is_folder = files_of(source)
-    contents = [read_bytes(path) for path in paths]
+    paths = files_of(source)
+    contents = [stored_bytes(path) for path in paths]
     files = tuple((path.name, content) for path, content in zip(paths, contents))
     size = sum(map(len, contents)) // 20
-    warning = None if is_folder else unread_nodes(paths[0])
     folder = paths[0].parent
     directed = known_of(folder).directed
-    return Parcel(digest_of(contents), size, None, files, str(folder), is_folder, warning, directed)
+    return Parcel(digest_of(contents), size, None, files, str(folder), directed)
 
 
-def size_of(net: Network | BaseStudy) -> int:
+def size_of(net: BaseNetwork | BaseStudy) -> int:
     """About how much work and memory it takes, in vertices."""
-    if isinstance(net, Network):  # making its study takes a tenth of the time of a small solve
+    if isinstance(net, BaseNetwork):  # making its study takes a tenth of the time of a small solve
         return len(graph_of(net).labels)
     study = study_of(net)
     if isinstance(study.ways, CostTable):
@@ -174,7 +172,7 @@ def size_of(net: Network | BaseStudy) -> int:
     return len(study.ways.labels)
 
 
-def _network_parts(net: Network) -> Iterator[bytes]:
+def _network_parts(net: BaseNetwork) -> Iterator[bytes]:
     """Stored results hold the digest of these, so those of an undirected network never change."""
     graph = graph_of(net)
     yield repr(tuple(graph.labels)).encode()

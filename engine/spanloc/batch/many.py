@@ -14,7 +14,7 @@ from typing import Any
 from spanloc.batch.dispatch import BATCH_ITEMS, BATCH_SIZE, Dispatcher, Item, attempt, solve_counter
 from spanloc.batch.instances import size_of
 from spanloc.errors import InputError, SpanlocError, quote
-from spanloc.model.network import Network
+from spanloc.model.network import BaseNetwork
 from spanloc.model.problems import Problem, from_arguments
 from spanloc.model.scalars import checked_jobs
 from spanloc.model.study import BaseStudy
@@ -96,7 +96,7 @@ def _items(nets: Iterator[Any]) -> Iterator[Item]:
 
 
 def _size(net: Any) -> int:
-    if isinstance(net, Network | BaseStudy):
+    if isinstance(net, BaseNetwork | BaseStudy):
         return size_of(net)
     return len(net) if hasattr(net, "nodes") and hasattr(net, "__len__") else 1
 

@@ -16,6 +16,7 @@ import numpy as np
 from spanloc.batch.instances import digest_of
 from spanloc.batch.results import COLUMNS, FORMAT, Row
 from spanloc.errors import InputError, quote
+from spanloc.io.hints import NONE
 from spanloc.io.site_lists import SiteList
 from spanloc.model.checks import by_label, is_blank, refuse_absolute_candidates
 from spanloc.model.problems import PARAMETERS, PROBLEMS, SHARED, checked_capacities
@@ -122,6 +123,8 @@ def questions_of(
         for chosen in itertools.product(*(values[x] for x in problem.parameters())):
             arguments = {**dict(zip(problem.parameters(), chosen)), **own}
             rest = {x: value for x, value in arguments.items() if x not in _OWN_COLUMNS}
+            if problem.minimax and rest.get("weighted"):  # that is what it means if left out
+                del rest["weighted"]
             questions.append(SweepQuestion(name, arguments, _described({**rest, **reading})))
     return [x._replace(repeat=k + 1, shared=shared) for k in range(repeats) for x in questions]
 
@@ -169,11 +172,12 @@ def _tidied(options: Mapping[str, Any]) -> dict[str, Any]:
     options = {**options, "time_limit": seconds_allowed(options.get("time_limit"))}
     options["gap"] = checked_gap(options.get("gap"))
     options["split"] = bool(options.get("split")) or None
-    limits = checked_capacities(options.get("capacity"), options.get("load"), options["split"])
+    limits = checked_capacities(options.get("capacity"), options.get("load"))
     options |= {name: _plain(x, f"a {name}") for name, x in zip(("capacity", "load"), limits)}
     kept = {name: value for name, value in options.items() if value is not None}
     for name in ("candidates", "existing"):
-        if name in kept and not isinstance(kept[name], SiteList):
+        is_none = name == "existing" and isinstance(kept.get(name), str) and kept[name] == NONE
+        if name in kept and not (is_none or isinstance(kept[name], SiteList)):
             if isinstance(kept[name], str) or not isinstance(kept[name], Iterable):
                 raise InputError(f"{name} must be a list, not {quote(kept[name])}")
             unordered = isinstance(kept[name], set | frozenset)

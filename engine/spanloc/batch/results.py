@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from filelock import FileLock, Timeout
 
 from spanloc.errors import InputError, SpanlocError
-from spanloc.io.tables.delimited import allow_long_cells
+from spanloc.io.delimited import allow_long_cells
 from spanloc.io.text import read_bytes
 from spanloc.model.problems import PROBLEMS
 from spanloc.runtime.files import write_whole

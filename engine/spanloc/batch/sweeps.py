@@ -12,8 +12,7 @@ from spanloc.batch.questions import SweepQuestion, questions_of
 from spanloc.batch.results import ResultsFile, Row, has_plan
 from spanloc.batch.worker import Task, answer, failed
 from spanloc.errors import InputError, SpanlocError
-from spanloc.io.hints import Hints
-from spanloc.io.reading import READING_OPTIONS
+from spanloc.io.hints import READING_OPTIONS, Hints
 from spanloc.model.problems import PARAMETERS
 from spanloc.model.scalars import checked_jobs
 from spanloc.runtime.parallel import on_cluster, worker_count

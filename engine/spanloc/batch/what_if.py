@@ -8,6 +8,7 @@ from typing import Any
 from spanloc.batch.dispatch import Item, solve_counter
 from spanloc.batch.many import in_order, problem_of
 from spanloc.errors import InfeasibleError, InputError, NoPlanError, quote, warn
+from spanloc.io.networks import as_subject
 from spanloc.model.checks import is_blank
 from spanloc.model.problems import Options, Problem, from_arguments
 from spanloc.model.solution import Facility, Solution
@@ -16,6 +17,7 @@ from spanloc.runtime.parallel import worker_count
 from spanloc.solve.amounts import cell_of
 from spanloc.solve.job import Job
 from spanloc.solve.solvers import SOLVERS, solve
+from spanloc.solve.stated import stated_options
 
 
 def what_if(
@@ -43,6 +45,7 @@ def what_if(
     options = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
     problem, shared = from_arguments(kind, **options)
     require_sites(problem)
+    net = as_subject(net)
     return dict(plans_without(net, problem, shared, solve(net, problem, shared)))
 
 
@@ -60,7 +63,7 @@ def plans_without(
     """Each facility of a plan that is already solved, with the best plan without it."""
     # The plan lists the study's own existing sites too, so they can be closed like any other.
     study = replace(study_of(net), existing=())
-    quiet = replace(options, existing=plan.existing, progress=False)
+    quiet = replace(stated_options(net, problem, options), existing=plan.existing, progress=False)
     sites, solve_without = (
         (*plan.facilities, *plan.existing),
         partial(_without, study, problem, quiet),

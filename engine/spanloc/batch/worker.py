@@ -18,14 +18,16 @@ from spanloc.batch.instances import Parcel, digest_of, pack
 from spanloc.batch.questions import SweepQuestion
 from spanloc.batch.results import HASHES, Row
 from spanloc.errors import InputError, NoPlanError, SpanlocError, quote
+from spanloc.io.hints import Hints
 from spanloc.io.site_options import with_sites
-from spanloc.model.network import Network
+from spanloc.model.network import BaseNetwork
 from spanloc.model.problems import PROBLEMS, Options, Problem, from_arguments
 from spanloc.model.solution import Solution, conditions
 from spanloc.model.study import study_of
 from spanloc.runtime.jit import loading_time, working_time
 from spanloc.solve.choice import METHODS, Inapplicable
 from spanloc.solve.job import Job
+from spanloc.solve.stated import stated_options
 from spanloc.structure.topology import topology_of
 
 REPORT_SECONDS = 0.5
@@ -42,6 +44,8 @@ class Task(NamedTuple):
 
 
 class _SolverInput(NamedTuple):
+    net: Any
+    """The instance, with any places that a list of sites has joined to it."""
     options: Options
     as_given: bool
     """Whether the options are the caller's own, with nothing that reading has supplied."""
@@ -78,11 +82,13 @@ class LoadedInstance:
         """The one place where a question's options become the solver's."""
         if (which := (question.problem, question.options)) not in self._inputs:
             kind = PROBLEMS[question.problem]
-            arguments = with_sites(self._net, question.arguments, self._reading.get("decimal"))
-            _problem, options = from_arguments(kind, **arguments)
+            hints = Hints(decimal=self._reading.get("decimal"))
+            net, arguments = with_sites(self._net, question.arguments, hints)
+            options = stated_options(net, *from_arguments(kind, **arguments))
             supplied = _changes(from_arguments(kind, **question.arguments)[1], options)
-            digest = "i" + digest_of([self._digest.encode(), repr(supplied).encode()])
-            self._inputs[which] = _SolverInput(options, not supplied, digest)
+            read = self._digest if net is self._net else pack(net).digest
+            digest = "i" + digest_of([read.encode(), repr(supplied).encode()])
+            self._inputs[which] = _SolverInput(net, options, not supplied, digest)
         return self._inputs[which]
 
     def _still_answers(self, stored: Row, given: _SolverInput) -> bool:
@@ -95,7 +101,7 @@ class LoadedInstance:
     def _is_plain_edge_list(self) -> bool:
         """Whether the files can be read only one way, and the network is just that."""
         plain = _plain_network(dict(self._parcel.files), self._reading.get("directed") is True)
-        if plain is None or not isinstance(self._net, Network):
+        if plain is None or not isinstance(self._net, BaseNetwork):
             return False
         return _in_any_order(plain) == _in_any_order(self._net)
 
@@ -125,10 +131,11 @@ class LoadedInstance:
         if kind.has_curve and which in self._jobs:
             job, problem = self._jobs[which]
             return job.solve(problem.with_p(question.arguments["p"]))
-        problem, study = from_arguments(kind, **question.arguments)[0], study_of(self._net)
+        given = self._input(question)
+        problem, study = from_arguments(kind, **question.arguments)[0], study_of(given.net)
         if not question.shared:  # a copy of a graph has its arrays, and nothing derived from them
             study = replace(study, ways=copy.copy(study.ways))
-        job = Job(study, problem, replace(self._input(question).options, n_jobs=n_jobs))
+        job = Job(study, problem, replace(given.options, n_jobs=n_jobs))
         self._jobs = {which: (job, problem)} if question.shared else {}
         if job.warning and job.warning not in (self._warning or ""):
             self._warning = "; ".join(filter(None, [self._warning, job.warning]))
@@ -184,7 +191,7 @@ def _changes(before: Options, after: Options) -> dict[str, str]:
     return {name: text for name, text in new.items() if text != old[name]}
 
 
-def _plain_network(files: Mapping[str, bytes], directed: bool) -> Network | None:
+def _plain_network(files: Mapping[str, bytes], directed: bool) -> BaseNetwork | None:
     """That of ASCII files with only two ends and a length, and `id,weight`. Else None."""
     try:
         texts = {name: x.removeprefix(codecs.BOM_UTF8).decode("ascii") for name, x in files.items()}
@@ -194,12 +201,12 @@ def _plain_network(files: Mapping[str, bytes], directed: bool) -> Network | None
             return None
         weights = None if nodes is None else {label: float(x) for label, x in nodes[1:]}
         triples = [(u, v, float(length)) for u, v, length in edges[1:]]
-        return Network.from_edges(triples, weights, directed=directed)
+        return BaseNetwork.from_edges(triples, weights, directed=directed)
     except (ValueError, csv.Error, InputError):
         return None
 
 
-def _in_any_order(net: Network) -> tuple[Any, ...]:
+def _in_any_order(net: BaseNetwork) -> tuple[Any, ...]:
     """All that an answer depends on, with the labels as text."""
     ends = tuple if net.directed else frozenset
     edges = {ends(map(str, pair)): x for pair, x in zip(net.edges, net.lengths.tolist())}

@@ -51,16 +51,10 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
     the methods applied to some question.
     """
     from spanloc.batch import results, sweeps
-    from spanloc.io.site_lists import site_list
+    from spanloc.cli.inputs import read_lists
     from spanloc.runtime.parallel import dask_cluster
 
-    existing, how = (
-        options["existing"],
-        {"encoding": options["encoding"], "column": options["capacity"]},
-    )
-    if options["candidates"] is not None:
-        options["candidates"] = site_list(options["candidates"], **how)
-    options["existing"] = site_list(*existing, **how) if existing else None
+    read_lists(options, options["encoding"])
     options["method"] = [x.strip() for text in options["method"] for x in text.split(",")] or None
     problems = [name.strip() for name in problem.split(",")]
     try:

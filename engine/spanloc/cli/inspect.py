@@ -1,6 +1,5 @@
 """The commands that solve nothing: `evaluate` and `info`."""
 
-import warnings
 from typing import Any
 
 import click
@@ -32,7 +31,8 @@ _FACILITIES = click.option(
 @with_options(
     NETWORK,
     _FACILITIES,
-    *(SOLVING[x] for x in ("existing", "weighted", "capacity", "load", "split", "time_limit")),
+    *(SOLVING[x] for x in ("existing", "weighted", "capacity", "no_capacity", "load", "split")),
+    SOLVING["time_limit"],
     WITHIN,
     JSON,
     OUT,
@@ -41,16 +41,9 @@ _FACILITIES = click.option(
 )
 def evaluate(network: str | None, **options: Any) -> None:
     from spanloc.cli.inputs import load
-    from spanloc.io.site_lists import site_list
     from spanloc.solve import solvers as solve
 
-    facilities = options["facilities"] = site_list(
-        options["facilities"], encoding=options["encoding"], column=options["capacity"]
-    )
     net = load(network, options)
-    with warnings.catch_warnings(action="ignore"):  # `load` has given them
-        options["facilities"], existing = facilities.plan_on(net)
-    options["existing"] = [*existing, *options["existing"]]
     outputs = Outputs(net, options)
     outputs.deliver(solve.evaluate(net, **given(options)))
 

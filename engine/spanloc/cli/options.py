@@ -18,7 +18,9 @@ def flag(name: str) -> str:
 
 READING: dict[str, Decorator] = {
     "nodes": click.option(
-        "--nodes", metavar="FILE", help="Vertex weights: a table of id,weight, or points."
+        "--nodes",
+        metavar="FILE",
+        help="Vertex weights: a table of id,weight. Points act as --demand.",
     ),
     "format": click.option(
         "--format", metavar="NAME", help="The file's format, if it is told wrongly."
@@ -30,7 +32,7 @@ READING: dict[str, Decorator] = {
             "v": "each edge's other end, or of the costs' sites",
             "length": "edge lengths, or of costs",
             "id": "the ids of vertices or places",
-            "weight": "the demand's weights",
+            "weight": "the demand's weights, or none",
         }.items()
     },
     "decimal": click.option(
@@ -43,20 +45,16 @@ READING: dict[str, Decorator] = {
     "crs": click.option(
         "--crs", metavar="EPSG:N", help="The coordinate system, if the file has none."
     ),
-    "snap": click.option("--snap", type=float, metavar="METRES", help="Join line ends this close."),
-    "skip_closed": click.option(
-        "--skip-closed",
-        is_flag=True,
-        default=None,
-        help="Leave out a water network's closed links.",
+    "snap": click.option(
+        "--snap", type=float, metavar="METRES", help="Join line ends this close. [default: 1]"
     ),
     "close_ties": click.option(
-        "--close-ties", is_flag=True, default=None, help="Close a power grid's open switches."
+        "--close-ties", is_flag=True, default=None, help="Use open switches and closed pipes too."
     ),
     "directed": click.option(
         "--directed/--undirected",
         default=None,
-        help="Keep one-way edges, or not. [default: in OpenStreetMap and porto_alegre]",
+        help="Keep one-way edges, or not. [default: as the file states]",
     ),
     "profile": click.option(
         "--profile",
@@ -131,7 +129,7 @@ SOLVING: dict[str, Decorator] = {
         "--existing",
         metavar=_SITES,
         multiple=True,
-        help="Facilities already there. May be repeated.",
+        help="Facilities already there, or none to ignore that column. May be repeated.",
     ),
     "method": click.option("--method", metavar="NAME", help="A method by name. [default: auto]"),
     "n_jobs": click.option("--jobs", "n_jobs", type=int, help="Cores to use. [default: all]"),
@@ -145,7 +143,10 @@ SOLVING: dict[str, Decorator] = {
         "--capacity",
         type=problems.number_or_column,
         metavar="N|COLUMN",
-        help="The most load that a site can take.",
+        help="The most load that a site can take. [default: the column capacity]",
+    ),
+    "no_capacity": click.option(
+        "--no-capacity", is_flag=True, help="Ignore the sites' capacities."
     ),
     "load": click.option(
         "--load",
@@ -158,7 +159,7 @@ SOLVING: dict[str, Decorator] = {
     ),
 }
 
-SHARED = tuple(name for name in problems.SHARED if name in SOLVING)
+SHARED = (*(name for name in problems.SHARED if name in SOLVING), "no_capacity")
 
 NETWORK = click.argument("network", required=False)
 INPUT = (*PLACES.values(), *READING.values())
@@ -184,8 +185,9 @@ PLOT = click.option(
 )
 
 NETWORK_HELP = (
-    "NETWORK is a file (CSV or Excel with u,v,length; OpenStreetMap; EPANET; pandapower; GraphML; "
-    "GML; GeoJSON; GeoPackage; Shapefile; OR-Library), a folder with edges.csv and nodes.csv, or "
+    "NETWORK is a file (CSV, Excel or Parquet with u,v,length; OpenStreetMap; EPANET; pandapower; "
+    "GraphML; GML; GeoJSON; GeoPackage; Shapefile; OR-Library), a folder with edges.csv and "
+    "nodes.csv, or "
     "one of example:schutterwald, example:net2, example:forthnet and example:porto_alegre. "
     "Leave it out beside --costs, or beside --demand for straight lines."
 )

@@ -8,11 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from spanloc.errors import InputError
+from spanloc.io.text import MOST_EXPANSION
 
 ZIP = b"PK\3\4"
-
-MOST_EXPANSION = 200
-"""How many times its own size an archive may unpack to."""
 
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 """The other files of a Shapefile."""

@@ -8,6 +8,7 @@ import difflib
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import compress
 from pathlib import Path
 from statistics import fmean
@@ -16,13 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.errors import InputError, quote, warn
+from spanloc.io.directions import network_of_rows
 from spanloc.io.hints import Hints
-from spanloc.io.tables.cells import as_labels
+from spanloc.io.ids import as_labels
 from spanloc.io.text import as_text, read_bytes
 from spanloc.model.context import Context
-from spanloc.model.edge_ids import EdgeIds
-from spanloc.model.network import Network
-from spanloc.model.shapes import drawing_of
+from spanloc.model.network import BaseNetwork
 
 FOOT, GALLON, DAY = 0.3048, 3.785411784, 86_400
 
@@ -52,9 +52,12 @@ SECTIONS_USED = (
     "DEMANDS",
     "PATTERNS",
     "OPTIONS",
+    "STATUS",
+    "CONTROLS",
+    "RULES",
 )
 OTHER_SECTIONS = (
-    *("TITLE", "STATUS", "CONTROLS", "RULES", "SOURCES", "EMITTERS", "LEAKAGE", "CURVES"),
+    *("TITLE", "SOURCES", "EMITTERS", "LEAKAGE", "CURVES"),
     *("QUALITY", "ROUGHNESS", "ENERGY", "REACTIONS", "MIXING", "REPORT", "TIMES"),
     *("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "TAGS", "END"),
 )
@@ -62,7 +65,7 @@ OTHER_SECTIONS = (
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 
-class _Line(NamedTuple):
+class _InputLine(NamedTuple):
     where: str
     words: list[str]
 
@@ -91,10 +94,10 @@ class _Line(NamedTuple):
         return InputError(f"{self.where}: {problem}")
 
 
-Sections = defaultdict[str, list[_Line]]
+Sections = defaultdict[str, list[_InputLine]]
 
 
-def read_epanet(path: Path, hints: Hints) -> Network:
+def read_epanet(path: Path, hints: Hints) -> BaseNetwork:
     sections = _sections(path, hints.encoding)
     unit = _flow_unit(path, sections)
     litres, metres = FLOW_UNITS[unit]
@@ -110,7 +113,7 @@ def read_epanet(path: Path, hints: Hints) -> Network:
     lengths = [line.number(3, "the length", least=0) * metres for line in sections["PIPES"]]
     lengths += [0.0] * (len(links) - len(lengths))
     closed = _closed(sections, links)
-    if hints.skip_closed:
+    if not hints.close_ties:
         kept = [not shut for shut in closed]
         links, lengths = list(compress(links, kept)), list(compress(lengths, kept))
         u, v = list(compress(u, kept)), list(compress(v, kept))
@@ -123,20 +126,20 @@ def read_epanet(path: Path, hints: Hints) -> Network:
     if supplies := np.count_nonzero(demand < 0):
         notes.append(f"junctions that supply water, which weigh 0: {supplies:,}")
     if any(closed):
-        fate = "left out" if hints.skip_closed else "kept (see --skip-closed)"
-        notes.append(f"links that start closed, which are {fate}: {sum(closed):,}")
+        fate = "kept" if hints.close_ties else "left out (see --close-ties)"
+        notes.append(f"links that stay closed, which are {fate}: {sum(closed):,}")
     places, bends = _points(sections["COORDINATES"]), _points(sections["VERTICES"])
     xy = np.array([places[node][-1] if node in places else (np.nan, np.nan) for node in index])
-    lines = ([xy[a], *bends[link.words[0]], xy[b]] for link, a, b in zip(links, u, v))
-    ends = np.array(u, np.int64), np.array(v, np.int64)
-    context = Context(
-        xy=xy,
-        unit="m",
-        notes=tuple(notes),
-        edge_ids=EdgeIds([link.words[0] for link in links], *ends, np.array(lengths)),
-        **drawing_of(u, v, lengths, lines),
+    return network_of_rows(
+        as_labels(list(index)),
+        np.array(u, np.int64),
+        np.array(v, np.int64),
+        np.array(lengths),
+        Context(xy=xy, unit="m", notes=tuple(notes)),
+        weights=demand.clip(0),
+        ids=[link.words[0] for link in links],
+        lines=[[xy[a], *bends[link.words[0]], xy[b]] for link, a, b in zip(links, u, v)],
     )
-    return Network(as_labels(list(index)), *ends, lengths, demand.clip(0), context)
 
 
 def _sections(path: Path, encoding: str | None) -> Sections:
@@ -144,10 +147,10 @@ def _sections(path: Path, encoding: str | None) -> Sections:
     data = read_bytes(path)
     end = re.search(rb"(?im)(?:^|\r)[ \t]*\[END\]", data)  # what follows need not even be text
     content = as_text(path, data[: end.end()] if end else data, encoding)
-    current: list[_Line] = []
+    current: list[_InputLine] = []
     for number, text in enumerate(content.split("\n"), 1):
         words = [quoted or bare for quoted, bare in _WORD.findall(text.partition(";")[0])]
-        line = _Line(f"{path}, line {number}", words)
+        line = _InputLine(f"{path}, line {number}", words)
         if words and words[0].startswith("["):
             current = sections[_section_name(line)]
             if "END" in sections:
@@ -159,7 +162,7 @@ def _sections(path: Path, encoding: str | None) -> Sections:
     return sections
 
 
-def _section_name(heading: _Line) -> str:
+def _section_name(heading: _InputLine) -> str:
     """Other programs add sections of their own, but one like [DEMAND] is a slip that loses data."""
     name = heading.words[0][1:].partition("]")[0].upper()
     if name not in SECTIONS_USED and name not in OTHER_SECTIONS:
@@ -170,7 +173,7 @@ def _section_name(heading: _Line) -> str:
     return name
 
 
-def _points(lines: list[_Line]) -> defaultdict[str, list[tuple[float, float]]]:
+def _points(lines: list[_InputLine]) -> defaultdict[str, list[tuple[float, float]]]:
     """The map's points for each id. No answer rests on them, so a bad row is passed over."""
     points = defaultdict(list)
     for line in lines:
@@ -180,18 +183,39 @@ def _points(lines: list[_Line]) -> defaultdict[str, list[tuple[float, float]]]:
     return points
 
 
-def _closed(sections: Sections, links: list[_Line]) -> list[bool]:
-    """Whether each link starts closed: by its row of [STATUS], or else by a pipe's own row."""
+def _closed(sections: Sections, links: list[_InputLine]) -> list[bool]:
+    """Whether each link starts closed, by [STATUS] or a pipe's own row, and nothing opens it."""
     own = (line for line in sections["PIPES"] if len(line.words) > 6)
     status = {line.words[0]: line.words[6:8][-1] for line in own}
     status |= {line.words[0]: line.words[-1] for line in sections["STATUS"]}
     closed = {link for link, word in status.items() if word.upper().startswith("CLOSED")}
     pumps = {line.words[0] for line in sections["PUMPS"]}
     closed |= {link for link in pumps if re.fullmatch(r"0+\.?0*", status.get(link, ""))}  # no speed
+    closed -= set(_opened(sections))
     return [line.words[0] in closed for line in links]
 
 
-def _option(sections: Sections, *name: str) -> _Line | None:
+def _opened(sections: Sections) -> Iterator[str]:
+    """The links that a control, a rule's action or a pump's pattern may open."""
+
+    def opens(setting: str, link: str) -> bool:
+        has_no_speed = link in pumps and re.fullmatch(r"0+\.?0*", setting)
+        return not (setting.upper().startswith("CLOSED") or has_no_speed)
+
+    pumps, is_action = {line.words[0]: line for line in sections["PUMPS"]}, False
+    yield from (pump for pump, line in pumps.items() if "PATTERN" in map(str.upper, line.words[3:]))
+    for _, words in sections["CONTROLS"]:
+        if len(words) > 2 and opens(words[2], words[1]) and words[-1].upper() != "DISABLED":
+            yield words[1]
+    for _, words in sections["RULES"]:
+        is_action = words[0].upper() in ("THEN", "ELSE") or (
+            is_action and words[0].upper() == "AND"
+        )
+        if is_action and len(words) > 3 and opens(words[-1], words[2]):
+            yield words[2]
+
+
+def _option(sections: Sections, *name: str) -> _InputLine | None:
     """The last line of [OPTIONS] whose words start with these."""
     for line in reversed(sections["OPTIONS"]):
         words = [word.upper() for word in line.words]
@@ -220,7 +244,7 @@ def _mean_demands(sections: Sections, index: dict[str, int]) -> np.ndarray:
     named, multiplier = _option(sections, "PATT"), _option(sections, "DEMA", "MULT")
     default = means.get(named.words[1] if named and len(named.words) > 1 else "1", 1.0)
 
-    def mean(line: _Line, i: int) -> float:
+    def mean(line: _InputLine, i: int) -> float:
         pattern = line.words[i + 1 : i + 2]
         if pattern and pattern[0] not in means:
             raise line.fault(f"pattern {quote(pattern[0])} is not defined")

@@ -1,16 +1,20 @@
 """What a caller can tell a reader."""
 
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, fields
 
+from spanloc.errors import InputError, quote
+from spanloc.geo.systems import PLAIN, system_name
 from spanloc.io.text import codec_name
+from spanloc.model.scalars import amount
+
+NONE = "none"
+"""Given for a column, it says that the table has none with that role."""
 
 
 @dataclass(frozen=True)
 class Hints:
-    """The options of `spanloc.read`, which documents them."""
+    """The options of `spanloc.read`, which documents them. A bad one is refused, used or not."""
 
-    nodes: Path | None = None
     u: str | None = None
     v: str | None = None
     length: str | None = None
@@ -23,11 +27,21 @@ class Hints:
     crs: str | None = None
     snap: float | None = None
     close_ties: bool = False
-    skip_closed: bool = False
     directed: bool | None = None
     profile: str = "drive"
     largest_piece: bool = False
 
     def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal is {quote(self.decimal)}; it must be '.' or ','")
         if self.encoding is not None:
-            codec_name(self.encoding)  # an unknown name is refused even if no file needs it
+            codec_name(self.encoding)
+        if self.crs is not None:
+            object.__setattr__(self, "crs", system_name(self.crs) or PLAIN)
+        if self.snap is not None:
+            object.__setattr__(self, "snap", amount(self.snap, "snap"))
+        if self.directed is not None:
+            object.__setattr__(self, "directed", bool(self.directed))
+
+
+READING_OPTIONS = tuple(field.name for field in fields(Hints))

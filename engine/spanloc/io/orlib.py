@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from spanloc.errors import InputError, quote
+from spanloc.io.edges import EVEN_WEIGHTS
 from spanloc.io.hints import Hints
-from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
 from spanloc.io.text import read_text
 from spanloc.model.context import Context
-from spanloc.model.network import Network
+from spanloc.model.network import BaseNetwork
 from spanloc.model.scalars import amount
 
 HEADER = re.compile(r"\s*([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]*(?:[\r\n]|$)")
 
 
-def read_orlib(path: Path, hints: Hints) -> Network:
+def read_orlib(path: Path, hints: Hints) -> BaseNetwork:
     text = read_text(path, hints.encoding)
     if not (header := HEADER.match(text)):
         raise InputError(f"{path}: an OR-Library file starts with three whole numbers")
@@ -40,4 +40,4 @@ def read_orlib(path: Path, hints: Hints) -> Network:
         EVEN_WEIGHTS,
     )
     u, v = np.array(list(last), np.int64).reshape(-1, 2).T.copy()
-    return Network(range(1, n + 1), u, v, list(last.values()), None, Context(notes=notes))
+    return BaseNetwork(range(1, n + 1), u, v, list(last.values()), None, Context(notes=notes))

@@ -12,19 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.errors import InputError, quote, warn
+from spanloc.errors import InputError, quote
+from spanloc.geo.systems import LON_LAT, looks_like_degrees
+from spanloc.io.directions import network_of_rows
 from spanloc.io.hints import Hints
 from spanloc.io.text import parse_json, read_text
-from spanloc.model.column_names import LON_LAT
 from spanloc.model.context import Context
-from spanloc.model.edge_ids import EdgeIds
-from spanloc.model.network import Network
+from spanloc.model.network import BaseNetwork
 from spanloc.model.scalars import amount
-from spanloc.model.shapes import drawing_of, looks_like_degrees
 from spanloc.runtime.arrays import Floats, Ints
 
 Tables = Mapping[str, Any]
-Rows = dict[Any, dict[str, Any]]
+Elements = dict[Any, dict[str, Any]]
 
 BRANCHES = {
     "line": ("l", "from_bus", "to_bus"),
@@ -54,7 +53,7 @@ OHMS = {
 """What `length=` may name, with the columns whose magnitude it is for each kilometre."""
 
 
-def read_pandapower(path: Path, hints: Hints) -> Network:
+def read_pandapower(path: Path, hints: Hints) -> BaseNetwork:
     tables = parse_json(path, read_text(path, hints.encoding))
     tables = tables.get("_object", tables)
     return from_pandapower(parse_json(path, tables) if isinstance(tables, str) else tables, hints)
@@ -64,9 +63,9 @@ def is_live_net(source: Any) -> bool:
     return isinstance(source, Mapping) and "bus" in source and "line" in source
 
 
-def from_pandapower(tables: Tables, hints: Hints) -> Network:
+def from_pandapower(tables: Tables, hints: Hints) -> BaseNetwork:
     if hints.length is None:
-        _warn_of_placeholders(tables)
+        _refuse_placeholders(tables)
     elif hints.length not in ("length_km", *OHMS):
         raise InputError(
             f"length is {quote(hints.length)}; it must be one of: length_km, {', '.join(OHMS)}"
@@ -103,15 +102,16 @@ def from_pandapower(tables: Tables, hints: Hints) -> Network:
     ends = np.array(u, np.int64), np.array(v, np.int64)
     degrees = not in_ohms and _are_degrees(xy, *ends, np.array(lengths))
     crs = _stated_system(tables) or (LON_LAT if degrees else None)
-    context = Context(
-        xy=xy,
-        crs=crs,
-        unit=None if in_ohms else "m",
-        notes=tuple(notes),
-        edge_ids=EdgeIds(names, *ends, np.array(lengths)),
-        **drawing_of(u, v, lengths, lines),
+    context = Context(xy=xy, crs=crs, unit=None if in_ohms else "m", notes=tuple(notes))
+    return network_of_rows(
+        tuple(buses),
+        *ends,
+        np.array(lengths),
+        context,
+        weights=demand.clip(0),
+        ids=names,
+        lines=lines,
     )
-    return Network(tuple(buses), *ends, lengths, demand.clip(0), context)
 
 
 def _are_degrees(xy: Floats, u: Ints, v: Ints, lengths: Floats) -> bool:
@@ -120,7 +120,7 @@ def _are_degrees(xy: Floats, u: Ints, v: Ints, lengths: Floats) -> bool:
     return looks_like_degrees(xy) and bool(np.nansum(spans) < 4 * lengths.sum())
 
 
-def _rows(tables: Tables, name: str) -> Rows:
+def _rows(tables: Tables, name: str) -> Elements:
     table = tables.get(name)
     if table is None:
         return {}
@@ -133,7 +133,7 @@ def _rows(tables: Tables, name: str) -> Rows:
     return {key: dict(zip(frame["columns"], cells, strict=True)) for key, cells in rows}
 
 
-def _require(bus: Any, element: str, buses: Rows) -> None:
+def _require(bus: Any, element: str, buses: Elements) -> None:
     if bus not in buses:
         raise InputError(f"{element} is on bus {bus}, which does not exist")
 
@@ -207,7 +207,7 @@ def _drawn(row: Mapping[str, Any]) -> Any:
     return (row["x"], row["y"]) if "x" in row else row.get("coords")
 
 
-def _positions(tables: Tables, buses: Rows) -> Floats:
+def _positions(tables: Tables, buses: Elements) -> Floats:
     older = _geodata(tables, "bus_geodata")
     points = [
         _coordinates(row) or older.get(str(bus)) or (None, None) for bus, row in buses.items()
@@ -223,11 +223,13 @@ def _stated_system(tables: Tables) -> str | None:
     return None if not crs else LON_LAT if str(crs).upper() == LON_LAT else str(crs)
 
 
-def _warn_of_placeholders(tables: Tables) -> None:
+def _refuse_placeholders(tables: Tables) -> None:
     """Converted transmission cases give every line 1 km, and put its size in the impedance."""
     lines = _rows(tables, "line").values()
-    if len(lines) > 1 and all(line["length_km"] == 1 for line in lines):
-        warn(
+    sizes = {line.get("x_ohm_per_km") for line in lines if not line.get("std_type")}
+    if len(sizes) > 1 and all(line["length_km"] == 1 for line in lines):
+        raise InputError(
             "every line of the pandapower net is 1 km long, which is usually a placeholder; to "
-            "measure in ohms, give length='impedance' (--length-column impedance)"
+            "measure in ohms, give length='impedance' (--length-column impedance), or to "
+            "keep those lengths, 'length_km'"
         )

@@ -1,53 +1,35 @@
 """Lists of sites: typed out, marked in a column, or in a table, a layer or a stored plan."""
 
+import csv
+import io
 import os
 import re
 from dataclasses import dataclass, replace
-from itertools import compress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from spanloc.errors import InputError, quote, warn
-from spanloc.io.archives import ZIP
-from spanloc.io.formats import LAYERS, format_of
-from spanloc.io.gis import points
-from spanloc.io.gis.layers import GEOJSON, Layer, read_layer
-from spanloc.io.gis.snapping import Points, snapped
-from spanloc.io.places.ids import VERTEX_NAMES
-from spanloc.io.tables.cells import NO, YES, numbers
-from spanloc.io.tables.delimited import Rows, separator_of, split_rows
-from spanloc.io.tables.margins import data_rows, place_margins, trimmed
-from spanloc.io.tables.spellings import spelt_as
-from spanloc.io.tables.table import TITLE_ROWS, Table, from_rows
-from spanloc.io.tables.workbook import sheet_as_csv
+from spanloc.errors import InputError, name_some, quote, warn
+from spanloc.io.delimited import delimited_table, separator_of, split_rows
+from spanloc.io.formats import LAYERS, file_and_layer, format_of, open_table, suffix_of
+from spanloc.io.hints import Hints
+from spanloc.io.ids import positions_in
+from spanloc.io.layers import GEOJSON
+from spanloc.io.margins import TITLE_ROWS, data_rows
+from spanloc.io.nodes import key_columns
+from spanloc.io.places import has_positions, place_roles
+from spanloc.io.roles import header_score, ranked
+from spanloc.io.table import Table, marked
 from spanloc.io.text import blamed_on, parse_json, read_bytes, read_text
-from spanloc.model.checks import is_blank
-from spanloc.model.column_names import matches, plain_name, position_columns
+from spanloc.io.workbook import read_sheets
+from spanloc.model.checks import cell_text
 from spanloc.model.graph import LabelledGraph
-from spanloc.model.scalars import amount
 from spanloc.model.solution import FORMAT, EdgePoint, Facility, is_plan_header
 from spanloc.model.study import StudyData, protect_file, study_of
-
-Sites = list[Facility]
+from spanloc.runtime.plain_text import from_text
 
 COLUMN = "column:"
-
-
-def read_sites(
-    net: Any, source: str | os.PathLike[str], *, encoding: str | None = None
-) -> list[Facility]:
-    """The sites in a file, for `candidates`, `existing` or `evaluate`.
-
-    The file holds labels (for a Study, site ids), a table with an id column, a plan in JSON, or a
-    layer of points, which go to their nearest vertices. "column:NAME" means the sites marked in
-    that column of the nodes' or the sites' table, with 1, true, yes or x.
-    `encoding` is as in `read`.
-    """
-    is_column = isinstance(source, str) and source.startswith(COLUMN)
-    argument = os.fspath(source) if is_column else f"@{os.fspath(source)}"
-    return site_list(argument, encoding=encoding).on(net)
 
 
 @dataclass(frozen=True)
@@ -55,114 +37,91 @@ class SiteList:
     """An argument of the command, with the content of the file that it names."""
 
     argument: str
-    content: str | Points | None = None
+    content: str | Table | None = None
     more: tuple["SiteList", ...] = ()
     """The lists from repeats of the option, which add to this one."""
-    amounts: tuple[float, ...] | None = None
-    """For each point of a layer, its value in the column that `site_list` was asked to keep."""
+
+    @property
+    def parts(self) -> list["SiteList"]:
+        return [replace(self, more=()), *self.more]
 
     @property
     def stated(self) -> Any:
         """All that decides which sites these are."""
         own: Any = self.content or self.argument
-        if isinstance(own, Points):  # stored sweeps know points by these alone
-            own = own.source, own.xy, own.crs, *(self.amounts or ())
+        if isinstance(own, Table):
+            shapes = [] if own.geometries is None else list(map(str, own.geometries))
+            own = own.header, list(map(own.text, range(len(own.header)))), shapes, own.crs
         return [own, *(other.stated for other in self.more)] if self.more else own
 
-    def on(self, net: Any) -> Sites:
-        """The sites, by the ids that this Network or Study has for them."""
-        new, existing = self.plan_on(net)
-        return [*new, *existing, *(site for other in self.more for site in other.on(net))]
+    @property
+    def _path(self) -> Path:
+        return file_and_layer(self.argument[1:])[0]
 
-    def plan_on(self, net: Any) -> tuple[Sites, Sites]:
-        """The new sites and the existing ones, which only a stored plan has."""
+    def table(self, study: StudyData | None = None, decimal: str | None = None) -> Table | None:
+        """Its file's rows, if they have a header. A first row of the study's sites is none."""
+        if isinstance(self.content, str):
+            if _is_plan(self.content) or not (header := _header(self._path, self.content)):
+                return None
+            if study is not None and positions_in(study.sites.ids, header).min() >= 0:
+                return None
+            table = delimited_table(str(self._path), self.content, _ROLES, decimal)
+            table = replace(table, files=(os.path.abspath(self._path),))
+            return open_table(table, "sites", _ROLES, Hints(decimal=decimal))
+        return self.content
+
+    def named_on(self, net: Any, decimal: str | None = None) -> tuple[list[Any], list[Facility]]:
+        """The sites that it names, and the existing ones, which only a stored plan has."""
         study = study_of(net)
-        label_of = {str(label): label for label in study.sites.ids}
         if self.content is None:
-            return _typed(study, self.argument, label_of), []
-        path = Path(self.argument[1:])
-        protect_file(net, os.path.abspath(os.path.expanduser(path)))
-        if isinstance(self.content, Points):
-            return list(dict.fromkeys(_nearest(study, self.content))), []
+            return _typed(study, self.argument), []
+        protect_file(net, os.path.abspath(self._path))
+        if (table := self.table(study, decimal)) is not None:
+            return named_rows(study, table)[0], []
+        assert isinstance(self.content, str)
         if _is_plan(self.content):
-            return _stored_plan(study, path, self.content, label_of)
-        sites, _, by_position = _listed(study, path, self.content, label_of)
-        return list(dict.fromkeys(sites)) if by_position else sites, []
-
-    def column_on(self, net: Any, name: str, decimal: str | None) -> list[tuple[Facility, float]]:
-        """Each row's site and number, if this list's own file has the column. A blank is NaN."""
-        study = study_of(net)
-        if isinstance(self.content, Points):
-            return list(zip(_nearest(study, self.content), self.amounts or ()))
-        if self.content is None or _is_plan(self.content):
-            return []
-        label_of = {str(label): label for label in study.sites.ids}
-        sites, table, _ = _listed(study, Path(self.argument[1:]), self.content, label_of)
-        if table is None or not (found := _named(table.header, name)):
-            return []
-        return list(zip(sites, numbers(table, found[0], decimal, np.nan).tolist(), strict=True))
+            return _stored_plan(study, self._path, self.content)
+        return _listed(study, self._path, self.content), []
 
 
-def site_list(
-    argument: str, *repeats: str, encoding: str | None = None, column: Any = None
-) -> SiteList:
-    """Of a layer's fields, only the one that `column` names is kept."""
-    more = tuple(site_list(repeat, encoding=encoding, column=column) for repeat in repeats)
+_ROLES = place_roles("sites", Hints())
+
+
+def site_list(argument: str, *repeats: str, encoding: str | None = None) -> SiteList:
+    more = tuple(site_list(repeat, encoding=encoding) for repeat in repeats)
+    return SiteList(argument, _content(argument, encoding), more)
+
+
+def _content(argument: str, encoding: str | None) -> str | Table | None:
+    """The text of a list, a table or a plan; or a layer."""
     if not argument.startswith("@"):
-        return SiteList(argument, None, more)
-    path, name = _file_and_layer(argument)
-    if (text := _text_of(path, encoding)) is not None:
-        return SiteList(argument, text, more)
-    with blamed_on(path, format_of(path)):
-        layer = read_layer(path, "Point", name, encoding=encoding)
-        return SiteList(argument, points.layer_points(layer), more, _field(layer, column))
-
-
-def _named(header: list[str], name: Any) -> list[int]:
-    return matches(header, "weight", name.removeprefix(COLUMN)) if isinstance(name, str) else []
-
-
-def _field(layer: Layer, name: Any) -> tuple[float, ...] | None:
-    """By point. The points of one feature share its value."""
-    if not (found := _named(names := list(layer.fields), name)):
         return None
-    cells, parts = layer.cells(names[found[0]]), np.bincount(layer.feature)[layer.feature].tolist()
-    return tuple(
-        np.nan if is_blank(cell) else amount(cell, f"{layer.where(k)}: {name}") / parts[k]
-        for k, cell in enumerate(cells)
-    )
-
-
-def holds_places(argument: str, encoding: str | None = None) -> bool:
-    """Whether this is a file that says where its sites are, and does not merely name them."""
-    if not argument.startswith("@"):
-        return False
-    path, _ = _file_and_layer(argument)
-    if (text := _text_of(path, encoding)) is None:
-        return True
-    header = [] if _is_plan(text) else _rows_of(path, text)[0]
-    names_vertices = any(plain_name(name) in VERTEX_NAMES for name in header)
-    return names_vertices or all(matches(header, axis, None) for axis in ("x", "y"))
-
-
-def _file_and_layer(argument: str) -> tuple[Path, str | None]:
-    return points.file_and_layer(Path(os.path.expanduser(argument[1:])))
-
-
-def _text_of(path: Path, encoding: str | None) -> str | None:
-    """The text of a list, a table or a plan. None for a layer."""
+    path, part = file_and_layer(argument[1:])
     kind = format_of(path)
-    if kind in LAYERS and (kind != "geojson" or read_bytes(path, 4) == ZIP):
-        return None
-    if path.suffix.lower() == ".json":  # a stored plan is UTF-8, whatever the other files are
-        encoding = None
     with blamed_on(path, kind):
-        text = sheet_as_csv(path) if kind == "xlsx" else read_text(path, encoding)
-    if kind != "geojson" or not re.search(GEOJSON, text):  # a plan's suffix is .json too
-        return text
-    if re.search(r'"role":\s*"demand"', text) and '"facility"' in text:
-        raise _whole_plan(path)
-    return None
+        if kind == "xlsx":
+            return _sheet_as_csv(path, part)
+        is_json = kind == "geojson" and not read_bytes(path, 2).startswith(b"PK")
+        if is_json or kind not in (*LAYERS, "parquet"):
+            # A stored plan is UTF-8, whatever the other files are.
+            text = read_text(path, None if suffix_of(path) == ".json" else encoding)
+            if not is_json or not re.search(GEOJSON, text):
+                return text
+            if re.search(r'"role":\s*"demand"', text) and '"facility"' in text:
+                raise _whole_plan(path)
+    return open_table(argument[1:], "sites", _ROLES, Hints(encoding=encoding))
+
+
+def _sheet_as_csv(path: Path, title: str | None) -> str:
+    """Each row is on the line of its number."""
+    sheets, text = read_sheets(path), io.StringIO()
+    if (title := title or (next(iter(sheets)) if len(sheets) == 1 else None)) not in sheets:
+        fix = f"choose one with {path.name}:SHEET"
+        raise InputError(f"{path}: expected one sheet among {name_some(list(sheets))}; {fix}")
+    rows = dict(sheets[title])
+    lines = (map(cell_text, rows.get(number, [])) for number in range(1, max(rows) + 1))
+    csv.writer(text, lineterminator="\n").writerows(lines)
+    return text.getvalue()
 
 
 def _is_plan(text: str) -> bool:
@@ -177,106 +136,83 @@ def _whole_plan(path: Path) -> InputError:
 
 
 def _unknown(study: StudyData, where: object, name: Any) -> InputError:
-    known = "a site of the study" if study.sites_are_listed else "a vertex of the network"
-    return InputError(f"{where}: {quote(name)} is not {known}")
+    return InputError(f"{where}: {quote(name)} is not {study.a_site}")
 
 
-def _typed(study: StudyData, argument: str, label_of: dict[str, Any]) -> Sites:
-    if argument in label_of:
-        return [label_of[argument]]
+def marked_sites(study: StudyData, name: str) -> list[Facility]:
+    """Those with 1, true, yes or x in this column."""
+    ids, noun = study.sites.ids, "site" if study.sites_are_listed else "vertex"
+    rows = marked(study.site_column(name), name, lambda i: f"{noun} {quote(ids[i])}").nonzero()[0]
+    return [ids[row] for row in rows.tolist()]
+
+
+def _typed(study: StudyData, argument: str) -> list[Facility]:
+    ids = study.sites.ids
+    if (whole := positions_in(ids, [argument])[0]) >= 0:
+        return [ids[whole]]
     if argument.startswith(COLUMN):
-        return _marked(study, argument.removeprefix(COLUMN))
+        return marked_sites(study, argument.removeprefix(COLUMN))
     if Path(argument).suffix and os.path.isfile(argument) and "," not in argument:
         raise InputError(f"{quote(argument)} is not {study.a_site}; for the file, give @{argument}")
     names = [name for x in argument.split(",") if (name := x.strip())]
-    return [label_of.get(name, name) for name in spelt_as(label_of, names)]
+    return [name if i < 0 else ids[i] for name, i in zip(names, positions_in(ids, names).tolist())]
 
 
-def _nearest(study: StudyData, places: Points) -> Sites:
-    if (net := study.network) is None or study.sites_are_listed:
-        raise InputError(
-            f"{places.source}: the study has sites of its own, so list their ids, not points; "
-            "or give this layer as the sites"
-        )
-    return [net.labels[i] for i in snapped(places, net)[0].tolist()]
-
-
-def _marked(study: StudyData, name: str) -> Sites:
-    sites, noun = [], "site" if study.sites_are_listed else "vertex"
-    for label, cell in zip(study.sites.ids, study.site_column(name)):
-        mark = str(cell).strip().casefold()
-        if mark in YES:
-            sites.append(label)
-        elif mark not in NO:
-            raise InputError(f"{name} is {quote(cell)} at {noun} {quote(label)}; it must be 1 or 0")
-    return sites
-
-
-def _rows_of(path: Path, content: str) -> tuple[list[str], Rows, str]:
-    """The first row under any titles, the rows from there with their lines, and the separator."""
+def _cells(path: Path, content: str) -> list[tuple[int, list[str]]]:
     # Only the first line counts, as the labels of a plain list may hold bars or semicolons.
     separator = separator_of(content.lstrip().partition("\n")[0], {})
-    rows = [(line, row) for line, row in split_rows(path, content, separator) if any(row)]
-    rows = rows[_title_count(rows) :]
-    header = [cell.strip() for cell in rows[0][1]] if rows else []
-    if is_plan_header(header):
-        raise _whole_plan(path)
-    return header, rows, separator
+    rows = split_rows(path, content, separator)
+    return [
+        (line, cells) for line, row in rows if (cells := list(filter(None, map(str.strip, row))))
+    ]
 
 
-def _title_count(rows: Rows) -> int:
-    """How many lone cells stand above a header of several columns. In a plain list, none."""
-    for count, (_, row) in enumerate(rows[:TITLE_ROWS]):
-        if sum(bool(cell.strip()) for cell in row) > 1:
-            return count if matches(row, "id", None) or position_columns(row) else 0
-    return 0
+def _header(path: Path, content: str) -> list[str] | None:
+    """The first row, or the first of several cells under titles, if it has a column's name."""
+    opening = "\n".join(content.split("\n", TITLE_ROWS)[:TITLE_ROWS]).replace('"', "")
+    rows = [cells for _, cells in _cells(path, opening)]
+    for row in (*[row for row in rows if len(row) > 1][:1], *rows[:1]):
+        if is_plan_header(row):
+            raise _whole_plan(path)
+        if header_score(row, {**_ROLES, "geometry": None}):
+            return row
+    return None
 
 
-class _Listed(NamedTuple):
-    sites: Sites
-    table: Table | None
-    """With a row for each of the sites, if the file has a header."""
-    by_position: bool = False
-
-
-def _listed(study: StudyData, path: Path, content: str, label_of: dict[str, Any]) -> _Listed:
-    """Every cell of the file or, under a header, each row's id or point."""
-    header, rows, separator = _rows_of(path, content)
-    table = None
-    if not all(cell in label_of for cell in header if cell):
-        net = None if study.sites_are_listed else study.network
-        if net is not None and points.goes_by_position(header, net):
-            table = from_rows(str(path), rows, points.COORDINATES, separator)
-            table = _reported(trimmed(table, place_margins(table, [])))
-            return _Listed(_nearest(study, points.table_points(table)), table, by_position=True)
-        if matches(header, "id", None):
-            table = from_rows(str(path), rows, {"id": None}, separator)
-            key = table.key(None, label_of) or 0
-            table = _reported(data_rows(table, [key], label_of))
-            cells = table.columns[key]
-            rows = [(line, [cell]) for line, cell in zip(table.lines, cells)]
-            named = [bool(cell.strip()) for cell in cells]
-            columns = [list(compress(column, named)) for column in table.columns]
-            table = replace(table, columns=columns, lines=list(compress(table.lines, named)))
-    names = [(line, cell.strip()) for line, row in rows for cell in row if cell.strip()]
-    spelt = spelt_as(label_of, [name for _, name in names])
-    for (line, _), name in zip(names, spelt):
-        if name not in label_of:
+def _listed(study: StudyData, path: Path, content: str) -> list[Facility]:
+    """Every cell of a file with no header."""
+    names = [(line, from_text(cell)) for line, row in _cells(path, content) for cell in row]
+    found = positions_in(study.sites.ids, [name for _, name in names]).tolist()
+    for (line, name), i in zip(names, found):
+        if i < 0:
             raise _unknown(study, f"{path}, line {line}", name)
-    return _Listed([label_of[name] for name in spelt], table)
+    return [study.sites.ids[i] for i in found]
 
 
-def _reported(table: Table) -> Table:
-    """A list of sites has no notes to keep, so a row that is left out is a warning."""
-    for note in table.notes:
+def named_rows(study: StudyData, table: Table) -> tuple[list[Facility], Table]:
+    """The site that each row names, and those rows."""
+    ids, columns = study.sites.ids, key_columns(table.header)
+    key = table.naming(ids, columns)
+    key = table.naming(ids, ranked(table.header, "id")) if key is None else key
+    if key is None and has_positions(table):
+        raise InputError(
+            f"{table.source}: its rows name no site of the study; list the sites' ids, not points, "
+            "or give this table as the sites"
+        )
+    key = [*columns, *ranked(table.header, "id"), 0][0] if key is None else key
+    table = data_rows(table, [key], ids)
+    for note in table.notes:  # a list of sites has no notes to keep
         warn(note)
-    return table
+    table = table.take(np.flatnonzero(~table.blanks(key)))
+    found = table.found_in(ids, key) if len(table) else np.empty(0, np.int64)
+    if len(lost := np.flatnonzero(found < 0)):
+        raise _unknown(study, table.where(lost[0]), table.text(key)[lost[0]])
+    return [ids[i] for i in found.tolist()], table
 
 
-def _stored_plan(
-    study: StudyData, path: Path, content: str, label_of: dict[str, Any]
-) -> tuple[Sites, Sites]:
+def _stored_plan(study: StudyData, path: Path, content: str) -> tuple[list[Any], list[Facility]]:
     """The new and the existing facilities. Labels are matched as text."""
+    label_of = {str(label): label for label in study.sites.ids}
     vertices = study.ways.labels if isinstance(study.ways, LabelledGraph) else ()
     vertex_of = label_of if study.is_network else {str(label): label for label in vertices}
 

@@ -2,12 +2,15 @@
 
 from typing import Any
 
-from spanloc.io.costs.matching import study_from_costs
+from spanloc.errors import InputError
+from spanloc.geo.systems import PLAIN
+from spanloc.io.from_costs import study_from_costs
+from spanloc.io.from_points import study_from_points
 from spanloc.io.hints import Hints
-from spanloc.io.places.from_points import study_from_points
-from spanloc.io.places.on_network import study_on_network
-from spanloc.io.places.tables import read_tables
-from spanloc.model.network import as_network
+from spanloc.io.networks import as_subject
+from spanloc.io.on_network import study_on_network
+from spanloc.io.places import read_tables
+from spanloc.model.network import BaseNetwork
 from spanloc.model.scalars import amount
 from spanloc.model.study import BaseStudy
 
@@ -32,6 +35,7 @@ class Study(BaseStudy):
         weight: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        max_snap: float | None = None,
     ) -> "Study":
         """Make a study from a table of costs, such as travel times from a routing engine.
 
@@ -45,7 +49,7 @@ class Study(BaseStudy):
             row for each demand and a column for each site; a long one has a row for each pair.
         demand
             The weights: a mapping or Series by id, an array in the order of the table's rows, or
-            a table or file of places. By default every row weighs 1.
+            a table or file of places. By default they are a column of the costs, or else 1.
         sites
             A table or file of places, or a list of ids: the sites that may be used, with their
             positions and further columns. By default, all that the costs name.
@@ -58,6 +62,9 @@ class Study(BaseStudy):
             "." or ",", for a file in which 1,234 or 1.234 could be read both ways.
         encoding
             That of the text files, such as "cp1251", if it is not UTF-8, UTF-16 or Windows-1252.
+        max_snap
+            A router's reply that moved a point by more metres than this is refused; by default
+            5,000.
 
         Examples
         --------
@@ -67,7 +74,8 @@ class Study(BaseStudy):
         hints = Hints(
             u=u, v=v, length=length, id=id, weight=weight, decimal=decimal, encoding=encoding
         )
-        return cls(study_from_costs(costs, demand, sites, hints))
+        max_snap = None if max_snap is None else amount(max_snap, "max_snap")
+        return cls(study_from_costs(costs, demand, sites, hints, max_snap))
 
     @classmethod
     def on_network(
@@ -101,12 +109,13 @@ class Study(BaseStudy):
         existing
             The same, or a list of them, for the facilities that are there already.
         walk
-            The cost of each metre between a place and the network: by default 1 where lengths
-            are known to be metres, and else 0.
+            The cost of each metre between a place and the network: by default a metre in the
+            unit of the lengths or, for minutes, the time at the slowest speed.
         max_snap
             A place more than this many metres from the network is refused; by default 5,000.
         id, weight
-            The names of these columns, where they are not among the usual ones.
+            The names of these columns, where they are not among the usual ones. With
+            `weight="none"` each row weighs 1.
         decimal
             "." or ",", for a table in which 1,234 or 1.234 could be read both ways.
         encoding
@@ -114,11 +123,12 @@ class Study(BaseStudy):
         crs
             The coordinate system of places that state none; by default the network's.
         """
-        net = as_network(net)
+        if not isinstance(net := as_subject(net), BaseNetwork):
+            raise InputError(f"expected a Network or a graph, not {type(net).__name__}")
         walk = None if walk is None else amount(walk, "walk")
         max_snap = None if max_snap is None else amount(max_snap, "max_snap")
         hints = Hints(id=id, weight=weight, decimal=decimal, encoding=encoding, crs=crs)
-        tables = read_tables(demand, sites, existing, hints, set(map(str, net.labels)))
+        tables = read_tables(demand, sites, existing, hints, net.labels)
         return cls(study_on_network(net, tables, walk, max_snap))
 
     @classmethod
@@ -141,4 +151,6 @@ class Study(BaseStudy):
         of a demand and a site are refused.
         """
         hints = Hints(id=id, weight=weight, decimal=decimal, encoding=encoding, crs=crs)
-        return cls(study_from_points(read_tables(demand, sites, existing, hints)))
+        return cls(
+            study_from_points(read_tables(demand, sites, existing, hints), hints.crs == PLAIN)
+        )

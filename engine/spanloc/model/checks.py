@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,14 @@ def is_blank(value: Any) -> bool:
         return math.isnan(value)
     if isinstance(value, str):
         return not value
-    return value is None or type(value).__name__ == "NAType"  # pandas may not be installed
+    return value is None or type(value).__name__ in ("NAType", "NaTType")  # pandas is optional
+
+
+def cell_text(value: Any) -> str:
+    """A cell as a CSV file would have it. Frames and Shapefiles often hold whole ids as floats."""
+    if is_blank(value):
+        return ""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
 
 def refuse_absolute_candidates(absolute: Any, candidates: Any) -> None:
@@ -66,3 +73,17 @@ def vertex_numbers(values: Any, what: str) -> Ints:
         i = int(bad.argmax())
         raise InputError(f"{what}[{i}] is {array[i]}; vertices must be numbered 0..n-1")
     return array.astype(np.int64)
+
+
+def listed(values: Any, what: str) -> Iterable[Any]:
+    """The labels in a list of sites."""
+    if values is None:
+        return
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise InputError(f"{what} must be a list, not {quote(values)}; write [{quote(values)}]")
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    for value in values:
+        if isinstance(value, bool | np.bool_):  # True would pass for the label 1
+            raise InputError(f"{what} must be labels, not a mask of True and False")
+        yield value

@@ -1,14 +1,66 @@
 """What a source says of a network beyond its graph. No solver looks at it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from spanloc.model.checks import cell_text
 from spanloc.model.cut_lines import CutLines
-from spanloc.model.edge_ids import EdgeIds
-from spanloc.model.shapes import SideStreet
 from spanloc.runtime.arrays import Flags, Floats, Ints
+
+
+class SideStreet(NamedTuple):
+    """A loop, or a longer parallel edge on a line of its own. No shortest path needs it."""
+
+    u: int
+    v: int
+    length: float
+    line: Floats | None
+    """None if it is straight."""
+
+
+class EdgeIds(NamedTuple):
+    """The source's edges or arcs, those that the network has dropped too.
+
+    They are kept as read, and matched to the network's edges only when a file is written.
+    """
+
+    ids: Sequence[Any]
+    u: Ints
+    v: Ints
+    lengths: Floats
+    row: Ints | None = None
+    """Each edge's place in `ids`. None means 0, 1..."""
+
+    @property
+    def _rows(self) -> Ints:
+        return np.arange(len(self.u)) if self.row is None else self.row
+
+    def among(self, kept: Flags, number: Ints) -> "EdgeIds":
+        """Those between the vertices that are kept, under the vertices' new numbers."""
+        inside = kept[self.u] & kept[self.v]
+        u, v = number[self.u[inside]], number[self.v[inside]]
+        return EdgeIds(self.ids, u, v, self.lengths[inside], self._rows[inside])
+
+    def of(self, edges: Iterable[tuple[int, int, float]]) -> list[str | None]:
+        """The id of each `(u, v, length)`. Of equal edges the first counts, as in a network."""
+        keys = zip(self.u[::-1].tolist(), self.v[::-1].tolist(), self.lengths[::-1].tolist())
+        row = dict(zip(keys, self._rows[::-1].tolist()))
+        return [cell_text(self.ids[row[edge]]) or None for edge in edges]
+
+
+class Gap(NamedTuple):
+    """A line that stops just short of another piece of the network."""
+
+    u: int
+    v: int
+    """A vertex on each side."""
+    width: float
+    where: str
+    """Says so, with the source's own names for the two lines."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +81,9 @@ class Context:
     """Whether the labels are a reader's own numbers, as the source has none."""
     cut_lines: CutLines | None = None
     """The lines of a layer that are not one edge between the numbers of their ends."""
+    gaps: Sequence[Gap] = ()
+    walk: float | None = None
+    """What a metre off the network costs, where the source tells it."""
     files: tuple[str, ...] = ()
     """What was read, so that no output overwrites it."""
     notes: tuple[str, ...] = ()
@@ -72,6 +127,7 @@ class Context:
                 for street in self.side_streets
                 if kept[street.u] and kept[street.v]
             ],
+            gaps=(),
             columns={name: list(compress(cells, kept)) for name, cells in self.columns.items()},
             edge_ids=self.edge_ids and self.edge_ids.among(kept, number),
         )

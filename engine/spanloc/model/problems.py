@@ -70,6 +70,11 @@ class Problem:
         return {x.name: x.default for x in fields(cls) if x.name not in PARAMETERS}  # type: ignore[arg-type]
 
     @property
+    def is_weighted(self) -> bool:
+        """Whether a worst case or a radius is one of weight times distance."""
+        return bool(self.weighted)
+
+    @property
     def ignores_weights(self) -> bool:
         """Whether every demand counts as if it weighed 1."""
         return self.weighted is not None and not self.weighted
@@ -124,6 +129,13 @@ class Problem:
         return ""
 
 
+def _must_be_told(cause: str) -> InputError:
+    return InputError(
+        f"the {cause}: plain distance (weighted=False, --unweighted) or weight times distance "
+        "(weighted=True, --weighted)"
+    )
+
+
 @dataclass(frozen=True)
 class Median(Problem):
     """Place p facilities for the least total weighted distance."""
@@ -155,13 +167,20 @@ class Center(Problem):
 
     p: int
     absolute: bool = False
-    weighted: bool | None = True
+    weighted: bool | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        object.__setattr__(self, "weighted", not self.ignores_weights)
+    @property
+    def is_weighted(self) -> bool:
+        return not self.ignores_weights
 
     def check(self, instance: "Instance") -> None:
+        weight = instance.weight[instance.weight > 0]
+        if (
+            self.weighted is None
+            and instance.wording.noun == "places"
+            and (weight != weight[:1]).any()
+        ):
+            raise _must_be_told("places have unequal weights, so say what the worst is of")
         instance.require_free_sites(self.p)
         instance.require_reach(self.p)
         self._require_capacity(instance)
@@ -170,7 +189,7 @@ class Center(Problem):
         return instance.worst(plan)
 
     def objective_name(self, words: Words) -> str:
-        return words.worst(bool(self.weighted))
+        return words.worst(self.is_weighted)
 
 
 @dataclass(frozen=True)
@@ -198,11 +217,8 @@ class Cover(Problem):
         from spanloc.model.backup import require_backup
 
         if self.weighted is None and ((instance.weight != 0) & (instance.weight != 1)).any():
-            raise InputError(
-                f"the {instance.wording.noun} have weights, so say what the radius limits: plain "
-                "distance (weighted=False, --unweighted) or weight times distance (weighted=True, "
-                "--weighted)"
-            )
+            noun = instance.wording.noun
+            raise _must_be_told(f"{noun} have weights, so say what the radius limits")
         instance.require_reach()
         instance.require_radius(self.radius)
         if self.times > 1:
@@ -216,7 +232,7 @@ class Cover(Problem):
         return plan.sites.size if covers and backed else math.inf
 
     def objective_name(self, words: Words) -> str:
-        near = words.within(self.radius, bool(self.weighted), self.times)
+        near = words.within(self.radius, self.is_weighted, self.times)
         return f"new facilities needed for all {words.demand} {near}"
 
 
@@ -327,11 +343,14 @@ def _checked_cost(cost: Any) -> Any:
     return cost if isinstance(cost, str) or hasattr(cost, "items") else amount(cost, "the cost")
 
 
-def checked_capacities(capacity: Any, load: Any, split: Any) -> tuple[Any, Any]:
+def checked_capacities(capacity: Any, load: Any) -> tuple[Any, Any]:
     """Numbers come back as floats. Only a study can check a column, a mapping or a list."""
-    if capacity is None and (load is not None or split):
-        raise InputError(f"{'split' if split else 'load'} means nothing without a capacity")
-    if not (capacity is None or isinstance(capacity, str) or hasattr(capacity, "items")):
+    if not (
+        capacity is None
+        or capacity is False
+        or isinstance(capacity, str)
+        or hasattr(capacity, "items")
+    ):
         unlimited = isinstance(capacity, float) and capacity == math.inf
         capacity = math.inf if unlimited else amount(capacity, "the capacity")
     if not (load is None or isinstance(load, Iterable)):
@@ -369,8 +388,8 @@ class Options:
     def __post_init__(self) -> None:
         self.n_jobs, self.time_limit = checked_jobs(self.n_jobs), seconds_allowed(self.time_limit)
         self.gap = checked_gap(self.gap)
-        if self.capacity is not None or self.load is not None or self.split:
-            self.capacity, self.load = checked_capacities(self.capacity, self.load, self.split)
+        if self.capacity is not None or self.load is not None:
+            self.capacity, self.load = checked_capacities(self.capacity, self.load)
 
 
 SHARED = {option.name: option.default for option in fields(Options)}

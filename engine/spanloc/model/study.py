@@ -14,7 +14,7 @@ import numpy as np
 from spanloc.errors import InputError, name_some, quote
 from spanloc.model.cost_table import CostTable
 from spanloc.model.graph import Label, LabelledGraph, Remembers
-from spanloc.model.network import Network, as_network, context_of, graph_of, protect_input
+from spanloc.model.network import BaseNetwork, context_of, graph_of, protect_input
 from spanloc.model.words import Words
 from spanloc.runtime.arrays import Floats, Ints, read_only
 
@@ -33,7 +33,7 @@ class Places(Remembers):
     vertex: Ints | None = None
     """Each place's own vertex, or row or column of costs, shared by none. None means 0, 1..."""
     weight_name: str | None = None
-    """Of demands, the column that their weights came from."""
+    """The column that gave them weights, if they are demands too."""
 
     @cached_property
     def index(self) -> dict[Label, int]:
@@ -55,7 +55,7 @@ class StudyData:
     Where places have joined a network, this graph has the network's vertices under their own
     labels, then the points where edges were split, labelled by `EdgePoint`s, and then the leaves.
     """
-    network: Network | None = None
+    network: BaseNetwork | None = None
     """The user's network, before any place joined it."""
     leaves: int = 0
     """How many of the last vertices of `ways` are places, each on one edge."""
@@ -158,12 +158,16 @@ class BaseStudy:
 
 
 def study_of(subject: Any) -> StudyData:
-    """Accept a Study, a Network, or a graph with the usual attribute names."""
+    """That of a Study or a Network."""
     if isinstance(subject, BaseStudy):
         return subject._data
     if isinstance(subject, StudyData):
         return subject
-    net = as_network(subject)
+    if not isinstance(net := subject, BaseNetwork):
+        raise InputError(
+            f"expected a Network or a rustworkx.PyGraph, not {type(net).__name__}; "
+            "see spanloc.read and Network.from_edges"
+        )
     graph, context = graph_of(net), context_of(net)
     vertices = Places(
         graph.labels, context.xy, context.columns, context.not_numbers, None, context.weight_name
@@ -183,7 +187,7 @@ def study_of(subject: Any) -> StudyData:
 
 def protect_file(subject: Any, file: str) -> None:
     """Remember a further file that was read for a Study or a Network, as one of its inputs."""
-    if isinstance(subject, Network):
+    if isinstance(subject, BaseNetwork):
         protect_input(subject, file)
     elif isinstance(subject, BaseStudy) and file not in subject._data.files:
         subject._data = replace(subject._data, files=(*subject._data.files, file))

@@ -12,10 +12,10 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.distances.graphs import distances_in
+from spanloc.geo.lines import split_line
 from spanloc.model.distances import Sites
-from spanloc.model.geometry import split_line
 from spanloc.model.graph import LabelledGraph
-from spanloc.model.network import Network, graph_of, on_edge
+from spanloc.model.network import BaseNetwork, graph_of, on_edge
 from spanloc.model.solution import EdgePoint, Plan, loading_of, service_radius, serving_sites
 from spanloc.model.study import StudyData, vertices_of
 from spanloc.report.scene import Scene, Street, joints
@@ -173,7 +173,7 @@ def reach_of(study: StudyData, plan: Plan) -> Reach | None:
     return Reach(site, distance, inside)
 
 
-def _on_arc(net: Network, point: EdgePoint) -> tuple[int, int, float]:
+def _on_arc(net: BaseNetwork, point: EdgePoint) -> tuple[int, int, float]:
     graph, point = graph_of(net), on_edge(net, point)
     a, b = graph.index[point.u], graph.index[point.v]
     forward = graph.pygraph.has_edge(a, b)
@@ -182,7 +182,11 @@ def _on_arc(net: Network, point: EdgePoint) -> tuple[int, int, float]:
 
 
 def stretches(
-    net: Network, streets: Sequence[Street], reach: Reach, limits: Sequence[float], aspect: float
+    net: BaseNetwork,
+    streets: Sequence[Street],
+    reach: Reach,
+    limits: Sequence[float],
+    aspect: float,
 ) -> Iterator[Stretch]:
     graph, (site, distance, inside) = graph_of(net).pygraph, reach
     for street in streets:

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, name_some
-from spanloc.model.column_names import LON_LAT
-from spanloc.model.geometry import CRS_HINT, is_placed, looks_like_degrees, transformed
+from spanloc.geo.systems import CRS_HINT, LON_LAT, is_placed, looks_like_degrees, transformed
 from spanloc.model.network import context_of
 from spanloc.model.solution import Plan
 from spanloc.model.study import Places, StudyData

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spanloc.geo.systems import is_placed
 from spanloc.model.capacities import Loading
-from spanloc.model.geometry import is_placed
 from spanloc.model.scalars import figure
 from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, loading_of, today_of
 from spanloc.model.study import BaseStudy, StudyData

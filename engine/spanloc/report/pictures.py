@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, warn
+from spanloc.io.networks import as_subject
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.scalars import figure
 from spanloc.model.solution import Plan, Solution, objective_name, total_weight
@@ -49,7 +50,7 @@ def plot(
     Returns the matplotlib Figure, and saves it if `path` ends in .png, .svg or .pdf.
     It draws the plan alone into `ax` if that is given. Needs the extra `plot`.
     """
-    study = None if isinstance(subject, list | tuple) else study_of(subject)
+    study = None if isinstance(subject, list | tuple) else study_of(as_subject(subject))
     plan = subject if study is None else plan
     target = None if path is None else checked_picture(study, path)
     bands, new_figure = checked_bands(within), require("matplotlib.figure", "plot").Figure

@@ -11,10 +11,10 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.errors import InputError, SpanlocError
-from spanloc.model.column_names import LON_LAT
-from spanloc.model.geometry import aspect_at, is_placed, line_between, place_of, system, transformed
+from spanloc.geo.lines import line_between, place_of
+from spanloc.geo.systems import LON_LAT, aspect_at, is_placed, system, transformed
 from spanloc.model.graph import LabelledGraph, simple_graph
-from spanloc.model.network import Network, context_of, graph_of
+from spanloc.model.network import BaseNetwork, context_of, graph_of
 from spanloc.model.solution import Facility
 from spanloc.model.study import Places, StudyData, vertices_of
 from spanloc.runtime.arrays import Floats, Ints
@@ -100,7 +100,7 @@ def joints(study: StudyData, ways: LabelledGraph) -> Ints:
     return joint
 
 
-def _streets(net: Network, xy: Floats) -> Iterator[Street]:
+def _streets(net: BaseNetwork, xy: Floats) -> Iterator[Street]:
     graph = graph_of(net).pygraph
     for a, b, length in graph.weighted_edge_list():
         line, one_way = line_between(net, xy, a, b), net.directed
@@ -147,7 +147,7 @@ def _drawn_in_metres(study: StudyData) -> bool:
     return bool(len(ratios) and LIKE_METRES[0] <= np.median(ratios) <= LIKE_METRES[1])
 
 
-def positions(net: Network, guess: bool = True) -> tuple[Floats, bool]:
+def positions(net: BaseNetwork, guess: bool = True) -> tuple[Floats, bool]:
     """A position for every vertex, and whether they are the network's own."""
     xy = context_of(net).xy
     if not guess:
@@ -157,7 +157,7 @@ def positions(net: Network, guess: bool = True) -> tuple[Floats, bool]:
     return xy if is_placed(xy).all() else _filled_in(net, xy), True
 
 
-def _undirected(net: Network) -> LabelledGraph:
+def _undirected(net: BaseNetwork) -> LabelledGraph:
     """Direction has no bearing on where a vertex is drawn."""
     graph = graph_of(net)
     return simple_graph(graph.labels, graph.u, graph.v, graph.lengths)[0] if net.directed else graph
@@ -179,7 +179,7 @@ class _ShortestPathTree(rx.visit.DijkstraVisitor):
             self.order.append(v)
 
 
-def _filled_in(net: Network, xy: Floats) -> Floats:
+def _filled_in(net: BaseNetwork, xy: Floats) -> Floats:
     """Put a vertex with no position at the nearest that has one, or else in a corner."""
     graph, placed, xy = _undirected(net).pygraph.copy(), is_placed(xy), xy.copy()
     root = graph.add_node(None)
@@ -192,7 +192,7 @@ def _filled_in(net: Network, xy: Floats) -> Floats:
     return xy
 
 
-def _evened_out(net: Network) -> rx.PyGraph:
+def _evened_out(net: BaseNetwork) -> rx.PyGraph:
     """The graph with its pieces linked up, and no edge too short to see."""
     edges = _undirected(net)
     graph, lengths = edges.pygraph.copy(), edges.lengths

@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanloc.errors import InputError, quote
+from spanloc.geo.systems import is_placed
+from spanloc.io.networks import as_subject
 from spanloc.model.checks import is_blank
-from spanloc.model.geometry import is_placed
 from spanloc.model.graph import Label
 from spanloc.model.network import context_of, graph_of
 from spanloc.model.problems import PROBLEMS
@@ -234,7 +235,7 @@ def to_frame(net: Any, plan: Plan, table: str = "facilities") -> Any:
     """
     if table not in ("facilities", "demand"):
         raise InputError(f"the table is {quote(table)}; it must be 'facilities' or 'demand'")
-    pandas, study = require("pandas", "pandas"), study_of(net)
+    pandas, study = require("pandas", "pandas"), study_of(as_subject(net))
     tables = Tables(study, plan)
     columns, xy = tables.facilities if table == "facilities" else tables.demand
     frame = pandas.DataFrame({name: _series(pandas, cells) for name, cells in columns.items()})

@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from spanloc.errors import InputError, warn
-from spanloc.model.network import Network
+from spanloc.io.networks import as_subject
+from spanloc.model.network import BaseNetwork
 from spanloc.model.solution import (
     Facility,
     Plan,
@@ -57,7 +58,7 @@ def write(
 
     The file is written whole or not at all, and never over one that `net` was read from.
     """
-    report = Report(study_of(net), plan, within, what_if)
+    report = Report(study_of(as_subject(net)), plan, within, what_if)
     target = checked_output(report.study, path)
     save(target, WRITERS[target.suffix.lower()](report))
 
@@ -253,7 +254,7 @@ def save(target: Path, data: bytes) -> None:
         raise InputError(f"{target}: {error.strerror}") from None
 
 
-def write_folder(net: Network, folder: Path) -> None:
+def write_folder(net: BaseNetwork, folder: Path) -> None:
     """Write a network whose labels are ints. The folder appears whole or not at all."""
     edges = (f"{u},{v},{length!r}\n" for (u, v), length in zip(net.edges, net.lengths.tolist()))
     nodes = (f"{label},{weight!r}\n" for label, weight in zip(net.labels, net.weights.tolist()))

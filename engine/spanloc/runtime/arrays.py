@@ -38,3 +38,18 @@ def least(array: NDArray[Any]) -> Any:
 
 def greatest(array: NDArray[Any]) -> Any:
     return array[array.argmax()]
+
+
+def in_order_of_appearance(values: Ints) -> tuple[Ints, Ints]:
+    """The distinct values, and each value's position among them."""
+    if values.min() >= 0 and values.max() < 4 * len(values):  # a table by value beats sorting
+        known, codes = np.arange(values.max() + 1), values
+    else:
+        known, codes = np.unique(values, return_inverse=True)
+    first, places = np.full(len(known), len(values)), np.arange(len(values))
+    np.minimum.at(first, codes, places)
+    is_first = np.zeros(len(values) + 1, np.bool_)
+    is_first[first] = True
+    distinct = codes[is_first[:-1]]
+    first[distinct] = places[: len(distinct)]
+    return known[distinct], first[codes]

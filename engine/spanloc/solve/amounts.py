@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.errors import InputError, name_some, quote, warn
+from spanloc.errors import InputError, name_some, quote
 from spanloc.model.checks import amounts, by_label, is_blank
 from spanloc.model.graph import Label
 from spanloc.model.study import StudyData
 from spanloc.runtime.arrays import Floats, Ints
+
+NO_CAPACITY = "to solve without capacities, give capacity=False or --no-capacity"
 
 
 def by_site(study: StudyData, given: Any, what: str, others: Collection[Any] = ()) -> Sequence[Any]:
@@ -35,7 +37,7 @@ def of_candidates(study: StudyData, cells: Sequence[Any], rows: Ints, what: str)
     if missing := [ids[i] for i in sorted(listed) if is_blank(cells[i])]:
         raise InputError(
             f"there is no {what} for {name_some(missing)}; give each a {what}, or leave it out of "
-            "the candidates"
+            "the candidates" + f"; {NO_CAPACITY}" * (what == "capacity")
         )
     return _checked([cells[i] for i in listed], [ids[i] for i in listed], what)
 
@@ -78,25 +80,3 @@ def loads(study: StudyData, given: Any) -> Floats:
             "served; give it a weight, or a load of 0"
         )
     return load
-
-
-def unused_capacities(study: StudyData, capacity: Any = None, cost: Any = None) -> str | None:
-    """A warning if the sites have a column of capacities that plays no part in the solve."""
-    if capacity is not None and not (isinstance(capacity, float) and capacity < np.inf):
-        return None
-    for name, cells in study.sites.columns.items():
-        if str(name).lower() != "capacity" or all(map(is_blank, cells)):
-            continue
-        is_cost = isinstance(cost, str) and cost.lower().removeprefix("column:") == "capacity"
-        weights = [0 if is_blank(x) else x for x in cells]
-        if not (is_cost or (study.is_network and weights == study.weights.tolist())):
-            return (
-                f"the {'nodes' if study.is_network else 'sites'} have a column {quote(name)} that "
-                f"is not used; to keep to it, give capacity={quote(name)} or --capacity {name}"
-            )
-    return None
-
-
-def warn_of_unused_capacities(study: StudyData, capacity: Any = None) -> None:
-    if warning := unused_capacities(study, capacity):
-        warn(warning)

@@ -16,8 +16,8 @@ from spanloc.model.solution import Evaluation, Facility
 from spanloc.model.study import study_of
 from spanloc.runtime.control import Control, stop_requested
 from spanloc.runtime.jit import working_time
-from spanloc.solve.amounts import warn_of_unused_capacities
 from spanloc.solve.labels import Numbering
+from spanloc.solve.stated import stated_options
 from spanloc.solve.verdicts import judged, placed
 
 MOST_NODES = 300
@@ -28,11 +28,11 @@ def evaluation(
     net: Any, facilities: Iterable[Facility], options: Options, weighted: bool
 ) -> Evaluation:
     numbering, worst = Numbering(study_of(net)), Center(0, weighted=weighted)
+    options = stated_options(net, worst, options)
     instance = numbering.instance(worst, replace(options, candidates=()))
     sites = numbering.sites(facilities, "site")
     if not sites.size + instance.existing.size:
         raise InputError("there are no facilities to evaluate")
-    warn_of_unused_capacities(study_of(net), options.capacity)
     plan = Placement(sites, instance.serve(sites))
     if instance.capacities is not None:
         # To assign the demand is to solve a median in which all the facilities exist already.
@@ -57,7 +57,7 @@ def evaluation(
         _words=study_of(net).words,
         total=Median(0).measure(instance, plan),
         radius=worst.measure(instance, plan),
-        weighted=bool(worst.weighted),
+        weighted=worst.is_weighted,
         **numbering.plan_fields(instance, plan, in_order=False),
     )
 

@@ -1,18 +1,23 @@
-"""The facts about a network or a study that `spanloc info` shows."""
+"""The facts about a network or a study: those that `spanloc info` shows, and its spanning trees."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import rustworkx as rx
 
+from spanloc.errors import InputError
+from spanloc.io.networks import as_subject
 from spanloc.model.cost_table import CostTable
 from spanloc.model.instance import Instance
-from spanloc.model.network import Network, graph_of
+from spanloc.model.network import BaseNetwork, graph_of
 from spanloc.model.problems import PROBLEMS, Median, Options, Problem
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.arrays import Floats
 from spanloc.solve.choice import methods_for
 from spanloc.solve.labels import Numbering
+from spanloc.structure.counting import exact_count
+from spanloc.structure.spanning import spanning_trees_of
 from spanloc.structure.topology import topology_of
 
 TYPICAL_P = 5
@@ -37,7 +42,7 @@ def facts_of(subject: Any) -> Facts:
     return facts | {"notes": list(study.notes)}
 
 
-def _size(net: Network) -> Facts:
+def _size(net: BaseNetwork) -> Facts:
     return {
         "vertices": len(net.weights),
         "arcs" if net.directed else "edges": len(net.lengths),
@@ -54,7 +59,7 @@ def _places(study: StudyData, instance: Instance) -> Facts:
     }
 
 
-def _shape(net: Network) -> Facts:
+def _shape(net: BaseNetwork) -> Facts:
     topology = topology_of(net)
     blocks = topology.skeleton.blocks
     members = blocks["stop"] - blocks["start"]
@@ -73,7 +78,7 @@ def _shape(net: Network) -> Facts:
     }
 
 
-def _directions(net: Network) -> Facts:
+def _directions(net: BaseNetwork) -> Facts:
     """The one-way share is of the pairs of vertices that are joined at all."""
     graph, n = graph_of(net), len(net.weights)
     paired = int(np.isin(graph.u * n + graph.v, graph.v * n + graph.u).sum())
@@ -107,3 +112,47 @@ def _log_sum(logs: Floats, ones: int) -> float:
     """log10 of the sum of `ones` and of the numbers with these logarithms, which may be huge."""
     top = logs.max(initial=0.0)
     return float(top + np.log10((10 ** (logs - top)).sum() + ones * 10**-top))
+
+
+def count_spanning_trees(net: Any) -> int:
+    """The exact number of spanning trees; for a disconnected network, of spanning forests.
+
+    Linear on a cactus. A block with thousands of cycles takes seconds or more, and then shows
+    its progress if standard error is a terminal.
+
+    >>> count_spanning_trees(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 0, 1)]))
+    3
+    """
+    return exact_count(topology_of(_undirected(net)).skeleton)
+
+
+def spanning_trees(net: Any) -> Iterator[rx.PyGraph]:
+    """Yield every spanning tree once, lazily, as `net.graph` with one edge per cycle deleted.
+
+    The order is the same on every run. A disconnected network yields its spanning forests.
+
+    >>> triangle = Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 0, 1)])
+    >>> [list(tree.edge_indices()) for tree in spanning_trees(triangle)]
+    [[0, 1], [0, 2], [1, 2]]
+    """
+    net = _undirected(net)
+    return (_with_own_payloads(tree) for tree in spanning_trees_of(net.graph))
+
+
+def _undirected(subject: Any) -> BaseNetwork:
+    """The network itself, or that of a Study as it was before any place joined it."""
+    net = study_of(as_subject(subject)).network
+    if net is None:
+        raise InputError("spanning trees need a network, and a table of costs has no edges")
+    if net.directed:
+        raise InputError(
+            "spanning trees need an undirected network, and this one is directed; "
+            "read it with directed=False or --undirected"
+        )
+    return net
+
+
+def _with_own_payloads(tree: rx.PyGraph) -> rx.PyGraph:
+    for node in tree.node_indices():
+        tree[node] = dict(tree[node])
+    return tree

@@ -18,7 +18,6 @@ from spanloc.model.study import StudyData, study_of
 from spanloc.model.words import Words
 from spanloc.runtime.control import Control, TimeUp, stop_requested
 from spanloc.runtime.jit import working_time
-from spanloc.solve.amounts import unused_capacities
 from spanloc.solve.choice import check_method, methods_for, patience
 from spanloc.solve.labels import Numbering
 from spanloc.solve.verdicts import (
@@ -43,7 +42,7 @@ def asked_fields(problem: Problem, words: Words) -> dict[str, Any]:
         "p": getattr(problem, "p", None),
         "radius": getattr(problem, "radius", None),
         "absolute": bool(problem.absolute),
-        "weighted": bool(problem.weighted),
+        "weighted": problem.is_weighted,
         "times": problem.times,
         "_measure": problem.objective_name(words),
         "_reach": problem.service_limit,
@@ -59,9 +58,7 @@ class Job:
         study = study_of(net)
         self._options, self._numbering, self._words = options, Numbering(study), study.words
         self.instance = self._numbering.instance(problem, options)
-        unused = unused_capacities(study, options.capacity, problem.cost)
-        doubts = _demand_in_pieces(study, self.instance), None if problem.absolute else unused
-        self.warning = "; ".join(filter(None, doubts))
+        self.warning = _demand_in_pieces(study, self.instance)
         self._today = None
         if self.instance.existing.size:
             alone = placed(problem, self.instance.uncapacitated, NO_SITES)
@@ -163,7 +160,7 @@ def _outcome(
 
 
 def _demand_in_pieces(study: StudyData, instance: Instance) -> str | None:
-    """A warning for a network that was read, whose pieces may come from gaps in its source."""
+    """A warning for a network that was read, whose pieces may come from faults in its source."""
     pieces = instance.distances.pieces
     if pieces.number == 1 or study.network is None or not context_of(study.network).files:
         return None

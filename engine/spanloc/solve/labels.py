@@ -10,7 +10,7 @@ from spanloc.distances.graphs import DirectedGraph, GraphDistances, distances_in
 from spanloc.distances.tables import TableDistances
 from spanloc.errors import InputError, name_some, quote
 from spanloc.model.capacities import Capacities, Flows, Loading
-from spanloc.model.checks import refuse_absolute_candidates
+from spanloc.model.checks import listed, refuse_absolute_candidates
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import NO_SITES, Distances, Sites
 from spanloc.model.graph import Label
@@ -57,13 +57,10 @@ class Numbering:
         if candidates is None:
             candidate = self._row >= 0
         else:
-            candidate, listed = (
-                np.zeros(len(self._row), np.bool_),
-                _listed(candidates, "candidates"),
-            )
-            candidate[[self._number(site, "candidate") for site in listed]] = True
+            candidate, given = np.zeros(len(self._row), np.bool_), listed(candidates, "candidates")
+            candidate[[self._number(site, "candidate") for site in given]] = True
         if study.existing:
-            existing = [*study.existing, *_listed(existing, "the existing sites")]
+            existing = [*study.existing, *listed(existing, "the existing sites")]
         old = self.sites(existing, "existing site")
         if old.size:
             candidate[old.vertex[old.edge < 0]] = False
@@ -80,18 +77,20 @@ class Numbering:
 
     def sites(self, facilities: Iterable[Facility] | None, role: str) -> Sites:
         """The distinct sites among these facilities, in the order given."""
-        listed = _listed(facilities, f"the {role}s")
-        if not (sites := dict.fromkeys(self._site(site, role) for site in listed)):
+        given = listed(facilities, f"the {role}s")
+        if not (sites := dict.fromkeys(self._site(site, role) for site in given)):
             return NO_SITES
         vertex, edge, offset = zip(*sites)
         return Sites(np.array(vertex, np.int64), np.array(edge, np.int64), np.array(offset))
 
     def off_leaves(self, sites: Sites) -> Sites:
         """Move an absolute plan's sites from any leaf, which has no length, onto the network."""
-        if not self._study.leaves or not len(astray := np.flatnonzero(self._row[sites.vertex] < 0)):
+        if not self._study.leaves or not len(
+            on_leaf := np.flatnonzero(self._row[sites.vertex] < 0)
+        ):
             return sites
         graph, vertex = self._graph.outward, sites.vertex.copy()
-        vertex[astray] = graph.head[graph.first[vertex[astray]]]
+        vertex[on_leaf] = graph.head[graph.first[vertex[on_leaf]]]
         return sites._replace(vertex=vertex)
 
     def plan_fields(self, instance: Instance, plan: Placement, in_order: bool) -> dict[str, Any]:
@@ -262,16 +261,3 @@ class Numbering:
 def _numbers(places: Places, position: Ints) -> Ints:
     """The number of each place, given that of each vertex, row or column."""
     return position[: len(places.ids)] if places.vertex is None else position[places.vertex]
-
-
-def _listed(values: Any, what: str) -> Iterable[Any]:
-    if values is None:
-        return
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
-        raise InputError(f"{what} must be a list, not {quote(values)}; write [{quote(values)}]")
-    if isinstance(values, np.ndarray):
-        values = values.tolist()
-    for value in values:
-        if isinstance(value, bool | np.bool_):  # True would pass for the label 1
-            raise InputError(f"{what} must be labels, not a mask of True and False")
-        yield value

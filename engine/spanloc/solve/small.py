@@ -9,14 +9,13 @@ import numpy as np
 from spanloc.methods.blocks.small_networks import ITEM, Batch, may_fit, packed
 from spanloc.methods.blocks.small_solvers import solve_centers, solve_medians
 from spanloc.model.graph import LabelledGraph
-from spanloc.model.network import Network, context_of, graph_of, weights_of
+from spanloc.model.network import BaseNetwork, context_of, graph_of, weights_of
 from spanloc.model.problems import Center, Median, Options, Problem
 from spanloc.model.solution import Solution
-from spanloc.model.study import study_of
 from spanloc.model.words import Words
 from spanloc.runtime.jit import working_time
-from spanloc.solve.amounts import warn_of_unused_capacities
 from spanloc.solve.job import asked_fields
+from spanloc.solve.stated import states_options
 from spanloc.solve.verdicts import is_proved
 
 _KERNELS = {Median: solve_medians, Center: solve_centers}
@@ -30,7 +29,8 @@ def is_plain(problem: Problem, options: Options) -> bool:
         type(problem) in _KERNELS
         and not problem.absolute
         and unlimited
-        and options.capacity is None
+        and options.capacity is options.load is None
+        and not options.split
         and options.method == "auto"
     )
 
@@ -91,8 +91,6 @@ class Chunk:
                 context = context_of(self._nets[i])
                 fields = shared(context.weight_name, context.unit)
                 plans[i] = _solution(self._nets[i], batch, at, sites, objective, bound, fields)
-                if context.columns and plans[i]:
-                    warn_of_unused_capacities(study_of(self._nets[i]))
         return plans
 
     def _shared_fields(self, weight_name: str | None, unit: str | None) -> dict[str, Any]:
@@ -101,13 +99,15 @@ class Chunk:
 
 
 def _may_fit(net: Any, p: int) -> bool:
-    return (
-        isinstance(net, Network) and may_fit(graph := graph_of(net)) and 0 < p < len(graph.labels)
-    )
+    if not (isinstance(net, BaseNetwork) and may_fit(graph := graph_of(net))):
+        return False
+    context = context_of(net)
+    needs_care = context.gaps or (context.columns and states_options(context.columns))
+    return 0 < p < len(graph.labels) and not needs_care
 
 
 def _solution(
-    net: Network,
+    net: BaseNetwork,
     batch: Batch,
     at: int,
     sites: list[int],

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from spanloc.errors import InfeasibleError, InputError, NoPlanError, quote, warn
+from spanloc.io.networks import as_subject
 from spanloc.model.graph import Label
 from spanloc.model.problems import (
     CURVES,
@@ -22,18 +23,20 @@ from spanloc.model.solution import Evaluation, Facility, Solution
 from spanloc.solve.evaluating import evaluation
 from spanloc.solve.job import Job
 from spanloc.solve.small import is_plain, solve_small
+from spanloc.solve.stated import stated_options
 
 Amounts = float | Mapping[Any, float] | str
 """One number for all, one for each by its id, or the name of a column."""
 
 
 def solve(net: Any, problem: Problem, options: Options) -> Solution:
+    net = as_subject(net)
     small = solve_small([net], problem)[0] if is_plain(problem, options) else None
     return small or _job(net, problem, options).solve(problem)
 
 
 def _job(net: Any, problem: Problem, options: Options) -> Job:
-    job = Job(net, problem, options)
+    job = Job(net, problem, stated_options(net, problem, options))
     if job.warning:
         warn(job.warning)
     return job
@@ -65,7 +68,8 @@ def p_median(
     candidates
         The vertices, or a study's sites, on which a new facility may stand. By default all.
     existing
-        Facilities that are there already: labels, a study's site ids, or `EdgePoint`s.
+        Facilities that are there already: labels, a study's site ids, or `EdgePoint`s. They
+        add to those marked in the sites' column `existing`, which "none" ignores.
     method
         "auto", or a method by name. All are exact; of tied plans they may return different ones.
     n_jobs
@@ -78,7 +82,8 @@ def p_median(
         Stop once the plan is proved to be within this share of the best, such as 0.01.
     capacity
         The most load that a site can take: one number for all, existing ones too, or a mapping or
-        the name of a column. An existing site that it leaves out is unlimited.
+        the name of a column. An existing site that it leaves out is unlimited. By default it is
+        the sites' column `capacity`, if they have one; False ignores that.
     load
         What a demand uses up of a capacity, by default its weight. It may also be an array.
     split
@@ -111,7 +116,7 @@ def p_center(
     p: int,
     *,
     absolute: bool = False,
-    weighted: bool = True,
+    weighted: bool | None = None,
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
     method: str = "auto",
@@ -126,7 +131,8 @@ def p_center(
     """Place p new facilities for the least worst weight times distance.
 
     With `absolute` they may stand anywhere along edges. With `weighted=False` the measure is the
-    plain distance to each vertex of positive weight. The other options are those of `p_median`.
+    plain distance to each demand of positive weight. For a Study whose places have unequal weights
+    you must say which. The other options are those of `p_median`.
 
     >>> net = Network.from_edges([("a", "b", 4)], weights={"a": 1, "b": 3})
     >>> p_center(net, 1, absolute=True).facilities
@@ -260,7 +266,7 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
         raise InputError(f"problem is {quote(problem)}; a curve is for: {', '.join(CURVES)}")
     p_max = whole_number(p_max, "p_max", least=1)
     largest, shared = from_arguments(PROBLEMS[problem], p=p_max, **options)
-    job = _job(net, largest, shared)
+    job = _job(as_subject(net), largest, shared)
     largest.check(job.instance)
     plans, least = [], 1 if largest.maximise else max(len(job.instance.unserved_pieces), 1)
     for p in range(min(least, p_max), p_max + 1):
@@ -299,4 +305,4 @@ def evaluate(
     options = Options(
         None, existing, time_limit=time_limit, capacity=capacity, load=load, split=split
     )
-    return evaluation(net, facilities, options, weighted)
+    return evaluation(as_subject(net), facilities, options, weighted)

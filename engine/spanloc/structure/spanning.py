@@ -1,4 +1,4 @@
-"""Counting a network's spanning trees, and listing them as PyGraphs.
+"""Listing a graph's spanning trees lazily, as PyGraphs.
 
 The listing deletes one edge from each cycle, in every way. Take any spanning tree; each other
 edge, a chord, closes one cycle in it. The trees of the graph fall into those without the cycle's
@@ -9,58 +9,13 @@ product of the choices in each. The kernels have their own enumerator, in `enume
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import Any
 
 import rustworkx as rx
 
-from spanloc.errors import InputError
-from spanloc.model.network import Network, graph_of
-from spanloc.model.study import study_of
-from spanloc.structure.counting import exact_count
-from spanloc.structure.topology import topology_of
-
-
-def count_spanning_trees(net: Any) -> int:
-    """The exact number of spanning trees; for a disconnected network, of spanning forests.
-
-    Linear on a cactus. A block with thousands of cycles takes seconds or more, and then shows
-    its progress if standard error is a terminal.
-
-    >>> count_spanning_trees(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 0, 1)]))
-    3
-    """
-    return exact_count(topology_of(_undirected(net)).skeleton)
-
-
-def spanning_trees(net: Any) -> Iterator[rx.PyGraph]:
-    """Yield every spanning tree once, lazily, as `net.graph` with one edge per cycle deleted.
-
-    The order is the same on every run. A disconnected network yields its spanning forests.
-
-    >>> triangle = Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 0, 1)])
-    >>> [list(tree.edge_indices()) for tree in spanning_trees(triangle)]
-    [[0, 1], [0, 2], [1, 2]]
-    """
-    net = _undirected(net)
-    return (_without(net.graph, edges) for edges in _deletions(graph_of(net).pygraph))
-
 
 def spanning_trees_of(graph: rx.PyGraph) -> Iterator[rx.PyGraph]:
-    """`spanning_trees` for a simple PyGraph on the nodes 0..n-1. The trees share its payloads."""
+    """Those of a simple PyGraph on the nodes 0..n-1. The trees share its payloads."""
     return (_without(graph.copy(), edges) for edges in _deletions(graph))
-
-
-def _undirected(subject: Any) -> Network:
-    """The network itself, or that of a Study as it was before any place joined it."""
-    net = study_of(subject).network
-    if net is None:
-        raise InputError("spanning trees need a network, and a table of costs has no edges")
-    if net.directed:
-        raise InputError(
-            "spanning trees need an undirected network, and this one is directed; "
-            "read it with directed=False or --undirected"
-        )
-    return net
 
 
 def _without(graph: rx.PyGraph, edges: Iterable[int]) -> rx.PyGraph:

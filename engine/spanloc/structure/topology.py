@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.model.graph import LabelledGraph
-from spanloc.model.network import Network, graph_of
+from spanloc.model.network import BaseNetwork, graph_of
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
 from spanloc.runtime.parallel import Ranges
@@ -100,7 +100,7 @@ def block_ranges(
     return Ranges(trees, members * seconds, control)
 
 
-def topology_of(net: Network) -> Topology:
+def topology_of(net: BaseNetwork) -> Topology:
     return graph_of(net).derived(topology_of_graph)
 
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from spanloc.model.directions import BACKWARD, BOTH, FORWARD
+from spanloc.io.directions import BACKWARD, BOTH, FORWARD
 
 Tags = Mapping[str, str]
 

@@ -8,22 +8,21 @@ from pathlib import Path
 import numpy as np
 
 from spanloc.errors import InputError, quote
+from spanloc.geo.systems import LON_LAT, great_circles
+from spanloc.io.directions import each_way, network_of_rows
+from spanloc.io.edges import EVEN_WEIGHTS
 from spanloc.io.hints import Hints
 from spanloc.io.osm.extracts import Positions, Way, read_ways
-from spanloc.io.osm.profiles import PROFILES, WALKING_SPEED
-from spanloc.io.tables.edge_tables import EVEN_WEIGHTS
-from spanloc.model.column_names import LON_LAT, OSM_CREDIT
+from spanloc.io.osm.profiles import PROFILES, ROAD_SPEEDS, WALKING_SPEED
+from spanloc.io.roles import OSM_CREDIT
 from spanloc.model.context import Context
-from spanloc.model.directions import Arcs, arcs_of, loss_in_arcs, reported
-from spanloc.model.edge_ids import EdgeIds
-from spanloc.model.network import Network
-from spanloc.model.shapes import drawing_of_arcs, great_circles
-from spanloc.runtime.arrays import Floats
+from spanloc.model.network import BaseNetwork
+from spanloc.runtime.arrays import Floats, Ints
 
 UNITS = {None: "m", "metres": "m", "meters": "m", "minutes": "min"}
 
 
-def read_osm(path: Path, hints: Hints) -> Network:
+def read_osm(path: Path, hints: Hints) -> BaseNetwork:
     if hints.profile not in PROFILES:
         raise InputError(f"profile is {quote(hints.profile)}; it must be 'drive' or 'walk'")
     if hints.length not in UNITS:
@@ -34,26 +33,33 @@ def read_osm(path: Path, hints: Hints) -> Network:
         cause = "it lacks the nodes of its ways" if ways else "it has no way"
         raise InputError(f"{path}: {cause} for the {hints.profile} profile")
     streets = _without_parallels(_without_loops(_cut_at_junctions(inside)))
-    labels, arcs, lines = _arcs(streets, positions)
+    labels, vertex, lengths, lines = _measured(streets, positions)
     notes = [f"ways for the {hints.profile} profile: {len(ways):,}; labels are OSM node ids"]
     if clipped := sum(any(node not in positions for node in way.nodes) for way in ways):
         notes.append(f"ways that leave the extract, and end at their last node in it: {clipped:,}")
+    walk, passages = None, [street.passage for street in streets]
     if UNITS[hints.length] == "min":
-        arcs = _timed(arcs, streets)
-    notes += [_length_note(ways, hints), EVEN_WEIGHTS]
-    directed = hints.directed is not False
-    if not directed:
-        notes += reported(loss_in_arcs(arcs.u, arcs.v, arcs.lengths), False)
+        speeds = np.array([(x.forward_speed, x.backward_speed) for x in passages])
+        lengths = lengths[:, None] * 0.06 / speeds
+        walk = 0.06 / (WALKING_SPEED if hints.profile == "walk" else min(ROAD_SPEEDS.values()))
     context = Context(
         xy=np.array([positions[node] for node in labels]),
         crs=LON_LAT,
         unit=UNITS[hints.length],
-        notes=tuple(notes),
+        walk=walk,
+        notes=(*notes, _length_note(ways, hints), EVEN_WEIGHTS),
         credit=OSM_CREDIT,
-        **drawing_of_arcs(arcs, lines),
-        edge_ids=EdgeIds([x.id for x in streets], arcs.u, arcs.v, arcs.lengths, arcs.row),
     )
-    return Network(labels, arcs.u, arcs.v, arcs.lengths, None, context, directed)
+    return network_of_rows(
+        labels,
+        vertex[::2],
+        vertex[1::2],
+        each_way(lengths, np.array([x.direction for x in passages])),
+        context,
+        directed=hints.directed is not False,
+        ids=[street.id for street in streets],
+        lines=lines,
+    )
 
 
 def _parts_inside(way: Way, positions: Positions) -> Iterator[Way]:
@@ -99,8 +105,10 @@ def _without_parallels(streets: list[Way]) -> list[Way]:
     return kept
 
 
-def _arcs(streets: list[Way], positions: Positions) -> tuple[list[int], Arcs, list[Floats]]:
-    """The vertices' node ids, the arcs with their lengths in metres, and each street's line."""
+def _measured(
+    streets: list[Way], positions: Positions
+) -> tuple[list[int], Ints, Floats, list[Floats]]:
+    """The vertices' node ids; and each street's two vertices, its metres and its line."""
     ends = np.array([(street.nodes[0], street.nodes[-1]) for street in streets], np.int64)
     labels, vertex = np.unique(ends.ravel(), return_inverse=True)
     points = np.array([positions[node] for street in streets for node in street.nodes])
@@ -108,15 +116,7 @@ def _arcs(streets: list[Way], positions: Positions) -> tuple[list[int], Arcs, li
     steps = great_circles(points[:-1], points[1:])
     steps[starts - 1] = 0  # from the end of one street to the start of the next
     metres = np.add.reduceat(steps, np.r_[0, starts])
-    direction = np.array([street.passage.direction for street in streets])
-    arcs = arcs_of(vertex[::2], vertex[1::2], metres, direction)
-    return labels.tolist(), arcs, np.split(points, starts)
-
-
-def _timed(arcs: Arcs, streets: list[Way]) -> Arcs:
-    speeds = np.array([(x.passage.forward_speed, x.passage.backward_speed) for x in streets])
-    metres_a_minute = speeds[arcs.row, arcs.backward.astype(np.int64)] * 1000 / 60
-    return arcs._replace(lengths=arcs.lengths / metres_a_minute)
+    return labels.tolist(), vertex, metres, np.split(points, starts)
 
 
 def _length_note(ways: list[Way], hints: Hints) -> str:

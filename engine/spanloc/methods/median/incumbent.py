@@ -11,8 +11,8 @@ from spanloc.methods.covering.active import first_plan
 from spanloc.methods.median.strips import DemandRows
 from spanloc.methods.search import Incumbent
 from spanloc.model.distances import Service, Sites
+from spanloc.model.graph import pieces_of
 from spanloc.model.instance import Instance
-from spanloc.model.pieces import pieces_of
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control

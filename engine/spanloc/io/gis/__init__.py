@@ -1,1 +1,0 @@
-"""Networks, demand and sites from GIS layers of lines and points."""

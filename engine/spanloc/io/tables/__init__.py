@@ -1,1 +1,0 @@
-"""Networks from tables of edges and nodes: CSV and Excel."""

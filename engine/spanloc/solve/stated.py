@@ -1,0 +1,91 @@
+"""What a study states for itself, which counts unless the caller says otherwise."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from spanloc.errors import InputError, quote
+from spanloc.geo.gaps import how_to_close
+from spanloc.io.hints import NONE
+from spanloc.io.roles import find_column, has_role
+from spanloc.io.site_lists import COLUMN, marked_sites
+from spanloc.model.checks import is_blank, listed
+from spanloc.model.graph import LabelledGraph, pieces_of
+from spanloc.model.network import context_of
+from spanloc.model.problems import Options, Problem
+from spanloc.model.study import StudyData, study_of, vertices_of
+from spanloc.solve.amounts import NO_CAPACITY
+
+
+def states_options(columns: Any) -> bool:
+    """Whether sites with these columns may have capacities, or be there already."""
+    return any(has_role(str(name), "capacity", "existing") for name in columns)
+
+
+def stated_options(net: Any, problem: Problem, options: Options) -> Options:
+    """The options with the sites' own `capacity` and `existing` columns, for a `Job`."""
+    study, capacity, existing = study_of(net), options.capacity, options.existing
+    _refuse_gaps(study)
+    if capacity is None:
+        capacity = _capacity_column(study, problem)
+    if capacity is False or capacity is None:
+        if options.load is not None or options.split:
+            raise InputError(
+                f"{'split' if options.split else 'load'} means nothing without a capacity"
+            )
+        capacity = None
+    if isinstance(existing, str) and existing == NONE:
+        existing = ()
+    elif (name := _column(study, "existing", problem.cost)) is not None:
+        existing = [*_marked(study, name), *listed(existing, "the existing sites")]
+    if capacity is options.capacity and existing is options.existing:
+        return options
+    return replace(options, capacity=capacity, existing=existing)
+
+
+def _column(study: StudyData, role: str, cost: Any) -> str | None:
+    """The sites' column of this role, unless it is empty or has been given another."""
+    as_cost = cost.removeprefix(COLUMN) if isinstance(cost, str) else ""
+    taken = as_cost.lower(), str(study.sites.weight_name).lower()
+    names = [
+        name
+        for name, cells in study.sites.columns.items()
+        if has_role(name, role) and name.lower() not in taken and not all(map(is_blank, cells))
+    ]
+    found = find_column("the sites", names, role)
+    return None if found is None else names[found]
+
+
+def _capacity_column(study: StudyData, problem: Problem) -> str | None:
+    name = _column(study, "capacity", problem.cost)
+    if name is not None and (problem.absolute or name in study.sites.not_numbers):
+        cause = study.sites.not_numbers.get(name, "absolute cannot keep to the sites' capacities")
+        raise InputError(f"{cause}; {NO_CAPACITY}")
+    return name
+
+
+def _marked(study: StudyData, name: str) -> list[Any]:
+    try:
+        return marked_sites(study, name)
+    except InputError as error:
+        fix = f"to ignore the column {quote(name)}, give existing='none' or --existing none"
+        raise InputError(f"{error}; {fix}") from None
+
+
+def _refuse_gaps(study: StudyData) -> None:
+    """Refuse gaps in a layer of lines that keep some demand from other demand, or from a site."""
+    if study.network is None or not (gaps := context_of(study.network).gaps):
+        return
+    graph = study.ways
+    assert isinstance(graph, LabelledGraph)
+    piece = pieces_of(len(graph.labels), graph.u, graph.v)
+    sides = piece[[[gap.u for gap in gaps], [gap.v for gap in gaps]]]
+    whole, sites = pieces_of(piece.max() + 1, *sides), vertices_of(study.sites)
+    demand = np.unique(piece[vertices_of(study.demand)[study.weights > 0]])
+    used = np.union1d(demand, piece[sites[sites >= len(graph.labels) - study.leaves]])
+    is_parted = np.isin(whole, whole[demand]) & (
+        np.bincount(whole[used], None, len(whole))[whole] > 1
+    )
+    if parting := [gap for gap, side in zip(gaps, sides[0]) if is_parted[side]]:
+        raise InputError(f"gaps leave the demand in several pieces: {how_to_close(parting)}")
