@@ -1,6 +1,8 @@
 """Reading files: a million edges of CSV beside pandas, and each other format at 20,000."""
 
+import cProfile
 import json
+import pstats
 import tempfile
 import time
 import timeit
@@ -10,6 +12,8 @@ import spanloc
 from spanloc import generate
 
 from .measure import Slow, in_units
+
+GUESSING = ("separator_of", "header_among")
 
 
 def rows(edges):
@@ -36,6 +40,28 @@ class MillionEdges:
             lines = (f"{name}{u},{name}{v},{x}\n" for u, v, x in rows(1_000_000))
             file.write_text("u,v,length\n" + "".join(lines))
             return cpu_seconds(spanloc.read, file) / cpu_seconds(pandas.read_csv, file)
+
+
+class TinyFiles:
+    @in_units("share of the sweep")
+    def track_headers(self):
+        """Finding the separator, the header and its columns, in a sweep of 200 files."""
+        with tempfile.TemporaryDirectory() as folder:
+            lines = "".join(f"{u},{v},{x}\n" for u, v, x in rows(30))
+            for number in range(200):
+                Path(folder, f"{number}.csv").write_text(f"from,to,length\n{lines}")
+
+            def sweep(folder):
+                spanloc.sweep(folder, "median", 2, n_jobs=1)
+
+            sweep(folder)
+            with cProfile.Profile() as profile:
+                sweep(folder)
+        stats = pstats.Stats(profile)
+        own = {key for key in stats.stats if key[0].endswith("roles.py") or key[2] in GUESSING}
+        # Only calls from outside count, so that nothing counts twice.
+        calls = (x for key in own for by, x in stats.stats[key][4].items() if by not in own)
+        return sum(call[3] for call in calls) / stats.total_tt
 
 
 def text_of(format, edges):

@@ -15,6 +15,7 @@ from spanloc import generate
 from spanloc.distances.graphs import distances_in
 from spanloc.distances.hierarchy import LEAST_VERTICES
 from spanloc.distances.tables import TableDistances
+from spanloc.io import scanner
 from spanloc.io.networks import Network
 from spanloc.io.studies import Study
 from spanloc.model.cost_table import CostTable
@@ -118,6 +119,12 @@ def _small_centers() -> None:
         evaluate(net, p_center(net, 3, n_jobs=1).facilities)
 
 
+def _large_files() -> None:
+    found = scanner.scan(b"a,1\n", ",", 2)
+    assert found is not None
+    found.text(0)
+
+
 GROUPS: dict[str, Callable[[], None]] = {
     "median of small networks": _small_medians,
     "median by blocks": _median_by_blocks,
@@ -130,6 +137,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "median with capacities": _capacitated_median,
     "maximal cover": _maximal_cover,
     "distances in large networks": _large_distances,
+    "large CSV files": _large_files,
 }
 """The slowest to compile come first. Each free process takes the next, so all end near together."""
 

@@ -16,6 +16,7 @@ from spanloc import InputError, InputWarning, Network, NoPlanError, Study
 from spanloc.batch import many, what_if
 from spanloc.model.solution import today_of
 from spanloc.model.study import study_of
+from spanloc.report import findings
 from spanloc.report.findings import Report, sections
 from spanloc.report.text import answer, question
 from spanloc.solve.job import Job
@@ -76,11 +77,22 @@ def test_demand_that_today_cannot_reach_is_said():
     assert rows(found["How near"])["not reached"] == [2, 0.5, 0, 0]
 
 
-def test_today_is_at_the_nearest_site_whatever_its_capacity():
-    plan = spanloc.p_median(road(), 1, existing=[0], capacity=5)
-    section = tables(road(), plan)["Before and after"]
-    assert rows(section)["mean distance"] == pytest.approx([2.9, 0.9, -2])
-    assert "whatever its capacity" in section.notes[0]
+@pytest.mark.parametrize(
+    ("capacity", "served", "mean"), [(10, 10, 1.3), (6, 10, 1.7), (5, 10, 1.9), (3, 5, 0.6)]
+)
+def test_today_keeps_to_the_capacities_and_serves_all_that_it_can(capacity, served, mean):
+    plan = spanloc.p_median(
+        road(),
+        2,
+        existing=[0, 2],
+        capacity={0: capacity, 2: capacity} | dict.fromkeys([1, 3, 4], 9),
+    )
+    today = findings.service_of(study_of(road()), today_of(plan))
+    assert (today.served, today.mean) == pytest.approx((served, mean))
+    assert (
+        "both keep to the capacities"
+        in tables(road(), plan)["Before and after"].notes[-1 - (served < 10)]
+    )
 
 
 def test_today_counts_backup_cover():

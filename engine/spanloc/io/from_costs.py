@@ -211,7 +211,7 @@ def _keyed(table: Table, kind: Kind, known: Sequence[Label], hints: Hints) -> Pl
         table.require("id", hints.id)
     if isinstance(known, range):
         return places_in(table, kind, hints)
-    count = {i: np.count_nonzero(table.found_in(known, i) >= 0) for i in _id_columns(table, hints)}
+    count = {i: len({*table.found_in(known, i).tolist()} - {-1}) for i in _id_columns(table, hints)}
     if any(count.values()):
         return places_in(table, kind, hints, max(count, key=count.__getitem__))
     rows = places_in(table, kind, hints)

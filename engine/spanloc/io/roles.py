@@ -29,7 +29,7 @@ class Role(NamedTuple):
 _METRES = "m|met(er|re)s"
 _UNIT = f"(in)?({_METRES}|km|kilomet(er|re)s|mi|miles|ft|feet)"
 _KEY = "(o?id|fid|nodeid|zoneid|name|index|code|zone)?"
-_COUNT = "(n|nr|no|num|number|numberof|count|tot|total|sum)?"
+_COUNT = "((n|nr|no|num|number|count|tot|total|sum)(of)?)?"
 _PEOPLE = (
     "pop|popn|population|people|persons|residents|inhabitants|households|patients|customers|clients"
     "|students|pupils|einwohner|ewz|habitants|habitantes|poblaci[oó]n|popula[cç][aã]o|inwoners"

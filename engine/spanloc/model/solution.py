@@ -87,7 +87,7 @@ class Plan:
     _too_few: Flags | None = None
     """Under backup cover, the vertices that have too few facilities in reach."""
     _today: "Plan | None" = None
-    """How the existing sites alone serve each vertex, from the nearest, whatever its capacity."""
+    """How the existing sites alone serve each vertex, under the same capacities."""
     _travel: str | None = None
     """On a directed network, "from-facility" or "to-facility"."""
     _weights: Floats | None = None
@@ -273,7 +273,7 @@ def serving_sites(plan: Plan) -> Ints:
 
 
 def today_of(plan: Plan) -> Plan | None:
-    """The existing sites alone, as a plan without capacities. None if there are none."""
+    """The existing sites alone, as a plan. None if there are none."""
     return plan._today and replace(plan._today, weighted=plan.weighted, _reach=plan._reach)
 
 

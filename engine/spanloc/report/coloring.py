@@ -88,9 +88,8 @@ class Painter:
         return Coloring(lines, of_lines, of_demand, colors[:-1], key)
 
     def by_band(
-        self, plan: Plan, demand: DemandTable, places: Floats, within: Sequence[float], loaded: bool
+        self, plan: Plan, demand: DemandTable, places: Floats, within: Sequence[float]
     ) -> Coloring:
-        """Beside a plan that is `loaded` under capacities, today's streets stay grey too."""
         from matplotlib import colormaps
         from matplotlib.colors import to_hex
 
@@ -100,7 +99,7 @@ class Painter:
         colors = np.array([*map(to_hex, near), BEYOND, UNSERVED])
         limits, reached = [x * (1 + USER) for x in within], np.isfinite(demand.distance)
         of_demand = colors[np.where(reached, np.searchsorted(limits, demand.distance), -1)]
-        if loaded or (reach := reach_of(self._study, plan)) is None:
+        if loading_of(plan) is not None or (reach := reach_of(self._study, plan)) is None:
             lines, of_lines = self._uncut(demand, places, of_demand)
         else:
             lines, _, bands = self._cut(reach, limits)

@@ -209,9 +209,8 @@ def _before_and_after(
         )
         notes.append("Each mean and worst leaves those out.")
     if loading_of(plan) is not None:
-        notes.append("Today, all go to their nearest existing site, whatever its capacity.")
-        notes.append("The plan keeps to the capacities, so some may go farther than today.")
-        if after.unreached:
+        notes.append("Today and the plan both keep to the capacities.")
+        if partial:
             notes.append("Those whom full sites turn away count as not reached.")
     return Section("Before and after", ["measure", "today", "plan", "change"], rows, notes)
 
@@ -303,8 +302,7 @@ def curve_points(study: StudyData, curve: Curve) -> list[dict[str, Share | None]
         ]
     total = float(study.weights.sum())
     if curve[0].p == 1 and (today := today_of(curve[0])) is not None:
-        # Today knows no capacities, so beside them it is no plan with p = 0.
-        earlier[0] = None if loading_of(curve[0]) else service_of(study, today).served
+        earlier[0] = service_of(study, today).served
     return [
         {
             "share": Share(plan.objective / total) if total else None,

@@ -66,8 +66,7 @@ class Maps:
         today = today_of(plan) if plan is not None and within and ax is None else None
         plans = [plan] if today is None else [today, plan]
         every = self._new_axes(len(plans)) if ax is None else [ax]
-        loaded = plan is not None and loading_of(plan) is not None
-        panels = [self._panel(axes, x, within, loaded) for axes, x in zip(every, plans)]
+        panels = [self._panel(axes, x, within) for axes, x in zip(every, plans)]
         if today is not None and plan is not None:
             for axes, name, x in zip(every, ("Today", "With the plan"), (today, plan)):
                 _set_title(axes, f"{name}\n{self._shares(x, within)}")
@@ -106,7 +105,7 @@ class Maps:
         drawing = require("matplotlib.figure", "plot").Figure(size, layout="constrained")
         return list(drawing.subplots(rows, columns, squeeze=False).flat)
 
-    def _panel(self, axes: Any, plan: Plan | None, within: Sequence[float], loaded: bool) -> _Panel:
+    def _panel(self, axes: Any, plan: Plan | None, within: Sequence[float]) -> _Panel:
         from matplotlib.collections import LineCollection
 
         study, scene = self._study, self.scene
@@ -114,7 +113,7 @@ class Maps:
         facilities, demand = plan_tables(study, shown)
         places = scene.facilities(facilities.facility)
         if within:
-            colors = self._painter.by_band(shown, demand, places, within, loaded)
+            colors = self._painter.by_band(shown, demand, places, within)
         else:
             colors = self._painter.by_area(shown, demand, places)
         scale = min(axes.bbox.width / axes.figure.dpi / 6, 1)  # a small panel gets finer ink

@@ -18,6 +18,7 @@ from spanloc.runtime.control import Control, stop_requested
 from spanloc.runtime.jit import working_time
 from spanloc.solve.labels import Numbering
 from spanloc.solve.stated import stated_options
+from spanloc.solve.today import today
 from spanloc.solve.verdicts import judged, placed
 
 MOST_NODES = 300
@@ -49,11 +50,9 @@ def evaluation(
         plan = _assigned(
             replace(instance, existing=every, capacities=capacities), control
         )._replace(sites=sites)
-    today = None
-    if instance.existing.size:
-        today = numbering.today(instance, Placement(NO_SITES, instance.serve(NO_SITES)))
+    alone = today(Median(0), instance, options.time_limit)
     return Evaluation(
-        _today=today,
+        _today=alone and numbering.today(instance, alone),
         _words=study_of(net).words,
         total=Median(0).measure(instance, plan),
         radius=worst.measure(instance, plan),
@@ -63,7 +62,7 @@ def evaluation(
 
 
 def _repeats(sites: Sites, existing: Sites) -> list[int]:
-    """The positions of the sites that are also listed as existing, and so add no room."""
+    """The positions of the sites that are also listed as existing, and so add no capacity."""
     old = set(zip(*existing))
     return [k for k, site in enumerate(zip(*sites)) if site in old]
 

@@ -20,6 +20,7 @@ from spanloc.runtime.control import Control, TimeUp, stop_requested
 from spanloc.runtime.jit import working_time
 from spanloc.solve.choice import check_method, methods_for, patience
 from spanloc.solve.labels import Numbering
+from spanloc.solve.today import today
 from spanloc.solve.verdicts import (
     Verdict,
     better,
@@ -27,7 +28,6 @@ from spanloc.solve.verdicts import (
     judged,
     last_resort,
     no_worse_than_obvious,
-    placed,
     trivial_bound,
 )
 
@@ -59,10 +59,8 @@ class Job:
         self._options, self._numbering, self._words = options, Numbering(study), study.words
         self.instance = self._numbering.instance(problem, options)
         self.warning = _demand_in_pieces(study, self.instance)
-        self._today = None
-        if self.instance.existing.size:
-            alone = placed(problem, self.instance.uncapacitated, NO_SITES)
-            self._today = alone and self._numbering.today(self.instance, alone)
+        alone = today(problem, self.instance, options.time_limit)
+        self._today = alone and self._numbering.today(self.instance, alone)
         self._set_up = working_time() - started
 
     def solve(self, problem: Problem) -> Solution:

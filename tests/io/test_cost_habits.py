@@ -1,0 +1,191 @@
+"""Tables of costs as charts, routers and GIS tools hold them."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from test_costs import matrix
+
+from spanloc import InputError, Study
+
+pytestmark = pytest.mark.filterwarnings("error::spanloc.InputWarning")
+
+INF = np.inf
+SYMMETRIC = [[0, 5, 7], [5, 0, 3], [7, 3, 0]]
+
+
+@pytest.fixture(params=["file", "frame"])
+def study(request, write):
+    def study(text, demand=None, **options):
+        text = text.replace(" ", "\n").replace("_", " ")
+        given = write("c.csv", text) if request.param == "file" else pd.read_csv(io.StringIO(text))
+        return Study.from_costs(given, demand, **options)
+
+    return study
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,to,km A,B,5 A,C,7 B,C,3",
+        "from,to,km 1,2,5 1,3,7 2,3,3",
+        "from,to,km A,A,0 A,B,5 A,C,7 B,A,5 B,C,3 C,A,7 C,B,3",
+        "from,to,km 1,2,5 1,3,7 2,1,5 2,3,3 3,1,7 3,2,3",
+        "town,A,B,C A,0,5,7 B,,0,3 C,,,0",
+        "town,A,B,C A,- B,5,- C,7,3,-",
+        "town,A,B,C A,,5,7 B,5,,3 C,7,3,",
+        "town,B,C A,5,7 B,,3",
+    ],
+)
+def test_between_the_same_places_the_diagonal_is_0_and_a_triangle_holds_both_ways(study, text):
+    found = study(text)
+    order = [found.sites.index(place) for place in found.demands]
+    assert np.array(matrix(found))[:, order].tolist() == SYMMETRIC
+
+
+@pytest.mark.parametrize(
+    ("text", "costs"),
+    [
+        ("zone,1,2 1,,4 2,6,15 3,9,7", [[INF, 4], [6, 15], [9, 7]]),
+        ("zone,1,2,3 1,2,4,5 2,,1,6 3,,,7", [[2, 4, 5], [INF, 1, 6], [INF, INF, 7]]),
+        ("town,A,B,C A,0,5,7 B,inf,0,3 C,inf,inf,0", [[0, 5, 7], [INF, 0, 3], [INF, INF, 0]]),
+    ],
+)
+def test_numbered_zones_are_not_numbered_sites_and_inf_is_not_missing(study, text, costs):
+    assert matrix(study(text)) == costs
+
+
+@pytest.mark.parametrize(
+    ("text", "demand"),
+    [
+        ("zone,Clinic,Depot A,1,2 B,3,4 C,5,6", None),
+        (",id,Clinic,Depot 0,A,1,2 1,B,3,4 2,C,5,6", None),
+        ("id,name,Clinic,Depot 7,A,1,2 8,B,3,4 9,C,5,6", dict.fromkeys("ABC", 1)),
+        ("zone,Clinic,Depot,Total A,1,2,3 B,3,4,7 C,5,6,11 Total,9,12,21", None),
+        ("site,A,B,C Clinic,1,3,5 Depot,2,4,6", None),
+        ("name,A,B,C Clinic,1,3,5 Depot,2,4,6", dict.fromkeys("ABC", 1)),
+        (
+            ",tract,clinic,drive 0,A,Clinic,1 1,A,Depot,2 2,B,Clinic,3 3,B,Depot,4 "
+            "4,C,Clinic,5 5,C,Depot,6",
+            None,
+        ),
+        (
+            "from,to,km Clinic,A,1 Depot,A,2 Clinic,B,3 Depot,B,4 Clinic,C,5 Depot,C,6",
+            dict.fromkeys("ABC", 1),
+        ),
+    ],
+)
+def test_a_table_is_never_taken_for_another_layout(study, text, demand):
+    found = study(text, demand)
+    assert (found.demands, found.sites) == (("A", "B", "C"), ("Clinic", "Depot"))
+    assert matrix(found) == [[1, 2], [3, 4], [5, 6]]
+
+
+def test_pairs_under_unknown_names_are_refused(study):
+    rows = " ".join(
+        f"{2 * i + j},{101 + i},{j + 1},{7 * i + j}" for i in range(3) for j in range(2)
+    )
+    with pytest.raises(InputError, match=r"'farm', 'silo' list every pair.*--v-column"):
+        study(f",farm,silo,haul {rows}")
+
+
+def test_weights_may_ride_in_the_costs(study):
+    long = "zone,site,minutes,population A,S,1,30 A,T,2,30 B,S,3,70 B,T,4,"
+    assert study(long).weights.tolist() == [30, 70]
+    assert study("zone,S,population,T A,1,30,2 B,3,70,4").weights.tolist() == [30, 70]
+    assert study(long, {"A": 1, "B": 2}).weights.tolist() == [1, 2]
+    assert study(long, weight="none").weights.tolist() == [1, 1]
+    with pytest.raises(InputError, match="population differs between the rows of one demand"):
+        study(long + "71")
+
+
+@pytest.mark.parametrize(
+    ("value", "other", "is_a_cost"),
+    [
+        (999, 40, False),
+        (99999.9, 40, False),
+        (1e6, 40, False),
+        (2147483647, 40, False),
+        (999, 850, True),
+        (1000, 4, True),
+    ],
+)
+def test_a_value_that_plainly_stands_for_no_route_is_unreachable(study, value, other, is_a_cost):
+    found = study(f"zone,S,T A,{value},2 B,3,{other}")
+    assert matrix(found)[0][0] == (value if is_a_cost else INF)
+    assert ("no route" in str(found)) != is_a_cost
+
+
+def test_a_tiny_negative_cost_is_0_and_minus_one_is_refused(study):
+    assert matrix(study("zone,S,T A,-0.1,200")) == [[0, 200]]
+    with pytest.raises(InputError, match="site 'S' is -1"):
+        study("zone,S,T A,-1,20000")
+
+
+def test_arcgis_lines_go_by_their_names_and_not_by_its_own_numbers(study):
+    rows = "Elm_-_East_-_S,1,1,3 Elm_-_East_-_T,1,2,4 Ash_-_T,2,2,2 Ash_-_S,2,1,1"
+    text = f"Name,OriginID,DestinationID,Total-Minutes {rows}"
+    homes = pd.DataFrame({"OBJECTID": [1, 2], "Name": ["Ash", "Elm - East"]})
+    found = study(text, homes)
+    assert (found.demands, found.sites) == (("Ash", "Elm - East"), ("S", "T"))
+    assert matrix(found) == [[1, 2], [3, 4]]
+    assert study(text, u="OriginID").demands == (1, 2)
+
+
+TIMES = [[60, None], [0, 90]]
+CELLS = [(i, j, x) for i, row in enumerate(TIMES) for j, x in enumerate(row)]
+HOMES = pd.DataFrame({"id": ["Ash", "Elm"], "lon": [9.0, 9.1], "lat": 48.0})
+
+
+def osrm(*moved, lons=(9.0, 9.1)):
+    points = [{"location": [x, 48.0001], "distance": d} for x, d in zip(lons, moved or (11, 11))]
+    return {"durations": TIMES, "sources": points, "destinations": points}
+
+
+def element(x):
+    return {"status": "ZERO_RESULTS"} if x is None else {"status": "OK", "duration": {"value": x}}
+
+
+def route(i, j, x):
+    found = {"condition": "ROUTE_NOT_FOUND"} if x is None else {"duration": x and f"{x}s"}
+    return {k: v for k, v in {"originIndex": i, "destinationIndex": j, **found}.items() if v}
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        osrm(),
+        {"sources_to_targets": {"durations": TIMES}},
+        {
+            "sources_to_targets": [
+                [{"from_index": i, "to_index": j, "time": x} for i, j, x in CELLS[k : k + 2]]
+                for k in (2, 0)
+            ]
+        },
+        {"rows": [{"elements": list(map(element, row))} for row in TIMES]},
+        [route(*cell) for cell in reversed(CELLS)],
+    ],
+)
+def test_a_routers_reply_reads_as_it_comes(write, reply):
+    found = Study.from_costs(write("r.json", json.dumps(reply)), HOMES, HOMES)
+    assert (found.demands, matrix(found)) == (("Ash", "Elm"), [[60, INF], [0, 90]])
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        (osrm(lons=(9.1, 9.0)), r"row 0: it is 7,44\d m from point 0.*same order"),
+        (osrm(11, 8000), "moved demand, row 1 by 8,000 m.*--max-snap"),
+        (
+            {"rows": [{"elements": [{"status": "NOT_FOUND"}]}]},
+            "origin 0 and destination 0.*NOT_FOUND",
+        ),
+        ([route(*cell) for cell in CELLS[1:]], "3 elements for 2 origins"),
+        ({"code": "TooBig", "message": "Too many"}, "it says 'Too many'"),
+    ],
+)
+def test_a_reply_that_is_not_about_these_places_is_refused(write, reply, message):
+    with pytest.raises(InputError, match=message):
+        Study.from_costs(write("r.json", json.dumps(reply)), HOMES, HOMES)
