@@ -11,6 +11,7 @@ from spanloc.errors import InputError, quote
 from spanloc.model.checks import cell_text, is_blank
 from spanloc.model.graph import Label
 from spanloc.runtime.arrays import Ints
+from spanloc.runtime.plain_text import from_text
 
 # 7.000 may be seven thousand, and 060750101.00 is a code, so neither is among these.
 _AS_FLOAT = re.compile(r"^(0|-?[1-9][0-9]{0,17})[.,]00?$", re.MULTILINE)
@@ -29,7 +30,7 @@ def plain_id(value: Any) -> Label:
 
 def id_key(value: Any) -> str:
     """The text that all the spellings of an id share."""
-    text = cell_text(plain_id(value))
+    text = from_text(cell_text(plain_id(value)))
     return whole[1] if (whole := _AS_FLOAT.fullmatch(text)) else _CENSUS_PREFIX.sub("", text)
 
 

@@ -175,11 +175,12 @@ class Table:
         if "" in texts:
             row, k = divmod(cells.index(""), len(columns))
             raise self.fault(row, f"{self.header[columns[k]]} is empty")
-        plain = respelt([from_text(x) if x[0] == "'" else x for x in texts])
+        is_written = any(isinstance(x, list) for x in given)
+        plain = respelt([from_text(x) if x[0] == "'" and is_written else x for x in texts])
         if plain != texts:
             texts, merged = numbered(plain)
             numbers = merged[numbers]
-        if any(isinstance(x, list) for x in given):
+        if is_written:
             return as_labels(texts), numbers.reshape(-1, len(columns))
         first = np.unique(numbers, return_index=True)[1]
         own = np.column_stack([x.astype(object) for x in given]).ravel()[first]
