@@ -132,7 +132,7 @@ def test_ports_are_their_node(read):
     body = '<node id="a"><port name="p"></port></node><node id="b"/>'
     text = graphml(body + edge("a", "b", 1, 'sourceport="p"'))
     assert "ports, each read as its node: 1" in context_of(read(text)).notes
-    with pytest.warns(InputWarning, match="data of ports"):
+    with pytest.raises(InputError, match="a port has a"):
         read(text.replace("</port>", '<data key="w">3</data></port>'))
 
 

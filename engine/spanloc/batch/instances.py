@@ -112,7 +112,7 @@ def _natural(path: Path) -> list[Any]:
     return [int(x) if i % 2 else x for i, x in enumerate(re.split(r"([0-9]+)", str(path)))]
 
 
-class Parcel(NamedTuple):
+class PackedInstance(NamedTuple):
     """An instance's content: a network or a study, or the files that hold one."""
 
     digest: str
@@ -143,23 +143,23 @@ class Parcel(NamedTuple):
         return net, said.replace(scratch, self.folder) or None
 
 
-def pack(source: Any, load: Any = None) -> Parcel:
+def pack(source: Any, load: Any = None) -> PackedInstance:
     """`load` is the sweep's option. A column of a study's demand counts only if that names it."""
     if isinstance(source, BaseStudy):
         study = study_of(source)
         used = [repr(list(study.demand_column(load))).encode()] if isinstance(load, str) else []
-        return Parcel(digest_of([*_study_parts(study), *used]), size_of(source), source)
+        return PackedInstance(digest_of([*_study_parts(study), *used]), size_of(source), source)
     if not isinstance(source, str | os.PathLike):
         net = as_subject(source)
         study_of(net)  # which refuses what is no network
-        return Parcel(digest_of(_network_parts(net)), size_of(net), net)
+        return PackedInstance(digest_of(_network_parts(net)), size_of(net), net)
     paths = files_of(source)
     contents = [stored_bytes(path) for path in paths]
     files = tuple((path.name, content) for path, content in zip(paths, contents))
     size = sum(map(len, contents)) // 20
     folder = paths[0].parent
     directed = known_of(folder).directed
-    return Parcel(digest_of(contents), size, None, files, str(folder), directed)
+    return PackedInstance(digest_of(contents), size, None, files, str(folder), directed)
 
 
 def size_of(net: BaseNetwork | BaseStudy) -> int:

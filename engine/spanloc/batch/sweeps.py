@@ -101,13 +101,13 @@ class _SweepState:
     def tasks(self, sources: Mapping[str, Any], questions: list[SweepQuestion]) -> Iterator[Item]:
         """A task for each instance that has questions left. Each is read only when it is due."""
         for position, (name, source) in enumerate(sources.items()):
-            parcel = attempt(partial(pack, load=questions[0].arguments.get("load")), source)
-            if isinstance(parcel, Exception):
-                self._record([failed(asked.blank_row(name, ""), parcel) for asked in questions])
+            packed = attempt(partial(pack, load=questions[0].arguments.get("load")), source)
+            if isinstance(packed, Exception):
+                self._record([failed(asked.blank_row(name, ""), packed) for asked in questions])
                 continue
             left = []
             for asked in questions:
-                row = asked.blank_row(name, parcel.digest)
+                row = asked.blank_row(name, packed.digest)
                 self.rows[_identity(row)] = (old := self._usable(row)) or row
                 if old is None:
                     left.append(asked)
@@ -115,7 +115,7 @@ class _SweepState:
                     left.append(asked._replace(stored=old if has_plan(old) else None))
             self._count(len(questions) - len(left))
             if left:
-                yield Item(position, Task(name, parcel, left), parcel.size)
+                yield Item(position, Task(name, packed, left), packed.size)
 
     def _usable(self, row: Row) -> Row | None:
         """The stored row that makes this solve needless, if the instance reads as it did."""
@@ -135,18 +135,18 @@ class _SweepState:
 
     def settle(self, item: Item, result: list[Row] | Exception) -> list[Item]:
         """Record what came back for a task, and return what is left of it."""
-        name, parcel, questions = item.payload
+        name, packed, questions = item.payload
         if not isinstance(result, Exception):
             self._record(result)
             left = questions[len(result) :]
-            return [item._replace(payload=Task(name, parcel, left))] if left else []
+            return [item._replace(payload=Task(name, packed, left))] if left else []
         # A worker's death may be down to one question, but an unreadable file fails them all.
         refused = isinstance(result, InputError)
         if isinstance(result, SpanlocError) and not refused and len(questions) > 1:
-            return [item._replace(payload=Task(name, parcel, [asked])) for asked in questions]
+            return [item._replace(payload=Task(name, packed, [asked])) for asked in questions]
         for asked in questions:
             # A mishap here, such as a missing package, says nothing against a stored plan.
-            row = failed(asked.blank_row(name, parcel.digest), result)
+            row = failed(asked.blank_row(name, packed.digest), result)
             self._record([row], write=refused or asked.stored is None)
         return []
 

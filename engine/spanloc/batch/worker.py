@@ -14,7 +14,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from spanloc.batch.instances import Parcel, digest_of, pack
+from spanloc.batch.instances import PackedInstance, digest_of, pack
 from spanloc.batch.questions import SweepQuestion
 from spanloc.batch.results import HASHES, Row
 from spanloc.errors import InputError, NoPlanError, SpanlocError, quote
@@ -39,7 +39,7 @@ RETIMED_SECONDS = 1.0
 
 class Task(NamedTuple):
     name: str
-    parcel: Parcel
+    packed: PackedInstance
     questions: list[SweepQuestion]
 
 
@@ -57,16 +57,16 @@ class LoadedInstance:
     """An instance that has been read, with the job whose curve is being followed."""
 
     def __init__(self, task: Task, reading: Mapping[str, Any]) -> None:
-        self._name, self._parcel, self._reading = task.name, task.parcel, reading
-        self._net, self._warning = task.parcel.unpack(reading)
-        self._digest = task.parcel.digest
-        if task.parcel.net is None:
+        self._name, self._packed, self._reading = task.name, task.packed, reading
+        self._net, self._warning = task.packed.unpack(reading)
+        self._digest = task.packed.digest
+        if task.packed.net is None:
             self._digest = pack(self._net, task.questions[0].arguments.get("load")).digest
         self._inputs: dict[tuple[Any, ...], _SolverInput] = {}
         self._jobs: dict[tuple[Any, ...], tuple[Job, Problem]] = {}
 
     def row(self, question: SweepQuestion, n_jobs: int) -> Row:
-        row = question.blank_row(self._name, self._parcel.digest)
+        row = question.blank_row(self._name, self._packed.digest)
         try:
             if question.method not in ("auto", *METHODS[question.problem]):
                 raise Inapplicable(f"{question.problem} has no method {quote(question.method)}")
@@ -95,12 +95,12 @@ class LoadedInstance:
         """Formats 1 and 2 do not say what was read, so they hold only if that is beyond doubt."""
         if stored["input_hash"] or stored["format"] > 2:
             return bool(stored["input_hash"] == given.digest)
-        return given.as_given and (self._parcel.net is not None or self._is_plain_edge_list)
+        return given.as_given and (self._packed.net is not None or self._is_plain_edge_list)
 
     @cached_property
     def _is_plain_edge_list(self) -> bool:
         """Whether the files can be read only one way, and the network is just that."""
-        plain = _plain_network(dict(self._parcel.files), self._reading.get("directed") is True)
+        plain = _plain_network(dict(self._packed.files), self._reading.get("directed") is True)
         if plain is None or not isinstance(self._net, BaseNetwork):
             return False
         return _in_any_order(plain) == _in_any_order(self._net)
@@ -148,7 +148,7 @@ _unfinished: dict[tuple[str, str], LoadedInstance] = {}
 
 def answer(reading: Mapping[str, Any], n_jobs: int, task: Task) -> list[Row]:
     """Rows for the task's first questions: at least one, and all that there is time for."""
-    started, which = working_time(), (task.parcel.digest, repr((task.name, reading)))
+    started, which = working_time(), (task.packed.digest, repr((task.name, reading)))
     instance = _unfinished.pop(which, None) or LoadedInstance(task, reading)
     allowed = max(REPORT_SECONDS, 4 * (working_time() - started))  # reading again must stay cheap
     rows: list[Row] = []

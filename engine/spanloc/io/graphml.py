@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, fromstring
 
-from spanloc.errors import InputError, quote, warn
+from spanloc.errors import InputError, quote
 from spanloc.io.declared import DeclaredEdge, DeclaredGraph, as_flag, as_number, gathered
 from spanloc.io.graphs import network_of_declared
 from spanloc.io.hints import Hints
+from spanloc.io.roles import has_role
 from spanloc.io.text import check_xml, read_bytes
 from spanloc.model.network import BaseNetwork
 
@@ -33,14 +34,14 @@ def read_graphml(path: Path, hints: Hints) -> BaseNetwork:
     if not data.startswith((b"\xff\xfe", b"\xfe\xff")):
         data = data.lstrip()
     check_xml(str(path), data)
-    return network_of_declared(str(path), _Reader(path, fromstring(data)).read(), hints, hints.id)
+    return network_of_declared(str(path), _Reader(fromstring(data)).read(), hints, hints.id)
 
 
 class _Reader:
     """Gathers a document's graph, and the graphs nested in it, into one."""
 
-    def __init__(self, path: Path, root: Element) -> None:
-        self.path, self.root, self.graph = path, root, DeclaredGraph()
+    def __init__(self, root: Element) -> None:
+        self.root, self.graph = root, DeclaredGraph()
         self.namespace = root.tag[: root.tag.find("}") + 1]
         self.keys: dict[str, dict[str, _Key]] = {}
         self.defaults: dict[str, dict[str, Any]] = {}
@@ -66,8 +67,9 @@ class _Reader:
             graph.nodes = {node: {} for edge in graph.edges for node in (edge.u, edge.v)}
         if self.ports:
             graph.notes.append(f"ports, each read as its node: {len(self.ports):,}")
-        if any(self.data(port, "port") for port in self.ports):
-            warn(f"{self.path}: the data of ports are not read; put them on the nodes or edges")
+        names = [name for port in self.ports for name in self.data(port, "port")]
+        if lost := [x for x in names if has_role(x, "weight", "length", "capacity", "existing")]:
+            raise InputError(f"a port has a {quote(lost[0])}; put that on its node or its edges")
         return graph
 
     def add_key(self, element: Element) -> None:

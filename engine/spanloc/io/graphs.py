@@ -37,7 +37,7 @@ _ROLES = "length", "weight", "x", "y", "lon", "lat", "geometry", "capacity", "ex
 _LIKE_METRES = 0.98, 2.0  # a length in metres, as a multiple of its great circle
 
 
-class _Graph(NamedTuple):
+class _AttributedGraph(NamedTuple):
     source: str
     labels: Sequence[Label]
     u: Ints
@@ -73,7 +73,7 @@ def network_of_graph(g: Any, hints: Hints) -> BaseNetwork:
     is_bare = not any(issubclass(kind, Mapping) for kind in kinds) and None not in edges
     if is_bare and not directed and hints.weight in (None, NONE):  # as in bulk solving
         return BaseNetwork(labels, u, v, edges)
-    graph = _Graph(
+    graph = _AttributedGraph(
         source="the graph",
         labels=labels,
         u=u,
@@ -112,7 +112,7 @@ def network_of_declared(
             f"its own, not joined to the nodes in it: {name_some(sorted(on_edges, key=index.get))}"  # type: ignore[arg-type]
         )
     one_way = np.array([edge.directed for edge in file.edges], np.bool_)
-    graph = _Graph(
+    graph = _AttributedGraph(
         source=source,
         labels=as_labels(names),
         u=u,
@@ -146,7 +146,7 @@ def _given(table: Table, column: int | None) -> list[Any]:
     return [None if isinstance(cell, str) and not cell else cell for cell in cells]
 
 
-def _network(graph: _Graph, hints: Hints) -> BaseNetwork:
+def _network(graph: _AttributedGraph, hints: Hints) -> BaseNetwork:
     nodes = _table(graph.source, graph.nodes, hints.weight)
     edges = _table(graph.source, graph.edges, hints.length)
     xy, crs = _positions(nodes, hints.crs or graph.crs)
@@ -197,7 +197,7 @@ def _positions(nodes: Table, stated: Any) -> tuple[Floats | None, str | None]:
 
 
 def _lengths(
-    graph: _Graph, edges: Table, hints: Hints, xy: Floats | None, crs: str | None
+    graph: _AttributedGraph, edges: Table, hints: Hints, xy: Floats | None, crs: str | None
 ) -> tuple[Floats, str | None, list[str]]:
     """With their unit, and notes. An edge that has none is a great circle."""
 

@@ -69,23 +69,25 @@ def _is_for_gdal(path: Path) -> bool:
     return stored_bytes(path, 16).startswith((GEOPACKAGE, SHAPEFILE))
 
 
-class _Entry(NamedTuple):
+class _StoredLayer(NamedTuple):
     file: Path
     name: str
     shape: str
     """The kind of its geometries, as GDAL calls it. Empty for a plain table."""
 
 
-def _layers_in(path: Path) -> dict[str, _Entry]:
+def _layers_in(path: Path) -> dict[str, _StoredLayer]:
     if not _is_for_gdal(path):
-        return {path.stem: _Entry(path, path.stem, "Unknown")}
+        return {path.stem: _StoredLayer(path, path.stem, "Unknown")}
     _require_whole(path)
     with warnings.catch_warnings(action="ignore"):  # about measures, which are unused
         layers = require("pyogrio", "geo").list_layers(path.resolve()).tolist()
-    return {name: _Entry(path, name, shape or "") for name, shape in layers}
+    return {name: _StoredLayer(path, name, shape or "") for name, shape in layers}
 
 
-def _chosen(path: Path, layers: dict[str, _Entry], kind: str, name: str | None) -> _Entry:
+def _chosen(
+    path: Path, layers: dict[str, _StoredLayer], kind: str, name: str | None
+) -> _StoredLayer:
     if name in layers:
         return layers[name]
     for shapes in ([*kind.split(" or "), "Unknown"], ["GeometryCollection"]):
@@ -144,7 +146,7 @@ def _xyz(coordinates: list[Any]) -> list[Any]:
     return [x, y, np.nan if z is None else z]
 
 
-def _through_gdal(layer: _Entry, encoding: str | None) -> _Content:
+def _through_gdal(layer: _StoredLayer, encoding: str | None) -> _Content:
     pyogrio, shapely = require("pyogrio", "geo"), require("shapely", "geo")
     if read_bytes(layer.file, 16) == GEOPACKAGE:  # its text is always UTF-8
         encoding = None

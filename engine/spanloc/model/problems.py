@@ -109,9 +109,9 @@ class Problem:
 
     def _require_capacity(self, instance: "Instance") -> None:
         if instance.capacities is not None:
-            from spanloc.model.shortfalls import require_room
+            from spanloc.model.shortfalls import require_capacity
 
-            require_room(instance, self.count(instance).most)
+            require_capacity(instance, self.count(instance).most)
 
     def measure(self, instance: "Instance", plan: "Placement") -> float:
         """The plan's objective; inf if it breaks a rule."""

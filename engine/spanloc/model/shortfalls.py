@@ -11,23 +11,23 @@ from spanloc.runtime.tolerances import FIT
 _SIZES_TRIED = 200  # of the distinct loads, in the count of large ones
 
 
-def require_room(instance: Instance, most: int) -> None:
+def require_capacity(instance: Instance, most: int) -> None:
     """`most` new sites and the existing ones must be able to hold every load."""
     if (capacities := instance.capacities) is None or not (load := capacities.load).any():
         return
     offered = -np.sort(-capacities.of_site[instance.candidate])
-    room = np.r_[capacities.of_existing, offered[:most]] * (1 + FIT)
-    if not capacities.split and len(heavy := np.flatnonzero(load > room.max(initial=0))):
+    held = np.r_[capacities.of_existing, offered[:most]] * (1 + FIT)
+    if not capacities.split and len(heavy := np.flatnonzero(load > held.max(initial=0))):
         heavy = heavy[np.argsort(-load[heavy], kind="stable")]
         raise InfeasibleError(
             f"no site has room for {instance.wording.name(heavy)}: a load of "
-            f"{figure(load.max())} exceeds the largest capacity, {figure(room.max(initial=0))}; "
+            f"{figure(load.max())} exceeds the largest capacity, {figure(held.max(initial=0))}; "
             "to share a demand among sites, give split=True or --split"
         )
-    if load.sum() > room.sum():
+    if load.sum() > held.sum():
         raise InfeasibleError(_too_little(load.sum(), capacities.of_existing.sum(), offered, most))
     if not capacities.split:
-        _require_places(load, room)
+        _require_places(load, held)
 
 
 def _too_little(total: float, existing: float, offered: Floats, most: int) -> str:
@@ -46,12 +46,12 @@ def _too_little(total: float, existing: float, offered: Floats, most: int) -> st
     )
 
 
-def _require_places(load: Floats, room: Floats) -> None:
+def _require_places(load: Floats, held: Floats) -> None:
     """A site holds only so many whole loads of a given size or more."""
     loads = np.sort(load[load > 0])
     sizes = np.unique(loads)
     for size in sizes[:: -max(len(sizes) // _SIZES_TRIED, 1)].tolist():
-        many, places = len(loads) - np.searchsorted(loads, size), np.floor(room / size).sum()
+        many, places = len(loads) - np.searchsorted(loads, size), np.floor(held / size).sum()
         if many > places:
             raise InfeasibleError(
                 f"{many:,} demands have a load of {figure(size)} or more, but the sites "

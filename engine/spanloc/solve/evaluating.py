@@ -11,7 +11,7 @@ from spanloc.methods.capacitated import median
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome, Placement
 from spanloc.model.problems import Center, Median, Options
-from spanloc.model.shortfalls import require_room
+from spanloc.model.shortfalls import require_capacity
 from spanloc.model.solution import Evaluation, Facility
 from spanloc.model.study import study_of
 from spanloc.runtime.control import Control, stop_requested
@@ -70,7 +70,7 @@ def _repeats(sites: Sites, existing: Sites) -> list[int]:
 def _assigned(instance: Instance, control: Control) -> Placement:
     problem = Median(0)
     instance.require_reach(0)
-    require_room(instance, 0)
+    require_capacity(instance, 0)
     if (plan := placed(problem, instance, NO_SITES)) is not None:
         return plan
     nearest = Outcome(NO_SITES, instance.total(NO_SITES))
