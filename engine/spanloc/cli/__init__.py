@@ -12,8 +12,7 @@ from typing import Any
 import click
 
 from spanloc import __version__
-from spanloc.cli.bulk import sweep
-from spanloc.cli.comparing import compare
+from spanloc.cli.bulk import compare, sweep
 from spanloc.cli.compiling import compile_kernels
 from spanloc.cli.generating import generate
 from spanloc.cli.inspect import evaluate, info

@@ -1,4 +1,4 @@
-"""The command `sweep`, which solves a set of instances."""
+"""The commands `sweep`, which solves a set of instances, and `compare`, which sums that up."""
 
 from collections import Counter
 from contextlib import nullcontext
@@ -7,8 +7,18 @@ from typing import Any
 import click
 
 from spanloc.cli.lists import value_list
-from spanloc.cli.options import READING, SHARED, SOLVING, Sectioned, flag, given, with_options
-from spanloc.cli.terminal import say, show
+from spanloc.cli.options import (
+    JSON,
+    PLOT,
+    READING,
+    SHARED,
+    SOLVING,
+    Sectioned,
+    flag,
+    given,
+    with_options,
+)
+from spanloc.cli.terminal import say, show, show_json
 from spanloc.model.problems import PARAMETERS, PROBLEMS
 
 _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in problem.options())
@@ -83,3 +93,27 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
 
 def _question(row: dict[str, Any]) -> tuple[Any, ...]:
     return row["instance"], row["problem"], row["p"], row["radius"]
+
+
+@click.command(short_help="Compare the methods in a sweep's results.")
+@with_options(click.argument("results"), JSON, PLOT)
+def compare(results: str, as_json: bool, plot: tuple[str, ...]) -> int:
+    """Show by problem and method how many questions in the file RESULTS were proved, and how fast.
+
+    The exit status is 1 if two proved optima differ, or a bound rules out another run's plan.
+    --plot draws time against size, and a performance profile.
+    """
+    from spanloc.batch import comparison
+    from spanloc.report.pictures import checked_picture
+
+    pictures = [checked_picture(None, path) for path in plot]
+    found = comparison.compare(results)
+    if as_json:
+        show_json(found.to_dict())
+        if found.disagreements:
+            say(f"DISAGREEMENTS: {len(found.disagreements):,}")
+    else:
+        show(str(found))
+    for path in pictures:
+        found.plot(path)
+    return int(bool(found.disagreements))
