@@ -64,6 +64,7 @@ def test_numbered_zones_are_not_numbered_sites_and_inf_is_not_missing(study, tex
         (",id,Clinic,Depot 0,A,1,2 1,B,3,4 2,C,5,6", None),
         ("id,name,Clinic,Depot 7,A,1,2 8,B,3,4 9,C,5,6", dict.fromkeys("ABC", 1)),
         ("zone,Clinic,Depot,Total A,1,2,3 B,3,4,7 C,5,6,11 Total,9,12,21", None),
+        ("Clinic,Depot,zone,note 1,2,A,new 3,4,B, 5,6,C,old", None),
         ("site,A,B,C Clinic,1,3,5 Depot,2,4,6", None),
         ("name,A,B,C Clinic,1,3,5 Depot,2,4,6", dict.fromkeys("ABC", 1)),
         (

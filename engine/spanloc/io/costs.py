@@ -83,6 +83,12 @@ def _holds_text(table: Table, column: int) -> bool:
     return 2 * sum(not NUMERAL.fullmatch(cell) for cell in cells) > len(cells)
 
 
+def _holds_words(table: Table, column: int) -> bool:
+    if len(table) < 2 or not _holds_text(table, column):
+        return False
+    return not any(character.isdigit() for cell in table.text(column) for character in cell[:1])
+
+
 def _repeats(table: Table, column: int) -> bool:
     return len(set(table.text(column))) < len(table)
 
@@ -264,7 +270,7 @@ def _heads_ids(name: str) -> bool:
 
 
 def _key_columns(table: Table, hints: Hints, axes: Any) -> list[int]:
-    """The first columns, which name the rows. One of numbers must be headed as ids are."""
+    """The columns that are no sites, with the ids last. One of numbers must be headed as ids are."""
     header = table.header
     keys = list(range(0 if axes is None else len(header) - len(axes)))  # a frame's index
     for i, name in list(enumerate(header[:-1]))[len(keys) :]:
@@ -275,10 +281,18 @@ def _key_columns(table: Table, hints: Hints, axes: Any) -> list[int]:
         if not (is_id or (is_first and is_likely) or _holds_text(table, i)):
             break
         keys.append(i)
+    # A column of words is no site wherever it stands, and may be the ids.
+    words = [i for i in range(len(keys), len(header)) if _holds_words(table, i)]
+    keys = [*words[::-1], *keys]
     if hints.u is not None:
         return keys
     corner, below = (re.sub(r"\d+", "0", x) for x in (header[0], table.text(0)[0]))
-    if keys and axes is None and corner == below != "" and all(map(NUMERAL.fullmatch, header[1:])):
+    if (
+        0 in keys
+        and axes is None
+        and corner == below != ""
+        and all(map(NUMERAL.fullmatch, header[1:]))
+    ):
         raise InputError(f"{table.source}: the first row looks like costs; add a header of sites")
     if not keys and (axes is None or (isinstance(axes[0], str) and _stands_out(table))):
         raise InputError(

@@ -19,7 +19,10 @@ _WHOLE = re.compile(r"^-?[0-9]+$", re.MULTILINE)
 _FRACTION = re.compile(r"^-?[0-9]+[.,]0*[1-9][0-9]*$", re.MULTILINE)
 _PLAIN_INT = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _CENSUS_PREFIX = re.compile(r"^\d{3}[0-9A-Z]{4}US(?=\d)")
-_SLIPS = re.compile(r"(?<!\d)[. ]+|[. ]+(?!\d)|^0+(?=\d+(?:[.,]0+)?$)|(?<=\d)[.,]0+$", re.MULTILINE)
+_SLIPS = re.compile(
+    r"[\u200b-\u200d\ufeff]|(?<!\d)[. ]+|[. ]+(?!\d)|^0+(?=\d+(?:[.,]0+)?$)|(?<=\d)[.,]0+$",
+    re.MULTILINE,
+)
 
 
 def plain_id(value: Any) -> Label:

@@ -203,7 +203,8 @@ def named_rows(study: StudyData, table: Table) -> tuple[list[Facility], Table]:
     table = data_rows(table, [key], ids)
     for note in table.notes:  # a list of sites has no notes to keep
         warn(note)
-    table = table.take(np.flatnonzero(~table.blanks(key)))
+    if len(table) and (blank := table.blanks(key)).any():
+        raise table.fault(int(blank.argmax()), f"{table.header[key]} is empty")
     found = table.found_in(ids, key) if len(table) else np.empty(0, np.int64)
     if len(lost := np.flatnonzero(found < 0)):
         raise _unknown(study, table.where(lost[0]), table.text(key)[lost[0]])
