@@ -270,7 +270,7 @@ def _heads_ids(name: str) -> bool:
 
 
 def _key_columns(table: Table, hints: Hints, axes: Any) -> list[int]:
-    """The columns that are no sites, with the ids last. One of numbers must be headed as ids are."""
+    """The columns that are no sites, the ids last. One of numbers must be headed as ids are."""
     header = table.header
     keys = list(range(0 if axes is None else len(header) - len(axes)))  # a frame's index
     for i, name in list(enumerate(header[:-1]))[len(keys) :]:
