@@ -181,6 +181,7 @@ def _network_parts(net: BaseNetwork) -> Iterator[bytes]:
         yield repr(context_of(net).columns).encode()
     if net.directed:
         yield b"directed"
+    yield from (array.tobytes() for array in graph.turns or ())
 
 
 def _study_parts(study: StudyData) -> Iterator[bytes | memoryview]:
@@ -193,9 +194,9 @@ def _study_parts(study: StudyData) -> Iterator[bytes | memoryview]:
         arrays = ways.first, ways.site, ways.cost
     else:
         yield repr((ways.label_tuple, ways.directed, study.leaves, study.sites_are_listed)).encode()
-        arrays = ways.u, ways.v, ways.lengths
+        arrays = ways.u, ways.v, ways.lengths, *(ways.turns or ())
     for array in (*arrays, study.weights, vertices_of(demand), vertices_of(sites)):
-        yield np.ascontiguousarray(array).view(np.uint8).data
+        yield np.ascontiguousarray(array).ravel().view(np.uint8).data
 
 
 def digest_of(parts: Iterable[bytes | memoryview]) -> str:

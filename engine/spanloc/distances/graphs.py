@@ -12,7 +12,7 @@ from spanloc.distances.dijkstra import NO_SOURCES, GainTerms, around, gains_by_s
 from spanloc.distances.hierarchy import Contraction, Hierarchy
 from spanloc.distances.sweeps import around_by_sweeps, gains_by_sweeps
 from spanloc.model.distances import Balls, Neighbourhoods, Pieces, Service, Sites
-from spanloc.model.graph import LabelledGraph, simple_graph
+from spanloc.model.graph import LabelledGraph, expanded, simple_graph
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records
 from spanloc.runtime.control import Control
@@ -46,7 +46,9 @@ class GraphDistances:
 
     def __init__(self, graph: LabelledGraph, topology: Topology) -> None:
         """The vertices are numbered as in `topology`, where neighbours have close numbers."""
-        self.graph, self.length, self.position = graph, graph.lengths, topology.position
+        self.graph, self.length = graph, graph.lengths
+        self.position = self.site_position = topology.position
+        """Each vertex's number as a demand, and as a site."""
         self.pieces = Pieces(topology.pieces, topology.piece, topology.piece)
         self._topology = topology
 
@@ -71,8 +73,12 @@ class GraphDistances:
         forward = self._arc(u, v)
         return forward if forward >= 0 else self._arc(v, u)
 
+    @property
+    def _between_sites(self) -> Graph:
+        return self.outward
+
     def _arc(self, u: int, v: int) -> int:
-        graph = self.outward
+        graph = self._between_sites
         found = np.flatnonzero(graph.head[graph.first[u] : graph.first[u + 1]] == v)
         return int(graph.edge[graph.first[u] + found[0]]) if len(found) else -1
 
@@ -84,6 +90,10 @@ class GraphDistances:
         """The distances from sites inside edges to their `vertex` and to their far end."""
         return points.offset, self.length[points.edge] - points.offset
 
+    def _entered(self, points: Sites) -> tuple[Ints, Ints]:
+        """The vertices that those two distances lead to."""
+        return points.vertex, self.far_end(points)
+
     def entrances(self, sites: Sites) -> tuple[Floats, Ints]:
         """By vertex, the distance from a site on it or on one of its edges, and which that is.
 
@@ -91,9 +101,10 @@ class GraphDistances:
         """
         vertex, offset, number = sites.vertex, sites.offset, np.arange(0, 2 * sites.size, 2)
         if np.count_nonzero(inside := sites.edge >= 0):
-            points, offset = sites.take(inside), offset.copy()
+            points, vertex, offset = sites.take(inside), vertex.copy(), offset.copy()
             offset[inside], to_far_end = self.to_ends(points)
-            vertex, offset = np.r_[vertex, self.far_end(points)], np.r_[offset, to_far_end]
+            vertex[inside], far_end = self._entered(points)
+            vertex, offset = np.r_[vertex, far_end], np.r_[offset, to_far_end]
             number = np.r_[number, number[inside] + 1]
             order = np.lexsort((offset, vertex))
             order = order[np.unique(vertex[order], return_index=True)[1]]
@@ -225,16 +236,55 @@ class DirectedGraph(GraphDistances):
 
     def to_ends(self, points: Sites) -> tuple[Floats, Floats]:
         """A point lies on both arcs of a two-way street, at the same share of each."""
-        near, far = points.vertex.tolist(), self.far_end(points).tolist()
         length = np.r_[self.length, np.inf]  # that of the arc -1, which is not there
-        back, onward = (length[list(map(self._arc, *ends))] for ends in ((far, near), (near, far)))
+        back, onward = self._arcs_through(points)
         share = points.offset / self.length[points.edge]
-        return share * back, (1 - share) * onward
+        return share * length[back], (1 - share) * length[onward]
+
+    def _arcs_through(self, points: Sites) -> tuple[list[int], list[int]]:
+        """The arcs towards each point's `vertex` and towards its far end, or -1."""
+        near, far = points.vertex.tolist(), self.far_end(points).tolist()
+        return list(map(self._arc, far, near)), list(map(self._arc, near, far))
+
+
+class TurningGraph(DirectedGraph):
+    """A network with rules about turns. Searches run in its `TurnGraph`.
+
+    A vertex is a site at its first node and a demand at its last, and the other nodes are neither.
+    Edges keep the network's own numbers, and run between sites.
+    """
+
+    def __init__(self, graph: LabelledGraph) -> None:
+        assert graph.turns is not None
+        plain, self._parts = expanded(graph, graph.turns)
+        super().__init__(plain)
+        self._node, self.graph, self.length = self.position, graph, graph.lengths
+        self.site_position = self._node[self._parts.start]
+        self.position = self._node[self._parts.finish]
+        self.u, self.v = self.site_position[graph.u], self.site_position[graph.v]
+        self._own_arcs = arcs_by_tail(self.n, self.u, self.v, graph.lengths)
+
+    @property
+    def _between_sites(self) -> Graph:
+        return self._own_arcs
+
+    def _entered(self, points: Sites) -> tuple[Ints, Ints]:
+        back, onward = (self._parts.entered[arcs] for arcs in self._arcs_through(points))
+        return self._node[back], self._node[onward]
+
+    def onto_arcs(self, service: Service) -> tuple[Floats, Ints]:
+        """By arc, the distance and the nearest site of the paths that may turn onto it."""
+        arc, tail = self._parts.arc, self._node[self._parts.tail]
+        order = np.lexsort((service.distance[tail], arc))
+        best = tail[order[np.searchsorted(arc[order], np.arange(len(self.u)))]]
+        return service.distance[best], service.site[best]
 
 
 def distances_in(graph: LabelledGraph) -> GraphDistances:
     """A new object for one job. What takes long to work out is shared with the graph's others."""
-    return copy(graph.derived(DirectedGraph)) if graph.directed else UndirectedGraph(graph)
+    if not graph.directed:
+        return UndirectedGraph(graph)
+    return copy(graph.derived(DirectedGraph if graph.turns is None else TurningGraph))
 
 
 def _contraction(graph: LabelledGraph) -> Contraction:

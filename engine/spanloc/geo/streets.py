@@ -7,13 +7,16 @@ import numpy as np
 
 from spanloc.geo.joins import SNAP
 from spanloc.geo.systems import Plane, is_placed
-from spanloc.model.graph import LabelledGraph, piece_of_each
+from spanloc.model.graph import LabelledGraph, pieces_by_turns
 from spanloc.model.network import BaseNetwork, context_of, graph_of
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.extras import require
 
 SMALL_PIECE = 0.01
 """A piece with less than this share of the network's length is joined only for want of another."""
+
+NEAR = 1000.0
+"""How many metres farther a place goes for a street than for a tunnel, bridge or motorway."""
 
 
 class Joints(NamedTuple):
@@ -35,6 +38,7 @@ class Streets:
 
     def __init__(self, net: BaseNetwork, plane: Plane) -> None:
         self.graph, self.plane = graph_of(net), plane
+        self._no_frontage = context_of(net).no_frontage
         points, self._first = _lines(net)
         self._points = plane.project(points)
         edges = np.arange(len(self.graph.u))
@@ -70,7 +74,23 @@ class Streets:
             passed[stranded[near]] = others.gap[near] > joints.gap[stranded[near]] + self._tolerance
             for field, other in zip(joints, others):
                 field[stranded[near]] = other[near]
+        if self._no_frontage:
+            self._move_to_frontage(points, joints, reach)
         return joints, passed
+
+    def _move_to_frontage(self, points: Floats, joints: Joints, reach: float) -> None:
+        """A position that is exactly a vertex's stays, as it may be a site from a written plan."""
+        graph, n = self.graph, len(self.graph.labels)
+        pair = np.minimum(graph.u, graph.v) * n + np.maximum(graph.u, graph.v)
+        lacks = np.isin(pair, np.array(list(self._no_frontage)) @ [n, 1])
+        is_vertex = (joints.gap == 0) & np.isin(joints.share, (0, 1))
+        which = np.flatnonzero(lacks[joints.edge] & ~is_vertex)
+        ordinary = self.segments[(self._in_large_piece & ~lacks)[self._edge[self.segments]]]
+        if len(which) and len(ordinary):
+            others = self._joints(points[which], ordinary, self._index_of(ordinary))
+            near = others.gap <= np.minimum(joints.gap[which] + NEAR, reach)
+            for field, other in zip(joints, others):
+                field[which[near]] = other[near]
 
     def _joints(self, points: Floats, segments: Ints, index: Any) -> Joints:
         shapely = require("shapely", "geo")
@@ -102,11 +122,9 @@ class Streets:
     @cached_property
     def _in_large_piece(self) -> Flags:
         """By edge. An arc from one strong component to another is in neither."""
-        graph = self.graph
-        piece = piece_of_each(graph)
-        inside = piece[graph.u] == piece[graph.v]
-        length = np.bincount(piece[graph.u], graph.lengths * inside)
-        return inside & (length[piece[graph.u]] >= SMALL_PIECE * graph.lengths.sum())
+        lengths, piece = self.graph.lengths, pieces_by_turns(self.graph)[1] + 1
+        large = (piece > 0) & (np.bincount(piece, lengths)[piece] >= SMALL_PIECE * lengths.sum())
+        return large | (large[self.twin] & (self.twin >= 0))
 
     def _follows_opposite(self) -> Flags:
         """Which arcs have the points of their opposite arc, in reverse."""

@@ -175,12 +175,15 @@ def network_of_rows(
     weights: Any = None,
     ids: Sequence[Any] | None = None,
     lines: Sequence[Any] | None = None,
+    no_frontage: Flags | None = None,
 ) -> BaseNetwork:
-    """The network of rows that may have ids and lines.
+    """The network of rows that may have ids and lines, and be tunnels or the like.
 
     Unless told, it is directed just if that changes some distance, as more methods apply if not.
     """
     row, keeps_arcs = None, False
+    if no_frontage is not None and no_frontage.any():
+        context = replace(context, no_frontage=_pairs_marked(u, v, no_frontage))
     if lengths.ndim == 2:
         row, side = np.nonzero(np.isfinite(lengths))
         tails, heads = np.where(side, [v[row], u[row]], [u[row], v[row]])
@@ -204,6 +207,13 @@ def network_of_rows(
     if lines:
         context = replace(context, **drawing_of(u.tolist(), v.tolist(), lengths, lines, keeps_arcs))
     return BaseNetwork(labels, u, v, lengths, weights, context, keeps_arcs)
+
+
+def _pairs_marked(u: Ints, v: Ints, marked: Flags) -> frozenset[tuple[int, int]]:
+    """The pairs of vertices between which every row is marked."""
+    n = _vertex_count(u, v)
+    pair = np.minimum(u, v) * n + np.maximum(u, v)
+    return frozenset(divmod(x, n) for x in pair[marked & ~np.isin(pair, pair[~marked])].tolist())
 
 
 def _turned(line: Any, back: int) -> Any:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanloc.model.checks import cell_text
-from spanloc.model.cut_lines import CutLines
+from spanloc.model.cut_lines import CutLine, CutLines
 from spanloc.runtime.arrays import Flags, Floats, Ints
 
 
@@ -73,6 +73,8 @@ class Context:
     """The points of a bent edge (u, v), from u to v. Each bent arc has its own."""
     side_streets: Sequence[SideStreet] = ()
     """The edges or arcs that the graph has dropped, but that a place may lie on."""
+    no_frontage: frozenset[tuple[int, int]] = frozenset()
+    """The ends, lower first, of the edges that nobody lives on: tunnels, bridges, motorways."""
     unit: str | None = None
     """The lengths' unit where the source tells it: "m" for metres, "min" for minutes."""
     weight_name: str | None = None
@@ -80,7 +82,7 @@ class Context:
     numbered: bool = False
     """Whether the labels are a reader's own numbers, as the source has none."""
     cut_lines: CutLines | None = None
-    """The lines of a layer that are not one edge between the numbers of their ends."""
+    """The lines that a stored plan may name by their ends, though they are not one edge."""
     gaps: Sequence[Gap] = ()
     walk: float | None = None
     """What a metre off the network costs, where the source tells it."""
@@ -108,6 +110,11 @@ class Context:
                 SideStreet(v, u, length, None if line is None else line[::-1])
                 for u, v, length, line in self.side_streets
             ],
+            cut_lines=self.cut_lines
+            and {
+                (v, u): CutLine(line.vertices[::-1], line.lengths[::-1])
+                for (u, v), line in self.cut_lines.items()
+            },
             edge_ids=ids and ids._replace(u=ids.v, v=ids.u),
             turned=not self.turned,
         )
@@ -127,6 +134,9 @@ class Context:
                 for street in self.side_streets
                 if kept[street.u] and kept[street.v]
             ],
+            no_frontage=frozenset(
+                (int(number[u]), int(number[v])) for u, v in self.no_frontage if kept[u] and kept[v]
+            ),
             gaps=(),
             columns={name: list(compress(cells, kept)) for name, cells in self.columns.items()},
             edge_ids=self.edge_ids and self.edge_ids.among(kept, number),

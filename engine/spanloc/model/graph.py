@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import rustworkx as rx
 
+from spanloc.model.turns import TurnGraph, Turns, turn_graph
 from spanloc.runtime.arrays import Flags, Floats, Ints
 
 Label = Hashable
@@ -28,7 +29,7 @@ class Remembers:
 
     def __getstate__(self) -> dict[str, Any]:
         # Only the fields travel: a PyGraph pickles hundreds of times more slowly than its arrays.
-        return {name: self.__dict__[name] for name in self.__dataclass_fields__}  # type: ignore[attr-defined]
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,8 @@ class LabelledGraph(Remembers):
     v: Ints
     lengths: Floats
     directed: bool = False
+    turns: Turns | None = None
+    """Only a directed graph may have them."""
 
     @cached_property
     def pygraph(self) -> Any:
@@ -89,8 +92,37 @@ def simple_graph(
     return LabelledGraph(labels, u[keep], v[keep], lengths[keep], directed), notes
 
 
+def expanded(graph: LabelledGraph, turns: Turns) -> tuple[LabelledGraph, TurnGraph]:
+    """The graph, with no rules of its own, of the paths that keep these; and what its parts are."""
+    parts = turn_graph(len(graph.labels), graph.u, graph.v, turns)
+    lengths = np.r_[graph.lengths, 0.0][parts.arc]
+    return LabelledGraph(range(parts.nodes), parts.tail, parts.head, lengths, True), parts
+
+
+def pieces_by_turns(graph: LabelledGraph) -> tuple[Ints, Ints]:
+    """The piece of each vertex and of each arc, where no round trip may take a banned turn.
+
+    An arc on no round trip has -1. A vertex in several pieces, as a barrier is, has the largest.
+    Stages are left out, as readers set them so that they part nothing.
+    """
+    banned = np.empty((0, 2), np.int64) if graph.turns is None else graph.turns.banned
+    if not len(banned):
+        piece = _plain_pieces(graph)
+        return piece, np.where(piece[graph.u] == piece[graph.v], piece[graph.u], -1)
+    plain, parts = expanded(graph, Turns.only(banned, len(graph.u)))
+    piece, of_arc = _plain_pieces(plain), np.full(len(graph.u), -1)
+    inside = piece[parts.tail] == piece[parts.head]
+    of_arc[parts.arc[inside]] = piece[parts.head[inside]]
+    by_size = np.bincount(piece)[piece] * len(piece) + piece
+    return np.maximum.reduceat(by_size, parts.start) % len(piece), of_arc
+
+
 def piece_of_each(graph: LabelledGraph) -> Ints:
     """A number for each vertex's piece, which is strongly connected if the graph is directed."""
+    return pieces_by_turns(graph)[0]
+
+
+def _plain_pieces(graph: LabelledGraph) -> Ints:
     find: Any = rx.strongly_connected_components if graph.directed else rx.connected_components
     piece = np.empty(len(graph.labels), np.int64)
     for number, members in enumerate(find(graph.pygraph)):
@@ -109,7 +141,8 @@ def subgraph(graph: LabelledGraph, kept: Flags) -> tuple[LabelledGraph, Ints]:
     number, inside = np.cumsum(kept) - 1, kept[graph.u] & kept[graph.v]
     labels = tuple(graph.labels[i] for i in np.flatnonzero(kept).tolist())
     u, v = number[graph.u[inside]], number[graph.v[inside]]
-    return LabelledGraph(labels, u, v, graph.lengths[inside], graph.directed), number
+    turns = graph.turns and graph.turns.among(inside)
+    return LabelledGraph(labels, u, v, graph.lengths[inside], graph.directed, turns), number
 
 
 def pieces_of(n: int, u: Ints, v: Ints) -> Ints:

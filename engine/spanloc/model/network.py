@@ -18,6 +18,7 @@ from spanloc.model.context import Context
 from spanloc.model.cut_lines import on_its_edge
 from spanloc.model.graph import Label, LabelledGraph, in_largest_piece, simple_graph, subgraph
 from spanloc.model.solution import EdgePoint
+from spanloc.model.turns import Turns
 from spanloc.runtime.arrays import Floats, Ints, greatest, read_only
 
 _NO_CONTEXT = Context()
@@ -129,7 +130,9 @@ class BaseNetwork:
             return self
         other = copy.copy(self)
         other._context = self._context.turned_round()
-        other._graph = replace(self._graph, u=self._graph.v, v=self._graph.u)
+        graph = self._graph
+        turns = graph.turns and graph.turns.turned_round()
+        other._graph = replace(graph, u=graph.v, v=graph.u, turns=turns)
         return other
 
     def largest_piece(self) -> Self:
@@ -253,6 +256,12 @@ def amended(net: Kind, weights: Floats | None = None, **context: Any) -> Kind:
     other = copy.copy(net)
     other._context = replace(net._context, **context)
     other._weights = net._weights if weights is None else weights
+    return other
+
+
+def with_turns(net: Kind, turns: Turns) -> Kind:
+    other = copy.copy(net)
+    other._graph = replace(net._graph, turns=turns)
     return other
 
 

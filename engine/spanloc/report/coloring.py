@@ -11,12 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import rustworkx as rx
 
-from spanloc.distances.graphs import distances_in
+from spanloc.distances.graphs import TurningGraph, distances_in
 from spanloc.geo.lines import split_line
 from spanloc.model.distances import Sites
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.network import BaseNetwork, graph_of, on_edge
-from spanloc.model.solution import EdgePoint, Plan, loading_of, service_radius, serving_sites
+from spanloc.model.solution import (
+    EdgePoint,
+    Facility,
+    Plan,
+    loading_of,
+    service_radius,
+    serving_sites,
+)
 from spanloc.model.study import StudyData, vertices_of
 from spanloc.report.scene import Scene, Street, joints
 from spanloc.report.tables import DemandTable
@@ -44,6 +51,8 @@ class Reach(NamedTuple):
     site: list[int]
     distance: list[float]
     inside: dict[tuple[int, int], list[Entry]]
+    turning: dict[tuple[int, int], tuple[float, int]]
+    """The distance and site at the start of each arc that the shortest way there may not take."""
 
 
 class Stretch(NamedTuple):
@@ -153,13 +162,18 @@ def reach_of(study: StudyData, plan: Plan) -> Reach | None:
     net, ways, chosen = study.network, study.ways, (*plan.facilities, *plan.existing)
     if net is None or not isinstance(ways, LabelledGraph) or not chosen:
         return None
+    turning = {}
     if study.is_network:
+        if ways.turns is not None:
+            turning = _turning(net, ways, _sites_at(net, chosen))
         site, distance = serving_sites(plan).tolist(), plan.distances.tolist()
         points = [(x, 0.0, row) for row, x in enumerate(chosen)]
     elif all(x in study.sites.index for x in chosen):
         own = vertices_of(study.sites)[[study.sites.index[x] for x in chosen]]
         graph = distances_in(ways)
-        found = graph.nearest(Sites.on(graph.position[own]))
+        found = graph.nearest(sites := Sites.on(graph.site_position[own]))
+        if ways.turns is not None:
+            turning = _turning(net, ways, sites)
         site, distance = (x[graph.position].tolist() for x in (found.site, found.distance))
         points = [(ways.labels[v], distance[v], site[v]) for v in joints(study, ways)[own].tolist()]
     else:
@@ -169,7 +183,36 @@ def reach_of(study: StudyData, plan: Plan) -> Reach | None:
         if isinstance(point, EdgePoint):
             a, b, share = _on_arc(net, point)
             inside.setdefault((a, b), []).append(Entry(share, come, row))
-    return Reach(site, distance, inside)
+    return Reach(site, distance, inside, turning)
+
+
+def _sites_at(net: BaseNetwork, facilities: Sequence[Facility]) -> Sites:
+    graph, rows = distances_in(graph_of(net)), []
+    for x in facilities:
+        if isinstance(x, EdgePoint):
+            a, b, share = _on_arc(net, x)
+            edge = graph.edge_between(*graph.site_position[[a, b]])
+            rows.append((a if share < 1 else b, edge if 0 < share < 1 else -1, share % 1))
+        else:
+            rows.append((graph_of(net).index[x], -1, 0.0))
+    vertices, edges, shares = map(np.array, zip(*rows))
+    return Sites(graph.site_position[vertices], edges, shares * graph.length[edges])
+
+
+def _turning(
+    net: BaseNetwork, ways: LabelledGraph, sites: Sites
+) -> dict[tuple[int, int], tuple[float, int]]:
+    """`Reach.turning`. An arc that places have split is entered by its first part."""
+    graph, own, turning = distances_in(ways), graph_of(net), {}
+    assert isinstance(graph, TurningGraph)
+    distance, site = graph.onto_arcs(found := graph.nearest(sites))
+    later = distance > found.distance[graph.position[ways.u]]
+    for arc in np.flatnonzero(later & (ways.u < len(own.labels))).tolist():
+        a, b = int(ways.u[arc]), int(ways.v[arc])
+        if isinstance(point := ways.labels[b], EdgePoint):
+            b = own.index[point.u] + own.index[point.v] - a
+        turning[a, b] = float(distance[arc]), int(site[arc])
+    return turning
 
 
 def _on_arc(net: BaseNetwork, point: EdgePoint) -> tuple[int, int, float]:
@@ -187,22 +230,23 @@ def stretches(
     limits: Sequence[float],
     aspect: float,
 ) -> Iterator[Stretch]:
-    graph, (site, distance, inside) = graph_of(net).pygraph, reach
+    graph, (site, distance, inside, turning) = graph_of(net).pygraph, reach
     for street in streets:
         a, b, length, one_way = street.a, street.b, street.length, street.one_way
-        entries = [Entry(0.0, distance[a], site[a]), *inside.get((a, b), ())]
+        first = Entry(0.0, *turning.get((a, b), (distance[a], site[a])))
+        entries = [first, *inside.get((a, b), ())]
         if one_way:  # nothing enters at the far end
-            back, least, most = np.inf, distance[a], distance[a] + length
+            back, least, most = np.inf, first.distance, first.distance + length
             plain = len(entries) == 1
         else:
             back = graph.get_edge_data(b, a)
             entries += [x._replace(share=1 - x.share) for x in inside.get((b, a), ())]
-            entries.append(Entry(1.0, distance[b], site[b]))
-            least = min(distance[a], distance[b])
-            most = (distance[a] + distance[b] + max(length, back)) / 2
-            plain = len(entries) == 2 and site[a] == site[b]
+            entries.append(other := Entry(1.0, *turning.get((b, a), (distance[b], site[b]))))
+            least = min(first.distance, other.distance)
+            most = (first.distance + other.distance + max(length, back)) / 2
+            plain = len(entries) == 2 and first.site == other.site
         if plain and _band(limits, least) == _band(limits, most):
-            yield Stretch(street.line, site[a], _band(limits, least))
+            yield Stretch(street.line, first.site, _band(limits, least))
             continue
         rest, start = street.line, 0.0
         *runs, (_, *last) = _runs(entries, length, back, limits)

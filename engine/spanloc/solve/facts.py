@@ -9,6 +9,7 @@ import rustworkx as rx
 from spanloc.errors import InputError
 from spanloc.io.networks import as_subject
 from spanloc.model.cost_table import CostTable
+from spanloc.model.graph import piece_of_each
 from spanloc.model.instance import Instance
 from spanloc.model.network import BaseNetwork, graph_of
 from spanloc.model.problems import PROBLEMS, Median, Options, Problem
@@ -83,12 +84,12 @@ def _directions(net: BaseNetwork) -> Facts:
     graph, n = graph_of(net), len(net.weights)
     paired = int(np.isin(graph.u * n + graph.v, graph.v * n + graph.u).sum())
     one_way = len(graph.u) - paired
-    strong = rx.strongly_connected_components(graph.pygraph)
+    strong = np.bincount(piece_of_each(graph))
     return {
         "one_way_share": one_way / max(one_way + paired // 2, 1),
         "pieces": rx.number_weakly_connected_components(graph.pygraph),
-        "strong_components": len(strong),
-        "largest_strong_component_vertices": max(map(len, strong)),
+        "strong_components": int(np.count_nonzero(strong)),
+        "largest_strong_component_vertices": int(strong.max()),
     }
 
 

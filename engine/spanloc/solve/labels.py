@@ -37,10 +37,10 @@ class Numbering:
             by_demand, by_site = np.arange(len(ways.first) - 1), np.arange(ways.sites)
         else:
             graph = self._distances = distances_in(ways)
-            by_demand = by_site = graph.position
+            by_demand, by_site = graph.position, graph.site_position
         self._demand_number = _numbers(study.demand, by_demand)
         self._site_number = _numbers(study.sites, by_site)
-        self._row = np.full(len(by_site), -1)
+        self._row = np.full(len(self._distances.pieces.of_site), -1)
         """By site number, its place among the study's sites, or -1."""
         self._row[self._site_number] = np.arange(len(self._site_number))
 
