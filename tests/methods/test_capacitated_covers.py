@@ -19,13 +19,13 @@ def subsets(items):
     return (list(x) for k in range(len(items) + 1) for x in itertools.combinations(items, k))
 
 
-def most_served(allowed, w, load, room, split):
+def most_served(allowed, w, load, capacity, split):
     """The most weight that open sites can serve. `allowed` has a column for each."""
     if not split:
         options = [[-1, *np.flatnonzero(row)] for row in allowed]
         ways = np.array(list(itertools.product(*options)))
         fits = np.ones(len(ways), bool)
-        for j, size in enumerate(room):
+        for j, size in enumerate(capacity):
             fits &= (ways == j) @ load <= size * (1 + 1e-10)
         return ((ways[fits] >= 0) @ w).max()
     # What can be served is a polymatroid, whose rank is a least cut, so greed is exact.
@@ -33,14 +33,14 @@ def most_served(allowed, w, load, room, split):
     for i in sorted(np.flatnonzero(load), key=lambda i: load[i] / w[i]):
         rows.append(i)
         rank = min(
-            room[allowed[x].any(axis=0)].sum() + load[np.setdiff1d(rows, x).astype(int)].sum()
+            capacity[allowed[x].any(axis=0)].sum() + load[np.setdiff1d(rows, x).astype(int)].sum()
             for x in subsets(rows)
         )
         earned, before = earned + (rank - before) * w[i] / load[i], rank
     return earned
 
 
-def by_search(problem, d, w, load, room, split, times, asked):
+def by_search(problem, d, w, load, capacity, split, times, asked):
     d, load, w, values = d[w > 0], load[w > 0], w[w > 0], [np.inf]
     for new in subsets(asked["candidates"]):
         if len(new) != asked.get("p", len(new)):
@@ -49,7 +49,7 @@ def by_search(problem, d, w, load, room, split, times, asked):
 
         def served(allowed, worth, sites=sites):
             allowed = allowed & (allowed.sum(axis=1) >= times)[:, None]
-            return most_served(allowed, worth, load, room[sites], split)
+            return most_served(allowed, worth, load, capacity[sites], split)
 
         def serves_all(allowed):
             return served(allowed, np.ones(len(w))) > len(w) - 1e-9
@@ -78,8 +78,8 @@ def test_tiny_networks_and_tables(seed, monkeypatch):
     subject = Study.from_costs(d, w) if seed % 3 == 0 else subject
     scale, split = rng.choice([1, 0.1, 1e-9, 1e12]), bool(seed % 2)
     load = scale * rng.choice([0.0, 1, 2, 2, 3], n) * (w > 0)
-    room = scale * rng.choice([0, 2, 3, 4, 5, np.inf], n)
-    limits = {"capacity": dict(enumerate(room)), "load": load, "split": split}
+    capacity = scale * rng.choice([0, 2, 3, 4, 5, np.inf], n)
+    limits = {"capacity": dict(enumerate(capacity)), "load": load, "split": split}
     if seed % 8 == 3:
         limits, load = {}, 0 * load
     for problem, asked in questions(rng, d):
@@ -89,7 +89,7 @@ def test_tiny_networks_and_tables(seed, monkeypatch):
             asked["p"] = 0
         times = 1 if problem == "center" else int(rng.choice([1, 1, 2, 3] if limits else [2, 3]))
         more = {**limits, "times": times} if times > 1 else limits
-        if (want := by_search(problem, d, w, load, room, split, times, asked)) == np.inf:
+        if (want := by_search(problem, d, w, load, capacity, split, times, asked)) == np.inf:
             with pytest.raises(InfeasibleError):
                 SOLVERS[problem](subject, **asked, **more)
             continue
@@ -97,7 +97,7 @@ def test_tiny_networks_and_tables(seed, monkeypatch):
         assert (plan.status, plan.objective, plan.times) == ("optimal", close(want), times)
         if plan.flows:
             i, j, share = map(np.array, zip(*plan.flows))
-            assert (np.bincount(j, share * load[i], n) <= room * (1 + 1e-9)).all()
+            assert (np.bincount(j, share * load[i], n) <= capacity * (1 + 1e-9)).all()
             assert (d[i, j] <= asked.get("radius", np.inf) * (1 + 1e-9)).all()
 
 

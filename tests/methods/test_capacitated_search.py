@@ -44,11 +44,11 @@ def random_table(seed, most_rows=30):
 def by_highs(table, **options):
     rows, columns = table.cost.shape
     each, finite = sparse.eye_array(columns), np.isfinite(table.cost).ravel()
-    room = np.minimum(table.capacity, table.load.sum())
+    capacity = np.minimum(table.capacity, table.load.sum())
     matrix = sparse.block_array(
         [
             [None, sparse.kron(sparse.eye_array(rows), np.ones((1, columns)))],
-            [-sparse.diags_array(room), sparse.kron(table.load[None], each)],
+            [-sparse.diags_array(capacity), sparse.kron(table.load[None], each)],
             [-sparse.kron(np.ones((rows, 1)), each), sparse.eye_array(rows * columns)],
             [sparse.csr_array(1.0 * ~table.existing[None]), None],
         ]

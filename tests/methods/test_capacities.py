@@ -17,22 +17,22 @@ from spanloc.solve import evaluating
 LINE = Network.from_edges([("a", "b", 1), ("b", "c", 1), ("c", "d", 8)], dict.fromkeys("abcd", 10))
 
 
-def by_assignments(d, w, load, room, asked):
+def by_assignments(d, w, load, capacity, asked):
     """The least cost over every plan and every way to give each demand whole to one site."""
     demands, free, best = np.flatnonzero(w), asked["candidates"], np.inf
     for way in itertools.product([*free, *asked["existing"]], repeat=len(demands)):
         new = set(way) - set(asked["existing"])
-        carried = np.bincount(way, load[demands], len(room))
-        if len(new) <= asked.get("p", len(free)) and (carried <= room).all():
+        carried = np.bincount(way, load[demands], len(capacity))
+        if len(new) <= asked.get("p", len(free)) and (carried <= capacity).all():
             opening = sum(asked["cost"][j] for j in new) if "cost" in asked else 0
             best = min(best, w[demands] @ d[demands, way] + opening)
     return best
 
 
-def flows_cost(plan, d, w, load, room):
+def flows_cost(plan, d, w, load, capacity):
     i, j, share = map(np.array, zip(*plan.flows))
     assert np.bincount(i, share, len(w))[w > 0] == close(1)
-    assert (np.bincount(j, share * load[i], len(room)) <= room * (1 + 1e-9)).all()
+    assert (np.bincount(j, share * load[i], len(capacity)) <= capacity * (1 + 1e-9)).all()
     assert set(j) <= {*plan.facilities, *plan.existing}
     return (share * w[i]) @ d[i, j]
 
@@ -44,19 +44,19 @@ def test_tiny_networks_and_tables(seed, shortlists, monkeypatch):
     rng = np.random.default_rng(seed)
     subject, d, w = random_case(rng, n := int(rng.integers(2, 6)))
     subject = Study.from_costs(d, w) if seed % 3 == 0 else subject
-    load, room = rng.choice([0.0, 1, 2, 3], n) * (w > 0), rng.choice([0, 2, 3, 4, np.inf], n)
-    limits = {"capacity": dict(enumerate(room)), "load": load}
+    load, capacity = rng.choice([0.0, 1, 2, 3], n) * (w > 0), rng.choice([0, 2, 3, 4, np.inf], n)
+    limits = {"capacity": dict(enumerate(capacity)), "load": load}
     for problem, asked in questions(rng, d):
         if problem not in ("median", "fixed-charge") or not asked["candidates"]:
             continue
-        if (want := by_assignments(d, w, load, room, asked)) == np.inf:
+        if (want := by_assignments(d, w, load, capacity, asked)) == np.inf:
             with pytest.raises(InfeasibleError):
                 SOLVERS[problem](subject, **asked, **limits)
             continue
         plan = SOLVERS[problem](subject, **asked, **limits)
         opening = sum(asked["cost"][j] for j in plan.facilities) if "cost" in asked else 0
         assert (plan.status, plan.objective) == ("optimal", close(want))
-        assert flows_cost(plan, d, w, load, room) + opening == close(want)
+        assert flows_cost(plan, d, w, load, capacity) + opening == close(want)
 
 
 def test_whole_and_split_demand():

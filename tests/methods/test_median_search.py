@@ -107,7 +107,7 @@ def test_auto_hands_a_stalled_search_over_to_blocks(monkeypatch):
     assert (plan.status, plan.objective) == ("optimal", 5 * (429**2 // 4) + 2 * (428**2 // 4))
 
 
-def test_columns_that_outgrow_their_room_leave_a_plan_and_a_bound(monkeypatch):
+def test_columns_that_outgrow_their_memory_leave_a_plan_and_a_bound(monkeypatch):
     monkeypatch.setattr(strips, "MOST_STRIPS", 50)
     plan = spanloc.p_median(generate.grid(200), 5, method="bounds")
     assert plan.status == "feasible" and 0 < plan.bound < plan.objective

@@ -102,10 +102,10 @@ def test_the_prices_bound_the_linear_program_at_every_round(seed):
 
 
 def test_a_cover_of_dozens_of_sites_is_near_its_bound_without_a_solver(monkeypatch):
-    def no_room(*_):
+    def out_of_memory(*_):
         raise MemoryLimit
 
-    monkeypatch.setattr(active, "columns_for", no_room)
+    monkeypatch.setattr(active, "columns_for", out_of_memory)
     plan = spanloc.cover(generate.grid(900), 15, weighted=False, gap=0.1)
     assert plan.gap <= 0.1
 
