@@ -21,7 +21,7 @@ ENVELOPE = record_type(ints="head end limit")
 """An envelope in the rows `head:end`, which may grow up to `limit`."""
 
 SUMMARY = record_type(ints="state link envelope least counts age pruned_size", floats="A D BG BF")
-"""A G and an F for each of `counts` site counts from `least` up, and a frame (see `frames`)."""
+"""A G and an F for each of `counts` site counts from `least` up, and a frame (see `summary`)."""
 
 VERTEX = record_type(short_ints="pending held", floats="weight cost to_existing reach mass moment")
 """`cost` scales the price of a site here (inf: no candidate); `to_existing` is the distance to

@@ -1,7 +1,7 @@
 """Lower envelopes of lines, each a run of rows `head:end` in order of falling slope.
 
 A line is `cost + slope * t`. It stands for a partial plan, whose new sites are the union of the
-sets `sites` and `more` (see `site_sets`). No comparison here has a tolerance.
+sets `sites` and `more` (see `arena`). No comparison here has a tolerance.
 """
 
 from spanloc.runtime.arrays import Records, record_type
