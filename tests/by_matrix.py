@@ -38,7 +38,7 @@ def questions(rng, d, most=3):
     radius, shared = float(rng.choice(finite)), {"candidates": free, "existing": old}
     cost = {j: float(rng.choice([0.1, 1, 8]) * finite.mean()) for j in free}
     yield "median", {"p": p, **shared}
-    yield "center", {"p": p, **shared}
+    yield "center", {"p": p, "weighted": True, **shared}
     yield "cover", {"radius": radius, "weighted": False, **shared}
     yield "max-cover", {"p": p, "radius": radius / 2, **shared}
     yield "fixed-charge", {"cost": cost, **shared}

@@ -111,7 +111,7 @@ def test_what_needs_spanning_trees_is_refused_with_the_reason(table):
     ("problem", "asked"),
     [
         ("median", {"p": 23}),
-        ("center", {"p": 23}),
+        ("center", {"p": 23, "weighted": True}),
         ("cover", {"radius": 8}),
         ("max-cover", {"p": 23, "radius": 4}),
         ("fixed-charge", {"cost": 70}),
