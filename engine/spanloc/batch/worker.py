@@ -86,7 +86,7 @@ class LoadedInstance:
             net, arguments = with_sites(self._net, question.arguments, hints)
             options = stated_options(net, *from_arguments(kind, **arguments))
             supplied = _changes(from_arguments(kind, **question.arguments)[1], options)
-            read = self._digest if net is self._net else pack(net).digest
+            read = self._digest + ("" if net is self._net else pack(net).digest)
             digest = "i" + digest_of([read.encode(), repr(supplied).encode()])
             self._inputs[which] = _SolverInput(net, options, not supplied, digest)
         return self._inputs[which]
