@@ -59,7 +59,7 @@ READING: dict[str, Decorator] = {
     "profile": click.option(
         "--profile",
         type=click.Choice(["drive", "walk"]),
-        help="Whose ways to take from OpenStreetMap. [default: drive]",
+        help="Whose ways to take from OpenStreetMap or Overture. [default: drive]",
     ),
     "largest_piece": click.option(
         "--largest-piece", is_flag=True, default=None, help="Keep only the network's largest piece."

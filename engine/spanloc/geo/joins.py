@@ -9,7 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.errors import InputError
-from spanloc.geo.tracks import STEP, Contacts, Tracks, at_spots, contacts, kept_apart, on_one_level
+from spanloc.geo.tracks import (
+    STEP,
+    Contacts,
+    Tracks,
+    at_spots,
+    contacts,
+    kept_apart,
+    on_one_level,
+    points_at,
+)
 from spanloc.model.graph import pieces_of
 from spanloc.runtime.arrays import Flags, Floats, Ints, in_order_of_appearance
 from spanloc.runtime.extras import require
@@ -52,7 +61,7 @@ def joined(tracks: Tracks, snap: float) -> Joins:
     spot = np.r_[tracks.ends, touching.spot, point]
     line = np.r_[tracks.line[tracks.ends], touching.line, tracks.line[point]]
     stop = np.r_[vertex, vertex[touching.end], junction]
-    xy = at_spots(tracks.points, spot[np.unique(stop, return_index=True)[1]])
+    xy = points_at(tracks, spot[np.unique(stop, return_index=True)[1]])
     is_last = np.zeros(len(spot), np.bool_)
     is_last[1 : len(vertex) : 2] = True
     order = np.lexsort((is_last, spot))

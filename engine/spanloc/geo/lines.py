@@ -5,6 +5,8 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from spanloc.geo.antimeridian import near, unwrapped
+from spanloc.geo.systems import is_geographic
 from spanloc.model.context import SideStreet
 from spanloc.model.network import BaseNetwork, context_of, graph_of, on_edge
 from spanloc.model.solution import EdgePoint
@@ -92,4 +94,7 @@ def place_of(net: BaseNetwork, xy: Floats, site: Any, aspect: float) -> Floats:
     site = on_edge(net, site)
     a, b = graph.index[site.u], graph.index[site.v]
     length = graph.pygraph.get_edge_data(*((a, b) if graph.pygraph.has_edge(a, b) else (b, a)))
-    return split_line(line_between(net, xy, a, b), site.offset / length, aspect)[1][0]
+    line, share = line_between(net, xy, a, b), site.offset / length
+    if np.ptp(line[:, 0]) > 180 and is_geographic(context_of(net).crs):
+        return near(split_line(unwrapped(line), share, aspect)[1][:1], 0)[0]
+    return split_line(line, share, aspect)[1][0]

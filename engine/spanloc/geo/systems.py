@@ -120,7 +120,7 @@ class Plane:
         """The distance between points of the plane, true even far from a projection's centre."""
         if self.projection is None:
             return np.hypot(*(a - b).T)
-        return _geodesics(*(transformed(xy, self.projection, LON_LAT) for xy in (a, b)))
+        return geodesics(*(transformed(xy, self.projection, LON_LAT) for xy in (a, b)))
 
 
 def _metres_per_unit(crs: str, around: Floats) -> float | None:
@@ -133,12 +133,12 @@ def _metres_per_unit(crs: str, around: Floats) -> float | None:
         return unit
     start = np.tile(np.median(around, axis=0), (2, 1))
     ends = (transformed(xy, crs, LON_LAT) for xy in (start, start + _PROBE * np.eye(2)))
-    if not np.isfinite(ground := _geodesics(*ends)).all():
+    if not np.isfinite(ground := geodesics(*ends)).all():
         raise InputError(f"the coordinates do not fit {quote(known.name)}; {CRS_HINT}")
     return unit if np.allclose(_PROBE * unit, ground, DISTORTION) else None
 
 
-def _geodesics(a: Floats, b: Floats) -> Floats:
+def geodesics(a: Floats, b: Floats) -> Floats:
     ellipsoid = require("pyproj", "geo").Geod(ellps="WGS84")
     return np.array(ellipsoid.inv(*a.T.tolist(), *b.T.tolist())[2])
 
@@ -182,7 +182,7 @@ def line_lengths(points: Floats, line: Ints, crs: str | None) -> tuple[Floats, s
     plane *= unit.unit_conversion_factor
     if not known.is_engineering:
         degrees = transformed(points, crs, LON_LAT)
-        ground = summed(_geodesics(degrees[:-1], degrees[1:]))
+        ground = summed(geodesics(degrees[:-1], degrees[1:]))
         # Line by line: in a sum, what an equal-area projection stretches hides what it shrinks.
         if known.is_geographic or (np.abs(plane - ground) > DISTORTION * ground + _ROUNDING).any():
             return ground, "lengths are geodesic, in metres"

@@ -5,12 +5,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from spanloc.geo.antimeridian import near
+from spanloc.geo.boxes import points_beside
 from spanloc.geo.systems import EARTH_RADIUS, Plane, is_geographic
 from spanloc.runtime.arrays import Flags, Floats, Ints
-from spanloc.runtime.extras import require
 
 STEP = 0.5
 """Heights or levels that differ by no more than this are the same."""
+
+_SLIGHT_BOW = 0.5  # metres by which a search is widened, rather than made twice
 
 
 class Levels(NamedTuple):
@@ -51,6 +54,8 @@ class Tracks(NamedTuple):
     run: Floats
     """The metres along all lines, one after another, up to each point."""
     in_degrees: bool
+    is_bowed: bool
+    """Whether what is straight in the layer's own coordinates bows on the plane in metres."""
     levels: Levels
 
     @property
@@ -74,7 +79,8 @@ class Contacts(NamedTuple):
 def tracks_of(points: Floats, line: Ints, crs: str | None, levels: Levels) -> Tracks:
     first = np.searchsorted(line, np.arange(line[-1] + 2))
     ends = np.c_[first[:-1], first[1:] - 1].ravel()
-    metres = Plane.around(points[ends], crs).project(points)
+    plane = Plane.around(points[ends], crs)
+    metres = plane.project(points)
     return Tracks(
         points=points,
         metres=metres,
@@ -82,6 +88,7 @@ def tracks_of(points: Floats, line: Ints, crs: str | None, levels: Levels) -> Tr
         ends=ends,
         run=run_along(metres, line),
         in_degrees=is_geographic(crs),
+        is_bowed=plane.projection is not None,
         levels=levels,
     )
 
@@ -97,8 +104,19 @@ def points_between(tracks: Tracks, start: Floats, stop: Floats) -> list[Floats]:
     count = np.maximum(np.ceil(stop).astype(np.int64) - first + 1, 2)
     bounds = np.r_[0, count.cumsum()]
     spots = np.arange(bounds[-1]) + np.repeat(first - bounds[:-1], count)
-    points = at_spots(tracks.points, spots.clip(start.repeat(count), stop.repeat(count)))
+    points = points_at(tracks, spots.clip(start.repeat(count), stop.repeat(count)))
     return [points[a:b] for a, b in pairwise(bounds.tolist())]
+
+
+def points_at(tracks: Tracks, spot: Floats) -> Floats:
+    """In the layer's own coordinates."""
+    points = at_spots(tracks.points, spot)
+    if tracks.in_degrees:
+        a, b = (tracks.points[x(spot).astype(np.int64)] for x in (np.floor, np.ceil))
+        over = np.abs(a[:, 0] - b[:, 0]) > 180
+        a, b = a[over], near(b[over], a[over, 0])
+        points[over] = near(a + (b - a) * (spot[over, None] % 1), 0)
+    return points
 
 
 def at_spots(values: Floats, spot: Floats) -> Floats:
@@ -108,33 +126,78 @@ def at_spots(values: Floats, spot: Floats) -> Floats:
 
 
 def contacts(tracks: Tracks, ends: Ints, reach: float) -> Contacts:
-    """Every segment that comes within `reach` of one of these ends."""
-    shapely, metres = require("shapely", "geo"), tracks.metres
-    start = np.flatnonzero(tracks.line[1:] == tracks.line[:-1])
-    steps = tracks.run[start + 1] - tracks.run[start]
-    # A segment that is straight in the layer's own coordinates bows on the plane in metres.
-    bow = np.minimum(steps**2 / EARTH_RADIUS, steps / 100)
-    near = _may_hold(metres[start], metres[start + 1], reach + bow, metres[tracks.ends[ends]])
-    start, steps, bow = start[near], steps[near], bow[near]
-    segments = shapely.linestrings(np.stack([metres[start], metres[start + 1]], axis=1))
-    tree = shapely.STRtree(shapely.points(metres[tracks.ends[ends]]))
-    segment, found = tree.query(segments, "dwithin", reach + bow)
-    start, end = start[segment], ends[found]
+    """Every segment that comes within `reach` of one of these ends.
+
+    Where several lines end at just one point, each has a contact there only with its own end.
+    """
+    metres = tracks.metres
+    start, end = _candidates(tracks, ends, reach)
     point = tracks.ends[end]
 
     share, gap = _nearest_to_origin(
         metres[start] - metres[point], metres[start + 1] - metres[point]
     )
-    scale = np.ones((len(point), 2))
+    a, b = (tracks.points[x] - tracks.points[point] for x in (start, start + 1))
     if tracks.in_degrees:
-        scale[:, 0] = np.cos(np.radians(tracks.points[point, 1]))
-    a, b = ((tracks.points[x] - tracks.points[point]) * scale for x in (start, start + 1))
+        scale = np.c_[np.cos(np.radians(tracks.points[point, 1])), np.ones(len(point))]
+        a = near(a, 0)
+        a, b = a * scale, near(b, a[:, 0]) * scale
     own_share, own_gap = _nearest_to_origin(a, b)
     size = np.hypot(*(b - a).T)
     inner = (own_share > 0) & (own_share < 1)
-    own_gap = np.divide(own_gap * steps[segment], size, out=gap.copy(), where=inner)
-    spot, gap = start + np.where(own_gap < gap, own_share, share), np.minimum(gap, own_gap)
+    steps = tracks.run[start + 1] - tracks.run[start]
+    own_gap = np.divide(own_gap * steps, size, out=gap.copy(), where=inner)
+    spot, gap = np.where(own_gap < gap, start + own_share, start + share), np.minimum(gap, own_gap)
     return Contacts(end, tracks.line[start], spot, gap).take(gap <= reach)
+
+
+def _candidates(tracks: Tracks, ends: Ints, reach: float) -> tuple[Ints, Ints]:
+    """The first point of a segment and an end, for every contact and a few others."""
+    point = tracks.ends[ends]
+    _, first, place = np.unique(tracks.metres[point] @ [1, 1j], True, True)
+    start, found = _beside(tracks, point[first], reach)
+    # A thousand lines that end at one hub would otherwise make a million contacts.
+    end_at, place_at = np.full((2, len(tracks.points)), -1)
+    end_at[point], place_at[point] = ends, place
+    is_own = np.array([place_at[start] == found, place_at[start + 1] == found])
+    side, own = np.nonzero(is_own)
+    others = np.flatnonzero(~is_own.any(axis=0))
+    by_place, count = ends[place.argsort(kind="stable")], np.bincount(place)
+    times = count[found[others]]
+    entry = np.arange(times.sum()) + np.repeat(
+        count.cumsum()[found[others]] - times.cumsum(), times
+    )
+    return np.r_[start[own], start[others].repeat(times)], np.r_[
+        end_at[start[own] + side], by_place[entry]
+    ]
+
+
+def _beside(tracks: Tracks, point: Ints, reach: float) -> tuple[Ints, Ints]:
+    """The first points of segments, and the positions in `point` of those that may be in reach.
+
+    A long segment is sought twice, as it is straight in metres and in the layer's own coordinates.
+    """
+    metres, start = tracks.metres, np.flatnonzero(tracks.line[1:] == tracks.line[:-1])
+    steps = tracks.run[start + 1] - tracks.run[start]
+    bow = np.minimum(steps**2 / EARTH_RADIUS, steps / 100) * tracks.is_bowed
+    is_long = bow > max(reach, _SLIGHT_BOW)
+    margin = reach + np.where(is_long, 0, bow)
+    segment, found = points_beside(metres[start], metres[start + 1], margin, metres[point])
+    pairs = start[segment] * len(point) + found
+    if is_long.any():
+        start, own = start[is_long], tracks.points[point]
+        a, b, stretch = tracks.points[start], tracks.points[start + 1], 1.0
+        if tracks.in_degrees:
+            b, stretch = (
+                near(b, a[:, 0]),
+                1 / np.cos(np.radians(np.abs(own[:, 1]).max().clip(0, 89))),
+            )
+            if np.ptp(tracks.points[:, 0]) > 180:
+                own = np.concatenate([own + np.array([lap, 0]) for lap in (-360, 0, 360)])
+        margin = reach * stretch * np.hypot(*(b - a).T) / steps[is_long]
+        segment, found = points_beside(a, b, margin, own)
+        pairs = np.union1d(pairs, start[segment] * len(point) + found % len(point))
+    return np.divmod(pairs, len(point))
 
 
 def on_one_level(tracks: Tracks, found: Contacts) -> Flags:
@@ -147,19 +210,6 @@ def on_one_level(tracks: Tracks, found: Contacts) -> Flags:
         there = found.spot == tracks.ends[end]
         climb[there] = (levels.at_ends[end] - levels.at_ends[found.end])[there]
     return ~((np.abs(rise) > STEP + found.gap) | (np.abs(climb) > STEP))
-
-
-def _may_hold(a: Floats, b: Floats, margin: Floats, points: Floats) -> Flags:
-    """Whether the box round each segment ab may hold a point, by counts on a coarse grid."""
-    cells = min(1024, 4 * len(points))
-    low, high = np.minimum(a, b) - margin[:, None], np.maximum(a, b) + margin[:, None]
-    corner, size = low.min(axis=0), np.maximum(high.max(axis=0) - low.min(axis=0), 1e-300)
-    (x0, y0), (x1, y1), (x, y) = (
-        ((xy - corner) / size * cells).astype(np.int64).T + 1 for xy in (low, high, points)
-    )
-    counts = np.bincount(x * (cells + 2) + y, minlength=(cells + 2) ** 2).reshape(cells + 2, -1)
-    below = counts.cumsum(axis=0).cumsum(axis=1)
-    return below[x1, y1] - below[x0 - 1, y1] - below[x1, y0 - 1] + below[x0 - 1, y0 - 1] > 0
 
 
 def _nearest_to_origin(a: Floats, b: Floats) -> tuple[Floats, Floats]:

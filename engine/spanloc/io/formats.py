@@ -29,7 +29,7 @@ class Format(NamedTuple):
     """Its first bytes, or a pattern for the ASCII characters at its start."""
 
 
-TABLE_OPTIONS = "u v length decimal snap"
+TABLE_OPTIONS = "u v length decimal snap profile"
 
 FORMATS = {
     "xlsx": Format(".xlsx .xlsm", f"{TABLE_OPTIONS} id weight layer", ZIP),

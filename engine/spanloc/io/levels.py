@@ -7,7 +7,7 @@ import numpy as np
 from spanloc.geo.tracks import STEP, Levels
 from spanloc.io.roles import plain_name
 from spanloc.io.table import NO, Table
-from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.extras import require
 
 HIGHEST_BRIDGE = 30.0
@@ -29,6 +29,17 @@ def levels_of(layer: Table, feature: Ints) -> Levels:
         inside=np.where(np.abs(start - stop) <= STEP, start, np.nan),
         storey=_storeys(layer),
     )
+
+
+def without_frontage(layer: Table) -> Flags:
+    """Which lines are tunnels, bridges or motorways, by fields from OpenStreetMap."""
+    found = np.zeros(len(layer), np.bool_)
+    for column, name in enumerate(map(plain_name, layer.header)):
+        if name in ("tunnel", "bridge"):
+            found |= ~np.isin(np.char.lower(layer.text(column)), ["f", "building_passage", *NO])
+        elif name in ("highway", "fclass"):
+            found |= np.char.startswith(layer.text(column), "motorway")
+    return found
 
 
 def _heights(layer: Table) -> Floats:

@@ -13,7 +13,7 @@ from spanloc.geo.tracks import Tracks, at_spots, points_between, run_along, trac
 from spanloc.io.directions import as_stated, lengths_in, network_of_rows, refuse_unstated_arcs
 from spanloc.io.edges import EVEN_WEIGHTS, edge_ids
 from spanloc.io.hints import Hints
-from spanloc.io.levels import levels_of
+from spanloc.io.levels import levels_of, without_frontage
 from spanloc.io.roles import credit_of, in_unit, unit_of
 from spanloc.io.table import Table
 from spanloc.model.context import Context, Gap
@@ -91,6 +91,7 @@ def network_of_lines(features: Table, hints: Hints) -> BaseNetwork:
         weights=weights,
         ids=None if ids is None else [*ids, *[None] * len(a)],
         lines=[*edges.lines, *[None] * len(a)],
+        no_frontage=np.r_[without_frontage(rows), np.zeros(len(a), np.bool_)],
     )
 
 

@@ -66,7 +66,7 @@ def read(
         By default the directions that the source states count. True also makes each row an arc
         where it states none, and False makes every edge two-way.
     profile
-        "drive" or "walk": whose ways are taken from OpenStreetMap.
+        "drive" or "walk": whose ways are taken from OpenStreetMap or Overture.
     largest_piece
         Keep only `Network.largest_piece`. Places of demand join it, and a warning says
         how much other demand is left out.

@@ -236,6 +236,21 @@ def is_from_osmnx(header: Container[str]) -> bool:
     return "osmid" in header
 
 
+OVERTURE_RULES = (
+    *("connectors", "access_restrictions", "speed_limits", "road_flags", "road_surface"),
+    *("subclass_rules", "prohibited_transitions"),
+)
+"""The fields of Overture's segments that are lists."""
+
+OVERTURE_FIELDS = ("id", "subtype", "class", "subclass", *OVERTURE_RULES)
+
+
+def is_from_overture(header: Container[str]) -> bool:
+    """Whether these are the columns of Overture's transportation segments."""
+    own = "connectors", "connector_ids", "access_restrictions"
+    return ("class" in header or "subtype" in header) and any(name in header for name in own)
+
+
 def credit_of(header: Container[str]) -> str | None:
     """Whom to credit for edges with these columns or attributes."""
     return OSM_CREDIT if is_from_osmnx(header) or "osm_id" in header else None

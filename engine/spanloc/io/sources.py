@@ -17,6 +17,7 @@ from spanloc.io.layers import LINES, sidecars
 from spanloc.io.lines import has_lines, network_of_lines
 from spanloc.io.nodes import key_columns, vertex_column, with_nodes
 from spanloc.io.osm.streets import read_osm
+from spanloc.io.overture import has_segments, network_of_segments
 from spanloc.io.places import place_roles
 from spanloc.io.roles import OSM_CREDIT, in_unit, matches
 from spanloc.io.table import Table
@@ -148,6 +149,10 @@ def _network(source: Any, kind: str, nodes: Table | None, hints: Hints) -> tuple
         edges, nodes = _sheets(source, nodes, hints)
     else:
         edges = file_table(source, kind, hints.layer, "edges", edge_roles(hints), hints, LINES)
+    if has_segments(edges):
+        return network_of_segments(edges, hints), nodes
+    if hints.profile != Hints.profile:
+        raise InputError(f"{edges.source}: the option profile does not apply to this {kind} input")
     names_ends = all(matches(edges.header, *role) for role in edge_roles(hints).items())
     is_drawn = kind in LAYERS or hasattr(source, "crs") or (not names_ends and has_lines(edges))
     if is_drawn and edges.geometries is not None:

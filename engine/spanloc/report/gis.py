@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, name_some
+from spanloc.geo.antimeridian import cut_at_antimeridian
 from spanloc.geo.systems import CRS_HINT, LON_LAT, is_placed, looks_like_degrees, transformed
 from spanloc.model.network import context_of
 from spanloc.model.solution import Plan
@@ -62,7 +63,7 @@ def as_geojson(report: Report) -> bytes:
     shapes, properties = zip(*_shapes(study, plan))
     points = transformed(np.concatenate(shapes), study.crs or LON_LAT, LON_LAT).round(8)
     parts = np.split(points, np.cumsum([len(shape) for shape in shapes])[:-1])
-    features = ",\n".join(json.dumps(_feature(x.tolist(), y)) for x, y in zip(parts, properties))
+    features = ",\n".join(json.dumps(_feature(x, y)) for x, y in zip(parts, properties))
     credit = f'"attribution": {json.dumps(credit_line(study))}, ' if study.credit else ""
     return f'{{"type": "FeatureCollection", {credit}"features": [\n{features}\n]}}\n'.encode()
 
@@ -86,8 +87,12 @@ def _rows(table: FeatureTable) -> Iterator[tuple[Floats, dict[str, Any]]]:
     return zip(table.shapes, (dict(zip(columns, row)) for row in plain_rows(columns)))
 
 
-def _feature(points: list[list[float]], properties: dict[str, Any]) -> dict[str, Any]:
-    kind, coordinates = ("Point", points[0]) if len(points) == 1 else ("LineString", points)
+def _feature(points: Floats, properties: dict[str, Any]) -> dict[str, Any]:
+    listed = points.tolist()
+    kind, coordinates = ("Point", listed[0]) if len(listed) == 1 else ("LineString", listed)
+    if max(listed)[0] - min(listed)[0] > 180:
+        parts = [part.round(8).tolist() for part in cut_at_antimeridian(points)]
+        kind, coordinates = (kind, parts[0]) if len(parts) == 1 else ("MultiLineString", parts)
     geometry = {"type": kind, "coordinates": coordinates}
     return {"type": "Feature", "geometry": geometry, "properties": properties}
 
@@ -110,6 +115,9 @@ def as_geopackage(report: Report) -> bytes:
         owner = np.repeat(np.arange(len(lines)), list(map(len, lines)))
         shapes = shapely.linestrings(np.concatenate(lines), indices=owner) if lines else []
         layers["edges"] = columns, shapes, "LineString"
+        if study.crs == LON_LAT and lines and np.ptp(np.concatenate(lines)[:, 0]) > 180:
+            cut = [shapely.MultiLineString(cut_at_antimeridian(line)) for line in lines]
+            layers["edges"] = columns, cut, "MultiLineString"
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "plan.gpkg")
         for name, layer in layers.items():

@@ -11,6 +11,7 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.errors import InputError, SpanlocError
+from spanloc.geo.antimeridian import middle_across, near
 from spanloc.geo.lines import line_between, place_of
 from spanloc.geo.systems import LON_LAT, aspect_at, is_placed, system, transformed
 from spanloc.model.graph import LabelledGraph, simple_graph
@@ -51,7 +52,10 @@ def require_something_to_draw(study: StudyData) -> None:
 
 
 class Scene:
-    """Positions in one system. One that is unknown is NaN, unless a network lets it `guess`."""
+    """Positions in one system. One that is unknown is NaN, unless a network lets it `guess`.
+
+    With `guess` they are for a map, so longitudes run on across the antimeridian.
+    """
 
     def __init__(self, study: StudyData, guess: bool = True) -> None:
         if guess:
@@ -63,16 +67,28 @@ class Scene:
         """The position of each vertex, and whether those are real rather than schematic."""
         real = [x for x in (self.vertices, study.demand.xy, study.sites.xy) if x is not None]
         self.aspect = aspect_at(np.concatenate(real), study.crs) if self.is_true else 1.0
-        self.demand, self.sites = self._positions(study.demand), self._positions(study.sites)
+        self._stored, self._middle = self.vertices, None
+        if guess and self.is_true and study.crs == LON_LAT:
+            self._middle = middle_across(np.concatenate(real))
+        self.demand, self.sites = (
+            self._shown(self._positions(x)) for x in (study.demand, study.sites)
+        )
+        self.vertices = self._shown(self.vertices)
 
     def facilities(self, sites: Sequence[Facility]) -> Floats:
         """A site is at its own position, not where it joins the network."""
         index = self._study.sites.index
         found = [self.sites[index[x]] if x in index else self._on_network(x) for x in sites]
-        return np.reshape(found, (-1, 2))
+        return self._shown(np.reshape(found, (-1, 2)))
 
     def streets(self) -> Iterator[Street]:
-        return iter(()) if self._net is None else _streets(self._net, self.vertices)
+        streets = iter(()) if self._net is None else _streets(self._net, self._stored)
+        if self._middle is None:
+            return streets
+        return (street._replace(line=self._shown(street.line)) for street in streets)
+
+    def _shown(self, xy: Floats) -> Floats:
+        return xy if self._middle is None else near(xy, self._middle)
 
     def _positions(self, places: Places) -> Floats:
         """A place with no position of its own is shown where it joins the network."""
@@ -89,7 +105,7 @@ class Scene:
     def _on_network(self, site: Any) -> Floats:
         if self._net is None:
             raise InputError("the plan is for another study")
-        return place_of(self._net, self.vertices, site, self.aspect)
+        return place_of(self._net, self._stored, site, self.aspect)
 
 
 def joints(study: StudyData, ways: LabelledGraph) -> Ints:

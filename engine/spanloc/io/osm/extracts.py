@@ -3,6 +3,7 @@
 import bz2
 import gzip
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.parsers import expat
@@ -72,12 +73,15 @@ def read_extract(path: Path, profile: Profile) -> Extract:
     deleted = _deleted(path, encoding)
     ways: dict[int, Way] = {}
     positions: Positions = {}
+    passage_of = lru_cache(1 << 14)(lambda tags: profile.passage(dict(tags)))
     for way in having(osmium.osm.WAY, WAY_KEYS).with_filter(locator):
         is_there = way.visible and way.id not in deleted["way"]
-        if is_there and (passage := profile.passage(dict(way.tags))):
-            nodes = [(node.ref, node.location) for node in way.nodes]
-            ways[way.id] = Way([ref for ref, _ in nodes], passage, way.id)
-            positions.update((ref, (at.lon, at.lat)) for ref, at in nodes if at.valid())
+        if is_there and (passage := passage_of(tuple(x for x in way.tags if x.k != "name"))):
+            ways[way.id] = Way(nodes := list[int](), passage, way.id)
+            for node in way.nodes:
+                nodes.append(ref := node.ref)
+                if ref not in positions and (at := node.location).valid():
+                    positions[ref] = at.lon, at.lat
     if any(node < 0 for way in ways.values() for node in way.nodes):
         positions |= _new_nodes(osmium.FileProcessor(file, osmium.osm.NODE))
     for node in deleted["node"]:

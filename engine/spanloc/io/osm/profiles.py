@@ -81,8 +81,12 @@ _ZONE_SPEEDS = {
     "walk": WALKING_SPEED,
     "nsl_single": 60 * _MILE,
     "nsl_dual": 70 * _MILE,
+    **dict.fromkeys(["gb:motorway", "uk:motorway"], 70 * _MILE),
+    **dict.fromkeys(["by:urban", "ru:urban", "za:urban"], 60),
+    **dict.fromkeys(["at:rural", "de:rural", "za:rural"], 100),
+    **dict.fromkeys(["ch:rural", "dk:rural", "fr:rural", "nl:rural", "no:rural"], 80),
 }
-_SPEED_KEYS = ("maxspeed", "maxspeed:type", "zone:maxspeed", "source:maxspeed")
+_SPEED_KEYS = ("maxspeed", "maxspeed:type", "zone:maxspeed", "source:maxspeed", "zone:traffic")
 _ACCESS = {
     **dict.fromkeys(["no", "private", "agricultural", "forestry"], CLOSED),
     **dict.fromkeys(["emergency", "military", "psv", "bus"], CLOSED),
@@ -302,6 +306,6 @@ def _speed(text: str) -> float | None:
     text = text.strip().lower()
     found = re.fullmatch(r"(?:([a-z-]+):(?:zone:?)?)?([0-9]{1,3}(?:\.[0-9]+)?) *([a-z/]*)", text)
     if found is None or found[3] not in _SPEED_UNITS:
-        return _ZONE_SPEEDS.get(text.rpartition(":")[2])
+        return _ZONE_SPEEDS.get(text) or _ZONE_SPEEDS.get(text.rpartition(":")[2])
     unit = found[3] or ("mph" if found[1] in ("gb", "uk", "us") else "")
     return float(found[2]) * _SPEED_UNITS[unit]

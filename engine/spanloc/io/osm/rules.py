@@ -64,7 +64,7 @@ def _meant(
         x for x in arriving if x.way == rule.source and rule.headings[0] in (BOTH, x.heading)
     ]
     targets = [x for x in leaving if x.way == rule.target and rule.headings[1] in (BOTH, x.heading)]
-    if len(pairs := list(product(sources, targets))) < 2:
+    if len(pairs := list(product(sources, targets))) < 2 or rule.headings[1] != BOTH:
         return pairs
     if rule.turn == "u_turn":
         return [(a, b) for a, b in pairs if a.next_node == b.next_node]

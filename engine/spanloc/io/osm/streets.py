@@ -1,6 +1,6 @@
 """A network from OpenStreetMap's ways, with vertices at their junctions, ends and barriers."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from itertools import chain, groupby, pairwise
 from pathlib import Path
@@ -62,8 +62,9 @@ def network_of_ways(
     hints: Hints,
     notes: list[str],
     label: Callable[[int], Label] = int,
+    measure: Callable[[Floats, Floats], Floats] = great_circles,
 ) -> BaseNetwork:
-    """`label` gives that of a node."""
+    """`label` gives that of a node, and `measure` the metres between positions."""
     profile, unit, directed = profile_of(hints), UNITS[hints.length], hints.directed is not False
     positions = extract.positions
     ways = [x for way in extract.ways for x in _parts_inside(_timed(way, positions), positions)]
@@ -79,7 +80,7 @@ def network_of_ways(
     ids, ends = np.unique(drawn.nodes[np.c_[drawn.first, drawn.last]], return_inverse=True)
     ends, is_barrier = ends.reshape(-1, 2), np.isin(ids, barriers)
     labels, arms = list(map(label, ids.tolist())), np.bincount(ends.ravel())
-    lengths = _lengths(streets, drawn, unit)
+    lengths = _lengths(streets, drawn, measure(drawn.points[:-1], drawn.points[1:]), unit)
     if unit == "min":
         lengths += _waits(extract, drawn, np.where(arms[ends] > 2, profile.junction_wait, 0.0)) / 60
     is_local = _is_local(streets, extract, drawn, arms[ends])
@@ -128,7 +129,7 @@ def network_of_ways(
 
 def _parts_inside(way: Way, positions: Positions) -> Iterator[Way]:
     """The stretches whose nodes are in the file. No line is drawn across a gap between them."""
-    without_repeats = (node for node, _ in groupby(way.nodes))
+    without_repeats = [node for node, _ in groupby(way.nodes)]
     for known, run in groupby(without_repeats, positions.__contains__):
         if known and len(nodes := list(run)) > 1:
             yield Way(nodes, way.passage, way.id)
@@ -176,14 +177,15 @@ def _without_loops(streets: list[Way]) -> list[Way]:
 
 def _without_parallels(streets: list[Way]) -> list[Way]:
     """A network would keep only one of the streets between two junctions, so the rest are cut."""
-    between = defaultdict(list)
+    plainest: dict[tuple[int, int], Way] = {}
+    others = []
     for street in streets:
-        between[frozenset((street.nodes[0], street.nodes[-1]))].append(street)
-    kept = []
-    for group in between.values():
-        plainest, *others = sorted(group, key=lambda street: len(street.nodes))
-        kept += [plainest, *(half for street in others for half in _halves(street))]
-    return kept
+        a, b = street.nodes[0], street.nodes[-1]
+        rival = plainest.setdefault(ends := (a, b) if a < b else (b, a), street)
+        if rival is not street:
+            plainest[ends], other = sorted((rival, street), key=lambda x: len(x.nodes))
+            others += _halves(other)
+    return [*plainest.values(), *others]
 
 
 def _drawn(streets: list[Way], positions: Positions) -> _Drawn:
@@ -193,9 +195,8 @@ def _drawn(streets: list[Way], positions: Positions) -> _Drawn:
     return _Drawn(np.array(nodes), points, np.r_[0, stops[:-1]], stops - 1)
 
 
-def _lengths(streets: list[Way], drawn: _Drawn, unit: str) -> Floats:
+def _lengths(streets: list[Way], drawn: _Drawn, steps: Floats, unit: str) -> Floats:
     """Forward and backward for each street, with no waits."""
-    steps = great_circles(drawn.points[:-1], drawn.points[1:])
     steps[drawn.last[:-1]] = 0  # from the end of one street to the start of the next
     metres = np.add.reduceat(steps, drawn.first)[:, None]
     speeds = np.array([street.passage[:2] for street in streets], np.float64)
@@ -271,7 +272,7 @@ def _cut_lines(
 
 def _length_note(ways: list[Way], hints: Hints) -> str:
     if UNITS[hints.length] == "m":
-        return "lengths are great circles along the ways, in metres"
+        return "lengths are measured along the ways, in metres"
     if hints.profile == "walk":
         return f"lengths are minutes at {WALKING_SPEED:g} km/h"
     assumed = sum(way.passage.speed_is_assumed for way in ways)
