@@ -30,4 +30,5 @@ class Command:
     @in_units("imports of numba")
     def track_first_solve(self):
         with tempfile.TemporaryDirectory() as empty:
-            return seconds(lambda: python(*SOLVE, NUMBA_CACHE_DIR=empty), 1) / self.unit_seconds
+            first = {"NUMBA_CACHE_DIR": empty, "SPANLOC_ALWAYS_COMPILE": ""}
+            return seconds(lambda: python(*SOLVE, **first), 1) / self.unit_seconds

@@ -3,6 +3,9 @@ import os
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+# Before spanloc is imported, and for subprocesses too: small tests would never reach compiled code.
+os.environ["SPANLOC_ALWAYS_COMPILE"] = "1"
+
 import raw_bounds
 from spanloc.cli import main
 

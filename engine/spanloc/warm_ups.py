@@ -21,6 +21,7 @@ from spanloc.io.studies import Study
 from spanloc.model.cost_table import CostTable
 from spanloc.model.network import graph_of
 from spanloc.runtime.control import Control
+from spanloc.runtime.jit import always_compile
 from spanloc.runtime.parallel import on_processes, worker_count
 from spanloc.solve.solvers import (
     cover,
@@ -157,6 +158,7 @@ def warm_up(n_jobs: int | None = None) -> Iterator[Warmed]:
 
 
 def _run(group: str) -> Warmed:
+    always_compile()
     GROUPS[group]()
     ready = {name: kernel.stats for name, kernel in imported_kernels().items() if kernel.signatures}
     return Warmed(

@@ -15,7 +15,7 @@ import pytest
 
 from spanloc.runtime import jit
 from spanloc.runtime.arrays import record_type
-from spanloc.runtime.jit import digest
+from spanloc.runtime.kernel_cache import digest
 
 compiled_only = pytest.mark.skipif(not jit.COMPILING, reason="NUMBA_DISABLE_JIT is set")
 
@@ -168,6 +168,11 @@ print(kernel(lambda x: 1 / x)(0.0))
 """
     found = python(code, NUMBA_DISABLE_JIT="1", PYTHONWARNINGS="error::RuntimeWarning")
     assert list(map(float, found)) == [4, 1, 4, 1, np.inf]
+
+
+def test_the_suite_runs_compiled_kernels():
+    assert _count_bits(7) == 3
+    assert not jit.COMPILING or _count_bits.signatures
 
 
 def test_record_fields_are_attributes_unless_numpy_would_hide_them():

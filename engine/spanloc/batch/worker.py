@@ -24,7 +24,7 @@ from spanloc.model.network import BaseNetwork
 from spanloc.model.problems import PROBLEMS, Options, Problem, from_arguments
 from spanloc.model.solution import Solution, conditions
 from spanloc.model.study import study_of
-from spanloc.runtime.jit import loading_time, working_time
+from spanloc.runtime.jit import always_compile, loading_time, working_time
 from spanloc.solve.choice import METHODS, Inapplicable
 from spanloc.solve.job import Job
 from spanloc.solve.stated import stated_options
@@ -148,6 +148,7 @@ _unfinished: dict[tuple[str, str], LoadedInstance] = {}
 
 def answer(reading: Mapping[str, Any], n_jobs: int, task: Task) -> list[Row]:
     """Rows for the task's first questions: at least one, and all that there is time for."""
+    always_compile()  # or the rows' times would leave out their kernels
     started, which = working_time(), (task.packed.digest, repr((task.name, reading)))
     instance = _unfinished.pop(which, None) or LoadedInstance(task, reading)
     allowed = max(REPORT_SECONDS, 4 * (working_time() - started))  # reading again must stay cheap

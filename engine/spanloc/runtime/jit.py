@@ -1,30 +1,30 @@
-"""How kernels are compiled and cached. Under NUMBA_DISABLE_JIT=1 they run as plain Python.
+"""How kernels are compiled. Under NUMBA_DISABLE_JIT=1, or on `trial`, they run as plain Python.
 
 `kernel` marks a function that Python calls; the other decorators mark ones that kernels call.
 None of them may allocate, which frees them of reference counting: the caller passes every array.
 Results go into those arrays too, since Ctrl-C garbles an array on its way back from a kernel.
-tests/runtime/test_jit.py guards each use of numba's internals; pyproject.toml bounds its version.
+The tests of this folder guard each use of numba's internals; pyproject.toml bounds its version.
 """
 
-import hashlib
-import inspect
 import multiprocessing
-import pickle
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
-from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from functools import partial, wraps
+from inspect import signature as signature_of
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit, types
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.types import Type
+from numba.core.dispatcher import OmittedArg
 from numba.extending import intrinsic, is_jitted
+
+from spanloc.runtime.interpreter import interpret, with_twin
+from spanloc.runtime.kernel_cache import cache_for, digest
+from spanloc.runtime.trial import TRIAL, Missing, TrialOver
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,44 +36,71 @@ COMPILING = is_jitted(njit(lambda: None))
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, release the GIL, and keep the machine code on disk if possible.
-
-    numba names its cache files by `__qualname__` and overlooks edits to other files, so a digest
-    joins that name. It is taken on first use, when all that the kernel calls has been defined,
-    and takes 8 ms for the largest kernel, which compiles in 40 s.
-    """
+    """Compile when it pays, release the GIL, and keep the machine code on disk if possible."""
     if not COMPILING:
-        return cast(Function, _interpreted(function))
+        return cast(Function, _never_compiled(function))
     compiled: Any = njit(nogil=True, **_OPTIONS)(function)
-    load_or_compile = compiled.compile
+    load_or_compile, compile_for = compiled.compile, compiled._compile_for_args
 
     @global_compiler_lock
     def compile_with_cache(signature: Any) -> Any:
-        function.__qualname__ = f"{function.__name__}_{digest(compiled, signature, _general)}"
-        with suppress(RuntimeError):  # There is no writable folder for the cache.
-            compiled.enable_caching()
+        compiled._cache, _ = _named_cache(compiled, signature)
         return load_or_compile(signature)
 
+    @global_compiler_lock  # which also stops the clock
+    def try_uncompiled(*arguments: Any) -> Any:
+        signature = tuple(map(partial(_type_of, compiled), arguments))
+        if (compiled, signature) not in TRIAL.missing:
+            compiled._cache, is_there = _named_cache(compiled, signature)
+            if is_there:
+                return load_or_compile(signature)
+            TRIAL.missing[compiled, signature] = Missing(compiled._cache)
+        values = [x.value if isinstance(x, OmittedArg) else x for x in arguments]
+        try:
+            result = TRIAL.run(compiled, signature, values)
+        except TrialOver:
+            TRIAL.end()
+            return compile_for(*arguments)
+        return lambda *_: result
+
+    # numba asks this for something to call, whenever it has no machine code for the arguments.
+    compiled._compile_for_args = lambda *x: (try_uncompiled if TRIAL.is_on else compile_for)(*x)
     compiled.compile = compile_with_cache
     return cast(Function, _for_all_ints(compiled))
 
 
-def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Act as compiled code does: x / 0.0 is inf, nothing warns, and results are Python numbers."""
+def always_compile() -> None:
+    """End this process's trial: for work that is timed, or that is meant to fill the cache."""
+    if TRIAL.is_on:
+        with global_compiler_lock:
+            TRIAL.end()
+
+
+def _type_of(compiled: Any, value: Any) -> Any:
+    if isinstance(value, OmittedArg):
+        return types.Omitted(value.value)
+    return compiled.typeof_pyval(value)
+
+
+def _named_cache(compiled: Any, signature: Any) -> tuple[Any, bool]:
+    """numba names its files by `__qualname__` and overlooks edits to other files, so a digest
+    joins that name. It is taken on first use, when all that the kernel calls has been defined,
+    and takes 8 ms for the largest kernel, which compiles in 40 s.
+    """
+    function = compiled.py_func
+    function.__qualname__ = f"{function.__name__}_{digest(compiled, signature, _general)}"
+    return cache_for(compiled, signature)
+
+
+def _never_compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    bind = signature_of(function).bind
 
     @wraps(function)
     def run(*arguments: Any, **named: Any) -> Any:
-        with np.errstate(all="ignore"):
-            result = function(
-                *(np.float64(x) if type(x) is float else x for x in arguments), **named
-            )
-        return tuple(map(_plain, result)) if type(result) is tuple else _plain(result)
+        return interpret(function, bind(*arguments, **named).args if named else arguments)
 
+    run.py_func = function  # type: ignore[attr-defined]
     return run
-
-
-def _plain(number: Any) -> Any:
-    return number.item() if isinstance(number, np.generic) else number
 
 
 def helper(function: Function, forceinline: bool = False) -> Function:
@@ -115,11 +142,11 @@ def _population_count(typing: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda context, builder, _, words: builder.ctpop(words[0])
 
 
-count_bits: Any = _population_count if COMPILING else lambda word: (int(word) % 2**64).bit_count()
+count_bits = with_twin(_population_count, lambda word: np.int64((int(word) % 2**64).bit_count()))
 
 
 class _CompileClock(event.Listener):
-    """Adds up the time spent compiling or loading kernels, which time limits leave out.
+    """Adds up the time spent compiling, loading or interpreting kernels, which limits leave out.
 
     A first median compiles for 40 s. numba's documented event for its lock spans loading too.
     """
@@ -145,7 +172,7 @@ event.register("numba:compiler_lock", _CLOCK)
 
 
 def working_time() -> float:
-    """A wall clock, in seconds, that stands still while kernels are compiled."""
+    """A wall clock, in seconds, that stands still while kernels are compiled or on trial."""
     return (_CLOCK.since if _CLOCK.depth else time.perf_counter()) - _CLOCK.total
 
 
@@ -178,51 +205,3 @@ class _Notice(event.Listener):
 _COMPILING_NOW = "spanloc: compiling for this kind of job; this happens only once"
 NOTICE = _Notice()
 event.register("numba:compile", NOTICE)
-
-
-def digest(kernel: Any, *others: Any) -> str:
-    """Hash a kernel and `others`. Its own file counts whole, as numba heeds any edit to that."""
-    path = Path(inspect.getfile(kernel.py_func))
-    facts = repr(list(_facts((kernel, *others), (), set()))).encode()
-    return hashlib.sha256(facts + (path.read_bytes() if path.is_file() else b"")).hexdigest()[:12]
-
-
-def _facts(thing: Any, names: tuple[str, ...], seen: set[Any]) -> Iterator[Any]:
-    """Describe a thing and all that it uses. `names` are those in the code that refers to it."""
-    parts: Any = ()
-    function = getattr(thing, "__wrapped__", thing)
-    if isinstance(function, FunctionType):
-        yield function.__module__, function.__name__
-        if thing not in seen and not function.__module__.startswith(("numpy", "numba")):
-            seen.add(thing)
-            yield sorted(getattr(thing, "targetoptions", {}).items())
-            names, scope = _names(function.__code__), function.__globals__
-            code = function.__code__
-            constants = [None if x is function.__doc__ else x for x in code.co_consts]
-            parts = [code.replace(co_consts=tuple(constants)), function.__defaults__]
-            parts += [cell.cell_contents for cell in function.__closure__ or ()]
-            parts += [scope[name] for name in names if name in scope]
-    elif isinstance(thing, CodeType):
-        yield thing.co_code, thing.co_names, thing.co_exceptiontable
-        parts = thing.co_consts
-    elif isinstance(thing, ModuleType):
-        yield thing.__name__
-        if thing.__name__.startswith("spanloc") and (thing, names) not in seen:
-            seen.add((thing, names))
-            parts = [vars(thing)[name] for name in names if name in vars(thing)]
-    elif isinstance(thing, type):  # The order of a named tuple's fields is compiled in.
-        yield thing, getattr(thing, "_fields", ()), getattr(thing, "_field_defaults", ())
-    elif isinstance(thing, tuple):
-        parts = (type(thing), len(thing), *thing)
-    elif isinstance(thing, Type):  # Its pickle differs from run to run.
-        yield str(thing)
-        parts = (getattr(thing, "instance_class", None), *getattr(thing, "types", ()))
-    else:
-        yield pickle.dumps(thing)
-    for part in parts:
-        yield from _facts(part, names, seen)
-
-
-def _names(code: CodeType) -> tuple[str, ...]:
-    """The globals and attributes that some code, or code nested in it, refers to."""
-    return sum((_names(x) for x in code.co_consts if isinstance(x, CodeType)), code.co_names)

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from spanloc.runtime.jit import COMPILING
+from spanloc.runtime.interpreter import with_twin
 
 LANES = 8
 
@@ -90,7 +90,7 @@ def _arithmetic(instruction: str) -> Any:
 
 
 def _either(compiled: Any, plain: Callable[..., Any]) -> Any:
-    return intrinsic(compiled) if COMPILING else plain
+    return with_twin(intrinsic(compiled), plain)
 
 
 load = _either(_load, lambda array, k: array[LANES * k : LANES * (k + 1)].copy())
