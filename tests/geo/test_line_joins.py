@@ -175,3 +175,14 @@ def test_a_table_of_ids_needs_the_layers_own(read, tmp_path):
 def test_a_part_of_no_extent_has_no_length(read):
     net = read(STREET, [(400, 0.008), (400, 300.008)], [(400, -0.008), (400, -200.008)])
     assert distances(net) == [0, 1000, 400, 700, 400, 600]
+
+
+@pytest.mark.parametrize(
+    ("fields", "expected"),
+    [({"tunnel": "F"}, 200), ({"tunnel": "T"}, 300), ({"fclass": "motorway_link"}, 300)],
+)
+def test_a_place_passes_over_a_line_that_nobody_lives_on(read, tmp_path, fields, expected):
+    net = read(([(0, 0), (400, 0)], fields), [(0, 0), (0, 100), (400, 100)])
+    (homes := tmp_path / "homes.csv").write_text(f"x,y\n{ORIGIN[0] + 200},{ORIGIN[1] + 10}\n")
+    study = spanloc.Study.on_network(net, homes, walk=0)
+    assert spanloc.evaluate(study, [0]).distances == pytest.approx([expected])

@@ -16,8 +16,18 @@ from spanloc.io.directions import (
 )
 from spanloc.io.hints import Hints
 from spanloc.io.ids import lookalikes
+from spanloc.io.levels import without_frontage
 from spanloc.io.margins import data_rows
-from spanloc.io.roles import Wanted, credit_of, in_unit, matches, plain_name, ranked, unit_of
+from spanloc.io.roles import (
+    Wanted,
+    credit_of,
+    in_unit,
+    is_from_osmnx,
+    matches,
+    plain_name,
+    ranked,
+    unit_of,
+)
 from spanloc.io.table import Column, Table
 from spanloc.model.context import Context
 from spanloc.model.graph import Label
@@ -58,7 +68,10 @@ def network_of_edges(table: Table, hints: Hints, nodes: Table | None = None) -> 
     )
     context = Context(unit=unit, notes=notes, credit=credit_of(names))
     ids = edge_ids(table, (first, second, column))
-    net = network_of_rows(labels, u, v, lengths, context, directed=hints.directed, ids=ids)
+    apart = without_frontage(table) if is_from_osmnx(names) else None
+    net = network_of_rows(
+        labels, u, v, lengths, context, directed=hints.directed, ids=ids, no_frontage=apart
+    )
     if hints.directed is None and lengths.ndim == 1:
         _refuse_costs(table.source, [names[i] for i in (first, second, column)], u, v, lengths)
         if len(net.lengths) < len(u):  # else no edge is listed twice

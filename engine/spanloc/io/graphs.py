@@ -21,8 +21,9 @@ from spanloc.io.directions import BOTH, FORWARD, each_way, network_of_rows
 from spanloc.io.edges import EVEN_WEIGHTS, edge_ids
 from spanloc.io.hints import NONE, Hints
 from spanloc.io.ids import as_labels
+from spanloc.io.levels import without_frontage
 from spanloc.io.numerals import number
-from spanloc.io.roles import credit_of, has_role, in_unit, position_columns, unit_of
+from spanloc.io.roles import credit_of, has_role, in_unit, is_from_osmnx, position_columns, unit_of
 from spanloc.io.table import Table, typed_column
 from spanloc.model.checks import amounts
 from spanloc.model.context import Context
@@ -181,6 +182,7 @@ def _network(graph: _AttributedGraph, hints: Hints) -> BaseNetwork:
         weights=weights,
         ids=edge_ids(edges),
         lines=list(map(_line, drawn)),
+        no_frontage=without_frontage(edges) if is_from_osmnx(edges.header) else None,
     )
 
 

@@ -36,9 +36,10 @@ def without_frontage(layer: Table) -> Flags:
     found = np.zeros(len(layer), np.bool_)
     for column, name in enumerate(map(plain_name, layer.header)):
         if name in ("tunnel", "bridge"):
-            found |= ~np.isin(np.char.lower(layer.text(column)), ["f", "building_passage", *NO])
+            unset = {"f", "building_passage", *NO}
+            found |= np.array([x.lower() not in unset for x in layer.text(column)], np.bool_)
         elif name in ("highway", "fclass"):
-            found |= np.char.startswith(layer.text(column), "motorway")
+            found |= np.array(["motorway" in x for x in layer.text(column)], np.bool_)
     return found
 
 
