@@ -220,3 +220,11 @@ def test_a_map_colors_each_street_by_the_way_that_a_car_may_come(tmp_path, seed)
             )
             assert band == (np.searchsorted(limits, expected[step] * STEP) if band >= 0 else -1)
             assert (band < 0) == (expected[step] == math.inf)
+
+
+def test_a_sweep_keeps_the_rules(tmp_path):
+    town = Town(tmp_path, 1, local=0.1)
+    net = town.net.largest_piece()
+    [row] = spanloc.sweep({"town": net}, "median", p=2, n_jobs=1)
+    assert row["objective"] == pytest.approx(spanloc.p_median(net, 2).objective)
+    assert row["vertices"] == len(net.labels)
