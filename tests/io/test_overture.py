@@ -37,12 +37,13 @@ def stored(folder, form, *segments):
         path = folder / "segments.parquet"
         parquet.write_table(table.replace_schema_metadata({"geo": json.dumps(about)}), path)
         return path if form == "parquet" else pytest.importorskip("geopandas").read_parquet(path)
+    spelt = {"text": json.dumps, "python": repr}
     features = [
         {
             "type": "Feature",
             "geometry": line.__geo_interface__,
             "properties": {
-                name: json.dumps(x) if form == "text" and isinstance(x, list) else x
+                name: spelt[form](x) if form in spelt and isinstance(x, list) else x
                 for name, x in about.items()
             },
         }
@@ -65,7 +66,7 @@ def trip(net, start, stop):
     return round(spanloc.evaluate(net, [start]).distances[net.labels.index(stop)] / STEP, 1)
 
 
-FORMS = ["geojson", "text", "parquet", "frame"]
+FORMS = ["geojson", "text", "python", "parquet", "frame"]
 ALONG, AGAINST = {("c0", "c4")}, {("c4", "c0")}
 BOTH, ONE_WAY = ALONG | AGAINST, rule("denied", heading="backward")
 HEAVY = [{"dimension": "weight", "comparison": "greater_than", "value": 7.5, "unit": "t"}]

@@ -4,6 +4,7 @@ Each stretch along which a segment's rules stay the same becomes a way with Open
 the profiles, the speeds and the rules about turns are those of `spanloc.io.osm`.
 """
 
+import ast
 import json
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
@@ -77,7 +78,7 @@ def network_of_segments(table: Table, hints: Hints) -> BaseNetwork:
                 for rule in _binding(segment, "prohibited_transitions", profile):
                     unread += len(rule["sequence"]) != 1
                     restrictions += _restrictions(segment, rule, nodes)
-        except (ValueError, TypeError, KeyError, AttributeError) as error:
+        except (ValueError, TypeError, KeyError, AttributeError, SyntaxError) as error:
             problem = f"its fields do not follow Overture's schema ({error!r:.80})"
             raise table.fault(row, problem) from None
     used = len({way.id for way in ways})
@@ -113,10 +114,18 @@ def _segment(columns: dict[str, Any], row: int) -> Segment:
     for name, cells in columns.items():
         cell = cells[row]
         if isinstance(cell, str) and name in OVERTURE_RULES:
-            cell = json.loads(cell) if cell.strip() else None
+            cell = _parsed(cell.strip() or "null")
         if (cell := _plain(cell)) is not None:
             segment[name] = cell
     return segment
+
+
+def _parsed(text: str) -> Any:
+    """JSON, or Python's own spelling of it, which GeoPandas writes to a GeoPackage."""
+    try:
+        return json.loads(text)
+    except ValueError:
+        return ast.literal_eval(text)
 
 
 def _plain(value: Any) -> Any:
