@@ -1,4 +1,4 @@
-"""Throughput and memory of `solve_many` and `sweep`, on cacti of 100 vertices with p = 5."""
+"""Throughput and memory of bulk solving, on cacti of 100 vertices with p = 5."""
 
 import itertools
 import tempfile

@@ -7,6 +7,7 @@ from spanloc.runtime import __version__ as __version__
 
 if TYPE_CHECKING:
     from spanloc import generate
+    from spanloc.batch.arrays import Solutions, solve_arrays
     from spanloc.batch.comparison import compare
     from spanloc.batch.many import solve_many
     from spanloc.batch.results import read_results
@@ -41,6 +42,7 @@ __all__ = [
     "Network",
     "NoPlanError",
     "Solution",
+    "Solutions",
     "SpanlocError",
     "Study",
     "compare",
@@ -58,6 +60,7 @@ __all__ = [
     "read",
     "read_results",
     "read_sites",
+    "solve_arrays",
     "solve_many",
     "spanning_trees",
     "sweep",
@@ -70,6 +73,7 @@ __all__ = [
 _HOMES = {
     "batch.what_if": "what_if",
     "batch.comparison": "compare",
+    "batch.arrays": "Solutions solve_arrays",
     "batch.many": "solve_many",
     "batch.results": "read_results",
     "batch.sweeps": "sweep",

@@ -113,6 +113,7 @@ def _capacitated_median() -> None:
 def _small_medians() -> None:
     for net in _networks():
         p_median(net, 3, n_jobs=1)
+    p_median(generate.tree(400), 40, n_jobs=1)  # too many sites for tables
 
 
 def _small_centers() -> None:

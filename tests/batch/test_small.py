@@ -7,7 +7,7 @@ import spanloc
 from cases import close, cramped, grid, network, path, seeds, varied
 from spanloc import InputError, generate
 from spanloc.batch import many
-from spanloc.methods.blocks import small_solvers
+from spanloc.methods.blocks import small_medians
 from spanloc.model.network import graph_of
 from spanloc.model.problems import Center, Median
 from spanloc.solve.small import solve_small
@@ -63,11 +63,11 @@ def test_a_stream_keeps_its_order_and_errors_among_networks_that_do_not_fit(
 
 
 def test_a_network_that_outgrows_the_arena_is_left_to_the_general_code(monkeypatch):
-    search = np.empty(1, small_solvers.SEARCH)
-    monkeypatch.setattr(small_solvers, "_median_memory", lambda: (cramped(4000), search))
-    nets = [generate.tree(400, deep=True), generate.tree(300, deep=True)]
-    assert solve_small(nets, Median(9)) == [None, None]
-    assert spanloc.p_median(nets[0], 9).status == "optimal"
+    search = np.empty(1, small_medians.SEARCH)
+    monkeypatch.setattr(small_medians, "_median_memory", lambda: (cramped(4000), search))
+    nets = [generate.tree(900, deep=True), generate.tree(800, deep=True)]
+    assert solve_small(nets, Median(30)) == [None, None]
+    assert spanloc.p_median(nets[0], 30).status == "optimal"
 
 
 def test_scenarios_share_the_graph_and_nothing_else():

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 
 import joblib
 import pytest
@@ -187,3 +188,22 @@ def test_a_wrong_call_fails_at_once():
         solve_many(path(1), spanloc.p_median, p=1)
     with pytest.raises(spanloc.InputError, match="must be a function"):
         solve_many([], "median", p=1)
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_warnings_reach_the_caller_once_each_and_under_its_filters(jobs, backend):
+    def doubting(net):
+        if net.lengths[0] % 2:
+            warnings.warn(f"odd {net.lengths[0]:.0f}", spanloc.InputWarning, stacklevel=1)
+        return net.lengths[0]
+
+    nets = [path(k) for k in range(6)]
+    with joblib.parallel_config(backend=backend):
+        with pytest.warns(spanloc.InputWarning) as caught:
+            assert list(solve_many(nets, doubting, n_jobs=jobs)) == list(range(6))
+        assert sorted(str(x.message) for x in caught) == ["odd 1", "odd 3", "odd 5"]
+        assert {x.lineno for x in caught} == {doubting.__code__.co_firstlineno + 2}
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", spanloc.InputWarning)
+            results = list(solve_many(nets, doubting, n_jobs=jobs, errors="yield"))
+    assert [x.position for x in results if isinstance(x, spanloc.InputWarning)] == [1, 3, 5]

@@ -3,13 +3,16 @@
 import inspect
 import itertools
 import operator
+import os
 import time
+import uuid
+import warnings
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import closing
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from spanloc.batch.dispatch import BATCH_ITEMS, BATCH_SIZE, Dispatcher, Item, attempt, solve_counter
 from spanloc.batch.instances import size_of
@@ -77,10 +80,17 @@ def solve_many(
     workers = worker_count(checked_jobs(n_jobs))
     # An iterator of candidates would be used up by the first network.
     options = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
-    general = partial(in_order, solve=partial(solver, **options), workers=workers)
-    items, problem = _items(iter(nets)), _plain_problem(solver, options)
-    results = general(items) if problem is None else _in_chunks(items, problem, workers, general)
+    results = results_of(iter(nets), solver, options, workers)
     return _reported(results, errors == "raise", progress, operator.length_hint(nets) or None)
+
+
+def results_of(
+    nets: Iterator[Any], solver: Callable[..., Any], options: Mapping[str, Any], workers: int
+) -> Generator[Any, None, None]:
+    """Each network's result or exception, in order."""
+    general = partial(in_order, solve=partial(solver, **options), workers=workers)
+    items, problem = _items(nets), _plain_problem(solver, options)
+    yield from general(items) if problem is None else _in_chunks(items, problem, workers, general)
 
 
 def _items(nets: Iterator[Any]) -> Iterator[Item]:
@@ -124,6 +134,41 @@ def in_order(items: Iterator[Item], solve: Callable[..., Any], workers: int) -> 
         yield attempt(here, item.payload)
 
 
+class _Warned(NamedTuple):
+    """A result or exception from another process, and what was warned of on the way to it."""
+
+    result: Any
+    warnings: list[tuple[str, type[Warning], str, int]]
+
+
+_TOKEN = uuid.uuid4()
+_shown: dict[Any, Any] = {}  # by this, `warnings` shows a repeated one only once
+
+
+def _this_process() -> tuple[uuid.UUID, int]:
+    """Machines of a cluster can share a process id, and a forked child shares the token."""
+    return _TOKEN, os.getpid()
+
+
+def _with_warnings(solve: Callable[[Any], Any], caller: tuple[uuid.UUID, int], net: Any) -> Any:
+    if _this_process() == caller:  # a thread's warnings already reach the caller
+        return solve(net)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = attempt(solve, net)
+    return _Warned(result, [(str(x.message), x.category, x.filename, x.lineno) for x in caught])
+
+
+def _warn_here(result: Any) -> Any:
+    """Warn again, under the caller's filters."""
+    if not isinstance(result, _Warned):
+        return result
+    for text, category, file, line in result.warnings:
+        message = category.__new__(category, text)  # its own __init__ may want other arguments
+        warnings.warn_explicit(message, category, file, line, registry=_shown)
+    return result.result
+
+
 class _Reorder:
     """Puts results back in order, and stops drawing while too many wait for an earlier one."""
 
@@ -133,8 +178,9 @@ class _Reorder:
 
     def run(self, solve: Callable[[Any], Any], items: Iterator[Item]) -> Iterator[Any]:
         waiting: dict[int, tuple[int, Any]] = {}
+        remote = partial(_with_warnings, solve, _this_process())
         for item, result in Dispatcher(
-            solve, map(self._drawn, items), self._workers, self._may_draw
+            remote, map(self._drawn, items), self._workers, self._may_draw
         ):
             waiting[item.position] = item.size, result
             while self._due in waiting:
@@ -142,7 +188,7 @@ class _Reorder:
                 self._due += 1
                 self._count -= 1
                 self._size -= size
-                yield result
+                yield attempt(_warn_here, result)
 
     def _drawn(self, item: Item) -> Item:
         self._count, self._size = self._count + 1, self._size + item.size
@@ -160,19 +206,21 @@ def _reported(
     with solve_counter(progress, total) as count:
         for position, result in enumerate(results):
             if isinstance(result, Exception):
-                _locate(result, position)
+                located(result, position)
                 if raising:
                     raise result
             count(1)
             yield result
 
 
-def _locate(error: Any, position: int) -> None:
+def located(error: Any, position: int, noun: str = "instance") -> Any:
+    """The error, made to say which instance it is about."""
     error.position = position
     if isinstance(error, SpanlocError):
-        error.args = (f"instance {position}: {error}",)
+        error.args = (f"{noun} {position}: {error}",)
     else:
-        error.add_note(f"while solving instance {position}")
+        error.add_note(f"while solving {noun} {position}")
+    return error
 
 
 def problem_of(solver: Any) -> type[Problem] | None:

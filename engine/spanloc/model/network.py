@@ -102,7 +102,7 @@ class BaseNetwork:
             if n > np.size(weights):
                 raise InputError(f"vertex {n - 1} has no weight: there are {np.size(weights)}")
             n = np.size(weights)
-        elif n > 2 * len(tails) + 1_000_000:
+        elif n > most_vertices(len(tails)):
             raise InputError(
                 f"vertices must be numbered 0..n-1; for ids like {n - 1} use from_edges"
             )
@@ -195,6 +195,11 @@ class BaseNetwork:
             f"<Network: {len(self._weights):,} vertices, {len(self._graph.u):,} "
             f"{'arcs' if self.directed else 'edges'}, total weight {self._weights.sum():,.6g}>"
         )
+
+
+def most_vertices(edges: int) -> int:
+    """With no weights to count, a higher vertex number is taken for an id."""
+    return 2 * edges + 1_000_000
 
 
 def _numbered_edges(

@@ -11,11 +11,19 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, models, register_model
 
+from spanloc.runtime.arrays import Floats
 from spanloc.runtime.interpreter import with_twin
 
 LANES = 8
+
+
+def aligned(size: int) -> Floats:
+    """Zeros whose groups of lanes each lie within one line of the cache."""
+    cells = np.zeros(size + LANES)
+    return cells[-cells.ctypes.data // cells.itemsize % LANES :][:size]
 
 
 def _vector() -> Any:
@@ -75,11 +83,36 @@ def _total(typing: Any, values: Any) -> Any:
     return types.float64(_LANES), emit
 
 
+def _least(typing: Any, values: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, numbers = arguments[0], ir.VectorType(ir.IntType(32), LANES)
+        for step in (4, 2, 1):
+            partners = numbers([lane ^ step for lane in range(LANES)])
+            other = builder.shuffle_vector(vector, vector, partners)
+            vector = builder.select(builder.fcmp_ordered("<", vector, other), vector, other)
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return types.float64(_LANES), emit
+
+
 def _if_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
 
     return _LANES(*[_LANES] * 4), emit
+
+
+def _lesser(typing: Any, a: Any, b: Any) -> Any:
+    """Without the fence, lowering a stored value becomes a masked store, which is slow on AMD."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_vector(), [_vector()])
+        fence = get_or_insert_function(builder.module, kind, f"llvm.arithmetic.fence.v{LANES}f64")
+        return builder.call(
+            fence, [builder.select(builder.fcmp_ordered("<", *arguments), *arguments)]
+        )
+
+    return _LANES(_LANES, _LANES), emit
 
 
 def _arithmetic(instruction: str) -> Any:
@@ -101,3 +134,6 @@ total = _either(_total, np.sum)
 if_less = _either(_if_less, lambda a, b, then, otherwise: np.where(a < b, then, otherwise))
 plus = _either(_arithmetic("fadd"), operator.add)
 minus = _either(_arithmetic("fsub"), operator.sub)
+times = _either(_arithmetic("fmul"), operator.mul)
+least = _either(_least, np.min)
+lesser = _either(_lesser, np.minimum)

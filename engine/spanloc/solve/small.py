@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from spanloc.methods.blocks.small_networks import ITEM, Batch, may_fit, packed
-from spanloc.methods.blocks.small_solvers import solve_centers, solve_medians
+from spanloc.methods.blocks.small_centers import solve_centers
+from spanloc.methods.blocks.small_medians import solve_max_covers, solve_medians
+from spanloc.methods.blocks.small_networks import ITEM, MOST_VERTICES, UNSOLVED, Batch, new_batch
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.network import BaseNetwork, context_of, graph_of, weights_of
-from spanloc.model.problems import Center, Median, Options, Problem
+from spanloc.model.problems import Center, MaxCover, Median, Options, Problem
 from spanloc.model.solution import Solution
 from spanloc.model.words import Words
 from spanloc.runtime.jit import working_time
@@ -18,21 +20,33 @@ from spanloc.solve.job import asked_fields
 from spanloc.solve.stated import states_options
 from spanloc.solve.verdicts import is_proved
 
-_KERNELS = {Median: solve_medians, Center: solve_centers}
-
 
 def is_plain(problem: Problem, options: Options) -> bool:
-    """Whether the compiled path takes this problem: every vertex a candidate, and no limits."""
+    """Whether the compiled path gives this problem's Solutions."""
+    return has_kernel(problem, options) and not (problem.maximise or problem.absolute)
+
+
+def has_kernel(problem: Problem, options: Options) -> bool:
+    """Whether `solve_batch` takes this problem: every vertex a candidate, and no limits."""
     no_existing = isinstance(options.existing, tuple | list) and not options.existing
     unlimited = options.candidates is None and no_existing and options.time_limit is None
     return (
-        type(problem) in _KERNELS
-        and not problem.absolute
+        type(problem) in (Median, Center, MaxCover)
+        and getattr(problem, "p", 0) > 0
+        and problem.times == 1
         and unlimited
         and options.capacity is options.load is None
         and not options.split
         and options.method == "auto"
     )
+
+
+def solve_batch(batch: Batch, problem: Problem) -> None:
+    """Give each item that a kernel takes a measured plan and a bound."""
+    if isinstance(problem, MaxCover):
+        solve_max_covers(batch, problem.service_limit)
+    else:
+        (solve_centers if problem.minimax else solve_medians)(batch)
 
 
 def solve_small(nets: Sequence[Any], problem: Problem) -> list[Solution | None]:
@@ -49,31 +63,31 @@ class Chunk:
         self._taken = taken = [i for i, net in enumerate(nets) if _may_fit(net, p)]
         if not taken:
             return
-        # Scenarios of one network share its graph, which is prepared once.
+        # Scenarios of one network share its edges, and so its analysis.
         graphs: dict[LabelledGraph, int] = {}
-        items = np.empty(len(taken), ITEM)
-        items["layout"] = [graphs.setdefault(graph_of(nets[i]), len(graphs)) for i in taken]
-        self._prepared, self._prepare = packed(list(graphs))
-        weight = np.concatenate([nets[i].weights for i in taken])
-        sizes = self._prepared.layouts["n"][items["layout"]]
-        items["vertex"], items["objective"], items["bound"] = sizes.cumsum() - sizes, 0, -1
-        self._batch = Batch(
-            p=p,
-            items=items,
-            begun=np.zeros(1, np.int64),
-            weight=np.sign(weight) if problem.ignores_weights else weight,
-            facilities=np.empty((len(taken), p), np.int64),
-            distance=np.empty(len(weight)),
-            nearest=np.empty(len(weight), np.int64),
+        numbers = [graphs.setdefault(graph_of(nets[i]), len(graphs)) for i in taken]
+        weights, edges = [weights_of(nets[i]) for i in taken], [len(x.u) for x in graphs]
+        firsts, sizes = [0, *accumulate(edges)], [len(x) for x in weights]
+        rows = [
+            (n, edges[k], firsts[k], firsts[k], firsts[k], end - n, 0.0, UNSOLVED)
+            for k, n, end in zip(numbers, sizes, accumulate(sizes))
+        ]
+        weight = np.concatenate(weights)
+        self._batch = new_batch(
+            p,
+            np.array(rows, ITEM),
+            np.concatenate([x.u for x in graphs], dtype=np.int64),
+            np.concatenate([x.v for x in graphs], dtype=np.int64),
+            np.concatenate([x.lengths for x in graphs]),
+            np.sign(weight) if problem.ignores_weights else weight,
+            service=True,
         )
         self._seconds = working_time() - started
 
     def solved(self) -> "Chunk":
         if self._taken:
             started = working_time()
-            self._prepare()
-            if np.count_nonzero(self._prepared.layouts["fits"]):
-                _KERNELS[type(self._problem)](self._prepared, self._batch)
+            solve_batch(self._batch, self._problem)
             self._seconds += working_time() - started
         return self
 
@@ -85,7 +99,7 @@ class Chunk:
         if self.count_solved():
             batch = self._batch
             shared = cache(self._shared_fields)
-            for i, (_, at, objective, bound), sites in zip(
+            for i, (*_, at, objective, bound), sites in zip(
                 self._taken, batch.items.tolist(), batch.facilities.tolist()
             ):
                 context = context_of(self._nets[i])
@@ -99,11 +113,11 @@ class Chunk:
 
 
 def _may_fit(net: Any, p: int) -> bool:
-    if not (isinstance(net, BaseNetwork) and may_fit(graph := graph_of(net))):
+    if not isinstance(net, BaseNetwork) or (graph := graph_of(net)).directed:
         return False
-    context = context_of(net)
+    context, n = context_of(net), len(graph.labels)
     needs_care = context.gaps or (context.columns and states_options(context.columns))
-    return 0 < p < len(graph.labels) and not needs_care
+    return 0 < p < n <= MOST_VERTICES and n - 1 <= len(graph.u) < 2 * n and not needs_care
 
 
 def _solution(

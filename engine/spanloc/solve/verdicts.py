@@ -1,7 +1,7 @@
 """Judging a plan: completing it, measuring it afresh, and holding its bound against it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spanloc.model.backup import sites_in_reach
 from spanloc.model.capacities import Flows
@@ -27,9 +27,13 @@ class Verdict(NamedTuple):
         return is_proved(self.objective, self.bound)
 
 
-def is_proved(objective: float, bound: float) -> bool:
-    """The one test behind every status. A bound that is infinite or on the wrong side fails it."""
-    return abs(objective - bound) <= USER * min(objective, bound)
+def is_proved(objective: Any, bound: Any) -> Any:
+    """The one test behind every status. A bound that is infinite or on the wrong side fails it.
+
+    It takes two numbers, or two arrays.
+    """
+    gap = abs(objective - bound)
+    return (gap <= USER * objective) & (gap <= USER * bound)
 
 
 def placed(
