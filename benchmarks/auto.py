@@ -6,7 +6,7 @@ import spanloc
 from spanloc import generate
 
 from . import outside
-from .measure import SOLVERS, afresh, in_units
+from .measure import SOLVERS, afresh, in_units, long_case
 
 GRACE_SECONDS = 0.005
 
@@ -29,12 +29,13 @@ def lag(solve, net):
     return 1.0 if auto < best + GRACE_SECONDS else auto / best
 
 
+@long_case
 class Choice:
-    params = ["median", "center", "cover"]
-    param_names = ["problem"]
+    params = [["median", "center", "cover"], [outside.LABEL]]
+    param_names = ["problem", "set"]
 
     @in_units("ratio")
-    def track_worst_lag(self, problem):
+    def track_worst_lag(self, problem, _):
         def solver(net, p):
             if problem != "cover":
                 return lambda net, **options: SOLVERS[problem](net, p, **options)

@@ -1,11 +1,25 @@
 """The blocks method on cacti, p = 20, with its two hard cases."""
 
+from functools import cache
+
 import numpy as np
 
 import spanloc
 from spanloc import generate
 
-from .measure import SOLVERS, Slow, afresh, dijkstra_seconds, in_units, seconds, warm_up
+from .measure import (
+    FULL_SIZE,
+    SOLVERS,
+    Slow,
+    afresh,
+    dijkstra_seconds,
+    in_units,
+    long_case,
+    seconds,
+    warm_up,
+)
+
+cactus = cache(generate.cactus)  # asv calls `setup` before every sample
 
 
 def solve(problem, net):
@@ -25,7 +39,7 @@ class LargeCactus(Slow):
 
     def setup(self, problem):
         warm_up(problem, method="blocks")
-        self.net = generate.cactus(100_000, 18_000)
+        self.net = cactus(100_000, 18_000)
 
     def time_solve(self, problem):
         solve(problem, self.net)
@@ -33,10 +47,12 @@ class LargeCactus(Slow):
     def peakmem_solve(self, problem):
         solve(problem, self.net)
 
+    @long_case
     @in_units("Dijkstras")
     def track_dijkstras(self, problem):
         return seconds(lambda: solve(problem, self.net)) / dijkstra_seconds(self.net)
 
+    @long_case
     @in_units("ratio")
     def track_time_for_ten_times_the_cycles(self, problem):
         small = generate.cactus(10_000, 1_800)
@@ -44,7 +60,7 @@ class LargeCactus(Slow):
 
 
 class HardCases(Slow):
-    params = [["median", "center"], ["ring", "chain"], [1_000, 10_000]]
+    params = [["median", "center"], ["ring", "chain"], [1_000, 10_000] if FULL_SIZE else [1_000]]
     param_names = ["problem", "shape", "size"]
 
     def setup(self, problem, shape, size):
@@ -55,6 +71,7 @@ class HardCases(Slow):
         solve(problem, self.net)
 
 
+@long_case
 class Curve:
     def setup(self):
         warm_up("median", method="blocks")

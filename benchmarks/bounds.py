@@ -1,7 +1,11 @@
 """The bounds method on looped networks. Every solve must end proved."""
 
+from functools import cache
+
 from . import outside
-from .measure import SOLVERS, Slow, afresh, warm_up
+from .measure import SOLVERS, OneCore, afresh, warm_up
+
+networks, orlib = cache(outside.networks), cache(outside.orlib)
 
 
 def prove(problem, net, p):
@@ -9,36 +13,30 @@ def prove(problem, net, p):
     assert plan.status == "optimal"
 
 
-class Networks(Slow):
-    params = list(SOLVERS)
-    param_names = ["problem"]
+class Networks(OneCore):
+    params = [list(SOLVERS), [outside.LABEL]]
+    param_names = ["problem", "set"]
 
-    def setup(self, problem):
-        self.nets = outside.networks().values()
+    def setup(self, problem, _):
+        self.nets = networks().values()
         warm_up(problem, method="bounds")
-        prove(
-            problem,
-            min((x for x in self.nets if len(x.weights) > 500), key=lambda x: len(x.weights)),
-            5,
-        )
 
-    def time_all(self, problem):
+    def time_all(self, problem, _):
         for net in self.nets:
             for p in (5, 20):
-                prove(problem, net, p)
+                prove(problem, net, min(p, len(net.weights)))
 
-    def peakmem_all(self, problem):
-        self.time_all(problem)
+    def peakmem_all(self, problem, label):
+        self.time_all(problem, label)
 
 
-class RandomGraphs(Slow):
-    params = ["median", "center"]
-    param_names = ["problem"]
+class RandomGraphs(OneCore):
+    params = [["median", "center"], [outside.LABEL]]
+    param_names = ["problem", "set"]
 
-    def setup(self, problem):
-        self.cases = outside.orlib()
-        prove(problem, *self.cases[-2])
+    def setup(self, problem, _):
+        self.cases = orlib()
 
-    def time_all(self, problem):
+    def time_all(self, problem, _):
         for net, p in self.cases:
             prove(problem, net, p)

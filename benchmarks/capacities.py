@@ -1,15 +1,14 @@
 """The median with capacities: proofs on small tables, and a close bound on a larger one."""
 
 import inspect
-import os
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import spanloc
 
-from .measure import Slow
+from . import outside
+from .measure import FULL_SIZE, OneCore
 from .tables import travel_times
 
 
@@ -31,17 +30,15 @@ def generated(points, seed):
 
 
 def pmedcap():
-    """OR-Library's 20 cases by name, from the folder SPANLOC_PMEDCAP; without it, a few like them.
+    """The set's pmedcap files of OR-Library by name, or a few like them.
 
     A file holds its number and optimum; the points, p and capacity; then rows of id, x, y, load.
     """
-    if not (folder := os.environ.get("SPANLOC_PMEDCAP")):
-        return {f"{points} points": generated(points, 1) for points in (50, 70, 100)}
     cases = {}
-    for name in (f"pmedcap{k:02}" for k in range(1, 21)):
-        numbers = np.array(Path(folder, f"{name}.txt").read_text().split(), float)
-        cases[name] = in_the_plane(*numbers[5:].reshape(-1, 4).T[1:], numbers[4], numbers[3])
-    return cases
+    for file in outside.files(outside.PMEDCAP):
+        numbers = np.array(file.read_text().split(), float)
+        cases[file.stem] = in_the_plane(*numbers[5:].reshape(-1, 4).T[1:], numbers[4], numbers[3])
+    return cases or {f"{points} points": generated(points, 1) for points in (50, 70, 100)}
 
 
 def proved_median(case):
@@ -58,22 +55,22 @@ def load_kernels():
     proved_median(generated(50, 1))  # its capacities bind
 
 
-class Proofs(Slow):
-    timeout = 300
+class Proofs(OneCore):
+    params, param_names = [outside.LABEL], ["set"]
 
-    def setup(self):
+    def setup(self, _):
         load_kernels()
         self.cases = pmedcap()
 
-    def time_pmedcap(self):
+    def time_pmedcap(self, _):
         for case in self.cases.values():
             proved_median(case)
 
 
-class Town(Slow):
+class Town(OneCore):
     """1,000 demands and 200 candidates, of which 20 open with 5% of room to spare."""
 
-    params, param_names, timeout = [False, True], ["split"], 300
+    params, param_names = [False, True] if FULL_SIZE else [True], ["split"]
 
     def setup(self, split):
         load_kernels()

@@ -3,18 +3,17 @@
 A solve that reaches the time limit first shows it in `track_gap`.
 """
 
-import os
-
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 import spanloc
 
 from . import outside
-from .measure import afresh, dijkstra_seconds, in_units, sparse_matrix
+from .measure import FULL_SIZE, afresh, dijkstra_seconds, in_units, long_case, sparse_matrix
 
 P = 20
-LIMIT = 60 if os.environ.get("SPANLOC_CITIES") else 1
+LIMIT, GRID_LIMIT = 60, 1
+CITIES = outside.city_names() if FULL_SIZE else []  # naming them reads the whole set
 GAPS = {"median": 0.001, "max-cover": 0.005, "cover": 0.05, "center": 0.0}
 
 
@@ -26,7 +25,8 @@ def radius_for(net):
 
 
 def solve(problem, net, radius=None, n_jobs=1):
-    net, options = afresh(net), {"gap": GAPS[problem], "time_limit": LIMIT, "n_jobs": n_jobs}
+    limit = LIMIT if len(net.weights) >= outside.CITY_VERTICES else GRID_LIMIT
+    net, options = afresh(net), {"gap": GAPS[problem], "time_limit": limit, "n_jobs": n_jobs}
     if problem == "median":
         return spanloc.p_median(net, P, **options)
     if problem == "center":
@@ -40,10 +40,11 @@ def load_kernels(problem):
     solve(problem, outside.street_grid(12), 250)
 
 
+@long_case
 class Cities:
     """Times are the plans' own, which leave out any compiling that only a large network needs."""
 
-    params = [list(outside.city_folders()), list(GAPS)]
+    params = [CITIES, list(GAPS)]
     param_names = ["city", "problem"]
     timeout = 600
 
@@ -68,8 +69,9 @@ class Cities:
         solve(problem, self.net, self.radius)
 
 
+@long_case
 class Cores:
-    params = list(outside.city_folders())
+    params = CITIES
     param_names = ["city"]
     timeout = 600
 
@@ -77,7 +79,7 @@ class Cores:
         self.net = outside.city(city)
         load_kernels("median")
 
-    @in_units("times one core")
-    def track_median_on_two_cores(self, city):
+    @in_units("share of the time on one core")
+    def track_median_time_on_two_cores(self, city):
         one, two = (solve("median", self.net, n_jobs=cores).seconds for cores in (1, 2))
-        return one / two
+        return two / one

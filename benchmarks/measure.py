@@ -1,6 +1,7 @@
 """What the benchmarks share: a stopwatch, and the unit that their ratios are in.
 
 They use only spanloc's public interface, so that `asv continuous` can run them on older commits.
+asv takes a rise for a change for the worse, so a tracked figure should be a time or a cost.
 """
 
 import functools
@@ -16,7 +17,7 @@ import spanloc
 from spanloc import generate
 
 FULL_SIZE = bool(os.environ.get("SPANLOC_FULL_SIZE"))
-"""Whether to run at the sizes that take minutes."""
+"""Whether to run the long cases too."""
 
 SOLVERS = {
     "median": spanloc.p_median,
@@ -25,10 +26,24 @@ SOLVERS = {
 }
 
 
-class Slow:
-    """For work that takes long enough to time singly."""
+spanloc.p_center(generate.tree(5), 2)  # asv forks each benchmark from here, with numba started
 
-    number, repeat, rounds, warmup_time = 1, (2, 3, 3.0), 1, 0
+
+class Slow:
+    """For work of a millisecond or more. With under seven samples, asv seldom sees a change."""
+
+    repeat, rounds, sample_time, warmup_time = 7, 1, 0.03, 0
+
+
+class OneCore(Slow):
+    """In CPU time, which other work on the machine disturbs far less."""
+
+    timer = time.process_time
+
+
+def long_case(benchmark):
+    """Hide a class or a method from asv, unless the long cases are asked for."""
+    return benchmark if FULL_SIZE else None
 
 
 def seconds(call, repeats=3):

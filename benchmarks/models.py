@@ -3,7 +3,7 @@
 import spanloc
 from spanloc import generate
 
-from .measure import Slow, afresh, in_units, seconds
+from .measure import FULL_SIZE, Slow, afresh, in_units, long_case, seconds
 
 
 class Looped(Slow):
@@ -12,7 +12,6 @@ class Looped(Slow):
 
     def setup(self, problem):
         self.net = generate.near_tree(1000, 170, deep=True)
-        self.time_solve(problem)
 
     def time_solve(self, problem):
         if problem == "max-cover":
@@ -25,13 +24,12 @@ class Looped(Slow):
 
 
 class Restricted(Slow):
-    params = ["center", "cover", "max-cover", "backup"]
+    params = ["cover", "backup", "center", "max-cover"] if FULL_SIZE else ["cover", "backup"]
     param_names = ["problem"]
 
     def setup(self, problem):
         self.net = generate.near_tree(100, 20)
         self.radius = spanloc.p_center(self.net, 6, weighted=False).objective
-        self.time_solve(problem)
 
     def time_solve(self, problem):
         net, limits = afresh(self.net), {"capacity": 14, "load": 1}
@@ -44,6 +42,7 @@ class Restricted(Slow):
             spanloc.cover(net, self.radius, weighted=False, **rule)
 
 
+@long_case
 class FixedChargeOnATree:
     @in_units("times the p-median")
     def track_time(self):

@@ -1,9 +1,12 @@
-"""Networks from outside the project, if SPANLOC_NETWORKS and SPANLOC_ORLIB name folders of them.
+"""The instance set: what `spanloc sweep` would find at SPANLOC_INSTANCES, or else generated ones.
 
-The first has a subfolder with edges.csv for each network; the second has pmed1.txt to pmed40.txt.
+A benchmark takes the instances of its kind, and generates its own if there are none. Its
+parameters name what it took, so that asv never compares the results of two sets.
 """
 
 import os
+import re
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -11,31 +14,74 @@ import numpy as np
 import spanloc
 from spanloc import generate
 
+FOLDER = os.environ.get("SPANLOC_INSTANCES")
+LABEL = Path(FOLDER).name if FOLDER else "generated"
+PMED, PMEDCAP = r"pmed\d+\.txt", r"pmedcap\d+\.txt"
+CITY_VERTICES = 4000
+
+GENERATED = {
+    "small cactus": partial(generate.cactus, 100, 2),
+    "tree": partial(generate.tree, 900),
+    "cactus": partial(generate.cactus, 2000, 20),
+    "few loops": partial(generate.near_tree, 300, 4),
+    "many loops": partial(generate.near_tree, 1000, 170, deep=True),
+}
+
+
+def folder():
+    """asv runs benchmarks in a folder of its own, so a relative path starts at asv.conf.json."""
+    return Path(os.environ.get("ASV_CONF_DIR", "."), Path(FOLDER).expanduser())
+
+
+@cache
+def paths():
+    if not FOLDER:
+        return {}
+    from spanloc.batch.instances import find_instances
+
+    return find_instances(folder())
+
+
+def files(pattern):
+    return [path for path in paths().values() if re.fullmatch(pattern, Path(path).name)]
+
+
+def names():
+    return list(paths() or GENERATED)
+
+
+@lru_cache(maxsize=1)
+def instance(name):
+    return spanloc.read(paths()[name]) if FOLDER else GENERATED[name]()
+
+
+def _own_networks(directed=False):
+    """By name, those that are not OR-Library's random graphs."""
+    others = files(f"{PMED}|{PMEDCAP}")
+    read = ((name, instance(name)) for name, path in paths().items() if path not in others)
+    return (
+        (name, net)
+        for name, net in read
+        if isinstance(net, spanloc.Network) and getattr(net, "directed", False) == directed
+    )
+
 
 def networks():
-    """By name; generated ones if no folder is given."""
-    if folder := os.environ.get("SPANLOC_NETWORKS"):
-        return {
-            x.parent.name: spanloc.read(x.parent) for x in sorted(Path(folder).glob("*/edges.csv"))
-        }
-    return {
-        "tree": generate.tree(900),
-        "cactus": generate.cactus(2000, 20),
-        "few loops": generate.near_tree(300, 4),
-        "many loops": generate.near_tree(1000, 170, deep=True),
-    }
+    return dict(_own_networks()) or {name: make() for name, make in GENERATED.items()}
 
 
-def city_folders():
-    """The subfolders of SPANLOC_CITIES by name, or else one name that stands for a street grid."""
-    if folder := os.environ.get("SPANLOC_CITIES"):
-        return {x.parent.name: x.parent for x in sorted(Path(folder).glob("*/edges.csv"))}
-    return {"grid": None}
+@cache
+def city_names():
+    return [name for name, net in _own_networks() if len(net.weights) >= CITY_VERTICES] or ["grid"]
 
 
 def city(name):
-    folder = city_folders()[name]
-    return spanloc.read(folder) if folder else street_grid(30)
+    return instance(name) if name in paths() else street_grid(30)
+
+
+@cache
+def one_way_names():
+    return [name for name, _ in _own_networks(directed=True)] or ["grid"]
 
 
 def street_grid(side):
@@ -46,8 +92,6 @@ def street_grid(side):
 
 
 def orlib():
-    """(network, p) pairs; a few like them if no folder is given."""
-    if folder := os.environ.get("SPANLOC_ORLIB"):
-        files = [Path(folder, f"pmed{k}.txt") for k in range(1, 41)]
-        return [(spanloc.read(file), int(file.read_text().split()[2])) for file in files]
-    return [(generate.near_tree(n, n * n // 50 - n), p) for n in (100, 300) for p in (5, 30)]
+    """(network, p) pairs: the set's pmed files, or a few like them."""
+    own = [(spanloc.read(file), int(file.read_text().split()[2])) for file in files(PMED)]
+    return own or [(generate.near_tree(n, n * n // 50 - n), p) for n in (100, 300) for p in (5, 30)]

@@ -4,11 +4,14 @@ import spanloc
 from spanloc import generate
 
 from .measure import (
+    FULL_SIZE,
     SOLVERS,
+    OneCore,
     Slow,
     afresh,
     dijkstra_seconds,
     in_units,
+    long_case,
     require_method,
     seconds,
     warm_up,
@@ -34,6 +37,7 @@ def cactus(cycles):
     return generate.cactus(430, cycles, (5, 8), seed=1)
 
 
+@long_case
 class Enumeration:
     params = list(CYCLES)
     param_names = ["algorithm"]
@@ -51,24 +55,24 @@ class Enumeration:
             measured[algorithm] = spanloc.count_spanning_trees(net), dijkstra_seconds(net), one, two
         return measured
 
-    @in_units("trees per second")
-    def track_one_core(self, measured, algorithm):
+    @in_units("microseconds per tree")
+    def track_time_on_one_core(self, measured, algorithm):
         trees, _, one, _ = measured[algorithm]
-        return trees / one
+        return 1e6 * one / trees
 
     @in_units("Dijkstras per tree")
     def track_dijkstras(self, measured, algorithm):
         trees, dijkstra, one, _ = measured[algorithm]
         return one / trees / dijkstra
 
-    @in_units("ratio")
-    def track_speedup_on_two_cores(self, measured, algorithm):
+    @in_units("share of the time on one core")
+    def track_time_on_two_cores(self, measured, algorithm):
         _, _, one, two = measured[algorithm]
-        return one / two
+        return two / one
 
 
 class EnumerationMemory:
-    params = [list(CYCLES), [4, 0]]
+    params = [list(CYCLES), [4, 0] if FULL_SIZE else [4]]
     param_names = ["algorithm", "cycles fewer"]
 
     def setup(self, algorithm, fewer):
@@ -79,19 +83,18 @@ class EnumerationMemory:
 
 
 class Algorithms(Slow):
-    params = [list(COMPILED), ["unicyclic", "cactus"], [1, 2]]
+    params = [list(COMPILED), ["unicyclic", "cactus"], [1, 2] if FULL_SIZE else [1]]
     param_names = ["algorithm", "shape", "cores"]
 
     def setup(self, algorithm, shape, cores):
-        self.net = generate.cactus(30, 2)
-        self.time_solve(algorithm, shape, cores)
-        self.net = generate.unicyclic(3000, 500) if shape == "unicyclic" else cactus(5)
+        self.net = generate.unicyclic(1500, 250) if shape == "unicyclic" else cactus(4)
 
     def time_solve(self, algorithm, shape, cores):
         run(algorithm, self.net, COMPILED[algorithm], cores)
 
 
-class Textbook(Slow):
+@long_case
+class Textbook(OneCore):
     """The baseline, on one core and on networks small enough for it."""
 
     params = [list(TEXTBOOK), ["unicyclic", "cactus"]]
@@ -109,7 +112,7 @@ class Textbook(Slow):
     def time_compiled(self, algorithm, shape):
         run(algorithm, self.net, COMPILED[algorithm], 1)
 
-    @in_units("times as fast as the textbook")
-    def track_compiled(self, algorithm, shape):
+    @in_units("share of the textbook's time")
+    def track_compiled_time(self, algorithm, shape):
         textbook = seconds(lambda: self.time_textbook(algorithm, shape), 2)
-        return textbook / seconds(lambda: self.time_compiled(algorithm, shape), 5)
+        return seconds(lambda: self.time_compiled(algorithm, shape), 5) / textbook

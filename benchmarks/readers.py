@@ -1,4 +1,4 @@
-"""Reading files: a million edges of CSV beside pandas, and each other format at 20,000."""
+"""Reading files: a million edges of CSV beside pandas, and each format at 20,000."""
 
 import cProfile
 import json
@@ -6,16 +6,18 @@ import pstats
 import tempfile
 import time
 import timeit
+from functools import lru_cache
 from pathlib import Path
 
 import spanloc
 from spanloc import generate
 
-from .measure import Slow, in_units
+from .measure import OneCore, in_units, long_case
 
 GUESSING = ("separator_of", "header_among")
 
 
+@lru_cache(maxsize=1)
 def rows(edges):
     net = generate.tree(edges + 1)
     return [(u, v, round(length, 3)) for (u, v), length in zip(net.edges, net.lengths.tolist())]
@@ -26,6 +28,7 @@ def cpu_seconds(read, file):
     return min(timeit.repeat(lambda: read(file), "gc.enable()", time.process_time, 3, 1))
 
 
+@long_case
 class MillionEdges:
     params = ["numbers", "names"]
     param_names = ["labels"]
@@ -66,6 +69,8 @@ class TinyFiles:
 
 def text_of(format, edges):
     vertices = range(len(edges) + 1)
+    if format == "csv":
+        return "u,v,length\n" + "".join(f"{u},{v},{x}\n" for u, v, x in edges)
     if format == "epanet":
         nodes = "".join(f"{v} 0 1\n" for v in vertices)
         pipes = "".join(f"p{v} {u} {v} {x}\n" for u, v, x in edges)
@@ -76,20 +81,19 @@ def text_of(format, edges):
         )
         key = '<key id="k" for="edge" attr.name="length" attr.type="double"/>'
         return f"<graphml>{key}<graph>{''.join(links)}</graph></graphml>"
-    lines = [[[k % 200 / 1e3, k // 200 / 1e3] for k in edge[:2]] for edge in edges]
+    lines = [[[k % 200 / 1e3, k // 200 / 1e3] for k in (v, v + 1)] for v in vertices[1:]]
     features = [{"geometry": {"type": "LineString", "coordinates": line}} for line in lines]
     return json.dumps({"type": "FeatureCollection", "features": features})
 
 
-class Formats(Slow):
-    params = ["epanet", "graphml", "geojson"]
+class Formats(OneCore):
+    params = ["csv", "epanet", "graphml", "geojson"]
     param_names = ["format"]
 
     def setup(self, format):
         self.folder = tempfile.TemporaryDirectory()
         self.file = Path(self.folder.name, "network")
         self.file.write_text(text_of(format, rows(20_000)))
-        self.time_read(format)
 
     def teardown(self, format):
         self.folder.cleanup()

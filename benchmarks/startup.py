@@ -17,7 +17,7 @@ def python(*arguments, **environment):
 
 class Command:
     def setup(self):
-        self.unit_seconds = seconds(lambda: python("-c", "import numba"), 5)
+        self.unit_seconds = seconds(lambda: python("-c", "import numba"))
 
     @in_units("imports of numba")
     def track_help(self):

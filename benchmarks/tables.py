@@ -8,7 +8,7 @@ import numpy as np
 
 import spanloc
 
-from .measure import FULL_SIZE, SOLVERS, Slow, in_units
+from .measure import FULL_SIZE, SOLVERS, OneCore, in_units
 
 P = 8
 
@@ -54,7 +54,7 @@ def memory_in_tables(demands, sites):
     return (peak_bytes() - before) / costs.nbytes
 
 
-class Median(Slow):
+class Median(OneCore):
     def setup(self):
         require_tables()
         self.table = travel_times(2000, 200)
@@ -64,25 +64,26 @@ class Median(Slow):
 
 
 class Memory:
-    timeout = 600
+    params = ["20,000 by 100", "100,000 by 500"] if FULL_SIZE else ["20,000 by 100"]
+    param_names, timeout = ["table"], 600
 
     def setup_cache(self):
         """asv runs this in a process of its own, which leaves the kernels compiled."""
         with contextlib.suppress(NotImplementedError):
             require_tables()
 
-    def setup(self):
+    def setup(self, table):
         require_tables()
 
     @in_units("times the table")
-    def track_large_table(self):
-        return memory_in_tables(*((100_000, 500) if FULL_SIZE else (20_000, 100)))
+    def track_large_table(self, table):
+        return memory_in_tables(*map(int, table.replace(",", "").split(" by ")))
 
 
-class Points(Slow):
+class Points(OneCore):
     """Square tables of rounded-down distances in the plane, as in the studies on TSPLIB."""
 
-    params = [["median", "center"], [1000, 3000] if FULL_SIZE else [300], [10, 100]]
+    params = [["median", "center"], [300, 1000, 3000] if FULL_SIZE else [300], [10, 100]]
     param_names = ["problem", "points", "p"]
     timeout = 600
 

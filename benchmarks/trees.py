@@ -1,8 +1,12 @@
 """The tree kernels on large trees, p = 20."""
 
+from functools import cache
+
 from spanloc import generate
 
-from .measure import SOLVERS, Slow, afresh, dijkstra_seconds, in_units, seconds, warm_up
+from .measure import SOLVERS, Slow, afresh, dijkstra_seconds, in_units, long_case, seconds, warm_up
+
+tree = cache(generate.tree)  # asv calls `setup` before every sample
 
 
 class Trees(Slow):
@@ -11,16 +15,18 @@ class Trees(Slow):
 
     def setup(self, problem, shape):
         warm_up(problem)
-        self.net = generate.tree(300_000, deep=shape == "deep")
+        self.net = tree(300_000, deep=shape == "deep")
 
     def time_solve(self, problem, shape):
         SOLVERS[problem](afresh(self.net), 20)
 
+    @long_case
     @in_units("Dijkstras")
     def track_dijkstras(self, problem, shape):
         return seconds(lambda: self.time_solve(problem, shape)) / dijkstra_seconds(self.net)
 
 
+@long_case
 class MillionVertices(Slow):
     params = [["median", "center"], ["bushy", "deep"]]
     param_names = ["problem", "shape"]

@@ -59,7 +59,7 @@ def cities_beside_fasterpam():
     yield "| city | vertices | problem | seconds | Dijkstras | proved gap | FasterPAM |"
     yield "|---|---|---|---|---|---|---|"
     calls.fasterpam(generate.tree(50), 5)
-    for name in outside.city_folders():
+    for name in outside.city_names():
         net = outside.city(name)
         radius, unit = cities.radius_for(net), dijkstra_seconds(net)
         for problem in cities.GAPS:

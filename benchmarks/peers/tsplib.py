@@ -1,19 +1,17 @@
 """Medians of TSPLIB's points as tables, beside the times that were published with their optima.
 
-SPANLOC_TSPLIB names a folder with the `.tsp` files and an `optima.csv`, whose columns are
+SPANLOC_INSTANCES names a folder with the `.tsp` files and an `optima.csv`, whose columns are
 `instance`, `problem`, `p`, `optimum` and `published_seconds`.
 """
 
 import csv
-import os
 import time
-from pathlib import Path
 
 import numpy as np
 
 import spanloc
 
-from .. import tables
+from .. import outside, tables
 
 
 def rounded_down_distances(file):
@@ -24,7 +22,7 @@ def rounded_down_distances(file):
 
 def medians():
     """(instance, p, our seconds, the published seconds) for each, all proved."""
-    folder = Path(os.environ["SPANLOC_TSPLIB"])
+    folder = outside.folder()
     tables.require_tables()
     for case in csv.DictReader((folder / "optima.csv").read_text().splitlines()):
         if case["problem"] == "median":
