@@ -39,8 +39,9 @@ class Instances(OneCore):
         """For each question that has an answer: its options, and its gap within the limit."""
         answered = {}
         for name in self.params[0]:
-            for problem in self.params[1]:
-                options, plan = first_plan(outside.instance(name), problem)
+            subject = outside.instance(name)
+            for problem in () if subject is None else self.params[1]:
+                options, plan = first_plan(subject, problem)
                 if plan is not None:
                     answered[name, problem] = options, 0.0 if plan.status == "optimal" else plan.gap
         return answered

@@ -6,6 +6,8 @@ parameters name what it took, so that asv never compares the results of two sets
 
 import os
 import re
+import warnings
+from contextlib import suppress
 from functools import cache, lru_cache, partial
 from pathlib import Path
 
@@ -43,7 +45,8 @@ def paths():
 
 
 def files(pattern):
-    return [path for path in paths().values() if re.fullmatch(pattern, Path(path).name)]
+    found = {*paths().values(), *folder().rglob("*.txt")} if FOLDER else ()
+    return sorted(path for path in found if re.fullmatch(pattern, path.name))
 
 
 def names():
@@ -52,7 +55,16 @@ def names():
 
 @lru_cache(maxsize=1)
 def instance(name):
-    return spanloc.read(paths()[name]) if FOLDER else GENERATED[name]()
+    """None for a file that is no instance, such as a table of optima."""
+    if not FOLDER:
+        return GENERATED[name]()
+    try:
+        return spanloc.read(paths()[name])
+    except spanloc.InputError as error:
+        with suppress(spanloc.InputError):  # a list of arcs that does not say so
+            return spanloc.read(paths()[name], directed=True)
+        warnings.warn(f"left out: {error}", stacklevel=1)
+        return None
 
 
 def _own_networks(directed=False):

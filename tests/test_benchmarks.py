@@ -22,8 +22,10 @@ def printed(code, **environment):
 def test_each_benchmark_takes_the_instances_of_its_kind(write, tmp_path):
     write("mine/path/edges.csv", PATH)
     write("mine/pmed1.txt", "3 2 1\n1 2 4\n2 3 5\n")
+    write("mine/notes.csv", "author\nme\n")
+    write("mine/arcs.csv", "u,v,length\n0,1,1\n1,0,2\n")
     code = """
-print(outside.LABEL, outside.names(), list(outside.networks()), outside.city_names())
+print(outside.LABEL, list(outside.networks()), outside.city_names(), outside.one_way_names())
 print([(len(net.weights), p) for net, p in outside.orlib()])
 answered = instances.Instances().setup_cache()
 instances.require_proof(answered, "path", "median")
@@ -31,7 +33,7 @@ instances.Instances().time_proof(answered, "path", "median")
 print([problem for name, problem in answered if name == "path"])
 """
     assert printed(code, SPANLOC_INSTANCES="mine", ASV_CONF_DIR=str(tmp_path)) == [
-        "mine ['path', 'pmed1.txt'] ['path'] ['grid']",
+        "mine ['path'] ['grid'] ['arcs.csv']",
         "[(3, 1)]",
         "['median', 'center']",
     ]
