@@ -12,6 +12,10 @@ class InputError(SpanlocError, ValueError):
     """A network, file or argument is not valid."""
 
 
+class Inapplicable(InputError):
+    """The method that was named cannot take this problem or this instance."""
+
+
 class InfeasibleError(SpanlocError, ValueError):
     """The input is valid, but no plan meets it."""
 

@@ -4,16 +4,20 @@ import json
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from copy import deepcopy
+from dataclasses import dataclass
 from statistics import median
 from typing import Any, NamedTuple
 
+from spanloc.batch.known import Known, KnownValues, name_parts, read_known, same_ending, slack_of
 from spanloc.batch.questions import key_of
-from spanloc.batch.results import SIZES, Row, has_plan, read_results
+from spanloc.batch.results import SIZES, Row, has_plan, is_results_file, with_added_rows
 from spanloc.errors import InputError, quote
+from spanloc.io.formats import as_path
 from spanloc.model.problems import PROBLEMS
+from spanloc.report.comparisons import TABLE_WRITERS, comparison_report, paper_table
 from spanloc.report.pictures import plot_comparison
-from spanloc.report.text import comparison_report
+from spanloc.report.writing import checked_target, save
 from spanloc.runtime.files import Pathlike
 from spanloc.runtime.tolerances import USER
 
@@ -39,17 +43,25 @@ class Comparison:
     """One for each question whose answers cannot all be true."""
     outcomes: list[Row]
     """One for each question and method, with the medians over its repeats."""
+    _inputs: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The three fields, ready for `json.dumps`."""
-        return asdict(self)
+        return {name: deepcopy(x) for name, x in vars(self).items() if name != "_inputs"}
+
+    def write(self, path: Pathlike) -> None:
+        """Write the table of a paper, with a row for each question, as .tex, .md or .csv."""
+        target = checked_target(path, TABLE_WRITERS, self._inputs)
+        if target.exists() and is_results_file(target):
+            raise InputError(f"{target}: this holds a sweep's results, and is never overwritten")
+        save(target, TABLE_WRITERS[target.suffix.lower()](paper_table(self.outcomes)))
 
     def plot(self, path: Pathlike | None = None) -> Any:
         """Draw time against size and a performance profile. Returns the matplotlib Figure."""
         return plot_comparison(self.outcomes, path)
 
     def __repr__(self) -> str:
-        return comparison_report(self.summary, self.disagreements)
+        return comparison_report(self.summary, self.disagreements, self.outcomes)
 
 
 class _QuestionKey(NamedTuple):
@@ -70,11 +82,15 @@ _Runs = dict[str, list[Row]]
 """The rows of one question, by the method asked for."""
 
 
-def compare(results: Pathlike | Iterable[Mapping[str, Any]]) -> Comparison:
+def compare(results: Pathlike | Iterable[Mapping[str, Any]], known: Any = None) -> Comparison:
     """Compare the methods in a sweep's results: a file, or the rows that `sweep` returned.
 
     Print what it returns for a table by problem and method. Its `disagreements` are the questions
-    on which two proved optima differ, or a bound rules out another run's plan.
+    on which two proved optima differ, or a bound rules out another run's plan. A row with no
+    `key` is another solver's, which its `method` names.
+
+    `known` is a table of `file,problem,p,optimum`. Each outcome then has its `deviation`, and a
+    run that contradicts a known value is a disagreement too.
 
     Examples
     --------
@@ -83,34 +99,104 @@ def compare(results: Pathlike | Iterable[Mapping[str, Any]]) -> Comparison:
     >>> [(row["method"], row["proved"]) for row in found.summary], found.disagreements
     ([('auto', 2)], [])
     """
-    questions = _by_question(_rows_of(results))
+    rows = _rows_of(results)
+    questions = _by_question([row for row in rows if row["key"]])
+    _join(questions, [row for row in rows if not row["key"]])
+    values = {} if known is None else _known_values(known, questions)
     outcomes = [
         {"question": number, **question.columns(), "method": method}
-        | _over_repeats(rows)
+        | _over_repeats(rows, question.problem, values.get(question))
         | _sizes(runs)
         for number, (question, runs) in enumerate(questions.items())
         for method, rows in runs.items()
     ]
+    found = (
+        _disagreement(question, runs) or _contradiction(question, runs, values.get(question))
+        for question, runs in questions.items()
+    )
     return Comparison(
         summary=[row for problem in PROBLEMS for row in _summary(problem, outcomes)],
-        disagreements=[x for pair in questions.items() if (x := _disagreement(*pair))],
+        disagreements=list(filter(None, found)),
         outcomes=outcomes,
+        _inputs=tuple(
+            os.path.abspath(as_path(x))
+            for x in (results, known)
+            if isinstance(x, str | os.PathLike)
+        ),
     )
 
 
 def _rows_of(results: Any) -> list[Row]:
     if isinstance(results, str | os.PathLike):
-        source, rows = f"{results}: ", read_results(os.path.expanduser(results))
+        source, rows = f"{results}: ", with_added_rows(as_path(results))
     elif isinstance(results, Iterable):
         source, rows = "", list(results)
     else:
         raise InputError(f"the results are {quote(results)}; give a path, or the rows of a sweep")
     if not rows:
         raise InputError(f"{source}there are no rows to compare")
-    for number, row in enumerate(rows, 1):
+    for k, row in enumerate(rows):
+        where = f"{source}row {k + 1}"
+        if isinstance(row, Mapping) and not row.get("key") and row.get("method"):
+            rows[k] = row = _completed({"where": where, **row})
+            where = row["where"]
         if fault := _fault(row):
-            raise InputError(f"{source}row {number} {fault}")
+            raise InputError(f"{where} {fault}")
     return rows
+
+
+def _completed(given: Mapping[str, Any]) -> Row:
+    """Another solver's row, with the status, the bound and the gap that follow from the rest."""
+    row = dict.fromkeys((*_NEEDED, *_MEASURES)) | dict(given)
+    value, bound = row["objective"], row["bound"]
+    if bound is None and row["status"] == "optimal":
+        row["bound"] = bound = value
+    if isinstance(value, int | float) and isinstance(bound, int | float):
+        row["gap"] = abs(value - bound) / (max(value, bound) or 1)
+    if row["status"] is None:
+        is_proved = bound is not None and row["gap"] == 0
+        row["status"] = "error" if value is None else "optimal" if is_proved else "feasible"
+    return row
+
+
+def _join(questions: dict[_QuestionKey, _Runs], added: list[Row]) -> None:
+    """Put another solver's rows with the questions that they answer, whatever the time allowed."""
+    by_name = defaultdict(list)
+    for question in questions:
+        by_name[name_parts(question.instance)[0], question.problem].append(question)
+    for row in added:
+        stated = {x: row[x] for x in ("p", "radius") if row[x] is not None}
+        options = _split_options(row)[1]
+        alike = by_name[name_parts(row["instance"])[0], row["problem"]]
+        alike = [x for x in alike if x.instance == row["instance"]] or [
+            x for x in alike if same_ending(x.instance, row["instance"])
+        ]
+        fitting = [x for x in alike if stated.items() <= x.columns().items()]
+        fitting = [x for x in fitting if options is None or _asked(x.options) == _asked(options)]
+        if len({x._replace(options=_asked(x.options)) for x in fitting}) > 1:
+            raise InputError(
+                f"{row['where']} fits several questions; copy the instance, p, radius and options "
+                "of the one that it answers"
+            )
+        own = _QuestionKey(row["instance"], row["problem"], row["p"], row["radius"], options, ())
+        for question in fitting or [own]:
+            questions[question][str(row["method"])].append(row)
+
+
+def _asked(options: str | None) -> str:
+    """Less those that only limit the effort."""
+    stated = json.loads(options or "{}").items()
+    return json.dumps(sorted(x for x in stated if x[0] not in ("time_limit", "gap")))
+
+
+def _known_values(known: Any, questions: Iterable[_QuestionKey]) -> dict[_QuestionKey, Known]:
+    table = KnownValues(read_known(known), [question.columns() for question in questions])
+    found = {x: table.of(x.columns(), json.loads(x.options or "{}")) for x in questions}
+    if not any(found.values()):
+        raise InputError(
+            "none of the known optima is for an instance, problem and p of the results"
+        )
+    return {question: entry for question, entry in found.items() if entry}
 
 
 def _fault(row: Any) -> str | None:
@@ -124,6 +210,7 @@ def _fault(row: Any) -> str | None:
     for name in _MEASURES if has_plan(row) else ():
         # A plan may leave demand unreached, and a bound may be infinite: such cells are empty.
         empty = row[name] is None and row["status"] == "feasible" and name != "seconds"
+        empty = empty or (row[name] is None and name == "seconds" and not row["key"])
         if not empty and not (isinstance(row[name], int | float) and 0 <= row[name] < float("inf")):
             return f"has {quote(row[name])} for its {name}"
     try:
@@ -174,17 +261,33 @@ def _by_question(rows: list[Row]) -> dict[_QuestionKey, _Runs]:
     return questions
 
 
-def _over_repeats(rows: list[Row]) -> Row:
+def _over_repeats(rows: list[Row], problem: str, known: Known | None) -> Row:
     """The worst status of the repeats, so that "optimal" means proved every time."""
     status = min((row["status"] for row in rows), key=list(STATUSES).index)
     planned = rows if all(map(has_plan, rows)) else []
     unproved = [row for row in planned if row["status"] == status]
+    value = _median(row["objective"] for row in unproved)
     return {
         "status": status,
+        "objective": value,
+        "known": known and known.value,
+        "deviation": _deviation(value, problem, known),
         "seconds": _median(row["seconds"] for row in planned),
         "gap": _median(row["gap"] for row in unproved),
         "repeats": len(rows),
     }
+
+
+def _deviation(value: float | None, problem: str, known: Known | None) -> float | None:
+    """The share of the known value by which a plan is worse; 0 within its rounding."""
+    if value is None or known is None or known.value is None:
+        return None
+    excess = (known.value - value) if PROBLEMS[problem].maximise else (value - known.value)
+    return (
+        0.0
+        if abs(excess) <= slack_of(known.value) + USER * value
+        else excess / (known.value or value)
+    )
 
 
 def _sizes(runs: _Runs) -> Row:
@@ -214,6 +317,7 @@ def _summary(problem: str, outcomes: list[Row]) -> Iterator[Row]:
     for method, own in by_method.items():
         counts = Counter(x["status"] for x in own)
         times = [x["seconds"] for x in own if x["question"] in common and x["status"] == "optimal"]
+        times = [seconds for seconds in times if seconds is not None]
         gaps = [x["gap"] for x in own if x["status"] == "feasible" and x["gap"] is not None]
         yield {
             "problem": problem,
@@ -227,26 +331,45 @@ def _summary(problem: str, outcomes: list[Row]) -> Iterator[Row]:
         }
 
 
+def _claims(runs: _Runs) -> Iterator[tuple[str, str, float]]:
+    """Each run's method with the optimum that it proved, and then with its bound."""
+    every = [(method, row) for method, rows in runs.items() for row in rows]
+    yield from ((x, "optimum", row["objective"]) for x, row in every if row["status"] == "optimal")
+    yield from ((x, "bound", row["bound"]) for x, row in every if row["bound"] is not None)
+
+
+def _plans(runs: _Runs) -> list[tuple[str, Row]]:
+    every = [(method, row) for method, rows in runs.items() for row in rows]
+    return [(x, row) for x, row in every if has_plan(row) and row["objective"] is not None]
+
+
+def _conflict(question: _QuestionKey, claim: tuple[Any, ...], other: tuple[Any, ...]) -> Row:
+    names = "method", "claim", "value", "other_method", "other_status", "other_objective"
+    return question.columns() | dict(zip(names, (*claim, *other)))
+
+
 def _disagreement(question: _QuestionKey, runs: _Runs) -> Row | None:
     """The best plan of any run must respect every proved optimum and every bound."""
     sign = -1 if PROBLEMS[question.problem].maximise else 1
-    planned = [(method, row) for method, rows in runs.items() for row in rows if has_plan(row)]
-    plans = [(method, row) for method, row in planned if row["objective"] is not None]
-    if not plans:
+    if not (plans := _plans(runs)):
         return None
     finder, best = min(plans, key=lambda x: (sign * x[1]["objective"], x[1]["status"] != "optimal"))
-    optima = [(x, "optimum", row["objective"]) for x, row in plans if row["status"] == "optimal"]
-    bounds = [(x, "bound", row["bound"]) for x, row in planned if row["bound"] is not None]
-    for method, claim, value in (*optima, *bounds):
-        # Each of the two figures is allowed the tolerance of a proof.
-        if sign * (value - best["objective"]) > 2 * USER * max(value, best["objective"]):
-            return {
-                **question.columns(),
-                "method": method,
-                "claim": claim,
-                "value": value,
-                "other_method": finder,
-                "other_status": best["status"],
-                "other_objective": best["objective"],
-            }
+    # Each of the two figures is allowed the tolerance of a proof. A user may have rounded theirs.
+    written = [row[x] for _, row in plans if not row["key"] for x in ("objective", "bound")]
+    slack = max((slack_of(x) for x in written if x is not None and x % 1), default=0)
+    for method, claim, value in _claims(runs):
+        if sign * (value - best["objective"]) > 2 * USER * max(value, best["objective"]) + slack:
+            other = finder, best["status"], best["objective"]
+            return _conflict(question, (method, claim, value), other)
     return None
+
+
+def _contradiction(question: _QuestionKey, runs: _Runs, known: Known | None) -> Row | None:
+    """No proof or bound may rule out a known value, and no plan may beat one that is proved."""
+    if known is None:
+        return None
+    wrong = [x for x in _claims(runs) if (_deviation(x[2], question.problem, known) or 0) > 0]
+    plans = [(x, "plan", row["objective"]) for x, row in _plans(runs) if known.proved]
+    wrong += [x for x in plans if (_deviation(x[2], question.problem, known) or 0) < 0]
+    other = None, "optimal" if known.proved else "feasible", known.value
+    return _conflict(question, wrong[0], other) if wrong else None

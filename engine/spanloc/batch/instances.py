@@ -12,20 +12,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spanloc.batch.results import is_results_file
 from spanloc.errors import InputError, quote
 from spanloc.io.delimited import has_edge_header
-from spanloc.io.formats import LAYERS, SUFFIXES, format_of, suffix_of
+from spanloc.io.formats import LAYERS, SUFFIXES, file_and_layer, format_of, suffix_of
+from spanloc.io.inputs import TABLES, Stated, subject_of
+from spanloc.io.layers import sidecars
 from spanloc.io.networks import as_subject
-from spanloc.io.reading import read
-from spanloc.io.sources import PREFIX, files_of, is_network_folder, known_of
-from spanloc.io.text import stored_bytes
+from spanloc.io.sets.instances import INSTANCES
+from spanloc.io.sources import EXAMPLES, PREFIX, files_of, is_network_folder
+from spanloc.io.text import ascii_in, read_bytes, stored_bytes
 from spanloc.model.cost_table import CostTable
 from spanloc.model.network import BaseNetwork, context_of, graph_of
 from spanloc.model.study import BaseStudy, StudyData, study_of, vertices_of
 
 COSTS_PER_VERTEX = 20
 """A table is taken for as much work as a network with a vertex for so many of its costs."""
+
+MAIN = "network"
+
+_ANSWERS = ".opt", ".bub", ".sol", ".tour"  # these lie beside published instances
+_OUR_TABLES = re.compile(
+    rb"(?=.*\binstance\b)(?=.*\b(objective|value)\b)|(?=.*\bfile\b)(?=.*\boptimum\b)", re.IGNORECASE
+)
+"""The header of a sweep's results, of a paper's table, or of known optima."""
 
 
 def find_instances(instances: Any) -> dict[str, Any]:
@@ -51,7 +60,7 @@ def _expand(source: Any, among_others: bool) -> list[tuple[str, Any]]:
     text = os.path.expanduser(source)
     if text.startswith(PREFIX):
         return [(text, text)]
-    if os.path.exists(text):
+    if os.path.exists(text) or file_and_layer(text)[1]:
         paths = [Path(text)]
     else:
         among_others = True
@@ -97,14 +106,21 @@ def _below(folder: Path, seen: set[Path]) -> Iterator[Path]:
 
 
 def _may_be_network(path: Path) -> bool:
+    suffix = suffix_of(path)
     try:
-        if suffix_of(path) == ".txt":  # as often notes as data
+        if suffix == ".txt":  # as often notes as data
             return format_of(path) != "csv" or has_edge_header(path)
         if path.suffix.lower() == ".zip":
             return format_of(path) in LAYERS
-        return suffix_of(path) in SUFFIXES and not is_results_file(path)
+        if suffix in SUFFIXES:
+            return not _OUR_TABLES.match(ascii_in(read_bytes(path, 4096)))
+        return suffix not in _ANSWERS and path.is_file() and is_instance_file(path)
     except InputError:
-        return True
+        return suffix in (*SUFFIXES, ".zip")
+
+
+def is_instance_file(path: Path, format: str | None = None) -> bool:
+    return format_of(path, format) in (*INSTANCES, "orlib")
 
 
 def _natural(path: Path) -> list[Any]:
@@ -112,54 +128,93 @@ def _natural(path: Path) -> list[Any]:
     return [int(x) if i % 2 else x for i, x in enumerate(re.split(r"([0-9]+)", str(path)))]
 
 
+class PackedFiles(NamedTuple):
+    """A file and those that go with it, by name."""
+
+    folder: str
+    contents: dict[str, bytes]
+    layer: str | None = None
+
+    def unpack(self, folder: Path) -> str:
+        """Write them into a new folder, and return the path of the first."""
+        folder.mkdir()
+        for name, content in self.contents.items():
+            (folder / name).write_bytes(content)
+        return str(folder / next(iter(self.contents))) + (f":{self.layer}" if self.layer else "")
+
+
 class PackedInstance(NamedTuple):
     """An instance's content: a network or a study, or the files that hold one."""
 
     digest: str
     size: int
-    net: BaseNetwork | BaseStudy | None = None
-    files: tuple[tuple[str, bytes], ...] = ()
-    folder: str = ""
-    directed: bool | None = None
-    """How to read the files by default, as a copy of an example is no longer known for one."""
+    net: BaseNetwork | BaseStudy | None
+    files: Mapping[str, PackedFiles]
+    """By the option that named them, or under `MAIN`."""
+    stated: Stated
+    """The other options that say what to read."""
+    example: str | None = None
+    """A bundled network is read where it lies, as a copy would not be known for one."""
 
-    def unpack(self, reading: Mapping[str, Any]) -> tuple[BaseNetwork | BaseStudy, str | None]:
-        """The network, and any warnings from reading it."""
-        if self.net is not None:
-            return self.net, None
-        reading = {"directed": self.directed, **reading}
+    def unpack(self, options: dict[str, Any]) -> tuple[Any, dict[str, Any], str | None]:
+        """What `subject_of` gives, and any warnings from reading."""
+        if not self.files:
+            return *subject_of(self.net, self.stated, options), None
         with (
             tempfile.TemporaryDirectory() as scratch,
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("always")
-            for name, content in self.files:
-                Path(scratch, name).write_bytes(content)
+            paths = {name: x.unpack(Path(scratch, name)) for name, x in self.files.items()}
+            source = paths.pop(MAIN, self.net)
             try:
-                net = read(Path(scratch, self.files[0][0]), **reading)
+                found = subject_of(self.example or source, self.stated | paths, options)
             except InputError as error:
-                raise InputError(str(error).replace(scratch, self.folder)) from None
-        said = "; ".join(str(x.message) for x in caught)
-        return net, said.replace(scratch, self.folder) or None
+                raise InputError(self._as_given(str(error), scratch)) from None
+        return *found, self._as_given("; ".join(str(x.message) for x in caught), scratch) or None
+
+    def _as_given(self, message: str, scratch: str) -> str:
+        for name, files in self.files.items():
+            message = message.replace(os.path.join(scratch, name), files.folder)
+        return message
 
 
-def pack(source: Any, load: Any = None) -> PackedInstance:
-    """`load` is the sweep's option. A column of a study's demand counts only if that names it."""
-    if isinstance(source, BaseStudy):
-        study = study_of(source)
-        used = [repr(list(study.demand_column(load))).encode()] if isinstance(load, str) else []
-        return PackedInstance(digest_of([*_study_parts(study), *used]), size_of(source), source)
-    if not isinstance(source, str | os.PathLike):
-        net = as_subject(source)
+def pack(source: Any, stated: Stated, load: Any = None) -> PackedInstance:
+    """`source` is as for `subject_of`."""
+    example = None
+    net, files, rest = None, {}, {x: value for x, value in stated.items() if x not in TABLES}
+    if isinstance(source, str | os.PathLike):
+        files[MAIN] = _packed(paths := files_of(source))
+        if paths[0].parent.parent == EXAMPLES and paths[0].name == "edges.csv":
+            example = PREFIX + paths[0].parent.name
+    elif source is not None or not stated.keys() & TABLES:
+        net = source if isinstance(source, BaseStudy) else as_subject(source)
         study_of(net)  # which refuses what is no network
-        return PackedInstance(digest_of(_network_parts(net)), size_of(net), net)
-    paths = files_of(source)
-    contents = [stored_bytes(path) for path in paths]
-    files = tuple((path.name, content) for path, content in zip(paths, contents))
+    for name in (x for x in TABLES if x in stated):
+        path, layer = file_and_layer(stated[name])
+        files[name] = _packed([path, *sidecars(path)], layer)
+    contents = [content for packed in files.values() for content in packed.contents.values()]
     size = sum(map(len, contents)) // 20
-    folder = paths[0].parent
-    directed = known_of(folder).directed
-    return PackedInstance(digest_of(contents), size, None, files, str(folder), directed)
+    if net is None:
+        return PackedInstance(digest_of(contents), size, None, files, rest, example)
+    own = digest_of_subject(net, load)
+    digest = digest_of([own.encode(), *contents]) if files else own
+    return PackedInstance(digest, size + size_of(net), net, files, rest)
+
+
+def _packed(paths: list[Path], layer: str | None = None) -> PackedFiles:
+    return PackedFiles(str(paths[0].parent), {x.name: stored_bytes(x) for x in paths}, layer)
+
+
+def digest_of_subject(net: BaseNetwork | BaseStudy, load: Any = None) -> str:
+    """`load` is the sweep's option. A column of a study's demand counts only if that names it."""
+    if isinstance(net, BaseNetwork):
+        return digest_of(_network_parts(net))
+    study = study_of(net)
+    load = study.stated.get("load") if load is None else load
+    used = [repr(list(study.demand_column(load))).encode()] if isinstance(load, str) else []
+    stated = [repr(study.stated).encode()] if study.stated else []
+    return digest_of([*_study_parts(study), *used, *stated])
 
 
 def size_of(net: BaseNetwork | BaseStudy) -> int:

@@ -49,6 +49,15 @@ class SweepQuestion(NamedTuple):
     def method(self) -> str:
         return str(self.arguments.get("method", "auto"))
 
+    @property
+    def missing(self) -> list[str]:
+        """The parameters that are left to the instance."""
+        return [x for x in PROBLEMS[self.problem].parameters() if x not in self.arguments]
+
+    def with_own_p(self, p: int | None) -> "SweepQuestion":
+        wanted = p is not None and "p" in self.missing
+        return self._replace(arguments={**self.arguments, "p": p}) if wanted else self
+
     def blank_row(self, instance: str, digest: str) -> Row:
         row: Row = dict.fromkeys(COLUMNS)
         row.update(instance=instance, problem=self.problem, options=self.options, format=FORMAT)
@@ -89,25 +98,35 @@ def questions_of(
     reading: Mapping[str, Any],
     repeats: int = 1,
     share_work: bool | None = None,
+    among: list[str] | None = None,
 ) -> list[SweepQuestion]:
     """Each problem by each method, with each combination of its parameters and its options.
 
     A whole round is asked before any is repeated, so that a slow spell falls on all alike.
+    `among` names all of the sweep's problems, if these are only some.
     """
-    names = list(dict.fromkeys(map(_problem_name, _several("problems", problems))))
-    if not names:
-        raise InputError("there are no problems to solve")
+    names = problem_names(problems)
     repeats = whole_number(repeats, "repeats", least=1)
     values = {name: _values(name, given) for name, given in grid.items() if given is not None}
-    methods = _methods(options.get("method"), names)
+    methods = _methods(options.get("method"), among or names)
     options = _tidied({**options, "method": None})
+    # A cover takes the costs only where they cannot be meant for a fixed charge.
+    needed = {x for name in names for x in PROBLEMS[name].parameters()}
+    varied = {
+        name: [
+            x
+            for x in values
+            if x in PROBLEMS[name].parameters()
+            or (x in PROBLEMS[name].options() and x not in needed)
+        ]
+        for name in names
+    }
     taken = {x for name in names for x in (*PROBLEMS[name].parameters(), *PROBLEMS[name].options())}
     if unused := [name for name in (*values, *options) if name not in (*taken, *SHARED)]:
         raise InputError(f"{unused[0]} does not apply to {' or '.join(names)}")
-    for name in names:
-        if missing := [x for x in PROBLEMS[name].parameters() if not values.get(x)]:
-            raise InputError(f"{name} needs {missing[0]}")
-    each = sum(math.prod(len(values[x]) for x in PROBLEMS[name].parameters()) for name in names)
+    if empty := [(name, x) for name in names for x in varied[name] if not values[x]]:
+        raise InputError("{} needs {}".format(*empty[0]))
+    each = sum(math.prod(len(values[x]) for x in varied[name]) for name in names)
     if (total := each * len(methods) * repeats) > MOST_QUESTIONS:
         raise InputError(
             f"a sweep asks at most {MOST_QUESTIONS:,} solves of an instance, not {total:,}"
@@ -120,8 +139,8 @@ def questions_of(
         defaults = SHARED | problem.options()  # that of `weighted` differs by problem
         own = {x: value for x, value in own.items() if value is not defaults[x]}
         own |= {} if method == "auto" else {"method": method}
-        for chosen in itertools.product(*(values[x] for x in problem.parameters())):
-            arguments = {**dict(zip(problem.parameters(), chosen)), **own}
+        for chosen in itertools.product(*(values[x] for x in varied[name])):
+            arguments = {**dict(zip(varied[name], chosen)), **own}
             rest = {x: value for x, value in arguments.items() if x not in _OWN_COLUMNS}
             if problem.minimax and rest.get("weighted"):  # that is what it means if left out
                 del rest["weighted"]
@@ -153,7 +172,13 @@ def _methods(given: Any, problems: list[str]) -> list[str]:
     return list(dict.fromkeys(map(str, methods)))
 
 
-def _problem_name(problem: Any) -> str:
+def problem_names(problems: Any) -> list[str]:
+    if not (names := list(dict.fromkeys(map(problem_name, _several("problems", problems))))):
+        raise InputError("there are no problems to solve")
+    return names
+
+
+def problem_name(problem: Any) -> str:
     for name, known in PROBLEMS.items():
         if problem in (name, name.replace("-", "_"), SOLVERS[known]):
             return name

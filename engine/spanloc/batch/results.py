@@ -16,12 +16,13 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from spanloc.errors import InputError, SpanlocError
+from spanloc.errors import InputError, SpanlocError, quote
 from spanloc.io.delimited import allow_long_cells
 from spanloc.io.text import read_bytes
 from spanloc.model.problems import PROBLEMS
 from spanloc.runtime.files import write_whole
 from spanloc.runtime.plain_text import as_text
+from spanloc.solve.choice import METHODS
 
 FORMAT = 3
 Row = dict[str, Any]
@@ -80,13 +81,18 @@ COLUMNS: dict[str, Callable[[str], Any]] = FIRST_COLUMNS | {
     "repeat": _whole,
     "shared": _whole,
     "conditions": str,
+    "demands": _whole,
+    "sites": _whole,
+    "cpu_seconds": _real,
+    "root_bound": _number,
+    "nodes": _whole,
     "input_hash": str,
     "reader_hash": str,  # last, as its length shows whether the row is whole
 }
 """Each column, with how its cell is read. An empty cell is None."""
 
 HASHES = ("input_hash", "reader_hash")
-SIZES = ("vertices", "edges", "cycles", "log10_trees")
+SIZES = ("vertices", "edges", "cycles", "log10_trees", "demands", "sites")
 
 
 _SYNC_SECONDS = 1.0
@@ -152,6 +158,42 @@ def read_results(path: str | os.PathLike[str]) -> list[Row]:
     return list(_Contents(Path(path), ()).rows.values())
 
 
+def with_added_rows(path: Path) -> list[Row]:
+    """The sweeps' rows, and then those that a user has added for another solver, with no key."""
+    contents = _Contents(path, ())
+    added = [row for where, cells in contents.added if (row := _added_row(cells, where))]
+    return [*contents.rows.values(), *added]
+
+
+_ADDED = [
+    "instance",
+    "problem",
+    "p",
+    "radius",
+    "objective",
+    "bound",
+    "gap",
+    "status",
+    "method",
+    "seconds",
+    "options",
+]
+
+
+def _added_row(cells: list[str], where: str) -> Row | None:
+    """None for a note: a line that names no instance, problem and method."""
+    named = {name: cell.strip() for name, cell in zip(COLUMNS, cells) if name in _ADDED}
+    if not (named["instance"] and named["problem"] and named["method"]):
+        return None
+    row: Row = {"key": None, "where": where}
+    for name, cell in named.items():
+        try:
+            row[name] = COLUMNS[name](cell) if cell else None
+        except ValueError:
+            raise InputError(f"{where}: {name} is {quote(cell)}, not a plain number") from None
+    return row
+
+
 class _Record(NamedTuple):
     cells: list[str]
     """Under our columns, and then the user's."""
@@ -164,6 +206,8 @@ class _Contents:
     def __init__(self, path: Path | None, names: Collection[str]) -> None:
         """`names` are the instances whose row a crash may have torn."""
         self.rows: dict[Slot, Row] = {}
+        self.added: list[tuple[str, list[str]]] = []
+        """The user's own lines, each with where it is."""
         self.header, self.separator, self.decimal, self.start = _OURS, ",", ".", ""
         self.appendable = self.outdated = False
         self._lines: list[_Record | None] = []
@@ -199,7 +243,10 @@ class _Contents:
             records.pop()
         for number, given in records:
             cells = [given[k] if k is not None and k < len(given) else "" for k in places]
-            line = _Record(cells + given[len(header) :], _row_of(cells, f"{path}, line {number}"))
+            where = f"{path}, line {number}"
+            line = _Record(cells + given[len(header) :], _row_of(cells, where))
+            if line.row is None:
+                self.added.append((where, cells))
             if line.row and "," in cells[_OURS.index("seconds")]:
                 self.decimal = ","
             self.put(line, solved_now=False)
@@ -207,6 +254,7 @@ class _Contents:
     def put(self, line: _Record, solved_now: bool) -> None:
         if line.row is not None:
             slot = slot_of(line.row)
+            self._drop_unread(line.row)
             if slot not in self.rows:
                 self.rows[slot], self._place[slot] = line.row, len(self._lines)
             elif solved_now or _may_replace(line.row, self.rows[slot]):
@@ -217,6 +265,13 @@ class _Contents:
                 del self.rows[slot]
                 return self.put(line, solved_now)
         self._lines.append(line)
+
+    def _drop_unread(self, row: Row) -> None:
+        """A file that could not be read had no p of its own, so its error is in another slot."""
+        slot = slot_of(row | {"p": None}) if row["p"] is not None and has_plan(row) else ()
+        if slot in self.rows and not has_plan(self.rows[slot]):
+            self._lines[self._place[slot]], self.outdated = None, True
+            del self.rows[slot]
 
     def renew(self, row: Row) -> bool:
         """If the row is here already but for its hashes, put those in and return True."""
@@ -243,6 +298,8 @@ def _row_of(cells: list[str], where: str) -> Row | None:
     named = dict(zip(COLUMNS, cells))
     if not (re.fullmatch(r"k[0-9a-f]{1,24}", named["key"]) and named["format"]):
         return None
+    if named["status"] in ("optimal", "feasible") and _is_another_solver(named):
+        return None
     try:
         if (number := _whole(named["format"])) <= FORMAT:
             row = {name: COLUMNS[name](cell) if cell else None for name, cell in named.items()}
@@ -252,6 +309,12 @@ def _row_of(cells: list[str], where: str) -> Row | None:
             f"{where}: the row is damaged ({error}); mend or delete that line"
         ) from None
     raise InputError(f"{where}: format {number} needs a newer spanloc")
+
+
+def _is_another_solver(named: Mapping[str, str]) -> bool:
+    """Whether the row is a user's copy of a sweep's, with another solver's name for its method."""
+    is_current = named["format"].startswith(str(FORMAT))
+    return is_current and named["method"] not in ("", *METHODS.get(named["problem"], ()))
 
 
 def _is_torn(header: list[str], cells: list[str], names: Collection[str]) -> bool:

@@ -1,29 +1,28 @@
 """`sweep`: several problems over a set of instances, resumable from its results file."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
+from spanloc.batch.cases import Case, cases_of
 from spanloc.batch.dispatch import Dispatcher, Item, attempt, solve_counter
-from spanloc.batch.instances import find_instances, pack
-from spanloc.batch.questions import SweepQuestion, questions_of
+from spanloc.batch.instances import pack
 from spanloc.batch.results import ResultsFile, Row, has_plan
 from spanloc.batch.worker import Task, answer, failed
 from spanloc.errors import InputError, SpanlocError
-from spanloc.io.hints import READING_OPTIONS, Hints
-from spanloc.model.problems import PARAMETERS
 from spanloc.model.scalars import checked_jobs
 from spanloc.runtime.parallel import on_cluster, worker_count
 
 
 def sweep(
-    instances: Any,
-    problems: Any,
+    instances: Any = None,
+    problems: Any = None,
     p: Any = None,
     out: str | os.PathLike[str] | None = None,
     *,
+    known: Any = None,
     repeats: int = 1,
     share_work: bool | None = None,
     n_jobs: int | None = None,
@@ -39,11 +38,15 @@ def sweep(
     ----------
     instances
         A file, a glob, a folder of networks, a list of these, or a mapping of names to networks
-        or studies.
+        or studies. Without them, each table of `costs` or else of `demand` is an instance.
     problems
         A name such as "median", or a list of names.
     p, radius
-        A value or a list of values, for the problems that take them.
+        A value or a list of values, for the problems that take them. By default an instance
+        file's own.
+    known
+        A table of `file,problem,p,optimum`, whose questions are asked in place of a grid.
+        `instances` and `problems` then pick among its rows.
     out
         A CSV file to write the rows to as they arrive. Rows that it has already are not solved
         again, unless they failed or their instance has changed or now reads differently.
@@ -57,7 +60,8 @@ def sweep(
     progress
         Show a bar on standard error. None shows it only on a terminal.
     **options
-        The solvers' options, each for the problems that take it, and those of `read`.
+        The solvers' options, each for the problems that take it, and those of `read`; the
+        paths of `costs`, `demand` and `sites`; and `towards`, `walk` and `max_snap`.
         `method` may be a list. `time_limit` and `gap` are for each solve.
 
     Examples
@@ -66,21 +70,15 @@ def sweep(
     >>> [(row["problem"], row["p"], row["status"]) for row in rows][:2]
     [('median', 1, 'optimal'), ('median', 2, 'optimal')]
     """
-    options["p"] = p
-    grid = {name: options.pop(name, None) for name in PARAMETERS}
-    reading = {
-        x: value
-        for x in READING_OPTIONS
-        if (value := options.pop(x, None)) not in (None, getattr(Hints, x))
-    }
-    questions = questions_of(problems, grid, options, reading, repeats, share_work)
-    sources = find_instances(instances)
-    workers = worker_count(checked_jobs(n_jobs))
+    cases = cases_of(
+        instances, problems, known, options | {"p": p}, repeats=repeats, share_work=share_work
+    )
+    workers, total = worker_count(checked_jobs(n_jobs)), sum(len(x.questions) for x in cases)
     with ExitStack() as stack:
-        file = None if out is None else stack.enter_context(ResultsFile(out, sources))
-        count = stack.enter_context(solve_counter(progress, len(sources) * len(questions)))
-        state = _SweepState(file, count)
-        _run(state, state.tasks(sources, questions), len(sources), workers, reading)
+        names = {case.name for case in cases}
+        file = None if out is None else stack.enter_context(ResultsFile(out, names))
+        state = _SweepState(file, stack.enter_context(solve_counter(progress, total)))
+        _run(state, state.tasks(cases), len(cases), workers)
     return list(state.rows.values())
 
 
@@ -98,12 +96,15 @@ class _SweepState:
         self.rows: dict[tuple[Any, ...], Row] = {}
         """By identity, in the order of the instances and the questions."""
 
-    def tasks(self, sources: Mapping[str, Any], questions: list[SweepQuestion]) -> Iterator[Item]:
+    def tasks(self, cases: list[Case]) -> Iterator[Item]:
         """A task for each instance that has questions left. Each is read only when it is due."""
-        for position, (name, source) in enumerate(sources.items()):
-            packed = attempt(partial(pack, load=questions[0].arguments.get("load")), source)
-            if isinstance(packed, Exception):
-                self._record([failed(asked.blank_row(name, ""), packed) for asked in questions])
+        for position, case in enumerate(cases):
+            name, source, stated, questions = case
+            try:
+                packed = pack(source, stated, questions[0].arguments.get("load"))
+                questions = case.own_questions()
+            except Exception as error:
+                self._record([failed(asked.blank_row(name, ""), error) for asked in questions])
                 continue
             left = []
             for asked in questions:
@@ -151,22 +152,16 @@ class _SweepState:
         return []
 
 
-def _run(
-    state: _SweepState,
-    tasks: Iterator[Item],
-    instances: int,
-    workers: int,
-    reading: Mapping[str, Any],
-) -> None:
+def _run(state: _SweepState, tasks: Iterator[Item], instances: int, workers: int) -> None:
     """Only one level runs in parallel: the instances if they are many, else each solve."""
     if workers == 1 or (instances == 1 and on_cluster()):
         for first in tasks:
             left = [first]
             while left:
                 item = left.pop()
-                left += state.settle(item, attempt(partial(answer, reading, workers), item.payload))
+                left += state.settle(item, attempt(partial(answer, workers), item.payload))
         return
     cores_each = 1 if on_cluster() else max(workers // instances, 1)
-    dispatcher = Dispatcher(partial(answer, reading, cores_each), tasks, min(workers, instances))
+    dispatcher = Dispatcher(partial(answer, cores_each), tasks, min(workers, instances))
     for item, result in dispatcher:
         dispatcher.again.extend(state.settle(item, result))

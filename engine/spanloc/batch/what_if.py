@@ -10,14 +10,14 @@ from spanloc.batch.many import in_order, problem_of
 from spanloc.errors import InfeasibleError, InputError, NoPlanError, quote, warn
 from spanloc.io.networks import as_subject
 from spanloc.model.checks import is_blank
-from spanloc.model.problems import Options, Problem, from_arguments
+from spanloc.model.problems import Options, Problem
 from spanloc.model.solution import Facility, Solution
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.parallel import worker_count
 from spanloc.solve.amounts import cell_of
 from spanloc.solve.job import Job
 from spanloc.solve.solvers import SOLVERS, solve
-from spanloc.solve.stated import stated_options
+from spanloc.solve.stated import stated_options, stated_problem
 
 
 def what_if(
@@ -43,9 +43,9 @@ def what_if(
         raise InputError(f"solver must be one of {names}, not {quote(solver)}")
     # An iterator of candidates would be used up by the first solve.
     options = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
-    problem, shared = from_arguments(kind, **options)
-    require_sites(problem)
     net = as_subject(net)
+    problem, shared = stated_problem(net, kind, **options)
+    require_sites(problem)
     return dict(plans_without(net, problem, shared, solve(net, problem, shared)))
 
 

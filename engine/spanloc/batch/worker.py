@@ -9,25 +9,25 @@ import csv
 import json
 import math
 import sys
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from spanloc.batch.instances import PackedInstance, digest_of, pack
+from spanloc.batch.instances import MAIN, PackedInstance, digest_of, digest_of_subject
 from spanloc.batch.questions import SweepQuestion
 from spanloc.batch.results import HASHES, Row
-from spanloc.errors import InputError, NoPlanError, SpanlocError, quote
-from spanloc.io.hints import Hints
-from spanloc.io.site_options import with_sites
+from spanloc.errors import Inapplicable, InputError, NoPlanError, SpanlocError, quote
+from spanloc.io.site_options import LISTS
 from spanloc.model.network import BaseNetwork
-from spanloc.model.problems import PROBLEMS, Options, Problem, from_arguments
+from spanloc.model.problems import PROBLEMS, Options, Problem
 from spanloc.model.solution import Solution, conditions
 from spanloc.model.study import study_of
 from spanloc.runtime.jit import always_compile, loading_time, working_time
-from spanloc.solve.choice import METHODS, Inapplicable
+from spanloc.solve.choice import METHODS
 from spanloc.solve.job import Job
-from spanloc.solve.stated import stated_options
+from spanloc.solve.stated import stated_options, stated_problem
 from spanloc.structure.topology import topology_of
 
 REPORT_SECONDS = 0.5
@@ -44,8 +44,6 @@ class Task(NamedTuple):
 
 
 class _SolverInput(NamedTuple):
-    net: Any
-    """The instance, with any places that a list of sites has joined to it."""
     options: Options
     as_given: bool
     """Whether the options are the caller's own, with nothing that reading has supplied."""
@@ -56,12 +54,12 @@ class _SolverInput(NamedTuple):
 class LoadedInstance:
     """An instance that has been read, with the job whose curve is being followed."""
 
-    def __init__(self, task: Task, reading: Mapping[str, Any]) -> None:
-        self._name, self._packed, self._reading = task.name, task.packed, reading
-        self._net, self._warning = task.packed.unpack(reading)
-        self._digest = task.packed.digest
-        if task.packed.net is None:
-            self._digest = pack(self._net, task.questions[0].arguments.get("load")).digest
+    def __init__(self, task: Task) -> None:
+        self._name, self._packed = task.name, task.packed
+        self._net, self._lists, self._warning = task.packed.unpack(_lists(task))
+        self._study, self._digest = study_of(self._net), task.packed.digest
+        if self._net is not task.packed.net:
+            self._digest = digest_of_subject(self._net, task.questions[0].arguments.get("load"))
         self._inputs: dict[tuple[Any, ...], _SolverInput] = {}
         self._jobs: dict[tuple[Any, ...], tuple[Job, Problem]] = {}
 
@@ -73,7 +71,7 @@ class LoadedInstance:
             row["input_hash"] = (given := self._input(question)).digest
             if question.stored and self._still_answers(question.stored, given):
                 return question.stored | {name: row[name] for name in HASHES}
-            row = _solved(row, self._timed(question, n_jobs))
+            row = _solved(row, *self._timed(question, n_jobs))
         except Exception as error:
             row = failed(row, error)
         return {**row, **self._sizes, "warning": self._warning}
@@ -81,15 +79,14 @@ class LoadedInstance:
     def _input(self, question: SweepQuestion) -> _SolverInput:
         """The one place where a question's options become the solver's."""
         if (which := (question.problem, question.options)) not in self._inputs:
-            kind = PROBLEMS[question.problem]
-            hints = Hints(decimal=self._reading.get("decimal"))
-            net, arguments = with_sites(self._net, question.arguments, hints)
-            options = stated_options(net, *from_arguments(kind, **arguments))
-            supplied = _changes(from_arguments(kind, **question.arguments)[1], options)
-            read = self._digest + ("" if net is self._net else pack(net).digest)
-            digest = "i" + digest_of([read.encode(), repr(supplied).encode()])
-            self._inputs[which] = _SolverInput(net, options, not supplied, digest)
+            options = stated_options(self._study, *self._asked(question, self._lists))
+            supplied = _changes(self._asked(question, {})[1], options)
+            digest = "i" + digest_of([self._digest.encode(), repr(supplied).encode()])
+            self._inputs[which] = _SolverInput(options, not supplied, digest)
         return self._inputs[which]
+
+    def _asked(self, question: SweepQuestion, lists: dict[str, Any]) -> tuple[Problem, Options]:
+        return stated_problem(self._study, PROBLEMS[question.problem], **question.arguments | lists)
 
     def _still_answers(self, stored: Row, given: _SolverInput) -> bool:
         """Formats 1 and 2 do not say what was read, so they hold only if that is beyond doubt."""
@@ -100,30 +97,34 @@ class LoadedInstance:
     @cached_property
     def _is_plain_edge_list(self) -> bool:
         """Whether the files can be read only one way, and the network is just that."""
-        plain = _plain_network(dict(self._packed.files), self._reading.get("directed") is True)
+        files, directed = self._packed.files[MAIN].contents, self._packed.stated.get("directed")
+        plain = _plain_network(files, directed is True)
         if plain is None or not isinstance(self._net, BaseNetwork):
             return False
         return _in_any_order(plain) == _in_any_order(self._net)
 
     @cached_property
     def _sizes(self) -> Row:
-        """A table of costs has none, and a directed network has no cycles or trees to count."""
-        net = study_of(self._net).network
-        if net is None:
-            return {}
-        sizes: Row = {"vertices": len(net.weights), "edges": len(net.lengths)}
+        """A directed network has no cycles or trees to count."""
+        sizes: Row = {"demands": len(self._study.weights), "sites": len(self._study.sites.ids)}
+        if (net := self._study.network) is None:
+            return sizes
+        sizes |= {"vertices": len(net.weights), "edges": len(net.lengths)}
         if not net.directed:
             topology = topology_of(net)
             sizes |= {"cycles": int(topology.cycles), "log10_trees": topology.log_trees}
         return sizes
 
-    def _timed(self, question: SweepQuestion, n_jobs: int) -> Solution:
-        loaded = _loaded()
-        solution = self._solve(question, n_jobs)
-        if _loaded() == loaded or solution.seconds >= RETIMED_SECONDS:
-            return solution
-        self._jobs = {}
-        return self._solve(question, n_jobs)
+    def _timed(self, question: SweepQuestion, n_jobs: int) -> tuple[Solution, float]:
+        """With the CPU seconds of all this process's threads."""
+        for _ in range(2):
+            loaded, started = _loaded(), time.process_time() - loading_time()
+            solution = self._solve(question, n_jobs)
+            used = max(time.process_time() - loading_time() - started, 0.0)
+            if _loaded() == loaded or solution.seconds >= RETIMED_SECONDS:
+                break
+            self._jobs = {}
+        return solution, used
 
     def _solve(self, question: SweepQuestion, n_jobs: int) -> Solution:
         kind = PROBLEMS[question.problem]
@@ -132,7 +133,7 @@ class LoadedInstance:
             job, problem = self._jobs[which]
             return job.solve(problem.with_p(question.arguments["p"]))
         given = self._input(question)
-        problem, study = from_arguments(kind, **question.arguments)[0], study_of(given.net)
+        problem, study = self._asked(question, {})[0], self._study
         if not question.shared:  # a copy of a graph has its arrays, and nothing derived from them
             study = replace(study, ways=copy.copy(study.ways))
         job = Job(study, problem, replace(given.options, n_jobs=n_jobs))
@@ -142,15 +143,22 @@ class LoadedInstance:
         return job.solve(problem)
 
 
+def _lists(task: Task) -> dict[str, Any]:
+    """The options that are read with the instance. They are the same in all its questions."""
+    asked = task.questions[0].arguments
+    return {name: asked[name] for name in (*LISTS, "capacity") if name in asked}
+
+
 _unfinished: dict[tuple[str, str], LoadedInstance] = {}
 """The instance of this worker's last unfinished task, ready for when the rest comes back."""
 
 
-def answer(reading: Mapping[str, Any], n_jobs: int, task: Task) -> list[Row]:
+def answer(n_jobs: int, task: Task) -> list[Row]:
     """Rows for the task's first questions: at least one, and all that there is time for."""
     always_compile()  # or the rows' times would leave out their kernels
-    started, which = working_time(), (task.packed.digest, repr((task.name, reading)))
-    instance = _unfinished.pop(which, None) or LoadedInstance(task, reading)
+    started = working_time()
+    which = task.packed.digest, repr((task.name, task.packed.stated, _lists(task)))
+    instance = _unfinished.pop(which, None) or LoadedInstance(task)
     allowed = max(REPORT_SECONDS, 4 * (working_time() - started))  # reading again must stay cheap
     rows: list[Row] = []
     for question in task.questions:
@@ -162,13 +170,18 @@ def answer(reading: Mapping[str, Any], n_jobs: int, task: Task) -> list[Row]:
     return rows
 
 
-def _solved(row: Row, solution: Solution) -> Row:
+def _solved(row: Row, solution: Solution, cpu_seconds: float) -> Row:
     found = solution.to_dict()
     # As the file will give them back: tuples as lists, and other objects as text.
     found["facilities"] = json.loads(json.dumps(found["facilities"], default=str))
     found["conditions"] = "; ".join(conditions(solution)) or None
     columns = "objective bound gap status method seconds facilities conditions"
-    return {**row, **{name: found[name] for name in columns.split()}}
+    search = {
+        "cpu_seconds": cpu_seconds,
+        "root_bound": solution.root_bound,
+        "nodes": solution.nodes,
+    }
+    return {**row, **{name: found[name] for name in columns.split()}, **search}
 
 
 def failed(row: Row, error: Exception) -> Row:

@@ -8,26 +8,28 @@ import click
 
 from spanloc.cli.lists import value_list
 from spanloc.cli.options import (
+    INPUT,
     JSON,
     PLOT,
-    READING,
     SHARED,
     SOLVING,
     Sectioned,
-    flag,
     given,
     with_options,
 )
 from spanloc.cli.terminal import say, show, show_json
-from spanloc.model.problems import PARAMETERS, PROBLEMS
+from spanloc.model.problems import PARAMETERS, PROBLEMS, flag
 
 _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in problem.options())
 
 
 @click.command(cls=Sectioned, short_help="Solve problems over a set of instances, resumably.")
 @with_options(
-    click.argument("instances", nargs=-1, required=True),
-    click.option("--problem", required=True, metavar="LIST", help=f"Of: {', '.join(PROBLEMS)}."),
+    click.argument("instances", nargs=-1),
+    click.option("--problem", metavar="LIST", help=f"Of: {', '.join(PROBLEMS)}."),
+    click.option(
+        "--known", metavar="FILE", help="Ask the questions in a table of file,problem,p,optimum."
+    ),
     *(
         click.option(
             flag(name),
@@ -50,12 +52,16 @@ _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in p
         default=None,
         help="Let solves build on earlier ones. [default: unless methods or repeats are several]",
     ),
-    *(SOLVING[name] for name in (*_OWN_OPTIONS, *SHARED) if name != "method"),
+    *(SOLVING[name] for name in (*_OWN_OPTIONS, *SHARED) if name not in ("method", *PARAMETERS)),
     click.option("--scheduler", metavar="ADDRESS", help="Solve on this Dask cluster."),
-    *(option for name, option in READING.items() if name != "nodes"),
+    *INPUT,
 )
-def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **options: Any) -> int:
+def sweep(
+    instances: tuple[str, ...], problem: str | None, scheduler: str | None, **options: Any
+) -> int:
     """Solve each problem on each of the INSTANCES: files, globs, or folders of networks.
+
+    Without INSTANCES, --costs or else --demand names them in the same ways.
 
     Run the same command again to resume. The exit status is 1 if any solve failed, or if none of
     the methods applied to some question.
@@ -66,10 +72,10 @@ def sweep(instances: tuple[str, ...], problem: str, scheduler: str | None, **opt
 
     read_lists(options, options["encoding"])
     options["method"] = [x.strip() for text in options["method"] for x in text.split(",")] or None
-    problems = [name.strip() for name in problem.split(",")]
+    problems = problem and [name.strip() for name in problem.split(",")]
     try:
         with nullcontext() if scheduler is None else dask_cluster(scheduler):
-            rows = sweeps.sweep(instances, problems, progress=None, **given(options))
+            rows = sweeps.sweep(instances or None, problems, progress=None, **given(options))
     except results.CannotWrite as error:
         say(f"error: {error}")
         return 1
@@ -96,18 +102,35 @@ def _question(row: dict[str, Any]) -> tuple[Any, ...]:
 
 
 @click.command(short_help="Compare the methods in a sweep's results.")
-@with_options(click.argument("results"), JSON, PLOT)
-def compare(results: str, as_json: bool, plot: tuple[str, ...]) -> int:
+@with_options(
+    click.argument("results"),
+    click.option(
+        "--known", metavar="FILE", help="Hold them against a table of file,problem,p,optimum."
+    ),
+    click.option(
+        "--out",
+        metavar="FILE",
+        multiple=True,
+        help="Write a paper's table as .tex, .md or .csv. May be repeated.",
+    ),
+    JSON,
+    PLOT,
+)
+def compare(
+    results: str, known: str | None, out: tuple[str, ...], as_json: bool, plot: tuple[str, ...]
+) -> int:
     """Show by problem and method how many questions in the file RESULTS were proved, and how fast.
 
-    The exit status is 1 if two proved optima differ, or a bound rules out another run's plan.
-    --plot draws time against size, and a performance profile.
+    The exit status is 1 if two proved optima differ, a bound rules out another run's plan, or a
+    run contradicts a known value. --plot draws time against size, and a performance profile.
     """
     from spanloc.batch import comparison
     from spanloc.report.pictures import checked_picture
 
     pictures = [checked_picture(None, path) for path in plot]
-    found = comparison.compare(results)
+    found = comparison.compare(results, known)
+    for table in out:
+        found.write(table)
     if as_json:
         show_json(found.to_dict())
         if found.disagreements:

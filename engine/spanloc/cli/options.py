@@ -6,14 +6,11 @@ from typing import Any
 import click
 
 from spanloc.model import problems
+from spanloc.model.problems import flag
 
 Decorator = Callable[[Any], Any]
 
 _SITES = "a,b|@FILE|column:NAME"
-
-
-def flag(name: str) -> str:
-    return f"-{name}" if len(name) == 1 else f"--{name}"
 
 
 READING: dict[str, Decorator] = {
@@ -64,6 +61,11 @@ READING: dict[str, Decorator] = {
     "largest_piece": click.option(
         "--largest-piece", is_flag=True, default=None, help="Keep only the network's largest piece."
     ),
+    "rounding": click.option(
+        "--rounding",
+        type=click.Choice(["down", "nearest", "up", "none"]),
+        help="For an instance file's distances. [default: as its format says]",
+    ),
 }
 
 PLACES: dict[str, Decorator] = {
@@ -108,7 +110,7 @@ def distances(text: str) -> list[float]:
 
 SOLVING: dict[str, Decorator] = {
     **{
-        name: click.option(flag(name), type=kind, required=True, metavar=name.upper(), help=summary)
+        name: click.option(flag(name), type=kind, metavar=name.upper(), help=summary)
         for name, (kind, _, summary) in problems.PARAMETERS.items()
     },
     "absolute": click.option(
@@ -186,9 +188,9 @@ PLOT = click.option(
 
 NETWORK_HELP = (
     "NETWORK is a file (CSV, Excel or Parquet with u,v,length; OpenStreetMap; EPANET; pandapower; "
-    "GraphML; GML; GeoJSON; GeoPackage; Shapefile; OR-Library), a folder with edges.csv and "
-    "nodes.csv, or "
-    "one of example:schutterwald, example:net2, example:forthnet and example:porto_alegre. "
+    "GraphML; GML; GeoJSON; GeoPackage; Shapefile), a folder with edges.csv and nodes.csv, or one "
+    "of example:schutterwald, example:net2, example:forthnet and example:porto_alegre. An instance "
+    "file, such as TSPLIB's or OR-Library's, brings its own p, radius or costs. "
     "Leave it out beside --costs, or beside --demand for straight lines."
 )
 

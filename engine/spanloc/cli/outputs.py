@@ -22,7 +22,7 @@ class Outputs:
         self._study, self._as_json = study_of(net), options.pop("as_json")
         self._within = checked_bands(options.pop("within", None))
         self._files = [
-            checked_target(path, CURVE_WRITERS, self._study)
+            checked_target(path, CURVE_WRITERS, self._study.files)
             if of_curve
             else checked_output(self._study, path)
             for path in options.pop("out", ())

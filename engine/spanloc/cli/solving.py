@@ -28,7 +28,7 @@ from spanloc.cli.options import (
 from spanloc.cli.outputs import Outputs
 from spanloc.cli.terminal import INTERRUPTED, say
 from spanloc.errors import NoPlanError
-from spanloc.model.problems import CURVES, PROBLEMS, from_arguments
+from spanloc.model.problems import CURVES, PROBLEMS
 
 
 @contextmanager
@@ -70,10 +70,11 @@ def solver_command(name: str) -> click.Command:
     def command(network: str | None, what_if: bool, **options: Any) -> int:
         from spanloc.cli.inputs import load
         from spanloc.solve.solvers import solve
+        from spanloc.solve.stated import stated_problem
 
         net = load(network, options)
         outputs = Outputs(net, options)
-        asked, shared = from_arguments(problem, progress=sys.stderr.isatty(), **given(options))
+        asked, shared = stated_problem(net, problem, progress=sys.stderr.isatty(), **given(options))
         if what_if:  # it brings joblib, for which a plain solve should not wait
             from spanloc.batch.what_if import plans_without, require_sites
 

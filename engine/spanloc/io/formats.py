@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spanloc.errors import InputError, quote
-from spanloc.io import orlib
 from spanloc.io.archives import ZIP, zipped_format
 from spanloc.io.delimited import delimited_table
 from spanloc.io.frames import PARQUET, frame_table, is_frame, parquet_table
@@ -15,6 +14,8 @@ from spanloc.io.hints import Hints
 from spanloc.io.layers import GEOJSON, GEOPACKAGE, PLACES, SHAPEFILE, layer_table, sidecars
 from spanloc.io.osm import extracts
 from spanloc.io.roles import Wanted, ranked
+from spanloc.io.sets import layouts, pmed, tsplib
+from spanloc.io.sets.instances import INSTANCES, UNTOLD
 from spanloc.io.table import Table, is_numeric
 from spanloc.io.text import ascii_in, blamed_on, read_bytes, read_text
 from spanloc.io.workbook import chosen_sheet, read_sheets, sheet_table
@@ -42,7 +43,11 @@ FORMATS = {
     "graphml": Format(".graphml", "length id weight", r"\s*<.*?graphml"),
     "gml": Format(".gml", "length id weight", r".*?^[ \t]*graph\s*\["),
     "epanet": Format(".inp", "close_ties", r".*?^[ \t]*\[(TITLE|JUNCTIONS|PIPES)\]"),
-    "orlib": Format("", "", orlib.HEADER.pattern),
+    "orlib": Format("", "", pmed.HEADER.pattern),
+    "tsplib": Format(".tsp .atsp", "rounding", tsplib.SIGNATURE),
+    "ufllib": Format("", "", rf"{layouts.UFLLIB}\s+[0-9]+[ \t]+[0-9]+\s"),
+    UNTOLD: Format("", "rounding layer", layouts.SIGNATURE),
+    **{name: Format("", "rounding layer") for name in layouts.LAYOUTS},
     "csv": Format(".csv .tsv .txt", TABLE_OPTIONS),
 }
 
@@ -131,7 +136,7 @@ def file_table(
             sheets = read_sheets(path)
             title = layer or chosen_sheet(path, sheets, wanted, [name])
             table = sheet_table(path, sheets, title, wanted)
-        elif kind in ("csv", "orlib"):
+        elif kind in ("csv", "orlib", *INSTANCES):
             text = read_text(path, hints.encoding)
             table = delimited_table(str(path), text, wanted, hints.decimal)
         else:

@@ -30,10 +30,14 @@ class Hints:
     directed: bool | None = None
     profile: str = "drive"
     largest_piece: bool = False
+    rounding: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal is {quote(self.decimal)}; it must be '.' or ','")
+        if self.rounding not in (None, "down", "nearest", "up", NONE):
+            known = "'down', 'nearest', 'up' or 'none'"
+            raise InputError(f"rounding is {quote(self.rounding)}; it must be {known}")
         if self.encoding is not None:
             codec_name(self.encoding)
         if self.crs is not None:

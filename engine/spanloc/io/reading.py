@@ -8,6 +8,7 @@ from spanloc.io.on_network import study_on_network
 from spanloc.io.places import read_tables
 from spanloc.io.sources import example_folder, read_parts
 from spanloc.io.studies import Study
+from spanloc.model.study import StudyData
 
 
 def read(
@@ -29,8 +30,11 @@ def read(
     directed: bool | None = None,
     profile: str = "drive",
     largest_piece: bool = False,
+    rounding: str | None = None,
 ) -> Any:
     """Read a network from a file, or from a folder with `edges.csv` and perhaps `nodes.csv`.
+
+    An instance file of a benchmark set is read as a Study, with its own p, costs and capacities.
 
     Parameters
     ----------
@@ -43,7 +47,8 @@ def read(
         `Study.on_network`.
     format
         "csv", "xlsx", "parquet", "epanet", "pandapower", "graphml", "gml", "geojson",
-        "geopackage", "shapefile", "osm" or "orlib". By default it is told from the file.
+        "geopackage", "shapefile", "osm", "orlib", "tsplib", "ufllib", "scp", "cap", "holmberg",
+        "pmedcap" or "lorena". By default it is told from the file.
     u, v, length, id, weight
         The names of these columns or attributes, where they are not among the usual ones.
         For OpenStreetMap, `length` is "metres" or "minutes"; for pandapower, "impedance",
@@ -53,7 +58,8 @@ def read(
     encoding
         That of the text files, such as "cp1251", if it is not UTF-8, UTF-16 or Windows-1252.
     layer
-        The layer of a GeoPackage or the sheet of a workbook, if several could hold the edges.
+        The layer of a GeoPackage or the sheet of a workbook, if several could hold the edges; or
+        the number of an instance in a file of several.
     crs
         The coordinate system, such as "EPSG:25832", if the file has none or a wrong one.
     snap
@@ -70,6 +76,9 @@ def read(
     largest_piece
         Keep only `Network.largest_piece`. Places of demand join it, and a warning says
         how much other demand is left out.
+    rounding
+        "down", "nearest", "up" or "none", for the distances of an instance file of points. By
+        default they are rounded as its format says.
     """
     hints = Hints(
         u=u,
@@ -87,8 +96,11 @@ def read(
         directed=directed,
         profile=profile,
         largest_piece=bool(largest_piece),
+        rounding=rounding,
     )
     net, points = read_parts(path, nodes, hints)
+    if isinstance(net, StudyData):
+        return Study(net)
     if points is None:
         return as_public(net)
     return Study(study_on_network(net, read_tables(points, None, None, hints), None, None))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.geo.systems import LON_LAT, system_name
-from spanloc.io import epanet, gml, graphml, orlib, pandapower
+from spanloc.io import epanet, gml, graphml, pandapower
 from spanloc.io.edges import edge_roles, network_of_edges
 from spanloc.io.formats import FORMATS, LAYERS, as_path, file_table, format_of, open_table
 from spanloc.io.frames import is_frame
@@ -20,10 +20,13 @@ from spanloc.io.osm.streets import read_osm
 from spanloc.io.overture import has_segments, network_of_segments
 from spanloc.io.places import place_roles
 from spanloc.io.roles import OSM_CREDIT, in_unit, matches
+from spanloc.io.sets.instances import INSTANCES, read_instance
+from spanloc.io.sets.pmed import read_orlib
 from spanloc.io.table import Table
 from spanloc.io.text import blamed_on
 from spanloc.io.workbook import chosen_sheet, read_sheets, roles_in, sheet_table
 from spanloc.model.network import BaseNetwork, amended, context_of, noted
+from spanloc.model.study import StudyData
 from spanloc.runtime.files import Pathlike
 
 READERS = {
@@ -32,7 +35,7 @@ READERS = {
     "graphml": graphml.read_graphml,
     "gml": gml.read_gml,
     "epanet": epanet.read_epanet,
-    "orlib": orlib.read_orlib,
+    "orlib": read_orlib,
 }
 """For the formats that are no table."""
 
@@ -63,10 +66,11 @@ BUNDLED = {
 
 def read_parts(
     path: Any, nodes: Any, hints: Hints, has_demand: bool = False
-) -> tuple[BaseNetwork, Table | None]:
+) -> tuple[BaseNetwork | StudyData, Table | None]:
     """The network, and the table of nodes if its rows are places that have yet to join it.
 
-    With `has_demand` the caller has such places, so no weight is lost with a piece.
+    With `has_demand` the caller has such places, so no weight is lost with a piece. An instance
+    file is a whole study.
     """
     known, files = Known(), []
     kind = _kind_of_object(path)
@@ -78,6 +82,8 @@ def read_parts(
     if hints.directed is None and known.directed:
         hints = replace(hints, directed=True)
     _refuse_idle_hints(source, kind, hints, nodes is not None)
+    if kind in INSTANCES:
+        return read_instance(path, kind, hints), None
     table = (
         None if nodes is None else open_table(nodes, "nodes", place_roles("nodes", hints), hints)
     )
@@ -114,7 +120,7 @@ def network_of_frames(edges: Any, nodes: Any, **options: Any) -> BaseNetwork:
     if nodes is not None and not (options["id"] or key_columns(list(map(str, nodes.columns)))):
         nodes, options["id"] = nodes.rename_axis("id"), "id"
     net, points = read_parts(edges, nodes, Hints(**options))
-    if points is not None:
+    if points is not None or not isinstance(net, BaseNetwork):
         raise InputError("nodes: its rows are places; give them to Study.on_network as the demand")
     return net
 
@@ -126,7 +132,9 @@ def _kind_of_object(source: Any) -> str | None:
 
 def _refuse_idle_hints(source: str, kind: str, hints: Hints, has_nodes: bool) -> None:
     """Refuse an option that does not apply to this format, as it is probably a mistake."""
-    usable = ["format", "largest_piece", "crs", "directed", "encoding"]
+    if kind in INSTANCES and has_nodes:
+        raise InputError(f"{source}: an instance file has its own demand, so it takes no nodes")
+    usable = ["format", "encoding"] + ["largest_piece", "crs", "directed"] * (kind not in INSTANCES)
     usable += FORMATS[LIKE_FILES.get(kind, kind)].options.split()
     usable += ["id", "weight", "decimal"] if has_nodes else []
     for name in READING_OPTIONS:

@@ -62,6 +62,7 @@ class Model:
             return MipResult("kSolveError", None, None, -np.inf)
         _expect(status, "to run")
         solution, info = highs.getSolution(), highs.getInfo()
+        control.model_nodes.append(max(info.mip_node_count - 1, 0))
         feasible = int(highspy.SolutionStatus.kSolutionStatusFeasible)
         return MipResult(
             status=highs.getModelStatus().name,

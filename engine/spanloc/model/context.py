@@ -97,6 +97,8 @@ class Context:
     edge_ids: EdgeIds | None = None
     credit: str | None = None
     """What the source's licence asks whatever is made from it to say."""
+    stated: Mapping[str, Any] = field(default_factory=dict)
+    """As in `StudyData`."""
     turned: bool = False
     """Whether the arcs are the reverse of the source's, so that demand travels to its facility."""
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from spanloc.errors import InputError
@@ -32,14 +33,14 @@ class Count(NamedTuple):
 class Problem:
     """What is asked. Each kind is a frozen dataclass, named as the solver's arguments are.
 
-    Its fields are its parameters, if `PARAMETERS` lists them, and else its options. Its docstring
-    is its command's help. The attributes here hold for a kind with no such field.
+    Its fields are its parameters or, if they have a default, its options. Its docstring is its
+    command's help. The attributes here hold for a kind with no such field.
     """
 
     name: ClassVar[str]
     maximise: ClassVar[bool] = False
     counts_sites: ClassVar[bool] = False
-    """Whether the objective is the number of new facilities."""
+    """Whether the objective is the number of new facilities, or their cost."""
     counts_covered: ClassVar[bool] = False
     """Whether the objective is the weight that is covered, and so a share of the whole."""
     minimax: ClassVar[bool] = False
@@ -49,25 +50,30 @@ class Problem:
 
     absolute: bool = False
     weighted: bool | None = True
-    cost: Any = 0.0
+    cost: Any = None
     times: int = 1
 
     def __post_init__(self) -> None:
         for name in self.parameters():
+            if getattr(self, name) is None:
+                raise InputError(f"{self.name} needs a value for {name} ({flag(name)})")
             object.__setattr__(self, name, PARAMETERS[name].checked(getattr(self, name)))
+        if self.cost is not None:
+            object.__setattr__(self, "cost", _checked_cost(self.cost))
         if "times" in self.__dict__:
             object.__setattr__(self, "times", whole_number(self.times, "times", least=1))
             if self.times > 1 and self.absolute:
                 raise InputError("times cannot go with absolute; it needs distinct sites to count")
 
     @classmethod
-    def parameters(cls) -> list[str]:
-        return [name for name in cls.__annotations__ if name in PARAMETERS]
+    @cache
+    def parameters(cls) -> tuple[str, ...]:
+        return tuple(x.name for x in fields(cls) if x.default is MISSING)  # type: ignore[arg-type]
 
     @classmethod
     def options(cls) -> dict[str, Any]:
         """Each option with its default."""
-        return {x.name: x.default for x in fields(cls) if x.name not in PARAMETERS}  # type: ignore[arg-type]
+        return {x.name: x.default for x in fields(cls) if x.default is not MISSING}  # type: ignore[arg-type]
 
     @property
     def is_weighted(self) -> bool:
@@ -90,9 +96,17 @@ class Problem:
     def covered_once(self) -> "Problem":
         return self if self.times == 1 else replace(self, times=1)  # type: ignore[type-var]
 
+    def in_units(self, instance: "Instance") -> "tuple[Problem, float]":
+        """A plainer problem with the same best plans, and what 1 of its objective is here."""
+        return self, 1.0
+
     def side_constraints(self, instance: "Instance") -> set[str]:
         """The options in force that only some methods can keep to, by their keywords."""
-        in_force = {"capacity": instance.capacities is not None, "times": self.times > 1}
+        in_force = {
+            "capacity": instance.capacities is not None,
+            "times": self.times > 1,
+            "cost": self.counts_sites and self.cost is not None,
+        }
         return {name for name, applies in in_force.items() if applies}
 
     def reach(self, instance: "Instance") -> "Floats":
@@ -194,7 +208,7 @@ class Center(Problem):
 
 @dataclass(frozen=True)
 class Cover(Problem):
-    """Place the fewest facilities that cover all demand within a radius."""
+    """Place the fewest, or the cheapest, facilities that cover all demand in a radius."""
 
     name = "cover"
     counts_sites = True
@@ -203,6 +217,14 @@ class Cover(Problem):
     absolute: bool = False
     weighted: bool | None = None
     times: int = 1
+    cost: Any = None
+
+    def in_units(self, instance: "Instance") -> tuple[Problem, float]:
+        if self.cost is not None:
+            costs = instance.opening_cost[instance.candidate | isinstance(self.cost, float)]
+            if (costs == costs[:1]).all():
+                return replace(self, cost=None), float(costs.max(initial=0))
+        return self, 1.0
 
     @property
     def widened_radius(self) -> float:
@@ -219,6 +241,8 @@ class Cover(Problem):
         if self.weighted is None and ((instance.weight != 0) & (instance.weight != 1)).any():
             noun = instance.wording.noun
             raise _must_be_told(f"{noun} have weights, so say what the radius limits")
+        if self.absolute and not isinstance(self.cost, float | None):
+            raise InputError("a cost for each site cannot go with absolute; it needs sites")
         instance.require_reach()
         instance.require_radius(self.radius)
         if self.times > 1:
@@ -229,11 +253,15 @@ class Cover(Problem):
         # The methods aim at the widened radius, so their rounding may pass it by a little.
         covers = instance.worst(plan) <= self.widened_radius * (1 + USER)
         backed = plan.too_few is None or not plan.too_few.any()
-        return plan.sites.size if covers and backed else math.inf
+        if not (covers and backed):
+            return math.inf
+        costs = instance.opening_cost[plan.sites.vertex]
+        return len(costs) if self.cost is None else float(costs.sum())
 
     def objective_name(self, words: Words) -> str:
         near = words.within(self.radius, self.is_weighted, self.times)
-        return f"new facilities needed for all {words.demand} {near}"
+        what = "new facilities" if self.cost is None else "cost of the new facilities"
+        return f"{what} needed for all {words.demand} {near}"
 
 
 @dataclass(frozen=True)
@@ -331,6 +359,11 @@ class Parameter(NamedTuple):
     summary: str
 
 
+def flag(name: str) -> str:
+    """An argument's option at the command line."""
+    return f"-{name}" if len(name) == 1 else f"--{name}"
+
+
 def number_or_column(text: str) -> float | str:
     try:
         return float(text)
@@ -401,6 +434,4 @@ def from_arguments(kind: type[Problem], **arguments: Any) -> tuple[Problem, Opti
     shared = {name: arguments.pop(name) for name in SHARED if name in arguments}
     if unknown := [name for name in arguments if name not in (*kind.parameters(), *kind.options())]:
         raise InputError(f"{unknown[0]} does not apply to {kind.name}")
-    if missing := [name for name in kind.parameters() if name not in arguments]:
-        raise InputError(f"{kind.name} needs a value for {missing[0]}")
-    return kind(**arguments), Options(**shared)
+    return kind(**dict.fromkeys(kind.parameters()) | arguments), Options(**shared)

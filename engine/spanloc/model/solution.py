@@ -223,6 +223,11 @@ class Solution(Plan):
     times: int = 1
     method: str
     seconds: float
+    root_bound: float | None = None
+    """The bound before any branching. None if only HiGHS branched, or for a small network."""
+    nodes: int = 0
+    """Those of branch and bound that it visited."""
+    _has_costs: bool = False
     _measure: str = field(default="objective")
     """What the objective is, in words."""
     _detail: str = ""
@@ -353,6 +358,11 @@ def service_radius(plan: Plan) -> float:
 def headline(plan: Plan) -> str:
     """What the plan achieves, in a line or two."""
     return plan._headline()
+
+
+def has_costs(solution: Solution) -> bool:
+    """Whether opening costs count in the objective."""
+    return solution._has_costs
 
 
 def objective_name(solution: Solution) -> str:

@@ -72,6 +72,8 @@ class StudyData:
     """What was read, so that no output overwrites it."""
     cost_unit: str | None = None
     """With no network, the unit of the costs if it is known: "m" or "min"."""
+    stated: Mapping[str, Any] = field(default_factory=dict)
+    """The solvers' arguments that an instance file states, such as its p."""
 
     @property
     def words(self) -> Words:
@@ -182,6 +184,7 @@ def study_of(subject: Any) -> StudyData:
         crs=context.crs,
         notes=context.notes,
         files=context.files,
+        stated=context.stated,
     )
 
 

@@ -76,7 +76,7 @@ def save_picture(drawing: Any, target: Path) -> None:
 
 def checked_picture(study: StudyData | None, path: Pathlike) -> Path:
     require("matplotlib", "plot")
-    return checked_target(path, SUFFIXES, study)
+    return checked_target(path, SUFFIXES, study.files if study else ())
 
 
 def _draw_curve(axes: Any, solutions: Sequence[Solution]) -> None:

@@ -1,4 +1,4 @@
-"""Results as text for people: a plan, its question and answer, facts, and methods compared."""
+"""Results as text for people: a plan, its question and answer, and facts."""
 
 import math
 from collections import defaultdict
@@ -12,6 +12,7 @@ from spanloc.model.solution import (
     Solution,
     conditions,
     footer,
+    has_costs,
     headline,
     loading_of,
     objective_name,
@@ -23,17 +24,6 @@ from spanloc.runtime.plain_text import printable, table
 _MOST_NAMES = 12
 
 Rows = list[dict[str, Any]]
-
-MOST_LISTED = 20
-_COLUMNS = {
-    "proved": ",",
-    "with_gap": ",",
-    "failed": ",",
-    "inapplicable": ",",
-    "median_seconds": ".3g",
-    "total_seconds": ".3g",
-}
-_GAP_COLUMNS = {"median_gap": ".2%", "worst_gap": ".2%"}
 
 
 def plan_report(report: Report) -> str:
@@ -90,7 +80,11 @@ def question(report: Report) -> str:
     kind = PROBLEMS[plan.problem]
     if kind.counts_sites and plan.radius is not None:
         near = words.within(plan.radius, plan.weighted, plan.times)
-        return f"How few new facilities{beside} can bring all the {words.demand} {near}{limits}?"
+        how = (
+            "At what least cost can new facilities" if has_costs(plan) else "How few new facilities"
+        )
+        can = "" if has_costs(plan) else " can"
+        return f"{how}{beside}{can} bring all the {words.demand} {near}{limits}?"
     best = "the most" if kind.maximise else "the least"
     goal = f"for {best} {objective_name(plan)}{limits}"
     if plan.p is None:
@@ -123,43 +117,8 @@ def _facilities(count: int) -> str:
     return f"{count:,} new {'facility' if count == 1 else 'facilities'}"
 
 
-def comparison_report(summary: Rows, disagreements: Rows) -> str:
-    """A table for each problem. Disagreements come first, and are counted again at the end."""
-    tables = [_methods_table(*pair) for pair in grouped(summary, "problem").items()]
-    if not disagreements:
-        return "\n\n".join([*tables, "no disagreements"])
-    listed = [_disagreement(row) for row in disagreements[:MOST_LISTED]]
-    verdict = f"DISAGREEMENTS: {len(disagreements):,}"
-    if len(disagreements) > len(listed):
-        verdict += f", of which the first {len(listed)} are listed"
-    return "\n\n".join(["\n".join(listed), *tables, verdict])
-
-
 def grouped(rows: Rows, column: str) -> dict[Any, Rows]:
     groups = defaultdict(list)
     for row in rows:
         groups[row[column]].append(row)
     return groups
-
-
-def _methods_table(problem: str, rows: Rows) -> str:
-    columns = _COLUMNS | (_GAP_COLUMNS if any(row["with_gap"] for row in rows) else {})
-    header = [problem, *(name.replace("_seconds", " s").replace("_", " ") for name in columns)]
-    cells = [
-        [row["method"], *("-" if row[x] is None else format(row[x], columns[x]) for x in columns)]
-        for row in rows
-    ]
-    timed = max(row["timed"] for row in rows)
-    note = f"questions timed: {timed:,}, those proved by every method that proved any"
-    return f"{table(header, cells)}\n{note}"
-
-
-def _disagreement(row: dict[str, Any]) -> str:
-    asked = [row["instance"], row["problem"]]
-    asked += [f"{name} = {row[name]}" for name in ("p", "radius", "options") if row[name]]
-    other = "proved an optimum" if row["other_status"] == "optimal" else "found a plan"
-    claim = "an optimum" if row["claim"] == "optimum" else "a bound"
-    return printable(
-        f"DISAGREEMENT on {', '.join(map(str, asked))}: {row['method']} proved {claim} of "
-        f"{row['value']:.12g}, but {row['other_method']} {other} of {row['other_objective']:.12g}"
-    )

@@ -77,7 +77,7 @@ def as_csv(report: Report) -> bytes:
         columns |= dict(zip("xy", tables.demand.shapes.T))
         columns |= {f"facility_{axis}": tables.of_facility(axis) for axis in "xy"}
     cells = (map(_cell, x) if isinstance(x, list) else plain_cells(x) for x in columns.values())
-    return _csv_bytes(chain([columns], zip(*cells)))
+    return csv_bytes(chain([columns], zip(*cells)))
 
 
 def _curve_as_csv(study: StudyData, curve: Curve) -> bytes:
@@ -87,10 +87,10 @@ def _curve_as_csv(study: StudyData, curve: Curve) -> bytes:
         sites = as_text("; ".join(map(str, plan.facilities)))
         proof = plan.bound, plan.gap, plan.status
         rows.append([plan.p, plan.objective, *point.values(), *proof, sites])
-    return _csv_bytes(rows)
+    return csv_bytes(rows)
 
 
-def _csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
+def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     # Without a byte order mark, Excel misreads letters beyond ASCII.
@@ -227,15 +227,15 @@ _CHECKS = {
 
 
 def checked_output(study: StudyData, path: Pathlike) -> Path:
-    target = checked_target(path, WRITERS, study)
+    target = checked_target(path, WRITERS, study.files)
     if check := _CHECKS.get(target.suffix.lower()):
         check(study)
     return target
 
 
-def checked_target(path: Pathlike, suffixes: Iterable[str], study: StudyData | None) -> Path:
+def checked_target(path: Pathlike, suffixes: Iterable[str], inputs: Iterable[str]) -> Path:
     """The path, if a file of that kind may go there. Cheap, so it can be asked before a solve."""
-    target, inputs = Path(os.path.expanduser(path)), study.files if study else ()
+    target = Path(os.path.expanduser(path))
     if target.suffix.lower() not in suffixes:
         raise InputError(f"{target}: the name must end in one of: {', '.join(suffixes)}")
     if not target.parent.is_dir():

@@ -40,6 +40,8 @@ class Control:
         self._deadline = math.inf if time_limit is None else self.started + time_limit
         self._progress, self._stop = progress, stop
         self._bar: Any = None
+        self.model_nodes: list[int] = []
+        """For each model that HiGHS has solved, the nodes that it visited beyond the root."""
 
     def seconds_left(self) -> float:
         stopped = self._stop is not None and self._stop.is_set()
@@ -55,6 +57,7 @@ class Control:
         """The same time and cores, for a part of the search whose bounds are not the problem's."""
         part = Control(self.n_jobs, stop=self._stop)
         part.limited, part._deadline = self.limited, self._deadline
+        part.model_nodes = self.model_nodes
         return part
 
     def check(self) -> None:

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from spanloc.errors import InputError, quote
+from spanloc.errors import Inapplicable, InputError, quote
 from spanloc.methods.blocks import general
-from spanloc.methods.capacitated import covers, median
+from spanloc.methods.capacitated import cheapest_cover, covers, median
 from spanloc.methods.covering import center_and_cover, max_cover
 from spanloc.methods.median import root
 from spanloc.methods.method import Method
@@ -22,6 +22,7 @@ _MODULES = (
     textbook_methods,
     median,
     covers,
+    cheapest_cover,
 )
 
 REGISTRY: list[Method[Any]] = [method for module in _MODULES for method in module.METHODS]
@@ -37,10 +38,6 @@ LEAST_PATIENCE = 0.5
 
 LONGEST_RETRY = 60
 """If its first choice proves nothing, "auto" goes on with any expected to take fewer seconds."""
-
-
-class Inapplicable(InputError):
-    """The method that was named cannot take this problem or this instance."""
 
 
 def check_method(problem: str, method: str) -> None:

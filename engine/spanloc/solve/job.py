@@ -44,6 +44,7 @@ def asked_fields(problem: Problem, words: Words) -> dict[str, Any]:
         "absolute": bool(problem.absolute),
         "weighted": problem.is_weighted,
         "times": problem.times,
+        "_has_costs": problem.cost is not None,
         "_measure": problem.objective_name(words),
         "_reach": problem.service_limit,
     }
@@ -68,13 +69,19 @@ class Job:
         instance, limit = self.instance, self._options.time_limit
         started, self._set_up = working_time() - self._set_up, 0.0  # the first solve pays for it
         problem.check(instance)
-        verdict = self._search(problem, instance, self._options.method, started, limit)
+        plainer, unit = problem.in_units(instance)
+        verdict = self._search(plainer, instance, self._options.method, started, limit)
+        if plainer is not problem:
+            verdict = verdict.times(unit)
+        bound = verdict.objective if verdict.proved else verdict.bound
         return Solution(
             **asked_fields(problem, self._words),
             objective=verdict.objective,
-            bound=verdict.objective if verdict.proved else verdict.bound,
+            bound=bound,
             status="optimal" if verdict.proved else "feasible",
             method=verdict.method,
+            root_bound=verdict.root_bound if verdict.nodes > 1 else bound,
+            nodes=verdict.nodes,
             _detail=problem.detail(instance, verdict.plan, self._words),
             **self._numbering.plan_fields(instance, verdict.plan, in_order=True),
             _today=self._today,
@@ -134,7 +141,8 @@ class Job:
                 if known is None:
                     raise
                 return known
-        outcome = outcome._replace(sites=self._numbering.off_leaves(outcome.sites))
+        sites, nodes = self._numbering.off_leaves(outcome.sites), sum(control.model_nodes)
+        outcome = outcome._replace(sites=sites, nodes=outcome.nodes + nodes)
         verdict = judged(problem, instance, outcome)
         return (better(problem, verdict, known) if known else verdict)._replace(method=method.name)
 

@@ -172,8 +172,8 @@ class Numbering:
 
     def _opening_costs(self, cost: Any, candidate: Flags) -> Floats:
         """Each candidate's cost, from a number, a mapping or a column's name."""
-        if isinstance(cost, float):
-            return np.full(len(candidate), cost)
+        if cost is None or isinstance(cost, float):
+            return np.full(len(candidate), cost or 0.0)
         study, costs = self._study, np.zeros(len(candidate))
         cells = amounts.by_site(study, cost, "cost")
         costs[candidate] = amounts.of_candidates(study, cells, self._row[candidate], "cost")

@@ -16,14 +16,13 @@ from spanloc.model.problems import (
     Median,
     Options,
     Problem,
-    from_arguments,
 )
 from spanloc.model.scalars import whole_number
 from spanloc.model.solution import Evaluation, Facility, Solution
 from spanloc.solve.evaluating import evaluation
 from spanloc.solve.job import Job
 from spanloc.solve.small import is_plain, solve_small
-from spanloc.solve.stated import stated_options
+from spanloc.solve.stated import stated, stated_options, stated_problem
 
 Amounts = float | Mapping[Any, float] | str
 """One number for all, one for each by its id, or the name of a column."""
@@ -44,7 +43,7 @@ def _job(net: Any, problem: Problem, options: Options) -> Job:
 
 def p_median(
     net: Any,
-    p: int,
+    p: int | None = None,
     *,
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
@@ -65,6 +64,7 @@ def p_median(
         A `Network`, a `Study` or a `rustworkx.PyGraph`. It may be directed or disconnected.
     p
         How many new facilities. Exactly p distinct ones come back. 0 will do beside `existing`.
+        An instance file's own p, radius and costs serve where these are left out.
     candidates
         The vertices, or a study's sites, on which a new facility may stand. By default all.
     existing
@@ -108,12 +108,12 @@ def p_median(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, Median(p), options)
+    return solve(net, Median(stated(net, "p", p)), options)
 
 
 def p_center(
     net: Any,
-    p: int,
+    p: int | None = None,
     *,
     absolute: bool = False,
     weighted: bool | None = None,
@@ -141,13 +141,14 @@ def p_center(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, Center(p, absolute, weighted), options)
+    return solve(net, Center(stated(net, "p", p), absolute, weighted), options)
 
 
 def cover(
     net: Any,
-    radius: float,
+    radius: float | None = None,
     *,
+    cost: Amounts | None = None,
     absolute: bool = False,
     weighted: bool | None = None,
     times: int = 1,
@@ -167,7 +168,8 @@ def cover(
     `weighted=False` compares the radius with plain distance, and `weighted=True` with weight times
     distance. You must say which, unless every positive weight is 1. With `absolute` facilities
     may stand anywhere along edges. `times=k` asks for k different facilities within the radius,
-    existing ones included. The other options are those of `p_median`.
+    existing ones included. With a `cost`, as in `fixed_charge`, the cover is the cheapest, and the
+    objective is its cost. The other options are those of `p_median`.
 
     >>> cover(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 3, 1)]), 1).objective
     2
@@ -175,13 +177,16 @@ def cover(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, Cover(radius, absolute, weighted, times), options)
+    problem = Cover(
+        stated(net, "radius", radius), absolute, weighted, times, stated(net, "cost", cost)
+    )
+    return solve(net, problem, options)
 
 
 def max_cover(
     net: Any,
-    p: int,
-    radius: float,
+    p: int | None = None,
+    radius: float | None = None,
     *,
     times: int = 1,
     candidates: Iterable[Label] | None = None,
@@ -208,12 +213,12 @@ def max_cover(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, MaxCover(p, radius, times), options)
+    return solve(net, MaxCover(stated(net, "p", p), stated(net, "radius", radius), times), options)
 
 
 def fixed_charge(
     net: Any,
-    cost: Amounts,
+    cost: Amounts | None = None,
     *,
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
@@ -239,7 +244,7 @@ def fixed_charge(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, FixedCharge(cost), options)
+    return solve(net, FixedCharge(stated(net, "cost", cost)), options)
 
 
 SOLVERS: dict[type[Problem], Callable[..., Solution]] = {
@@ -265,8 +270,9 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
     if problem not in CURVES:
         raise InputError(f"problem is {quote(problem)}; a curve is for: {', '.join(CURVES)}")
     p_max = whole_number(p_max, "p_max", least=1)
-    largest, shared = from_arguments(PROBLEMS[problem], p=p_max, **options)
-    job = _job(as_subject(net), largest, shared)
+    net = as_subject(net)
+    largest, shared = stated_problem(net, PROBLEMS[problem], p=p_max, **options)
+    job = _job(net, largest, shared)
     largest.check(job.instance)
     plans, least = [], 1 if largest.maximise else max(len(job.instance.unserved_pieces), 1)
     for p in range(min(least, p_max), p_max + 1):

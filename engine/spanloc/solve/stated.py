@@ -8,12 +8,13 @@ import numpy as np
 from spanloc.errors import InputError, quote
 from spanloc.geo.gaps import how_to_close
 from spanloc.io.hints import NONE
+from spanloc.io.networks import as_subject
 from spanloc.io.roles import find_column, has_role
 from spanloc.io.site_lists import COLUMN, marked_sites
 from spanloc.model.checks import is_blank, listed
 from spanloc.model.graph import LabelledGraph, pieces_of
 from spanloc.model.network import context_of
-from spanloc.model.problems import Options, Problem
+from spanloc.model.problems import Options, Problem, from_arguments
 from spanloc.model.study import StudyData, study_of, vertices_of
 from spanloc.solve.amounts import NO_CAPACITY
 
@@ -21,6 +22,18 @@ from spanloc.solve.amounts import NO_CAPACITY
 def states_options(columns: Any) -> bool:
     """Whether sites with these columns may have capacities, or be there already."""
     return any(has_role(str(name), "capacity", "existing") for name in columns)
+
+
+def stated(net: Any, name: str, given: Any) -> Any:
+    """The argument as it is given, or else as an instance file states it, or else None."""
+    return study_of(as_subject(net)).stated.get(name) if given is None else given
+
+
+def stated_problem(net: Any, kind: type[Problem], **arguments: Any) -> tuple[Problem, Options]:
+    """As `from_arguments`, with the instance's own p, radius or costs for those left out."""
+    own = study_of(net).stated
+    taken = {x: own[x] for x in (*kind.parameters(), *kind.options()) if x in own}
+    return from_arguments(kind, **arguments | {x: stated(net, x, arguments.get(x)) for x in taken})
 
 
 def stated_options(net: Any, problem: Problem, options: Options) -> Options:
@@ -35,6 +48,8 @@ def stated_options(net: Any, problem: Problem, options: Options) -> Options:
                 f"{'split' if options.split else 'load'} means nothing without a capacity"
             )
         capacity = None
+    elif options.load is None and "load" in study.stated:
+        options = replace(options, load=study.stated["load"])
     if isinstance(existing, str) and existing == NONE:
         existing = ()
     elif (name := _column(study, "existing", problem.cost)) is not None:

@@ -21,6 +21,15 @@ class Verdict(NamedTuple):
     bound: float
     method: str = ""
     """The name of the last that ran."""
+    root_bound: float | None = None
+    nodes: int = 0
+    """These two are as in `Outcome`."""
+
+    def times(self, unit: float) -> "Verdict":
+        root = self.root_bound and self.root_bound * unit
+        return self._replace(
+            objective=self.objective * unit, bound=self.bound * unit, root_bound=root
+        )
 
     @property
     def proved(self) -> bool:
@@ -63,6 +72,7 @@ def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
     if (plan := placed(problem, instance, sites, flows)) is None:
         raise ArithmeticError("a method's plan does not keep to the capacities; please report this")
     verdict = Verdict(plan, problem.measure(instance, plan), max(outcome.bound, 0))
+    verdict = verdict._replace(root_bound=outcome.root_bound, nodes=outcome.nodes)
     if not math.isfinite(verdict.objective):
         raise ArithmeticError("a method's plan does not serve all the demand; please report this")
     return _consistent(problem, verdict)
@@ -84,6 +94,8 @@ def better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:
     best, tightest = (max, min) if problem.maximise else (min, max)
     winner = best(other, one, key=lambda verdict: verdict.objective)
     bound = tightest(one.bound, other.bound)
+    root = one.root_bound if other.root_bound is None else other.root_bound
+    winner = winner._replace(root_bound=root, nodes=one.nodes + other.nodes)
     return _consistent(problem, winner._replace(bound=bound, method=other.method))
 
 

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from spanloc.distances.graphs import topology_in
-from spanloc.errors import SpanlocError
+from spanloc.errors import Inapplicable
 from spanloc.methods.method import Method, expected_sites, needs_spanning_trees
 from spanloc.methods.paper.spanning_trees import LONGEST_SECONDS
 from spanloc.model.distances import Sites
@@ -218,7 +218,7 @@ class RadiusSearch:
 def require_few_trees(topology: Topology, seconds_per_step: float, control: Control) -> None:
     seconds = topology.work.steps * seconds_per_step
     if seconds == np.inf or (seconds > LONGEST_SECONDS / 10 and not control.limited):
-        raise SpanlocError(
+        raise Inapplicable(
             f"one block has about 10^{topology.skeleton.blocks['log_trees'].max():,.1f} spanning "
             'trees, too many to enumerate; use method="auto", which does not need to'
         )

@@ -78,8 +78,9 @@ def _solve(table: CoverTable, count: Count, control: Control, any_plan: bool) ->
     program, bound = _CoverModel(table, grouped(table), count), -math.inf
     if len(program.groups.group) > MOST_PAIRS or len(program.group) > MOST_FLOWS:
         return TableOutcome()
-    # A count is safe at the usual tolerance. A weight is not.
-    for tolerance, margin in _ATTEMPTS if table.worth is None else _ATTEMPTS[1:]:
+    # A count is safe at the usual tolerance. A weight or a price is not.
+    is_count = table.worth is None and table.price is None
+    for tolerance, margin in _ATTEMPTS if is_count else _ATTEMPTS[1:]:
         if control.expired():
             break
         answer = program.model(margin, any_plan).solve(
@@ -126,8 +127,8 @@ class _CoverModel:
         """The variables are the sites, the flows, and each group's share at loose sites."""
         table, groups, model = self.table, self.groups, Model()
         full, new, worth = table.worth is None, len(table.site), groups.worth / self.unit
-        price = np.full(len(table.capacity), float(full and not any_plan))
-        price[new:] = 0
+        price = np.zeros(len(table.capacity))
+        price[:new] = (full and not any_plan) if table.price is None else table.price
         site = model.add_columns(price, integer=True)
         flow = model.add_columns(-worth[self.group] * self.step, self.most, not table.split)
         rest = model.add_columns(-worth * groups.size, self.has_loose)
@@ -186,6 +187,8 @@ class _CoverModel:
         known = answer.status in ("kOptimal", "kTimeLimit", "kInterrupt")
         if not known or not math.isfinite(answer.dual_bound):
             return -math.inf
+        if self.table.price is not None:
+            return answer.dual_bound
         if full:
             return math.ceil(answer.dual_bound - 100 * COUNT_MARGIN)
         return answer.dual_bound * self.unit * (1 + PROOF)

@@ -32,6 +32,8 @@ class CoverTable(NamedTuple):
     times: int
     worth: Floats | None
     """By row, what serving it earns. None if every row must be served."""
+    price: Floats | None = None
+    """By column, for the candidates, if their cost counts and not their number."""
 
     @property
     def existing(self) -> Ints:
@@ -41,7 +43,9 @@ class CoverTable(NamedTuple):
         return np.flatnonzero(np.isin(self.site, sites))
 
     def value(self, plan: TablePlan) -> float:
-        """The count of new sites, or minus what is earned. Less is better."""
+        """The count or the price of the new sites, or minus what is earned. Less is better."""
+        if self.price is not None:
+            return float(self.price[plan.columns].sum())
         if self.worth is None:
             return len(plan.columns)
         return -float(self.worth[plan.flows.demand] @ plan.flows.share)

@@ -16,7 +16,7 @@ import numpy as np
 
 from spanloc.distances.dijkstra import in_batches
 from spanloc.distances.graphs import topology_in
-from spanloc.errors import SpanlocError
+from spanloc.errors import Inapplicable
 from spanloc.methods.method import Method, needs_spanning_trees
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome
@@ -118,7 +118,7 @@ def _count(topology: Topology, seconds_per_vertex: float, control: Control) -> i
     if trees is None or (
         trees * topology.n * seconds_per_vertex > LONGEST_SECONDS and not control.limited
     ):
-        raise SpanlocError(
+        raise Inapplicable(
             f"the network has about 10^{topology.log_trees:,.1f} spanning trees, too many to "
             'enumerate; use method="auto", which does not need to'
         )

@@ -9,7 +9,7 @@ import numpy as np
 import rustworkx as rx
 
 from spanloc.distances.graphs import topology_in, undirected_graph
-from spanloc.errors import SpanlocError
+from spanloc.errors import Inapplicable
 from spanloc.methods.method import Method, needs_spanning_trees
 from spanloc.methods.paper import textbook
 from spanloc.methods.paper.kariv_hakimi import Point
@@ -117,7 +117,7 @@ def _require_few_trees(instance: Instance, effort: Effort) -> None:
     topology = topology_in(instance)
     each = effort.passes * topology.n * _SECONDS_PER_VERTEX + effort.entries * _SECONDS_PER_ENTRY
     if topology.log_trees > math.log10(LONGEST_SECONDS / each):
-        raise SpanlocError(
+        raise Inapplicable(
             f"the network has about 10^{topology.log_trees:,.1f} spanning trees, which would take "
             'the textbook algorithms over a day; set a time limit, or use method="auto"'
         )

@@ -8,7 +8,7 @@ import numpy as np
 from spanloc.errors import InputError, quote
 from spanloc.io.edges import EVEN_WEIGHTS
 from spanloc.io.hints import Hints
-from spanloc.io.text import read_text
+from spanloc.io.sets.common import text_of
 from spanloc.model.context import Context
 from spanloc.model.network import BaseNetwork
 from spanloc.model.scalars import amount
@@ -16,12 +16,15 @@ from spanloc.model.scalars import amount
 HEADER = re.compile(r"\s*([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]+([0-9]{1,18})[ \t]*(?:[\r\n]|$)")
 
 
-def read_orlib(path: Path, hints: Hints) -> BaseNetwork:
-    text = read_text(path, hints.encoding)
+def sizes(path: Path, text: str) -> list[int]:
     if not (header := HEADER.match(text)):
         raise InputError(f"{path}: an OR-Library file starts with three whole numbers")
-    n, m, p = map(int, header.groups())
-    lines = [(i, x.split()) for i, x in enumerate(text.split("\n"), 1) if x.strip(" \t\x1a")][1:]
+    return [int(x) for x in header.groups()]
+
+
+def read_orlib(path: Path, hints: Hints) -> BaseNetwork:
+    n, m, p = sizes(path, text := text_of(path, hints))
+    lines = [(i, x.split()) for i, x in enumerate(text.split("\n"), 1) if x.strip()][1:]
     if len(lines) != m or n > m + 1:
         raise InputError(
             f"{path}: its first line promises {n:,} vertices and {m:,} edges, but {len(lines):,} "
@@ -40,4 +43,5 @@ def read_orlib(path: Path, hints: Hints) -> BaseNetwork:
         EVEN_WEIGHTS,
     )
     u, v = np.array(list(last), np.int64).reshape(-1, 2).T.copy()
-    return BaseNetwork(range(1, n + 1), u, v, list(last.values()), None, Context(notes=notes))
+    context = Context(notes=notes, stated={"p": p} if p else {})
+    return BaseNetwork(range(1, n + 1), u, v, list(last.values()), None, context)
