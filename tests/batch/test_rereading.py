@@ -5,7 +5,9 @@ import pytest
 
 import spanloc
 from spanloc import InputError, Network, SpanlocError, read_results
-from spanloc.batch import instances, questions, worker
+from spanloc.batch import questions
+from spanloc.io import inputs
+from spanloc.io.sources import read_parts
 
 LINE = "u,v,length\na,b,1\nb,c,4\n"
 GML = "graph [ node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 length 3 ] ]"
@@ -33,7 +35,7 @@ def upgrade(monkeypatch):
         reads, name = [], repr(change)
         monkeypatch.setattr(questions, "_installed_code", lambda: name)
         monkeypatch.setattr(
-            instances, "read", lambda x, **how: reads.append(x) or change(spanloc.read(x, **how))
+            inputs, "read_parts", lambda *x: reads.append(x) or (change(read_parts(*x)[0]), None)
         )
         questions._reader_hash.cache_clear()
         return reads
@@ -101,9 +103,7 @@ def test_an_option_that_the_input_now_states_counts_as_reading(
     assert all(kept(sweep(source)))
     mark(out, format)
     upgrade(lambda net: net)
-    monkeypatch.setattr(
-        worker, "with_sites", lambda net, given, _: (net, given | {"existing": ["c"]})
-    )
+    monkeypatch.setattr(inputs, "with_sites", lambda net, *_, **places: (net, {"existing": ["c"]}))
     row = sweep(source)[0]
     assert (row["objective"], row["conditions"]) == (1, "1 existing site is counted")
 

@@ -17,6 +17,7 @@ from hazards import fatal
 from spanloc import InputError, read_results
 from spanloc.batch import worker
 from spanloc.batch.results import ResultsFile
+from spanloc.io import inputs
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
 
@@ -141,11 +142,9 @@ def test_a_second_sweep_on_the_same_file_is_refused(out):
 
 
 def test_an_instance_is_read_once_even_when_its_rows_come_back_in_parts(folder, monkeypatch):
-    reads, read = [], spanloc.read
+    reads, read = [], inputs.read_parts
     monkeypatch.setattr(worker, "working_time", iter(range(0, 10**6)).__next__)
-    monkeypatch.setattr(
-        "spanloc.batch.instances.read", lambda x, **how: reads.append(x) or read(x, **how)
-    )
+    monkeypatch.setattr(inputs, "read_parts", lambda *x: reads.append(x) or read(*x))
     assert len(sweep(folder, ["median", "center"], p=range(1, 9))) == 48
     assert len(reads) == 3
 

@@ -8,7 +8,7 @@ import pytest
 
 import spanloc
 from spanloc import InputError, Network, Study
-from spanloc.batch.instances import pack
+from spanloc.batch.instances import digest_of_subject
 
 RING = [("a", "b", 1), ("b", "c", 2), ("c", "a", 6), ("b", "a", 1)]
 ON_ROAD = ("road", "--demand", "homes.csv", "--walk", 0)
@@ -221,8 +221,8 @@ def test_a_sweep_tells_studies_and_directions_apart():
         Network.from_edges(RING[:3]),
         Network.from_edges(RING[:3], directed=True),
     ]
-    assert len({pack(x).digest for x in instances}) == len(instances)
-    assert pack(Study.from_costs(costs, [3, 1])).digest == pack(instances[0]).digest
+    assert len({digest_of_subject(x) for x in instances}) == len(instances)
+    assert digest_of_subject(Study.from_costs(costs, [3, 1])) == digest_of_subject(instances[0])
     named = dict(enumerate(instances))
     rows = spanloc.sweep(named, "median", 1, "rows.csv", n_jobs=1)
     plans = spanloc.solve_many(instances, spanloc.p_median, p=1, n_jobs=1)

@@ -17,6 +17,17 @@ _POLL_SECONDS = 0.05
 _GRACE_SECONDS = 0.5  # how long a cancelled run is waited for
 _QUICK_ENTRIES = 5000  # a linear program this small ends before anyone could interrupt it
 
+ONLY_PROVE = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+}
+"""Options for where a local search has done its best already, so HiGHS should only branch."""
+
 
 class MipResult(NamedTuple):
     status: str

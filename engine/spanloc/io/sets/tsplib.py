@@ -10,7 +10,7 @@ from spanloc.errors import InputError, quote
 from spanloc.io.sets.common import Numbers, Parsed, grid, refuse_too_many, straight_lines
 from spanloc.runtime.arrays import Floats
 
-SIGNATURE = r"\s*[A-Z_]+[ \t]*:.*?^[ \t]*(EDGE_WEIGHT_TYPE[ \t]*:|NODE_COORD_SECTION)"
+SIGNATURE = r"\s*[A-Z_]+[ \t]*:.*?[\r\n][ \t]*(EDGE_WEIGHT_TYPE[ \t]*:|NODE_COORD_SECTION)"
 
 _KEYWORD = re.compile(r"^[ \t]*([A-Z][A-Z_]+)\b[ \t]*:?[ \t]*", re.MULTILINE | re.IGNORECASE)
 _PI, _EARTH = 3.141592, 6378.388  # as the format defines them

@@ -7,6 +7,7 @@ and rules out the sites that cost too much for what they cover. A model decides 
 import contextlib
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from spanloc.methods.capacitated.covers import swaps_for
 from spanloc.methods.capacitated.table import TablePlan
 from spanloc.methods.covering.ranges import summable
 from spanloc.methods.method import Method
+from spanloc.methods.mip import ONLY_PROVE
 from spanloc.methods.search import Incumbent
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome
@@ -29,7 +31,7 @@ from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import CANCELLATION, MIP_PLAN_VALUE, PROOF
 
-MOST_STEPS, STEPS_PER_PLAN = 1500, 30
+MOST_STEPS, STEPS_PER_PLAN = 1500, 25
 PATIENCE, LEAST_RATE = 15, 0.004
 """The rate is halved after so many steps that raise no bound, until it is this small."""
 
@@ -65,18 +67,18 @@ class _CheapestSearch:
     def by_ascent(self) -> Floats:
         """By column, a bound on every plan that opens it."""
         best, limits = self._best, np.zeros(len(self._price))
-        upper = self._try_greedy(np.empty(0, np.int64), patiently=True)
-        for step, (bound, reduced) in enumerate(self._ascent(upper)):
+        upper = self._try_greedy(np.zeros(len(self._need)), patiently=True)
+        for step, (bound, paid, reduced) in enumerate(self._ascent(upper)):
             best.raise_bound(bound)
             np.maximum(limits, bound + np.maximum(reduced, 0), out=limits)
             if step % STEPS_PER_PLAN == STEPS_PER_PLAN - 1:
-                self._try_greedy(np.flatnonzero(reduced < 0))
+                self._try_greedy(paid)
             if not best.is_open():
                 break
         return limits
 
-    def _ascent(self, upper: float) -> Iterator[tuple[float, Floats]]:
-        """Subgradient steps, each with its bound and its reduced costs.
+    def _ascent(self, upper: float) -> Iterator[tuple[float, Floats, Floats]]:
+        """Subgradient steps, each with its bound, what the rows pay, and the reduced costs.
 
         Whatever each row pays, no cover costs less than the rows pay, less what every column gains.
         """
@@ -86,7 +88,7 @@ class _CheapestSearch:
             paid = summable(paid, paid.sum())
             reduced, total = self._price - matrix.column_sums(paid), float(need @ paid)
             gains = float(np.maximum(-reduced, 0).sum())
-            yield (bound := total - gains - CANCELLATION * (total + gains)), reduced
+            yield (bound := total - gains - CANCELLATION * (total + gains)), paid, reduced
             stalled, highest = 0 if bound > highest else stalled + 1, max(highest, bound)
             if stalled == PATIENCE:
                 rate, stalled = rate / 2, 0
@@ -97,9 +99,9 @@ class _CheapestSearch:
             target = min(upper, self._best.value)
             paid = np.maximum(paid + rate * (target - bound) / (short @ short) * short, 0)
 
-    def _try_greedy(self, start: Ints, patiently: bool = False) -> float:
-        """Complete these columns to a cover, and return its cost. Capacities may need more."""
-        columns = self._trimmed(self._completed(start))
+    def _try_greedy(self, paid: Floats, patiently: bool = False) -> float:
+        """Offer a greedy cover, and return its cost. Capacities may need more sites."""
+        columns = self._trimmed(self._greedy(paid))
         cost, table = float(self._price[columns].sum()), self._table
         if self._instance.capacities is None:
             self._best.offer(Sites.on(table.site[columns]), cost)
@@ -110,17 +112,18 @@ class _CheapestSearch:
                 self._offer(plan)
         return cost
 
-    def _completed(self, start: Ints) -> Ints:
-        """Add the columns that cost least for each row that they newly cover."""
-        matrix, chosen = self._matrix, start.tolist()
-        short = self._need - matrix.counts(start)
+    def _greedy(self, paid: Floats) -> Ints:
+        """Take columns by their reduced cost on the rows left (Caprara, Fischetti, Toth 1999)."""
+        matrix, chosen, short = self._matrix, list[int](), self._need.copy()
         while (short > 0).any():
             self._best.control.check()
             gain = matrix.column_sums(np.where(short > 0, 1.0, 0.0))
             gain[chosen] = 0
             if not len(useful := np.flatnonzero(gain)):
                 raise ArithmeticError("a demand has too few sites in reach; please report this")
-            order = np.lexsort((-gain[useful], self._price[useful] / gain[useful]))
+            reduced = (self._price - matrix.column_sums(paid * (short > 0)))[useful]
+            score = np.where(reduced > 0, reduced / gain[useful], reduced * gain[useful])
+            order = np.lexsort((-gain[useful], score))
             for column in useful[order[: len(chosen) // 4 + 1]].tolist():
                 rows = matrix.rows_of(column)
                 if np.count_nonzero(short[rows] > 0) == gain[column]:
@@ -159,7 +162,9 @@ class _CheapestSearch:
                 return best.raise_bound(best.value)
             part = cover_table(instance, table.site[kept], table.matrix.take(columns), table.times)
             part = part._replace(price=self._price[kept] / unit)
-            plan, bound, *_ = solve_program(part, Count(0, len(kept)), best.control)
+            options: dict[str, Any] = {"objective_bound": best.proof / unit}
+            options |= ONLY_PROVE if instance.capacities is None else {}
+            plan, bound, *_ = solve_program(part, Count(0, len(kept)), best.control, **options)
             if plan is not None:
                 flows = plan.flows._replace(facility=columns[plan.flows.facility])
                 self._offer(TablePlan(kept[plan.columns], flows))

@@ -6,7 +6,7 @@ model, so its bound holds, but each of its plans is rounded and checked.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,26 +55,31 @@ class Groups(NamedTuple):
 
 
 def solve_program(
-    table: CoverTable, count: Count, control: Control, any_plan: bool = False
+    table: CoverTable, count: Count, control: Control, any_plan: bool = False, **options: Any
 ) -> TableOutcome:
-    """The best plan of this count, or with `any_plan` the first; none if the model is too large."""
+    """The best plan of this count, or with `any_plan` the first; none if the model is too large.
+
+    `options` are HiGHS's own.
+    """
     if table.matrix.entries > MOST_ENTRIES:
         return TableOutcome()
     if table.split or not table.load.any() or table.matrix.entries <= FEW_ENTRIES:
-        return _solve(table, count, control, any_plan)
+        return _solve(table, count, control, any_plan, options)
     # With split demand the model is far easier. Its bound holds, and its sites often do.
-    guide, bound, *_ = _solve(table._replace(split=True), count, control, any_plan)
+    guide, bound, *_ = _solve(table._replace(split=True), count, control, any_plan, options)
     if guide is None:
         return TableOutcome(None, bound)
     plans = [x for x in [assigned(table, guide.columns).plan()] if table.holds(x)]
     if not (plans and table.worth is None) and not control.expired():
-        whole = _solve(table, count, control, any_plan)
+        whole = _solve(table, count, control, any_plan, options)
         plans += [whole.plan] if whole.plan else []
         bound = max(bound, whole.bound)
     return TableOutcome(min(plans, key=table.value, default=None), bound)
 
 
-def _solve(table: CoverTable, count: Count, control: Control, any_plan: bool) -> TableOutcome:
+def _solve(
+    table: CoverTable, count: Count, control: Control, any_plan: bool, options: dict[str, Any]
+) -> TableOutcome:
     program, bound = _CoverModel(table, grouped(table), count), -math.inf
     if len(program.groups.group) > MOST_PAIRS or len(program.group) > MOST_FLOWS:
         return TableOutcome()
@@ -84,7 +89,7 @@ def _solve(table: CoverTable, count: Count, control: Control, any_plan: bool) ->
         if control.expired():
             break
         answer = program.model(margin, any_plan).solve(
-            control, mip_feasibility_tolerance=tolerance, mip_rel_gap=control.gap
+            control, mip_feasibility_tolerance=tolerance, mip_rel_gap=control.gap, **options
         )
         if not margin:
             bound = max(bound, program.bound(answer))
@@ -182,7 +187,7 @@ class _CoverModel:
 
     def bound(self, answer: MipResult) -> float:
         full = self.table.worth is None
-        if answer.status == "kInfeasible" and full:
+        if answer.status in ("kInfeasible", "kObjectiveBound") and full:
             return math.inf
         known = answer.status in ("kOptimal", "kTimeLimit", "kInterrupt")
         if not known or not math.isfinite(answer.dual_bound):

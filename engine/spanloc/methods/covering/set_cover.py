@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.methods.covering.columns import Columns, Incidence
-from spanloc.methods.mip import Model
+from spanloc.methods.mip import ONLY_PROVE, Model
 from spanloc.model.distances import Sites
 from spanloc.runtime.arrays import Floats, Ints, Records, record_type
 from spanloc.runtime.control import Control, TimeUp
@@ -20,17 +20,6 @@ LARGE_MIP_ROWS = 200
 INTERIOR_POINT_ROWS = 300  # with more rows than this, the simplex method is the slower
 
 _STEPS_PER_CALL = 200
-
-_ONLY_PROVE = {
-    # The local search has already failed to find a cover, so HiGHS should only branch.
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_pscost_minreliable": 0,
-    "mip_allow_restart": False,
-}
 
 
 class Decision(NamedTuple):
@@ -106,7 +95,7 @@ def _relaxation(matrix: Incidence, control: Control) -> tuple[float, Floats]:
 def _branch(matrix: Incidence, p: int, control: Control) -> Ints | None:
     """A cover by p columns, checked here, or None if the tree search proves there is none."""
     limits = {"objective_bound": p + 0.5, "objective_target": p + 0.5}
-    answer = _model(matrix, integer=True).solve(control, **_ONLY_PROVE, **limits)
+    answer = _model(matrix, integer=True).solve(control, **ONLY_PROVE, **limits)
     if answer.x is not None and np.count_nonzero(chosen := answer.x > 0.5) <= p:
         if np.logical_or.reduceat(chosen[matrix.columns], matrix.row_first[:-1]).all():
             return np.flatnonzero(chosen)
