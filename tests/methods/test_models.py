@@ -132,7 +132,7 @@ def test_an_early_max_cover_spreads_its_sites():
     ("cost", "message"),
     [
         (-1, "the cost is -1"),
-        (None, "the cost is None"),
+        (None, "needs a value for cost"),
         ({0: 1, 1: -2}, "the cost at 1 is -2"),
         ({0: 1}, "no cost for 1"),
         ({0: 1, 1: math.nan}, "no cost for 1"),
