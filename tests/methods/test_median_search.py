@@ -13,8 +13,9 @@ from spanloc.distances import graphs, hierarchy, tables
 from spanloc.methods.median import incumbent, root, strips
 from spanloc.methods.median.incumbent import Served, crossed
 from spanloc.methods.median.swaps import swapped
+from spanloc.model.arguments import Options
 from spanloc.model.distances import Sites
-from spanloc.model.problems import Count, Median, Options
+from spanloc.model.problems import Count, Median
 from spanloc.runtime.control import Control
 from spanloc.solve import choice
 from spanloc.solve.job import Job

@@ -13,9 +13,10 @@ from cases import registered, seeds
 from spanloc import Study, generate
 from spanloc.errors import NoPlanError
 from spanloc.methods.search import BranchAndBound, Incumbent
+from spanloc.model.arguments import Options
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Outcome
-from spanloc.model.problems import MaxCover, Median, Options
+from spanloc.model.problems import MaxCover, Median
 from spanloc.runtime.control import Control, MemoryLimit, TimeUp
 from spanloc.solve.choice import METHODS, Inapplicable, methods_for
 from spanloc.solve.job import Job

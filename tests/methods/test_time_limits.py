@@ -6,9 +6,10 @@ import pytest
 import spanloc
 from spanloc import generate
 from spanloc.distances.graphs import GraphDistances
+from spanloc.model.arguments import Options
 from spanloc.model.distances import NO_SITES
 from spanloc.model.plans import fill
-from spanloc.model.problems import Median, Options
+from spanloc.model.problems import Median
 from spanloc.solve.job import Job
 
 

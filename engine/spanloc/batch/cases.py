@@ -17,7 +17,8 @@ from spanloc.io.inputs import PLACING, TABLES, Stated
 from spanloc.io.networks import as_subject
 from spanloc.io.sets.instances import own_p
 from spanloc.io.sources import locate
-from spanloc.model.problems import PARAMETERS, PROBLEMS
+from spanloc.model.arguments import PARAMETERS
+from spanloc.model.problems import PROBLEMS
 from spanloc.model.study import study_of
 
 

@@ -7,12 +7,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
-from spanloc.batch.known import Known, KnownValues, name_parts, read_known, same_ending, slack_of
-from spanloc.batch.questions import key_of
-from spanloc.batch.results import SIZES, Row, has_plan, is_results_file, with_added_rows
-from spanloc.errors import InputError, quote
+from spanloc.batch.known import Known, KnownValues, read_known, slack_of
+from spanloc.batch.results import is_results_file
+from spanloc.batch.rows import SIZES, Row, has_plan
+from spanloc.batch.runs import (
+    STATUSES,
+    QuestionKey,
+    Runs,
+    runs_of,
+)
+from spanloc.errors import InputError
 from spanloc.io.formats import as_path
 from spanloc.model.problems import PROBLEMS
 from spanloc.report.comparisons import TABLE_WRITERS, comparison_report, paper_table
@@ -20,17 +26,6 @@ from spanloc.report.pictures import plot_comparison
 from spanloc.report.writing import checked_target, save
 from spanloc.runtime.files import Pathlike
 from spanloc.runtime.tolerances import USER
-
-STATUSES = {
-    "error": "failed",
-    "inapplicable": "inapplicable",
-    "feasible": "with_gap",
-    "optimal": "proved",
-}
-"""Each status, worst first, with the name of its count in the summary."""
-
-_NEEDED = ("instance", "problem", "p", "radius", "options", "status", "key")
-_MEASURES = ("objective", "bound", "gap", "seconds")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -64,24 +59,6 @@ class Comparison:
         return comparison_report(self.summary, self.disagreements, self.outcomes)
 
 
-class _QuestionKey(NamedTuple):
-    """All that two rows must share to be compared: everything but the method and the repeat."""
-
-    instance: str
-    problem: str
-    p: int | None
-    radius: float | None
-    options: str | None
-    content: tuple[Any, ...]
-
-    def columns(self) -> Row:
-        return {name: value for name, value in self._asdict().items() if name != "content"}
-
-
-_Runs = dict[str, list[Row]]
-"""The rows of one question, by the method asked for."""
-
-
 def compare(results: Pathlike | Iterable[Mapping[str, Any]], known: Any = None) -> Comparison:
     """Compare the methods in a sweep's results: a file, or the rows that `sweep` returned.
 
@@ -99,9 +76,7 @@ def compare(results: Pathlike | Iterable[Mapping[str, Any]], known: Any = None) 
     >>> [(row["method"], row["proved"]) for row in found.summary], found.disagreements
     ([('auto', 2)], [])
     """
-    rows = _rows_of(results)
-    questions = _by_question([row for row in rows if row["key"]])
-    _join(questions, [row for row in rows if not row["key"]])
+    questions = runs_of(results)
     values = {} if known is None else _known_values(known, questions)
     outcomes = [
         {"question": number, **question.columns(), "method": method}
@@ -126,70 +101,7 @@ def compare(results: Pathlike | Iterable[Mapping[str, Any]], known: Any = None) 
     )
 
 
-def _rows_of(results: Any) -> list[Row]:
-    if isinstance(results, str | os.PathLike):
-        source, rows = f"{results}: ", with_added_rows(as_path(results))
-    elif isinstance(results, Iterable):
-        source, rows = "", list(results)
-    else:
-        raise InputError(f"the results are {quote(results)}; give a path, or the rows of a sweep")
-    if not rows:
-        raise InputError(f"{source}there are no rows to compare")
-    for k, row in enumerate(rows):
-        where = f"{source}row {k + 1}"
-        if isinstance(row, Mapping) and not row.get("key") and row.get("method"):
-            rows[k] = row = _completed({"where": where, **row})
-            where = row["where"]
-        if fault := _fault(row):
-            raise InputError(f"{where} {fault}")
-    return rows
-
-
-def _completed(given: Mapping[str, Any]) -> Row:
-    """Another solver's row, with the status, the bound and the gap that follow from the rest."""
-    row = dict.fromkeys((*_NEEDED, *_MEASURES)) | dict(given)
-    value, bound = row["objective"], row["bound"]
-    if bound is None and row["status"] == "optimal":
-        row["bound"] = bound = value
-    if isinstance(value, int | float) and isinstance(bound, int | float):
-        row["gap"] = abs(value - bound) / (max(value, bound) or 1)
-    if row["status"] is None:
-        is_proved = bound is not None and row["gap"] == 0
-        row["status"] = "error" if value is None else "optimal" if is_proved else "feasible"
-    return row
-
-
-def _join(questions: dict[_QuestionKey, _Runs], added: list[Row]) -> None:
-    """Put another solver's rows with the questions that they answer, whatever the time allowed."""
-    by_name = defaultdict(list)
-    for question in questions:
-        by_name[name_parts(question.instance)[0], question.problem].append(question)
-    for row in added:
-        stated = {x: row[x] for x in ("p", "radius") if row[x] is not None}
-        options = _split_options(row)[1]
-        alike = by_name[name_parts(row["instance"])[0], row["problem"]]
-        alike = [x for x in alike if x.instance == row["instance"]] or [
-            x for x in alike if same_ending(x.instance, row["instance"])
-        ]
-        fitting = [x for x in alike if stated.items() <= x.columns().items()]
-        fitting = [x for x in fitting if options is None or _asked(x.options) == _asked(options)]
-        if len({x._replace(options=_asked(x.options)) for x in fitting}) > 1:
-            raise InputError(
-                f"{row['where']} fits several questions; copy the instance, p, radius and options "
-                "of the one that it answers"
-            )
-        own = _QuestionKey(row["instance"], row["problem"], row["p"], row["radius"], options, ())
-        for question in fitting or [own]:
-            questions[question][str(row["method"])].append(row)
-
-
-def _asked(options: str | None) -> str:
-    """Less those that only limit the effort."""
-    stated = json.loads(options or "{}").items()
-    return json.dumps(sorted(x for x in stated if x[0] not in ("time_limit", "gap")))
-
-
-def _known_values(known: Any, questions: Iterable[_QuestionKey]) -> dict[_QuestionKey, Known]:
+def _known_values(known: Any, questions: Iterable[QuestionKey]) -> dict[QuestionKey, Known]:
     table = KnownValues(read_known(known), [question.columns() for question in questions])
     found = {x: table.of(x.columns(), json.loads(x.options or "{}")) for x in questions}
     if not any(found.values()):
@@ -197,68 +109,6 @@ def _known_values(known: Any, questions: Iterable[_QuestionKey]) -> dict[_Questi
             "none of the known optima is for an instance, problem and p of the results"
         )
     return {question: entry for question, entry in found.items() if entry}
-
-
-def _fault(row: Any) -> str | None:
-    if not isinstance(row, Mapping):
-        return f"is {quote(row)}; give a path, or the rows that sweep or read_results returns"
-    if missing := [name for name in (*_NEEDED, *_MEASURES) if name not in row]:
-        return f"has no {missing[0]}"
-    for name, known in (("problem", PROBLEMS), ("status", STATUSES)):
-        if row[name] not in known:
-            return f"has the unknown {name} {quote(row[name])}"
-    for name in _MEASURES if has_plan(row) else ():
-        # A plan may leave demand unreached, and a bound may be infinite: such cells are empty.
-        empty = row[name] is None and row["status"] == "feasible" and name != "seconds"
-        empty = empty or (row[name] is None and name == "seconds" and not row["key"])
-        if not empty and not (isinstance(row[name], int | float) and 0 <= row[name] < float("inf")):
-            return f"has {quote(row[name])} for its {name}"
-    try:
-        _split_options(row)
-    except (ValueError, TypeError, AttributeError):
-        return f"has {quote(row['options'])} for its options, not a JSON object"
-    return None
-
-
-def _split_options(row: Mapping[str, Any]) -> tuple[str, str | None]:
-    """The method asked for, and the other options."""
-    options = json.loads(row["options"] or "{}")
-    return str(options.pop("method", "auto")), json.dumps(options) if options else None
-
-
-def _by_question(rows: list[Row]) -> dict[_QuestionKey, _Runs]:
-    by_name: dict[_QuestionKey, list[tuple[str, Row]]] = defaultdict(list)
-    contents = defaultdict(set)
-    for row in rows:
-        if row.get("content"):
-            contents[row["instance"]].add(row["content"])
-    for row in rows:
-        # A row of format 1 has no content, but its key shows whether it had that of another row.
-        fitting = (x for x in contents[row["instance"]] if key_of(row, x) == row["key"])
-        method, options = _split_options(row)
-        named = _QuestionKey(
-            instance=row["instance"],
-            problem=row["problem"],
-            p=row["p"],
-            radius=row["radius"],
-            options=options,
-            content=(row.get("content") or next(fitting, None),),
-        )
-        by_name[named].append((method, row))
-    questions: dict[_QuestionKey, _Runs] = defaultdict(lambda: defaultdict(list))
-    for named, runs in by_name.items():
-        # Rows with no `content` still betray a changed instance by their sizes or their keys.
-        keys = {(method, row.get("repeat"), row["key"]) for method, row in runs}
-        sizes = {(row["vertices"], row.get("edges")) for _, row in runs if row.get("vertices")}
-        changed = len(keys) > len({key[:2] for key in keys}) or len(sizes) > 1
-        # The same content may have been read in two ways.
-        readings = {row.get("input_hash") for _, row in runs if has_plan(row)}
-        for method, row in runs:
-            question = named._replace(content=(None, row["key"])) if changed else named
-            if len(readings) > 1:
-                question = question._replace(content=(*question.content, row.get("input_hash")))
-            questions[question][method].append(row)
-    return questions
 
 
 def _over_repeats(rows: list[Row], problem: str, known: Known | None) -> Row:
@@ -290,7 +140,7 @@ def _deviation(value: float | None, problem: str, known: Known | None) -> float 
     )
 
 
-def _sizes(runs: _Runs) -> Row:
+def _sizes(runs: Runs) -> Row:
     """From any row that has them, as one of format 1 or of a dead worker has none."""
     rows = [row for own in runs.values() for row in own]
     return {x: next((row[x] for row in rows if row.get(x) is not None), None) for x in SIZES}
@@ -331,24 +181,24 @@ def _summary(problem: str, outcomes: list[Row]) -> Iterator[Row]:
         }
 
 
-def _claims(runs: _Runs) -> Iterator[tuple[str, str, float]]:
+def _claims(runs: Runs) -> Iterator[tuple[str, str, float]]:
     """Each run's method with the optimum that it proved, and then with its bound."""
     every = [(method, row) for method, rows in runs.items() for row in rows]
     yield from ((x, "optimum", row["objective"]) for x, row in every if row["status"] == "optimal")
     yield from ((x, "bound", row["bound"]) for x, row in every if row["bound"] is not None)
 
 
-def _plans(runs: _Runs) -> list[tuple[str, Row]]:
+def _plans(runs: Runs) -> list[tuple[str, Row]]:
     every = [(method, row) for method, rows in runs.items() for row in rows]
     return [(x, row) for x, row in every if has_plan(row) and row["objective"] is not None]
 
 
-def _conflict(question: _QuestionKey, claim: tuple[Any, ...], other: tuple[Any, ...]) -> Row:
+def _conflict(question: QuestionKey, claim: tuple[Any, ...], other: tuple[Any, ...]) -> Row:
     names = "method", "claim", "value", "other_method", "other_status", "other_objective"
     return question.columns() | dict(zip(names, (*claim, *other)))
 
 
-def _disagreement(question: _QuestionKey, runs: _Runs) -> Row | None:
+def _disagreement(question: QuestionKey, runs: Runs) -> Row | None:
     """The best plan of any run must respect every proved optimum and every bound."""
     sign = -1 if PROBLEMS[question.problem].maximise else 1
     if not (plans := _plans(runs)):
@@ -364,7 +214,7 @@ def _disagreement(question: _QuestionKey, runs: _Runs) -> Row | None:
     return None
 
 
-def _contradiction(question: _QuestionKey, runs: _Runs, known: Known | None) -> Row | None:
+def _contradiction(question: QuestionKey, runs: Runs, known: Known | None) -> Row | None:
     """No proof or bound may rule out a known value, and no plan may beat one that is proved."""
     if known is None:
         return None

@@ -19,7 +19,8 @@ from spanloc.io.roles import matches
 from spanloc.io.sets.instances import own_p
 from spanloc.io.sources import PREFIX
 from spanloc.io.table import Table, marked
-from spanloc.model.problems import PARAMETERS, PROBLEMS, SHARED
+from spanloc.model.arguments import PARAMETERS, SHARED
+from spanloc.model.problems import PROBLEMS
 
 PUBLISHED = 2e-6
 """Published values with decimals were summed from rounded distances, and differ by this share."""

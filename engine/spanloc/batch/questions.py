@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanloc.batch.instances import digest_of
-from spanloc.batch.results import COLUMNS, FORMAT, Row
+from spanloc.batch.rows import COLUMNS, FORMAT, Row
 from spanloc.errors import InputError, quote
 from spanloc.io.hints import NONE
 from spanloc.io.site_lists import SiteList
+from spanloc.model.arguments import PARAMETERS, SHARED, checked_capacities
 from spanloc.model.checks import by_label, is_blank, refuse_absolute_candidates
-from spanloc.model.problems import PARAMETERS, PROBLEMS, SHARED, checked_capacities
+from spanloc.model.problems import PROBLEMS
 from spanloc.model.scalars import checked_gap, seconds_allowed, whole_number
 from spanloc.model.solution import facility_as_json
 from spanloc.runtime import __version__

@@ -6,121 +6,37 @@ file of an older format gains its columns, by replacing the file in one step.
 
 import csv
 import io
-import json
 import os
 import re
 import time
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
-from spanloc.errors import InputError, SpanlocError, quote
+from spanloc.batch.rows import (
+    COLUMNS,
+    FIRST_COLUMNS,
+    FORMAT,
+    HASHES,
+    Row,
+    Slot,
+    added_row,
+    cells_of,
+    has_plan,
+    is_torn,
+    row_of,
+    slot_of,
+)
+from spanloc.errors import InputError, SpanlocError
 from spanloc.io.delimited import allow_long_cells
 from spanloc.io.text import read_bytes
-from spanloc.model.problems import PROBLEMS
 from spanloc.runtime.files import write_whole
-from spanloc.runtime.plain_text import as_text
-from spanloc.solve.choice import METHODS
-
-FORMAT = 3
-Row = dict[str, Any]
-Slot = tuple[Any, ...]
-
-
-def _real(cell: str) -> float:
-    return float(cell.replace(",", "."))
-
-
-def _number(cell: str) -> float:
-    return int(cell) if cell.isdigit() else _real(cell)
-
-
-def _whole(cell: str) -> int:
-    """pandas writes 1.0 in a column that has empty cells."""
-    return int(re.sub(r"[.,]0*$", "", cell))
-
-
-def _escaped(text: str) -> str:
-    """In this format every apostrophe at the start is doubled, not only a formula's."""
-    return "'" + text if text.startswith("'") else as_text(text)
-
-
-def _unescaped(cell: str) -> str:
-    return cell.removeprefix("'")
-
-
-FIRST_COLUMNS: dict[str, Callable[[str], Any]] = {
-    "instance": _unescaped,
-    "problem": str,
-    "p": _whole,
-    "radius": _real,
-    "objective": _number,
-    "bound": _number,
-    "gap": _real,
-    "status": str,
-    "method": str,
-    "seconds": _real,
-    "facilities": json.loads,
-    "options": str,
-    "warning": _unescaped,
-    "error": _unescaped,
-    "key": str,
-    "format": _whole,
-}
-"""Those of format 1, which keep their places."""
-
-COLUMNS: dict[str, Callable[[str], Any]] = FIRST_COLUMNS | {
-    "vertices": _whole,
-    "edges": _whole,
-    "cycles": _whole,
-    "log10_trees": _real,
-    "content": str,
-    "version": str,
-    "repeat": _whole,
-    "shared": _whole,
-    "conditions": str,
-    "demands": _whole,
-    "sites": _whole,
-    "cpu_seconds": _real,
-    "root_bound": _number,
-    "nodes": _whole,
-    "input_hash": str,
-    "reader_hash": str,  # last, as its length shows whether the row is whole
-}
-"""Each column, with how its cell is read. An empty cell is None."""
-
-HASHES = ("input_hash", "reader_hash")
-SIZES = ("vertices", "edges", "cycles", "log10_trees", "demands", "sites")
-
 
 _SYNC_SECONDS = 1.0
 _BOM = "\ufeff"
 _OURS = list(COLUMNS)
-
-
-def slot_of(row: Row) -> Slot:
-    """What a row answers. A newer row in the same slot replaces the older."""
-    return row["instance"], row["problem"], row["p"], row["radius"], row["options"], row["repeat"]
-
-
-def has_plan(row: Mapping[str, Any]) -> bool:
-    return row["status"] in ("optimal", "feasible")
-
-
-def _cells_of(row: Row, decimal: str = ".") -> list[str]:
-    return [_cell(name, row[name], decimal) for name in COLUMNS]
-
-
-def _cell(name: str, value: Any, decimal: str) -> str:
-    if value is None:
-        return ""
-    if name == "facilities":
-        return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, float):
-        return str(value).replace(".", decimal)
-    return _escaped(value) if COLUMNS[name] is _unescaped else str(value)
 
 
 class CannotWrite(SpanlocError):
@@ -128,7 +44,7 @@ class CannotWrite(SpanlocError):
 
 
 def as_table(rows: Iterable[Row]) -> str:
-    return _as_text([_OURS, *map(_cells_of, rows)], ",")
+    return _as_text([_OURS, *map(cells_of, rows)], ",")
 
 
 def _as_text(records: Iterable[list[str]], separator: str) -> str:
@@ -161,37 +77,8 @@ def read_results(path: str | os.PathLike[str]) -> list[Row]:
 def with_added_rows(path: Path) -> list[Row]:
     """The sweeps' rows, and then those that a user has added for another solver, with no key."""
     contents = _Contents(path, ())
-    added = [row for where, cells in contents.added if (row := _added_row(cells, where))]
+    added = [row for where, cells in contents.added if (row := added_row(cells, where))]
     return [*contents.rows.values(), *added]
-
-
-_ADDED = [
-    "instance",
-    "problem",
-    "p",
-    "radius",
-    "objective",
-    "bound",
-    "gap",
-    "status",
-    "method",
-    "seconds",
-    "options",
-]
-
-
-def _added_row(cells: list[str], where: str) -> Row | None:
-    """None for a note: a line that names no instance, problem and method."""
-    named = {name: cell.strip() for name, cell in zip(COLUMNS, cells) if name in _ADDED}
-    if not (named["instance"] and named["problem"] and named["method"]):
-        return None
-    row: Row = {"key": None, "where": where}
-    for name, cell in named.items():
-        try:
-            row[name] = COLUMNS[name](cell) if cell else None
-        except ValueError:
-            raise InputError(f"{where}: {name} is {quote(cell)}, not a plain number") from None
-    return row
 
 
 class _Record(NamedTuple):
@@ -239,12 +126,12 @@ class _Contents:
         places += [k for k, x in enumerate(header) if x not in COLUMNS]
         self.header = _OURS + [x for x in header if x not in COLUMNS]
         self.separator, self.appendable = separator, ended and not padded and header == self.header
-        if records and not ended and _is_torn(header, last, names):
+        if records and not ended and is_torn(header, last, names):
             records.pop()
         for number, given in records:
             cells = [given[k] if k is not None and k < len(given) else "" for k in places]
             where = f"{path}, line {number}"
-            line = _Record(cells + given[len(header) :], _row_of(cells, where))
+            line = _Record(cells + given[len(header) :], row_of(cells, where))
             if line.row is None:
                 self.added.append((where, cells))
             if line.row and "," in cells[_OURS.index("seconds")]:
@@ -293,45 +180,6 @@ class _Contents:
         return self.start.encode() + self.encoded(records)
 
 
-def _row_of(cells: list[str], where: str) -> Row | None:
-    """The row in these cells, or None if no sweep wrote them."""
-    named = dict(zip(COLUMNS, cells))
-    if not (re.fullmatch(r"k[0-9a-f]{1,24}", named["key"]) and named["format"]):
-        return None
-    if named["status"] in ("optimal", "feasible") and _is_another_solver(named):
-        return None
-    try:
-        if (number := _whole(named["format"])) <= FORMAT:
-            row = {name: COLUMNS[name](cell) if cell else None for name, cell in named.items()}
-            return row | {"repeat": row["repeat"] or 1}
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{where}: the row is damaged ({error}); mend or delete that line"
-        ) from None
-    raise InputError(f"{where}: format {number} needs a newer spanloc")
-
-
-def _is_another_solver(named: Mapping[str, str]) -> bool:
-    """Whether the row is a user's copy of a sweep's, with another solver's name for its method."""
-    is_current = named["format"].startswith(str(FORMAT))
-    return is_current and named["method"] not in ("", *METHODS.get(named["problem"], ()))
-
-
-def _is_torn(header: list[str], cells: list[str], names: Collection[str]) -> bool:
-    """Whether a last line with no ending is the start of a sweep's row, and not the user's own."""
-    named = dict(zip(header, cells))
-    if header[: len(FIRST_COLUMNS)] != list(FIRST_COLUMNS):
-        return False
-    if re.fullmatch(r"k[0-9a-f]{24}", named.get("key", "")):
-        whole = {"1": True, "2": named.get("shared"), "3": len(named.get("reader_hash", "")) == 25}
-        return not whole.get(named.get("format", "")[:1], named.get("shared"))
-    if len(cells) == 1:
-        start = os.fsencode(_unescaped(cells[0]))  # the tear may be inside a letter
-        return any(os.fsencode(name).startswith(start) for name in names)
-    begun = any(x.startswith(cells[1]) if len(cells) == 2 else x == cells[1] for x in PROBLEMS)
-    return begun and len(cells) < len(FIRST_COLUMNS) and _unescaped(cells[0]) in names
-
-
 def _may_replace(new: Row, old: Row) -> bool:
     """Whether a sweep could have solved the old row again. If not, the new is the user's copy."""
     read_otherwise = new["input_hash"] != old["input_hash"] and new["format"] == FORMAT
@@ -376,7 +224,7 @@ class ResultsFile:
         if not (rows := [row for row in rows if not contents.renew(row)]):
             return
         blanks = [""] * (len(contents.header) - len(COLUMNS))
-        lines = [_Record(_cells_of(row, contents.decimal) + blanks, row) for row in rows]
+        lines = [_Record(cells_of(row, contents.decimal) + blanks, row) for row in rows]
         data = contents.encoded(line.cells for line in lines)
         try:
             if not contents.appendable:  # only now, so that a finished file is left as it is

@@ -9,7 +9,8 @@ from typing import Any
 from spanloc.batch.cases import Case, cases_of
 from spanloc.batch.dispatch import Dispatcher, Item, attempt, solve_counter
 from spanloc.batch.instances import pack
-from spanloc.batch.results import ResultsFile, Row, has_plan
+from spanloc.batch.results import ResultsFile
+from spanloc.batch.rows import Row, has_plan
 from spanloc.batch.worker import Task, answer, failed
 from spanloc.errors import InputError, SpanlocError
 from spanloc.model.scalars import checked_jobs

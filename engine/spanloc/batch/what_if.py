@@ -9,8 +9,9 @@ from spanloc.batch.dispatch import Item, solve_counter
 from spanloc.batch.many import in_order, problem_of
 from spanloc.errors import InfeasibleError, InputError, NoPlanError, quote, warn
 from spanloc.io.networks import as_subject
+from spanloc.model.arguments import Options
 from spanloc.model.checks import is_blank
-from spanloc.model.problems import Options, Problem
+from spanloc.model.problems import Problem
 from spanloc.model.solution import Facility, Solution
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.parallel import worker_count

@@ -17,11 +17,12 @@ from typing import Any, NamedTuple
 
 from spanloc.batch.instances import MAIN, PackedInstance, digest_of, digest_of_subject
 from spanloc.batch.questions import SweepQuestion
-from spanloc.batch.results import HASHES, Row
+from spanloc.batch.rows import HASHES, Row
 from spanloc.errors import Inapplicable, InputError, NoPlanError, SpanlocError, quote
 from spanloc.io.site_options import LISTS
+from spanloc.model.arguments import Options
 from spanloc.model.network import BaseNetwork
-from spanloc.model.problems import PROBLEMS, Options, Problem
+from spanloc.model.problems import PROBLEMS, Problem
 from spanloc.model.solution import Solution, conditions
 from spanloc.model.study import study_of
 from spanloc.runtime.jit import always_compile, loading_time, working_time

@@ -18,7 +18,8 @@ from spanloc.cli.options import (
     with_options,
 )
 from spanloc.cli.terminal import say, show, show_json
-from spanloc.model.problems import PARAMETERS, PROBLEMS, flag
+from spanloc.model.arguments import PARAMETERS, flag
+from spanloc.model.problems import PROBLEMS
 
 _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in problem.options())
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from spanloc.model.problems import PARAMETERS
+from spanloc.model.arguments import PARAMETERS
 
 MOST_VALUES = 100_000
 

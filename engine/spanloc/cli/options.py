@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from spanloc.model import problems
-from spanloc.model.problems import flag
+from spanloc.model import arguments
+from spanloc.model.arguments import flag
 
 Decorator = Callable[[Any], Any]
 
@@ -111,7 +111,7 @@ def distances(text: str) -> list[float]:
 SOLVING: dict[str, Decorator] = {
     **{
         name: click.option(flag(name), type=kind, metavar=name.upper(), help=summary)
-        for name, (kind, _, summary) in problems.PARAMETERS.items()
+        for name, (kind, _, summary) in arguments.PARAMETERS.items()
     },
     "absolute": click.option(
         "--absolute", is_flag=True, help="Let facilities stand anywhere along edges."
@@ -143,7 +143,7 @@ SOLVING: dict[str, Decorator] = {
     ),
     "capacity": click.option(
         "--capacity",
-        type=problems.number_or_column,
+        type=arguments.number_or_column,
         metavar="N|COLUMN",
         help="The most load that a site can take. [default: the column capacity]",
     ),
@@ -152,7 +152,7 @@ SOLVING: dict[str, Decorator] = {
     ),
     "load": click.option(
         "--load",
-        type=problems.number_or_column,
+        type=arguments.number_or_column,
         metavar="N|COLUMN",
         help="What a demand uses up of a capacity. [default: its weight]",
     ),
@@ -161,7 +161,7 @@ SOLVING: dict[str, Decorator] = {
     ),
 }
 
-SHARED = (*(name for name in problems.SHARED if name in SOLVING), "no_capacity")
+SHARED = (*(name for name in arguments.SHARED if name in SOLVING), "no_capacity")
 
 NETWORK = click.argument("network", required=False)
 INPUT = (*PLACES.values(), *READING.values())

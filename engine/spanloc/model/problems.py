@@ -1,18 +1,20 @@
 """The problems. The command, sweeps and reports are built from their fields."""
 
 import math
-from collections.abc import Callable, Iterable
 from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from spanloc.errors import InputError
+from spanloc.model.arguments import (
+    PARAMETERS,
+    SHARED,
+    Options,
+    checked_cost,
+    flag,
+)
 from spanloc.model.scalars import (
-    amount,
-    checked_gap,
-    checked_jobs,
     figure,
-    seconds_allowed,
     whole_number,
 )
 from spanloc.model.words import Words
@@ -59,7 +61,7 @@ class Problem:
                 raise InputError(f"{self.name} needs a value for {name} ({flag(name)})")
             object.__setattr__(self, name, PARAMETERS[name].checked(getattr(self, name)))
         if self.cost is not None:
-            object.__setattr__(self, "cost", _checked_cost(self.cost))
+            object.__setattr__(self, "cost", checked_cost(self.cost))
         if "times" in self.__dict__:
             object.__setattr__(self, "times", whole_number(self.times, "times", least=1))
             if self.times > 1 and self.absolute:
@@ -352,81 +354,7 @@ PROBLEMS: dict[str, type[Problem]] = {
 }
 
 
-class Parameter(NamedTuple):
-    parse: Callable[[str], Any]
-    """Makes a value of the text on the command line."""
-    checked: Callable[[Any], Any]
-    summary: str
-
-
-def flag(name: str) -> str:
-    """An argument's option at the command line."""
-    return f"-{name}" if len(name) == 1 else f"--{name}"
-
-
-def number_or_column(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def _checked_cost(cost: Any) -> Any:
-    """Only a study can check a column or a mapping."""
-    return cost if isinstance(cost, str) or hasattr(cost, "items") else amount(cost, "the cost")
-
-
-def checked_capacities(capacity: Any, load: Any) -> tuple[Any, Any]:
-    """Numbers come back as floats. Only a study can check a column, a mapping or a list."""
-    if not (
-        capacity is None
-        or capacity is False
-        or isinstance(capacity, str)
-        or hasattr(capacity, "items")
-    ):
-        unlimited = isinstance(capacity, float) and capacity == math.inf
-        capacity = math.inf if unlimited else amount(capacity, "the capacity")
-    if not (load is None or isinstance(load, Iterable)):
-        load = amount(load, "the load")
-    return capacity, load
-
-
-PARAMETERS = {
-    "p": Parameter(int, lambda p: whole_number(p, "p"), "How many new facilities."),
-    "radius": Parameter(float, lambda r: amount(r, "the radius"), "The covering radius."),
-    "cost": Parameter(
-        number_or_column, _checked_cost, "The cost of opening a site, or a column of such costs."
-    ),
-}
-
-
 CURVES = [name for name, kind in PROBLEMS.items() if "p" in kind.parameters()]
-
-
-@dataclass
-class Options:
-    """What every solver takes. `spanloc.p_median` documents them."""
-
-    candidates: Iterable[Any] | None = None
-    existing: Iterable[Any] = ()
-    method: str = "auto"
-    n_jobs: int | None = None
-    time_limit: float | None = None
-    progress: bool = False
-    gap: float = 0.0
-    capacity: Any = None
-    load: Any = None
-    split: bool = False
-
-    def __post_init__(self) -> None:
-        self.n_jobs, self.time_limit = checked_jobs(self.n_jobs), seconds_allowed(self.time_limit)
-        self.gap = checked_gap(self.gap)
-        if self.capacity is not None or self.load is not None:
-            self.capacity, self.load = checked_capacities(self.capacity, self.load)
-
-
-SHARED = {option.name: option.default for option in fields(Options)}
-"""The names of those options, with their defaults."""
 
 
 def from_arguments(kind: type[Problem], **arguments: Any) -> tuple[Problem, Options]:

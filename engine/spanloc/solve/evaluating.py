@@ -8,9 +8,10 @@ import numpy as np
 
 from spanloc.errors import InputError, warn
 from spanloc.methods.capacitated import median
+from spanloc.model.arguments import Options
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome, Placement
-from spanloc.model.problems import Center, Median, Options
+from spanloc.model.problems import Center, Median
 from spanloc.model.shortfalls import require_capacity
 from spanloc.model.solution import Evaluation, Facility
 from spanloc.model.study import study_of

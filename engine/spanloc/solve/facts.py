@@ -8,11 +8,12 @@ import rustworkx as rx
 
 from spanloc.errors import InputError
 from spanloc.io.networks import as_subject
+from spanloc.model.arguments import Options
 from spanloc.model.cost_table import CostTable
 from spanloc.model.graph import piece_of_each
 from spanloc.model.instance import Instance
 from spanloc.model.network import BaseNetwork, graph_of
-from spanloc.model.problems import PROBLEMS, Median, Options, Problem
+from spanloc.model.problems import PROBLEMS, Median, Problem
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.arrays import Floats
 from spanloc.solve.choice import methods_for

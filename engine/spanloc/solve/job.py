@@ -8,10 +8,11 @@ import numpy as np
 
 from spanloc.errors import NoPlanError
 from spanloc.methods.method import Method
+from spanloc.model.arguments import Options
 from spanloc.model.distances import NO_SITES
 from spanloc.model.instance import Instance, Outcome, Placement
 from spanloc.model.network import context_of
-from spanloc.model.problems import Options, Problem
+from spanloc.model.problems import Problem
 from spanloc.model.shortfalls import no_plan
 from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData, study_of

@@ -9,6 +9,7 @@ import numpy as np
 from spanloc.distances.graphs import DirectedGraph, GraphDistances, distances_in
 from spanloc.distances.tables import TableDistances
 from spanloc.errors import InputError, name_some, quote
+from spanloc.model.arguments import Options
 from spanloc.model.capacities import Capacities, Flows, Loading
 from spanloc.model.checks import listed, refuse_absolute_candidates
 from spanloc.model.cost_table import CostTable
@@ -16,7 +17,7 @@ from spanloc.model.distances import NO_SITES, Distances, Sites
 from spanloc.model.graph import Label
 from spanloc.model.instance import Instance, Placement, Wording
 from spanloc.model.network import graph_of, on_edge
-from spanloc.model.problems import Options, Problem
+from spanloc.model.problems import Problem
 from spanloc.model.scalars import amount
 from spanloc.model.solution import EdgePoint, Facility, Plan
 from spanloc.model.study import Places, StudyData

@@ -10,9 +10,10 @@ import numpy as np
 from spanloc.methods.blocks.small_centers import solve_centers
 from spanloc.methods.blocks.small_medians import solve_max_covers, solve_medians
 from spanloc.methods.blocks.small_networks import ITEM, MOST_VERTICES, UNSOLVED, Batch, new_batch
+from spanloc.model.arguments import Options
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.network import BaseNetwork, context_of, graph_of, weights_of
-from spanloc.model.problems import Center, MaxCover, Median, Options, Problem
+from spanloc.model.problems import Center, MaxCover, Median, Problem
 from spanloc.model.solution import Solution
 from spanloc.model.words import Words
 from spanloc.runtime.jit import working_time

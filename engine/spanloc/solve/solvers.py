@@ -5,6 +5,7 @@ from typing import Any
 
 from spanloc.errors import InfeasibleError, InputError, NoPlanError, quote, warn
 from spanloc.io.networks import as_subject
+from spanloc.model.arguments import Options
 from spanloc.model.graph import Label
 from spanloc.model.problems import (
     CURVES,
@@ -14,7 +15,6 @@ from spanloc.model.problems import (
     FixedCharge,
     MaxCover,
     Median,
-    Options,
     Problem,
 )
 from spanloc.model.scalars import whole_number

@@ -11,10 +11,11 @@ from spanloc.io.hints import NONE
 from spanloc.io.networks import as_subject
 from spanloc.io.roles import find_column, has_role
 from spanloc.io.site_lists import COLUMN, marked_sites
+from spanloc.model.arguments import Options
 from spanloc.model.checks import is_blank, listed
 from spanloc.model.graph import LabelledGraph, pieces_of
 from spanloc.model.network import context_of
-from spanloc.model.problems import Options, Problem, from_arguments
+from spanloc.model.problems import Problem, from_arguments
 from spanloc.model.study import StudyData, study_of, vertices_of
 from spanloc.solve.amounts import NO_CAPACITY
 
