@@ -2,6 +2,8 @@
 
 import itertools
 import tempfile
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +60,54 @@ class Throughput:
     @in_units("times FasterPAM's rate")
     def track_medians_beside_fasterpam(self, rates):
         return rates[1] / rates["FasterPAM"]
+
+    @in_units("times FasterPAM's rate")
+    def track_centers_beside_fasterpam(self, rates):
+        return rates["centers"] / rates["FasterPAM"]
+
+
+class Arrays:
+    """`solve_arrays`. One core is timed in CPU seconds, in turns with FasterPAM."""
+
+    def setup_cache(self):
+        if not hasattr(spanloc, "solve_arrays"):
+            raise NotImplementedError("no solve_arrays")
+        arrays = small_cacti(2000)
+        stack = [np.array(column) for column in zip(*arrays)]
+        solve = partial(spanloc.solve_arrays, p=5, n_jobs=1)
+        calls = {
+            "medians": (2000, partial(solve, spanloc.p_median, *stack)),
+            "centers": (2000, partial(solve, spanloc.p_center, *stack)),
+            "absolute": (2000, partial(solve, spanloc.p_center, *stack, absolute=True)),
+            "covers": (2000, partial(solve, spanloc.max_cover, *stack, radius=12)),
+            "scenarios": (2000, partial(solve, spanloc.p_median, *arrays[0][:3], stack[3])),
+            "FasterPAM": (100, lambda: [fasterpam_from_arrays(*net, 5) for net in arrays[:100]]),
+        }
+        rates = dict.fromkeys(calls, 0.0)
+        for _ in range(6):
+            for name, (count, call) in calls.items():
+                start = time.process_time()
+                call()
+                rates[name] = max(rates[name], count / (time.process_time() - start))
+        tall = partial(solve, spanloc.p_median, *(np.tile(x, (15, 1)) for x in stack))
+        turns = [[seconds(partial(tall, n_jobs=cores), 1) for cores in (1, 2)] for _ in range(3)]
+        one, two = np.min(turns, axis=0)
+        return {**rates, "speedup": one / two}
+
+    @in_units("solves per second")
+    def track_one_core(self, rates, kind):
+        return rates[kind]
+
+    track_one_core.params = ["medians", "centers", "absolute", "covers", "scenarios"]
+    track_one_core.param_names = ["kind"]
+
+    @in_units("ratio")
+    def track_speedup_on_two_cores(self, rates):
+        return rates["speedup"]
+
+    @in_units("times FasterPAM's rate")
+    def track_medians_beside_fasterpam(self, rates):
+        return rates["medians"] / rates["FasterPAM"]
 
     @in_units("times FasterPAM's rate")
     def track_centers_beside_fasterpam(self, rates):
