@@ -32,7 +32,7 @@ GENERATED = {
 
 def folder():
     """asv runs benchmarks in a folder of its own, so a relative path starts at asv.conf.json."""
-    return Path(os.environ.get("ASV_CONF_DIR", "."), Path(FOLDER).expanduser())
+    return Path(__file__).parent.parent / Path(FOLDER).expanduser()
 
 
 @cache

@@ -32,7 +32,7 @@ instances.require_proof(answered, "path", "median")
 instances.Instances().time_proof(answered, "path", "median")
 print([problem for name, problem in answered if name == "path"])
 """
-    assert printed(code, SPANLOC_INSTANCES="mine", ASV_CONF_DIR=str(tmp_path)) == [
+    assert printed(code, SPANLOC_INSTANCES=str(tmp_path / "mine")) == [
         "mine ['path'] ['grid'] ['arcs.csv']",
         "[(3, 1)]",
         "['median', 'center']",
