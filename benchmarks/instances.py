@@ -1,5 +1,7 @@
 """Each instance of the set by itself: the time to a proof, or else the gap that is left."""
 
+from functools import cache
+
 import spanloc
 
 from . import outside
@@ -25,10 +27,18 @@ def first_plan(subject, problem):
     return None, None
 
 
+def prove(name, problem, **options):
+    plan = SOLVERS[problem](afresh(outside.instance(name)), n_jobs=1, **options)
+    assert plan.status == "optimal"
+
+
+warm_up = cache(prove)  # asv calls a setup before every sample
+
+
 def require_proof(answered, name, problem):
     if (name, problem) not in answered or answered[name, problem][1]:
         raise NotImplementedError("no proof within the limit")
-    outside.instance(name)
+    warm_up(name, problem, **answered[name, problem][0])
 
 
 class Instances(OneCore):
@@ -50,9 +60,7 @@ class Instances(OneCore):
     timeout = 300 + 10 * LIMIT
 
     def time_proof(self, answered, name, problem):
-        subject, (options, _) = afresh(outside.instance(name)), answered[name, problem]
-        plan = SOLVERS[problem](subject, n_jobs=1, **options)
-        assert plan.status == "optimal"
+        prove(name, problem, **answered[name, problem][0])
 
     time_proof.setup = require_proof
 

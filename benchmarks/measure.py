@@ -30,9 +30,9 @@ spanloc.p_center(generate.tree(5), 2)  # asv forks each benchmark from here, wit
 
 
 class Slow:
-    """For work of a millisecond or more. With under seven samples, asv seldom sees a change."""
+    """With under ten samples, a single stray one makes asv call any change insignificant."""
 
-    repeat, rounds, sample_time, warmup_time = 7, 1, 0.03, 0
+    repeat, rounds, sample_time, warmup_time = (10, 20, 0.7), 1, 0.03, 0
 
 
 class OneCore(Slow):

@@ -87,7 +87,7 @@ class Algorithms(Slow):
     param_names = ["algorithm", "shape", "cores"]
 
     def setup(self, algorithm, shape, cores):
-        self.net = generate.unicyclic(1500, 250) if shape == "unicyclic" else cactus(4)
+        self.net = generate.unicyclic(1000, 150) if shape == "unicyclic" else cactus(4)
 
     def time_solve(self, algorithm, shape, cores):
         run(algorithm, self.net, COMPILED[algorithm], cores)

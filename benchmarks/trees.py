@@ -4,26 +4,36 @@ from functools import cache
 
 from spanloc import generate
 
-from .measure import SOLVERS, Slow, afresh, dijkstra_seconds, in_units, long_case, seconds, warm_up
+from .measure import (
+    FULL_SIZE,
+    SOLVERS,
+    Slow,
+    afresh,
+    dijkstra_seconds,
+    in_units,
+    long_case,
+    seconds,
+    warm_up,
+)
 
 tree = cache(generate.tree)  # asv calls `setup` before every sample
 
 
 class Trees(Slow):
-    params = [list(SOLVERS), ["bushy", "deep"]]
-    param_names = ["problem", "shape"]
+    params = [list(SOLVERS), ["bushy", "deep"], [100_000, 300_000] if FULL_SIZE else [100_000]]
+    param_names = ["problem", "shape", "vertices"]
 
-    def setup(self, problem, shape):
+    def setup(self, problem, shape, n):
         warm_up(problem)
-        self.net = tree(300_000, deep=shape == "deep")
+        self.net = tree(n, deep=shape == "deep")
 
-    def time_solve(self, problem, shape):
+    def time_solve(self, problem, shape, n):
         SOLVERS[problem](afresh(self.net), 20)
 
     @long_case
     @in_units("Dijkstras")
-    def track_dijkstras(self, problem, shape):
-        return seconds(lambda: self.time_solve(problem, shape)) / dijkstra_seconds(self.net)
+    def track_dijkstras(self, problem, shape, n):
+        return seconds(lambda: self.time_solve(problem, shape, n)) / dijkstra_seconds(self.net)
 
 
 @long_case
