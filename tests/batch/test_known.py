@@ -181,3 +181,24 @@ def test_a_papers_table_keeps_names_as_text(sets, command, tmp_path):
     for kept in ("r.csv", sets):
         status, _, err = command("compare", "r.csv", "--known", sets, "--out", kept)
         assert status == 2 and "never overwritten" in err
+
+
+def test_a_known_value_holds_only_for_its_own_question_and_file(sets, write):
+    write("sets/scp/more/b", "1 1\n9\n1 1\n")
+    known = write("sets/scp/k.csv", "file,problem,optimum\nb,cover,4\nc,cover,1\n")
+    found = spanloc.compare(
+        [*sweep("sets/scp", "cover"), *sweep("sets/scp", "cover", cost=1)], known
+    )
+    assert [x["known"] for x in found.outcomes] == [4, None, None, None]
+    assert "no run answers: 'c'" in str(found) and not found.disagreements
+    known = write("sets/k.csv", "file,problem,p,optimum\nc.tsp,center,2,2\n")
+    down, plain = (sweep(known=known, rounding=x) for x in ("down", None))
+    assert not spanloc.compare(down, known).disagreements
+    assert [x["known"] for x in spanloc.compare(down + plain, known).outcomes] == [None, 2]
+
+
+def test_written_zeros_and_proofs_of_infeasibility_count(sets, write):
+    known = write("sets/k.csv", "file,problem,p,optimum\nc.tsp,center,2,3.00\n")
+    for options, claim in (({"rounding": "none"}, "plan"), ({"capacity": 1}, "no plan")):
+        found = spanloc.compare(sweep(known=known, **options), known)
+        assert [x["claim"] for x in found.disagreements] == [claim] and "DISAGREEMENT" in str(found)

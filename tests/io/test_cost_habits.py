@@ -88,7 +88,7 @@ def test_pairs_under_unknown_names_are_refused(study):
     rows = " ".join(
         f"{2 * i + j},{101 + i},{j + 1},{7 * i + j}" for i in range(3) for j in range(2)
     )
-    with pytest.raises(InputError, match=r"'farm', 'silo' list every pair.*--v-column"):
+    with pytest.raises(InputError, match=r"'farm', 'silo' seem to list pairs.*--v-column"):
         study(f",farm,silo,haul {rows}")
 
 
@@ -150,7 +150,10 @@ def element(x):
 
 
 def route(i, j, x):
-    found = {"condition": "ROUTE_NOT_FOUND"} if x is None else {"duration": x and f"{x}s"}
+    found = {
+        "condition": "ROUTE_NOT_FOUND" if x is None else "ROUTE_EXISTS",
+        "duration": x and f"{x}s",
+    }
     return {k: v for k, v in {"originIndex": i, "destinationIndex": j, **found}.items() if v}
 
 
@@ -190,3 +193,99 @@ def test_a_routers_reply_reads_as_it_comes(write, reply):
 def test_a_reply_that_is_not_about_these_places_is_refused(write, reply, message):
     with pytest.raises(InputError, match=message):
         Study.from_costs(write("r.json", json.dumps(reply)), HOMES, HOMES)
+
+
+TRIANGLE = "from,to,km A,B,5 A,C,9 A,D,12 B,C,4 B,D,7 C,D,3"
+FOUR = [[0, 5, 9, 12], [5, 0, 4, 7], [9, 4, 0, 3], [12, 7, 3, 0]]
+
+
+def square(found):
+    return np.array(matrix(found))[:, [found.sites.index(x) for x in found.demands]].tolist()
+
+
+def test_a_triangle_may_be_padded_or_list_a_few_pairs_twice(study):
+    assert square(study("id,A,B,C,D A,0,0,0,0 B,5,0,0,0 C,9,4,0,0 D,12,7,3,0")) == FOUR
+    assert square(study(f"{TRIANGLE} B,A,5")) == FOUR
+    assert square(study(f"{TRIANGLE} D,A,inf")) == [*FOUR[:3], [INF, 7, 3, 0]]
+
+
+def test_stand_ins_on_the_diagonal_or_of_two_sizes(study):
+    assert square(study("id,A,B,C A,9999,5,7 B,5,9999,3 C,7,3,9999")) == SYMMETRIC
+    assert matrix(study("id,A,B x,9999,5 y,4,99999")) == [[INF, 5], [4, INF]]
+
+
+def test_small_numbers_are_the_same_places_if_the_costs_show_it(study):
+    nearest = "1,2,10 1,3,25 2,1,10 2,3,15 3,2,15 3,1,25 4,3,30 4,5,35 5,4,35 5,3,65"
+    assert not np.diagonal(square(study(f"InputID,TargetID,Distance {nearest}"))).any()
+    band = " ".join(f"{i},{j},{i + j}" for i in range(1, 8) for j in (i + 1, i + 2))
+    assert study(f"zone,site,minutes {band}").demands == tuple(range(1, 8))
+
+
+@pytest.mark.parametrize(
+    ("text", "sites"),
+    [
+        ("start.vid,end.vid,agg.cost 1,7,5 1,8,4 2,7,1 2,8,9", (7, 8)),
+        ("name,zone.id,A,B Ash,1,50,40 Elm,2,10,190", ("A", "B")),
+        ("OBJECTID,TAZ,A,B 1,11,500,400 2,12,100,1900", ("A", "B")),
+        ("id,A,B,All x,5,7,6 y,1,3,2 All,3,5,4", ("A", "B")),
+        ("id,Boise_ID,B x,5,7 y,1,3", ("Boise ID", "B")),
+        ("Row_Labels,A,B 1,5,7 2,1,3", ("A", "B")),
+        ("warehouse,c1,c2,c3 W1,5,4,9 W2,1,19,9", ("W1", "W2")),
+        ("Facility\\Customer,c1,c2,c3 W1,5,4,9 W2,1,19,9", ("W1", "W2")),
+        ("FacilityID,Name,IncidentID,Total.Minutes 2,a_-_Q,1,5 1,b_-_R,2,6", ("Q", "R")),
+    ],
+)
+def test_only_sites_are_taken_for_sites(study, text, sites):
+    found = study(text)
+    assert (found.sites, "All" in found.demands) == (sites, False)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",o,d,t 0,1,2,30 1,1,3,40 2,2,1,30 3,2,3,30 4,3,1,40 5,3,2,30", "seem to list pairs"),
+        ("id,X,Y,A,B x,1.5,2.5,50,40 y,2.5,1.5,10,190", "'X' does not look like a site"),
+        ("id,pop.65plus,A,B x,10,50,40 y,20,30,190", "does not look like a site"),
+        ("site,c1,c2,capacity W1,5,4,9 W2,1,19,9", "'capacity' does not look like a site"),
+        ("site,c1,c2 W1,5,4 W2,1,19 Demand,3,1", "'Demand' does not look like a place"),
+        ("from,to,time,origin.pop x,A,5,1 x,B,4,1 y,A,1,9 y,B,9,9", "--weight-column"),
+    ],
+)
+def test_what_may_be_no_cost_is_refused(study, text, message):
+    with pytest.raises(InputError, match=message):
+        study(text)
+
+
+def test_a_header_that_is_one_short_is_not_taken_for_a_title(write):
+    with pytest.raises(InputError, match="line 2: 4 cells under a header of 3"):
+        Study.from_costs(write("c.csv", "A,B,C\nx,5.5,4.1,9.2\ny,1,19,9\nz,7,8,3\n"))
+
+
+def test_row_numbers_do_not_beat_the_real_ids(write, tmp_path):
+    costs = write("c.csv", "from,to,time\n1,A,5\n1,B,40\n2,A,10\n2,B,1\n")
+    with pytest.raises(InputError, match="'OBJECTID', 'cell' could each be"):
+        Study.from_costs(costs, write("d.csv", "OBJECTID,cell,population\n1,2,100\n2,1,1\n"))
+    people = pd.DataFrame({"population": [100, 1]}, pd.RangeIndex(2, 0, -1, name="zone"))
+    people.to_parquet(tmp_path / "d.parquet")
+    assert Study.from_costs(costs, tmp_path / "d.parquet").demands == (2, 1)
+
+
+def test_a_census_id_may_have_lost_its_zero(write):
+    costs = write("c.csv", "from,to,time\n6075010100,A,5\n")
+    assert Study.from_costs(costs, {"1400000US06075010100": 7}).weights.tolist() == [7]
+
+
+def test_a_reply_means_what_it_says(write):
+    def read(reply, demand=None):
+        return Study.from_costs(write("r.json", json.dumps(reply)), demand)
+
+    assert matrix(read({"durations": [[999, 300], [10, 320]]}))[0] == [999, 300]
+    for lost in ({}, {"condition": 2}):
+        assert matrix(read([{"duration": "5s"}, {"destinationIndex": 1, **lost}])) == [[5, INF]]
+    moved = [{"lon": 13.4008, "lat": 52.5}, {"lon": 13.42, "lat": 52.5}]
+    reply = {"sources": moved, "targets": moved, "sources_to_targets": {"durations": SYMMETRIC[:2]}}
+    reply["targets"] = [*moved, moved[0]]
+    homes = pd.DataFrame({"id": ["a", "b"], "x": [13.4, 13.42], "y": 52.5})
+    assert read(reply, homes).demands == ("a", "b")
+    with pytest.raises(InputError, match="in the same order"):
+        read(reply, homes[::-1])

@@ -198,3 +198,9 @@ def test_spanning_trees_need_an_undirected_network(function):
         function(Network.from_edges([(0, 1, 1)], directed=True))
     with pytest.raises(InputError, match="table of costs"):
         function(spanloc.Study.from_costs(np.ones((2, 2))))
+
+
+@pytest.mark.parametrize("names", ["length,reverse_cost", "cost,rcost", "length,reverse_length"])
+def test_a_reverse_cost_counts_under_other_names(write, names):
+    net = spanloc.read(write("e.csv", f"source,target,{names}\n1,2,1,-1\n2,3,1,-1\n3,1,5,-1\n"))
+    assert spanloc.p_median(net, 1).objective == 3

@@ -86,6 +86,7 @@ def test_what_is_given_comes_before_what_the_file_states(write):
 def test_a_capacity_of_0_is_none_and_an_open_one_must_be_given(write):
     free = spanloc.read(write("x", FILES["cap"].replace(" 10 ", " 0 ")))
     assert spanloc.fixed_charge(free).objective == 16
+    assert spanloc.fixed_charge(free, capacity=11).objective == 20
     left_open = spanloc.read(write("y", FILES["cap"].replace(" 10 ", " capacity ")))
     with pytest.raises(InputError, match=r"leaves the capacity open.*--capacity"):
         spanloc.fixed_charge(left_open)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spanloc.batch.instances import find_instances, is_instance_file
-from spanloc.batch.known import read_known, same_file
+from spanloc.batch.known import names_for, read_known
 from spanloc.batch.questions import SweepQuestion, problem_names, questions_of
 from spanloc.errors import InputError, quote
 from spanloc.io.formats import format_of
@@ -137,7 +137,7 @@ def _known_cases(
             raise InputError(f"for {quote(entry.file)} of the known optima, {error}") from None
         found = {entry.file: entry.source}
         if sources is not None:
-            found = {name: x for name, x in sources.items() if same_file(entry, name)}
+            found = {name: sources[name] for name in names_for(entry, sources)}
         for name, source in found.items():
             which = name, repr((stated, own.get("capacity")))
             case = cases.setdefault(which, Case(name, source, stated, []))

@@ -11,8 +11,9 @@ from typing import Any
 
 from spanloc.batch.known import Known, KnownValues, read_known, slack_of
 from spanloc.batch.results import is_results_file
-from spanloc.batch.rows import SIZES, Row, has_plan
+from spanloc.batch.rows import NO_PLAN, SIZES, Row, has_plan
 from spanloc.batch.runs import (
+    EFFORT,
     STATUSES,
     QuestionKey,
     Runs,
@@ -39,10 +40,11 @@ class Comparison:
     outcomes: list[Row]
     """One for each question and method, with the medians over its repeats."""
     _inputs: tuple[str, ...] = ()
+    _unanswered: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The three fields, ready for `json.dumps`."""
-        return {name: deepcopy(x) for name, x in vars(self).items() if name != "_inputs"}
+        return {name: deepcopy(x) for name, x in vars(self).items() if name[0] != "_"}
 
     def write(self, path: Pathlike) -> None:
         """Write the table of a paper, with a row for each question, as .tex, .md or .csv."""
@@ -56,7 +58,7 @@ class Comparison:
         return plot_comparison(self.outcomes, path)
 
     def __repr__(self) -> str:
-        return comparison_report(self.summary, self.disagreements, self.outcomes)
+        return comparison_report(self.summary, self.disagreements, self.outcomes, self._unanswered)
 
 
 def compare(results: Pathlike | Iterable[Mapping[str, Any]], known: Any = None) -> Comparison:
@@ -77,7 +79,7 @@ def compare(results: Pathlike | Iterable[Mapping[str, Any]], known: Any = None) 
     ([('auto', 2)], [])
     """
     questions = runs_of(results)
-    values = {} if known is None else _known_values(known, questions)
+    values, left = ({}, []) if known is None else _known_values(known, questions)
     outcomes = [
         {"question": number, **question.columns(), "method": method}
         | _over_repeats(rows, question.problem, values.get(question))
@@ -93,6 +95,7 @@ def compare(results: Pathlike | Iterable[Mapping[str, Any]], known: Any = None) 
         summary=[row for problem in PROBLEMS for row in _summary(problem, outcomes)],
         disagreements=list(filter(None, found)),
         outcomes=outcomes,
+        _unanswered=tuple(left),
         _inputs=tuple(
             os.path.abspath(as_path(x))
             for x in (results, known)
@@ -101,14 +104,29 @@ def compare(results: Pathlike | Iterable[Mapping[str, Any]], known: Any = None) 
     )
 
 
-def _known_values(known: Any, questions: Iterable[QuestionKey]) -> dict[QuestionKey, Known]:
-    table = KnownValues(read_known(known), [question.columns() for question in questions])
-    found = {x: table.of(x.columns(), json.loads(x.options or "{}")) for x in questions}
-    if not any(found.values()):
-        raise InputError(
-            "none of the known optima is for an instance, problem and p of the results"
-        )
-    return {question: entry for question, entry in found.items() if entry}
+def _known_values(
+    known: Any, questions: Iterable[QuestionKey]
+) -> tuple[dict[QuestionKey, Known], list[str]]:
+    """The entry of each question that has one, and the files of the entries that are left over.
+
+    An option that an entry does not state, such as a rounding, may be the set's own convention.
+    So such a run takes the entry, unless another run did without the option.
+    """
+    entries = [entry for entry in read_known(known) if entry.value is not None]
+    table, runs = KnownValues(entries, [x.columns() for x in questions]), defaultdict(list)
+    for question in questions:
+        options = json.loads(question.options or "{}")
+        if entry := table.of(question.columns(), options):
+            runs[id(entry)].append((question, entry, options.keys() - EFFORT))
+    if not runs:
+        raise InputError("none of the known optima is for a question that the results answer")
+    found = {
+        question: entry
+        for alike in runs.values()
+        for question, entry, named in alike
+        if not any(other < named for *_, other in alike)
+    }
+    return found, [entry.file for entry in entries if id(entry) not in runs]
 
 
 def _over_repeats(rows: list[Row], problem: str, known: Known | None) -> Row:
@@ -133,11 +151,7 @@ def _deviation(value: float | None, problem: str, known: Known | None) -> float 
     if value is None or known is None or known.value is None:
         return None
     excess = (known.value - value) if PROBLEMS[problem].maximise else (value - known.value)
-    return (
-        0.0
-        if abs(excess) <= slack_of(known.value) + USER * value
-        else excess / (known.value or value)
-    )
+    return 0.0 if abs(excess) <= known.slack + USER * value else excess / (known.value or value)
 
 
 def _sizes(runs: Runs) -> Row:
@@ -206,7 +220,7 @@ def _disagreement(question: QuestionKey, runs: Runs) -> Row | None:
     finder, best = min(plans, key=lambda x: (sign * x[1]["objective"], x[1]["status"] != "optimal"))
     # Each of the two figures is allowed the tolerance of a proof. A user may have rounded theirs.
     written = [row[x] for _, row in plans if not row["key"] for x in ("objective", "bound")]
-    slack = max((slack_of(x) for x in written if x is not None and x % 1), default=0)
+    slack = max((slack_of(x, repr(x)) for x in written if x is not None and x % 1), default=0)
     for method, claim, value in _claims(runs):
         if sign * (value - best["objective"]) > 2 * USER * max(value, best["objective"]) + slack:
             other = finder, best["status"], best["objective"]
@@ -221,5 +235,7 @@ def _contradiction(question: QuestionKey, runs: Runs, known: Known | None) -> Ro
     wrong = [x for x in _claims(runs) if (_deviation(x[2], question.problem, known) or 0) > 0]
     plans = [(x, "plan", row["objective"]) for x, row in _plans(runs) if known.proved]
     wrong += [x for x in plans if (_deviation(x[2], question.problem, known) or 0) < 0]
+    refuted = [x for x, rows in runs.items() if any(y.get("conditions") == NO_PLAN for y in rows)]
+    claims = [*wrong, *((method, "no plan", None) for method in refuted)]
     other = None, "optimal" if known.proved else "feasible", known.value
-    return _conflict(question, wrong[0], other) if wrong else None
+    return _conflict(question, claims[0], other) if claims else None

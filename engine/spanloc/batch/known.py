@@ -2,10 +2,10 @@
 
 import math
 import os
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from decimal import Decimal
 from functools import cache
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
@@ -24,6 +24,10 @@ from spanloc.model.problems import PROBLEMS
 
 PUBLISHED = 2e-6
 """Published values with decimals were summed from rounded distances, and differ by this share."""
+
+_GIVE_MARK = "give the decimal mark with decimal= or --decimal"
+_OTHER_QUESTION = "cost", "existing", "candidates", "times", "load", "absolute"
+"""A run with one of these has a known value only if the row states it too."""
 
 _NEEDED = {name: name for name in ("file", "problem", "optimum")}
 _NUMBERS, _TEXTS, _MARKS = (
@@ -51,6 +55,8 @@ class Known(NamedTuple):
     arguments: dict[str, Any]
     """Those that the row states, such as p."""
     value: float | None
+    slack: float
+    """How far the true value may be from the written one."""
     proved: bool
     """If not, the value is only the best known."""
 
@@ -65,6 +71,7 @@ def read_known(given: Any) -> list[Known]:
     taken = *_NUMBERS, *_TEXTS, *_MARKS
     if unread := [x for x in sorted(_OPTIONS) if x not in taken and any(_cells(table, x))]:
         raise InputError(f"{table.source}: {unread[0]} cannot differ by row; rename that column")
+    written = _cells(table, "optimum")
     folder = os.path.dirname(table.files[0]) if table.files else ""
     columns = {name: _values(table, name) for name in (*taken, "optimum", "proved")}
     rows, known = zip(_cells(table, "file"), _cells(table, "problem")), []
@@ -79,7 +86,9 @@ def read_known(given: Any) -> list[Known]:
         except InputError as error:
             raise table.fault(row, str(error)) from None
         source = file if file.startswith(PREFIX) else os.path.join(folder, as_path(file))
-        known.append(Known(file, source, problem, own, value, proved))
+        known.append(
+            Known(file, source, problem, own, value, slack_of(value or 0, written[row]), proved)
+        )
     return known
 
 
@@ -99,15 +108,20 @@ def _values(table: Table, name: str) -> list[Any]:
     if name in (*_MARKS, "proved"):
         values = marked(cells, name, table.where).tolist()
     elif name not in _TEXTS and (column := _column(table, name)) is not None:
-        values = table.amounts(column, 0.0).tolist()
+        try:
+            values = table.amounts(column, 0.0).tolist()
+        except InputError as error:  # no option reaches this table
+            raise InputError(str(error).replace(_GIVE_MARK, "write it plainly")) from None
         values = [int(x) if name in ("p", "times") and x % 1 == 0 else x for x in values]
     return [value if cell else None for cell, value in zip(cells, values)]
 
 
-def slack_of(value: float) -> float:
+def slack_of(value: float, written: str) -> float:
     """How far a written value may be from the true one: it is rounded, or has decimals cut off."""
-    decimals = -int(Decimal(repr(float(value))).as_tuple().exponent)
-    return 0.5 if value % 1 == 0 else max(10.0**-decimals, PUBLISHED * value)
+    decimals = re.fullmatch(r"[0-9., ]*[.,]([0-9]+)", written)
+    if decimals and (value % 1 or not int(decimals[1])):
+        return max(10.0 ** -len(decimals[1]), PUBLISHED * value * bool(value % 1))
+    return PUBLISHED * value if value % 1 else 0.5
 
 
 def name_parts(name: str) -> list[str]:
@@ -122,27 +136,31 @@ def same_ending(one: str, other: str) -> bool:
     return all(a == b for a, b in zip(name_parts(one), name_parts(other)))
 
 
-def same_file(entry: Known, name: str) -> bool:
-    return same_ending(entry.file, name) or same_ending(os.path.abspath(entry.source), name)
+def names_for(entry: Known, names: Collection[str]) -> list[str]:
+    """Those of these instances that are the entry's file, by the closest match that there is."""
+    by_path = [x for x in names if same_ending(os.path.abspath(entry.source), x)]
+    by_ending = [x for x in names if same_ending(entry.file, x)]
+    return [entry.file] if entry.file in names else by_path or by_ending
 
 
 class KnownValues:
     """Finds the entry for each question of a sweep's results."""
 
     def __init__(self, entries: Iterable[Known], questions: Iterable[Mapping[str, Any]]) -> None:
-        self._entries: dict[tuple[str, str], list[Known]] = defaultdict(list)
-        for entry in entries:
-            self._entries[name_parts(entry.file)[0], entry.problem].append(entry)
         self._ps: dict[tuple[str, str], set[int | None]] = defaultdict(set)
+        names: dict[str, set[str]] = defaultdict(set)
         for asked in questions:
             self._ps[asked["instance"], asked["problem"]].add(asked["p"])
+            names[name_parts(asked["instance"])[0]].add(asked["instance"])
+        self._entries: dict[tuple[str, str], list[Known]] = defaultdict(list)
+        for entry in entries:
+            for name in names_for(entry, names[name_parts(entry.file)[0]]):
+                self._entries[name, entry.problem].append(entry)
         self._own_p = cache(_own_p)
 
     def of(self, asked: Mapping[str, Any], options: Mapping[str, Any]) -> Known | None:
-        name = asked["instance"]
-        alike = self._entries[name_parts(name)[0], asked["problem"]]
-        alike = [x for x in alike if x.file == name] or [x for x in alike if same_file(x, name)]
-        found = [x for x in alike if x.value is not None and self._asks(x, {**options, **asked})]
+        alike = self._entries[name := asked["instance"], asked["problem"]]
+        found = [x for x in alike if self._asks(x, {**options, **asked})]
         most = max((len(x.arguments) for x in found), default=0)
         if len({x.value for x in found if len(x.arguments) == most}) > 1:
             raise InputError(f"the known optima have several values for {quote(name)}")
@@ -156,7 +174,9 @@ class KnownValues:
             if p is None and len(self._ps[asked["instance"], entry.problem] - {None}) > 1:
                 raise InputError(f"the known optima must give the p of {quote(entry.file)}")
             stated["p"] = p or asked["p"]
-        default = {"split": False, "absolute": False, "times": 1}
+        if any(name in asked and name not in stated for name in _OTHER_QUESTION):
+            return False
+        default = {"format": stated.get("format"), "split": False, "absolute": False, "times": 1}
         default["weighted"] = PROBLEMS[entry.problem].minimax
         return all(_equal(asked.get(x, default.get(x)), value) for x, value in stated.items())
 

@@ -78,6 +78,9 @@ COLUMNS: dict[str, Callable[[str], Any]] = FIRST_COLUMNS | {
 }
 """Each column, with how its cell is read. An empty cell is None."""
 
+NO_PLAN = "no plan exists"
+"""The `conditions` of an error that is a proof."""
+
 HASHES = ("input_hash", "reader_hash")
 SIZES = ("vertices", "edges", "cycles", "log10_trees", "demands", "sites")
 

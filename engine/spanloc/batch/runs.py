@@ -22,6 +22,9 @@ STATUSES = {
 }
 """Each status, worst first, with the name of its count in the summary."""
 
+EFFORT = {"time_limit", "gap"}
+"""The options that leave the optimum as it is."""
+
 _NEEDED = ("instance", "problem", "p", "radius", "options", "status", "key")
 _MEASURES = ("objective", "bound", "gap", "seconds")
 
@@ -73,7 +76,13 @@ def _rows_of(results: Any) -> list[Row]:
 def _completed(given: Mapping[str, Any]) -> Row:
     """Another solver's row, with the status, the bound and the gap that follow from the rest."""
     row = dict.fromkeys((*_NEEDED, *_MEASURES)) | dict(given)
-    value, bound = row["objective"], row["bound"]
+    if isinstance(row["bound"], int | float) and not 0 <= row["bound"] < 1e30:  # a solver's "none"
+        row["bound"] = None
+    value, bound, row["status"] = (
+        row["objective"],
+        row["bound"],
+        str(row["status"] or "").lower() or None,
+    )
     if bound is None and row["status"] == "optimal":
         row["bound"] = bound = value
     if isinstance(value, int | float) and isinstance(bound, int | float):
@@ -111,7 +120,7 @@ def _join(questions: dict[QuestionKey, Runs], added: list[Row]) -> None:
 def _asked(options: str | None) -> str:
     """Less those that only limit the effort."""
     stated = json.loads(options or "{}").items()
-    return json.dumps(sorted(x for x in stated if x[0] not in ("time_limit", "gap")))
+    return json.dumps(sorted(x for x in stated if x[0] not in EFFORT))
 
 
 def _fault(row: Any) -> str | None:

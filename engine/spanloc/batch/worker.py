@@ -17,8 +17,15 @@ from typing import Any, NamedTuple
 
 from spanloc.batch.instances import MAIN, PackedInstance, digest_of, digest_of_subject
 from spanloc.batch.questions import SweepQuestion
-from spanloc.batch.rows import HASHES, Row
-from spanloc.errors import Inapplicable, InputError, NoPlanError, SpanlocError, quote
+from spanloc.batch.rows import HASHES, NO_PLAN, Row
+from spanloc.errors import (
+    Inapplicable,
+    InfeasibleError,
+    InputError,
+    NoPlanError,
+    SpanlocError,
+    quote,
+)
 from spanloc.io.site_options import LISTS
 from spanloc.model.arguments import Options
 from spanloc.model.network import BaseNetwork
@@ -189,6 +196,7 @@ def failed(row: Row, error: Exception) -> Row:
     reason = str(error) if isinstance(error, SpanlocError) else f"{type(error).__name__}: {error}"
     status = "inapplicable" if isinstance(error, Inapplicable) else "error"
     bound = error.bound if isinstance(error, NoPlanError) and math.isfinite(error.bound) else None
+    row = {**row, "conditions": NO_PLAN if isinstance(error, InfeasibleError) else None}
     return {**row, "status": status, "error": reason, "bound": bound and float(bound)}
 
 

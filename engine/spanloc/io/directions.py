@@ -4,6 +4,7 @@ Lengths come as one for each row if every row runs both ways. Otherwise a row ha
 backward, with inf for a way that is closed.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -48,7 +49,10 @@ def cost_pairs(table: Table) -> dict[int, int]:
     """pgRouting's columns: for `cost`, `cost_s` and the like, the one that has the way back."""
     pairs: dict[int, int] = {}
     for back in ranked(table.header, "reverse cost"):
-        forward = matches(table.header, "", plain_name(table.header[back]).removeprefix("reverse"))
+        name = re.sub("^(reverse|rev|r)", "", plain_name(table.header[back]))
+        forward = matches(table.header, "", name)
+        if not forward and not pairs and name == "cost":
+            forward = matches(table.header, "length")
         pairs |= dict.fromkeys(forward[:1], back)
     return pairs
 

@@ -5,6 +5,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from spanloc.errors import InputError
 from spanloc.geo.systems import LON_LAT, system_name
 from spanloc.io.roles import matches
@@ -42,11 +44,11 @@ def _column(cells: Any) -> Any:
 
 
 def parquet_table(path: Path) -> Table:
-    """GeoParquet's main column of geometries is the table's."""
+    """GeoParquet's main column of geometries is the table's. A pandas index comes first."""
     parquet = require("pyarrow.parquet", "parquet")
     stored = parquet.ParquetFile(io.BytesIO(read_bytes(path))).read()
     about = json.loads((stored.schema.metadata or {}).get(b"geo", "{}"))
-    geometries = crs = None
+    pandas, geometries, crs = stored.schema.pandas_metadata or {}, None, None
     if (name := about.get("primary_column")) is not None:
         geometry = about["columns"][name]
         if geometry["encoding"] != "WKB":
@@ -54,10 +56,17 @@ def parquet_table(path: Path) -> Table:
         geometries = require("shapely", "geo").from_wkb(stored[name].to_pylist())
         crs = geometry.get("crs", LON_LAT)
         crs, stored = json.dumps(crs) if isinstance(crs, dict) else crs, stored.drop_columns(name)
+    columns = list(zip(stored.column_names, map(_arrow_column, stored.columns)))
+    for index in reversed(pandas.get("index_columns", [])):
+        if isinstance(index, str):
+            columns.sort(key=lambda column: column[0] != index)
+        elif index["name"] is not None and index["name"] not in stored.column_names:
+            ids = np.arange(index["start"], index["stop"], index["step"])
+            columns[:0] = [(str(index["name"]), ids)] * (len(ids) == stored.num_rows)
     return Table(
         source=str(path),
-        header=[_index_name(name, stored.column_names) for name in stored.column_names],
-        columns=list(map(_arrow_column, stored.columns)),
+        header=[_index_name(name, stored.column_names) for name, _ in columns],
+        columns=[cells for _, cells in columns],
         lines=range(1, stored.num_rows + 1),
         row_word="row",
         geometries=geometries,

@@ -9,6 +9,7 @@ import numpy as np
 
 from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.geo.systems import transformed
+from spanloc.io.completing import completed, without_stand_ins
 from spanloc.io.costs import cost_roles, costs_of_table
 from spanloc.io.formats import file_and_layer, is_table, open_table, suffix_of
 from spanloc.io.frames import is_frame
@@ -16,10 +17,10 @@ from spanloc.io.hints import NONE, Hints
 from spanloc.io.ids import distinct_ids, most_alike, positions_in
 from spanloc.io.layers import ROWS
 from spanloc.io.locating import MAX_SNAP
-from spanloc.io.matrices import Costs, completed, from_array, from_sparse, without_stand_ins
+from spanloc.io.matrices import Costs, from_array, from_sparse
 from spanloc.io.numerals import NUMERAL
 from spanloc.io.places import Kind, PlaceRows, open_places, place_roles, places_in
-from spanloc.io.roles import has_role, matches, ranked
+from spanloc.io.roles import has_role, in_doubt, matches, plain_name, ranked
 from spanloc.io.routers import check_points, costs_of_reply
 from spanloc.io.table import Table
 from spanloc.io.text import ascii_in, blamed_on, parse_json, read_bytes, read_text
@@ -27,6 +28,8 @@ from spanloc.model.checks import amounts
 from spanloc.model.graph import Label
 from spanloc.model.study import Places, StudyData
 from spanloc.runtime.arrays import Floats, Ints
+
+_ROW_NUMBERS = "", "unnamed0", "index", "fid", "oid", "objectid", "ogcfid"
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,7 @@ def _read_costs(given: Any, demand: Any, hints: Hints) -> Costs:
     if hasattr(given, "iloc") and not is_frame(given):
         given = given.to_frame(given.name or "cost")
     if isinstance(given, str | os.PathLike) and (costs := _read_json(given, hints)):
-        return without_stand_ins(costs, round_too=True)
+        return costs
     if not is_table(given):
         if (hints.u, hints.v, hints.length) != (None, None, None):
             raise InputError("u, v and length name columns of a frame or a file, not of an array")
@@ -213,7 +216,10 @@ def _keyed(table: Table, kind: Kind, known: Sequence[Label], hints: Hints) -> Pl
         return places_in(table, kind, hints)
     count = {i: len({*table.found_in(known, i).tolist()} - {-1}) for i in _id_columns(table, hints)}
     if any(count.values()):
-        return places_in(table, kind, hints, max(count, key=count.__getitem__))
+        key = max(count, key=count.__getitem__)
+        if hints.id is None and plain_name(table.header[key]) in _ROW_NUMBERS:
+            _refuse_rivals(table, key, known, hints)
+        return places_in(table, kind, hints, key)
     rows = places_in(table, kind, hints)
     if rows.id_column is not None:
         return rows
@@ -231,6 +237,15 @@ def _keyed(table: Table, kind: Kind, known: Sequence[Label], hints: Hints) -> Pl
         f"{table.source}: which of {name_some(table.header, 12)} holds the ids of the costs, "
         f"such as {quote(known[0])}? Name it with id= or --id-column"
     )
+
+
+def _refuse_rivals(table: Table, key: int, known: Sequence[Label], hints: Hints) -> None:
+    """Row numbers name any costs' ids from 1 up, though another column may hold the real ones."""
+    by_row, weights = table.found_in(known, key), matches(table.header, "weight", hints.weight)
+    for column in range(len(table.header)):
+        found = by_row if column in weights else table.found_in(known, column)
+        if (found != by_row).any() and set(found.tolist()) == set(by_row.tolist()):
+            raise in_doubt(table.source, table.header, "id", [key, column])
 
 
 def _match(side: _Side, kind: Kind, costs: Costs) -> Ints:

@@ -37,6 +37,13 @@ def id_key(value: Any) -> str:
     return whole[1] if (whole := _AS_FLOAT.fullmatch(text)) else _CENSUS_PREFIX.sub("", text)
 
 
+def _census_key(value: Any) -> str:
+    """A US census id that was kept as a number has lost the 0 of its state."""
+    key = id_key(value)
+    is_census = _CENSUS_PREFIX.match(str(value)) or (key.isdigit() and len(key) in (11, 12, 15))
+    return key.removeprefix("0") if is_census else key
+
+
 def as_labels(texts: Sequence[str]) -> tuple[Label, ...]:
     """Ints if every label is a plain int as written; else the text, so that 007 stays 007."""
     return tuple(map(int, texts)) if all(map(_PLAIN_INT.fullmatch, texts)) else tuple(texts)
@@ -65,7 +72,7 @@ def positions_in(known: Sequence[Label], ids: Sequence[Any]) -> Ints:
     """Where each id is among the known ones, however it is spelt, or -1."""
     index = dict(zip(known, range(len(known))))
     found = np.array([index.get(label, -1) for label in ids], np.int64)
-    for spelling in str, id_key:
+    for spelling in str, id_key, _census_key:
         if not len(lost := np.flatnonzero(found < 0).tolist()):
             break
         index = dict(zip(map(spelling, known), range(len(known))))

@@ -59,6 +59,9 @@ def header_among(rows: Sequence[Sequence[Any]], wanted: Wanted) -> tuple[int, in
     usual_width = sorted(map(len, texts))[(len(texts) - 1) // 2]
     is_wide = [len(row) >= max(usual_width, 2) for row in texts]
     first = is_wide.index(True) if any(is_wide) else 0
+    # R leaves out the heading of its row names. That header is refused, but it is no title.
+    if first == 1 and 2 <= len(set(texts[0])) == usual_width - 1 and all(texts[0]):
+        first = int(not all(map(NUMERAL.fullmatch, texts[1][1:])))
 
     def fit(i: int) -> tuple[int, bool]:
         row, score = texts[i], header_score(texts[i], wanted)

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, quote
-from spanloc.io.directions import has_reverse
-from spanloc.io.ids import positions_in
 from spanloc.model.checks import is_blank
 from spanloc.model.cost_table import CostTable
 from spanloc.model.graph import Label
@@ -20,9 +18,6 @@ BLOCK = 1 << 17
 
 MOST_PLACES = 50_000_000
 """The most rows or columns of a sparse matrix, whose shape alone can ask for any memory."""
-
-_TYPE_LIMITS = {2.0**15 - 1, 2.0**16 - 1, 2.0**31 - 1, 2.0**32 - 1, 2.0**63}
-_MIRRORED = "each pair is listed one way, so the table is a triangle, and holds both ways"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +36,8 @@ class Costs:
     files: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     unit: str | None = None
+    two_kinds: bool = False
+    """Whether its headings call the ends different things, such as zone and site."""
     summary: tuple[str, ...] = ()
     """What was filled in or taken for no route."""
     weights: Floats | None = None
@@ -209,74 +206,3 @@ def distinct_pairs(
             f"and {cost[j].item()!r} at {where(j)}"
         )
     return np.delete(order, again)
-
-
-def without_stand_ins(costs: Costs, round_too: bool) -> Costs:
-    """With inf for a greatest cost such as 9999 that plainly stands for no route.
-
-    It does if it is all nines or a type's limit, and stands apart from every other cost; and with
-    `round_too`, if it is a power of ten far beyond them.
-    """
-    values = costs.values
-    top = float(np.fmax.reduce(values, axis=None, where=values < np.inf, initial=0))
-    digits = f"{top:.0f}" if top.is_integer() else f"{top:.15g}".replace(".", "")
-    is_nines = top >= 999 and set(digits) == {"9"}
-    is_round = round_too and top >= 1e4 and digits.strip("0") == "1"
-    if not (is_nines or is_round or top in _TYPE_LIMITS):
-        return costs
-    is_top = values == top
-    count = np.count_nonzero(is_top)
-    others = float(np.fmax.reduce(values, axis=None, where=values < top, initial=0))
-    if not 0 < others * (100 if is_round else 3 if count < 3 else 1.2) <= top:
-        return costs
-    line = f"costs of {top:,.15g}, which stand for no route: {count:,}"
-    return replace(costs, values=np.where(is_top, np.inf, values), summary=(*costs.summary, line))
-
-
-def completed(costs: Costs) -> Costs:
-    """Where both sides are the same places, with 0 for a missing diagonal and a triangle mirrored.
-
-    Zone 1 need not be site 1, so small numbers are the same places only if the table's shape shows
-    it. A cost of inf is not missing.
-    """
-    if isinstance(costs.demands, range) or isinstance(costs.sites, range):
-        return costs
-    place = positions_in(costs.demands, costs.sites)
-    shared, is_listed = place[place >= 0], ~np.isnan(costs.values)
-    if not len(shared) or np.count_nonzero(is_listed) == len(costs.demands) * len(costs.sites):
-        return costs
-    demand, site = [x[is_listed] for x in costs.pairs] if costs.pairs else np.nonzero(is_listed)
-    values, only_sites = costs.values[is_listed], np.flatnonzero(place < 0)
-    place[only_sites] = len(costs.demands) + np.arange(len(only_sites))
-    n, apart = len(costs.demands) + len(only_sites), demand != place[site]
-    a, b, diagonal = demand[apart], place[site[apart]], values[~apart]
-    are_names = not all(
-        isinstance(x := costs.demands[i], int) and x < 1000 for i in shared.tolist()
-    )
-    paired, is_full = np.count_nonzero(has_reverse(a, b)), 2 * len(a) == n * (n - 1)
-    is_sparse = 2 * len(shared) >= max(n, 6) and (are_names or len(a) >= 10)
-    if n > 2 and not paired and (is_full or is_sparse) and (are_names or not diagonal.any()):
-        places = (*costs.demands, *(costs.sites[i] for i in only_sites.tolist()))
-        own, every = np.zeros(n), np.arange(n)
-        own[demand[~apart]] = diagonal
-        return replace(
-            costs,
-            demands=places,
-            sites=places,
-            pairs=(np.r_[a, b, every], np.r_[b, a, every]),
-            values=np.r_[values[apart], values[apart], own],
-            summary=(*costs.summary, _MIRRORED),
-        )
-    is_two_way = len(shared) == n and paired >= 0.9 * len(a)
-    has_all_others = len(a) == len(costs.demands) * len(costs.sites) - len(shared)
-    by_shape = len(shared) > 1 and not len(diagonal) and (is_two_way or has_all_others)
-    lacking = np.setdiff1d(np.flatnonzero(place < len(costs.demands)), site[~apart])
-    if diagonal.any() or not len(lacking) or not (are_names or by_shape):
-        return costs
-    line = f"places on both sides that have no cost to themselves, which is 0: {len(lacking):,}"
-    return replace(
-        costs,
-        pairs=(np.r_[demand, place[lacking]], np.r_[site, lacking]),
-        values=np.r_[values, np.zeros(len(lacking))],
-        summary=(*costs.summary, line),
-    )

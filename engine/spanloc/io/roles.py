@@ -28,7 +28,7 @@ class Role(NamedTuple):
 
 _METRES = "m|met(er|re)s"
 _UNIT = f"(in)?({_METRES}|km|kilomet(er|re)s|mi|miles|ft|feet)"
-_KEY = "(o?id|fid|nodeid|zoneid|name|index|code|zone)?"
+_KEY = "([ovf]?id|node|nodeid|zoneid|name|index|code|zone|taz)?"
 _COUNT = "((n|nr|no|num|number|count|tot|total|sum)(of)?)?"
 _PEOPLE = (
     "pop|popn|population|people|persons|residents|inhabitants|households|patients|customers|clients"
@@ -61,7 +61,7 @@ ROLES = {
         "length",
     ),
     "oneway": Role(("oneway|isoneway|directed",)),
-    "reverse cost": Role(("reversecost", "reversecost.+")),
+    "reverse cost": Role(("(reverse|rev|r)cost", "reverse(cost.+|length)")),
     "edge id": Role(
         (
             *("id", "edgeid", "linkid", "pipeid", "lineid", "segmentid", "osmid", "wayid"),
@@ -72,7 +72,7 @@ ROLES = {
     "id": Role(
         (
             "id",
-            r".+ id|(geo|site|zone|facility|customer|store|tract)id\d*",
+            r".+ id|(geo|site|zone|facility|customer|store|tract)id\d*|taz\d*",
             "name|label",
             ".*name",
             "site|zone|facility|customer|store|tract|place|town|code",
@@ -90,6 +90,8 @@ ROLES = {
         ),
         "weight",
     ),
+    "like a weight": Role((r"(.+ )?(pop|popn|population|weight|demand)\d*( .+)?",)),
+    "about a site": Role(("supply|(fixed|opening)costs?",)),
     "x": Role(("x", "easting|xcoord|xcoordinate|pointx")),
     "y": Role(("y", "northing|ycoord|ycoordinate|pointy")),
     "lon": Role(("lon|long|lng|longitude", r"intptlong?\d*")),
@@ -117,7 +119,7 @@ ROLES = {
     ),
     "cost": Role(
         (
-            rf"total(?!pop).+|neardist|(travel|drive|walk)?({_TRIP})s?"
+            rf"total(?!pop).+|neardist|aggcost|(travel|drive|walk)?({_TRIP})s?"
             r"(h|m|km|mi|mins?|minutes|sec|seconds|meters|metres|p\d+)?",
         ),
         "length",

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, name_some, quote
-from spanloc.geo.systems import LON_LAT, great_circles, is_placed, transformed
+from spanloc.geo.systems import LON_LAT, great_circles, is_placed, looks_like_degrees, transformed
+from spanloc.io.completing import without_stand_ins
 from spanloc.io.hints import Hints
 from spanloc.io.matrices import Costs, as_numbers, from_array, without_rounding
 from spanloc.io.places import PlaceRows
@@ -18,7 +19,12 @@ SAME_POINT = 25.0
 """Metres by which a reply's point may differ from its place's, beyond what the router moved it."""
 
 _IN_METRES = "distances", "distance", "distanceMeters"
-_NO_ROUTE = "ZERO_RESULTS", "MAX_ROUTE_LENGTH_EXCEEDED", "ROUTE_NOT_FOUND"
+_NO_ROUTE = (
+    "ZERO_RESULTS",
+    "MAX_ROUTE_LENGTH_EXCEEDED",
+    "ROUTE_NOT_FOUND",
+    2,
+)  # the last, as a number
 
 Matrices = dict[str, Callable[[], Any]]
 """For each kind of cost in a reply, what makes its matrix."""
@@ -26,7 +32,7 @@ Matrices = dict[str, Callable[[], Any]]
 
 def costs_of_reply(source: str, reply: Any, hints: Hints) -> Costs:
     if isinstance(reply, list) and not (reply and isinstance(reply[0], dict)):
-        return from_array(reply, source)
+        return without_stand_ins(from_array(reply, source), round_too=True)
     if hints.u is not None or hints.v is not None:
         raise InputError(f"{source}: u and v do not apply to it; its sources are the demand")
     points, is_valhalla = None, "sources_to_targets" in reply
@@ -99,8 +105,15 @@ def _routes(source: str, elements: list[dict[str, Any]]) -> Matrices:
     """The elements come in any order, and leave out every field that is 0."""
 
     def value(cell: dict[str, Any], name: str) -> Any:
+        if "condition" not in cell and not cell.keys() & {*timed, name}:
+            if not timed:
+                raise InputError(
+                    f"{source}: a pair with no {name} may have no route; ask for the condition too"
+                )
+            return None
         return None if cell.get("condition") in _NO_ROUTE else str(cell.get(name, 0)).rstrip("s")
 
+    timed = [name for name in ("duration", "staticDuration") if any(name in x for x in elements)]
     cells = {(x.get("originIndex", 0), x.get("destinationIndex", 0)): x for x in elements}
     height, width = (max(side) + 1 for side in zip(*cells))
     if not len(elements) == len(cells) == height * width:
@@ -119,20 +132,28 @@ def _failed(source: str, origin: int, destination: int, status: Any) -> InputErr
 
 
 def _points(side: list[Any]) -> Floats:
-    """OSRM gives the points that it moved, and how far. Valhalla gives them as they were asked."""
+    """OSRM gives the points that it moved, and how far. Valhalla does not say how far."""
     listed = side[0] if isinstance(side[0], list) else side
     rows = [
-        [*x["location"], x.get("distance")] if "location" in x else [x["lon"], x["lat"], 0]
+        [*x["location"], x.get("distance")] if "location" in x else [x["lon"], x["lat"], None]
         for x in listed
     ]
     return np.array(rows, np.float64)
 
 
+def _in_degrees(rows: PlaceRows, points: Floats, reach: float) -> Floats | None:
+    """Positions with no system are degrees if they then lie where the router's points do."""
+    if (xy := rows.places.xy) is None or rows.crs is not None:
+        return xy if xy is None else transformed(xy, rows.crs, LON_LAT)
+    placed = is_placed(xy)
+    middles = (x[placed, :2].mean(axis=0, keepdims=True) for x in (xy, points))
+    return xy if looks_like_degrees(xy) and great_circles(*middles)[0] <= reach else None
+
+
 def check_points(source: str, points: Floats, rows: PlaceRows | None, reach: float) -> None:
     """Refuse a reply whose points on one side were moved far, or are not these places in order."""
     moved, gap = points[:, 2], np.zeros(len(points))
-    if rows is not None and rows.places.xy is not None and rows.crs is not None:
-        own = transformed(rows.places.xy, rows.crs, LON_LAT)
+    if rows is not None and (own := _in_degrees(rows, points, reach)) is not None:
         gap = np.where(is_placed(own), great_circles(own, points[:, :2]), 0)
         for i in np.flatnonzero(~(gap <= 1.1 * moved + SAME_POINT) & (gap > SAME_POINT)).tolist():
             nearest = np.nanmin(great_circles(own, points[[i], :2]))

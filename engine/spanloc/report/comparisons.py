@@ -1,9 +1,10 @@
 """Methods compared: as text, and as the table of a paper in LaTeX, Markdown or CSV."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from spanloc.errors import name_some
 from spanloc.report.text import Rows, grouped
 from spanloc.report.writing import csv_bytes
 from spanloc.runtime.plain_text import as_text, printable, table
@@ -20,12 +21,16 @@ _COLUMNS = {
 _GAP_COLUMNS = {"median_gap": ".2%", "worst_gap": ".2%"}
 
 
-def comparison_report(summary: Rows, disagreements: Rows, outcomes: Rows) -> str:
+def comparison_report(
+    summary: Rows, disagreements: Rows, outcomes: Rows, unanswered: Sequence[str]
+) -> str:
     """A table for each problem. Disagreements come first, and are counted again at the end."""
     tables = [_methods_table(*pair) for pair in grouped(summary, "problem").items()]
     if any(run["known"] is not None for run in outcomes):
         paper = paper_table(outcomes)
         tables.insert(0, table(paper.header, paper.shown()))
+    if unanswered:
+        tables.append(f"known optima that no run answers: {name_some(unanswered)}")
     if not disagreements:
         return "\n\n".join([*tables, "no disagreements"])
     listed = [_disagreement(row) for row in disagreements[:MOST_LISTED]]
@@ -53,12 +58,15 @@ def _disagreement(row: dict[str, Any]) -> str:
     other = "proved an optimum" if row["other_status"] == "optimal" else "found a plan"
     claim = "an optimum" if row["claim"] == "optimum" else "a bound"
     said = "found a plan" if row["claim"] == "plan" else f"proved {claim}"
+    said = (
+        "proved that there is no plan" if row["value"] is None else f"{said} of {row['value']:.12g}"
+    )
     against = f"{row['other_method']} {other} of"
     if row["other_method"] is None:
         against = f"the {'known optimum' if row['other_status'] == 'optimal' else 'best known'} is"
     return printable(
-        f"DISAGREEMENT on {', '.join(map(str, asked))}: {row['method']} {said} of "
-        f"{row['value']:.12g}, but {against} {row['other_objective']:.12g}"
+        f"DISAGREEMENT on {', '.join(map(str, asked))}: {row['method']} {said}, "
+        f"but {against} {row['other_objective']:.12g}"
     )
 
 
@@ -88,7 +96,9 @@ def paper_table(outcomes: Rows) -> PaperTable:
     methods, questions = list(grouped(outcomes, "method")), grouped(outcomes, "question").values()
     about = [_about(runs[0]) for runs in questions]
     told = [name for name in about[0] if any(row[name] is not None for row in about)]
-    named = {tuple(x for name, x in row.items() if name != "options") for row in about}
+    named = {
+        tuple(x for name, x in row.items() if name not in ("options", "known")) for row in about
+    }
     idle = {
         "problem": len(grouped(outcomes, "problem")) == 1,
         "sites": all(row["sites"] in (None, row["n"]) for row in about),

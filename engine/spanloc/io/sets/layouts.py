@@ -78,8 +78,8 @@ def _warehouses(numbers: Numbers, layout: str) -> Parsed:
     parsed = Parsed(numbers.at(costs, "a cost"), cost=numbers.at(sites[:, 1], "a cost"))
     if not np.isnan(capacity := numbers.values[sites[:, 0]]).all():
         capacity = numbers.at(sites[:, 0], "a capacity")
-    if capacity.any():  # UflLib writes 0 for no limit
-        parsed.capacity, parsed.load = capacity, numbers.at(loads, "a load")
+    parsed.capacity = capacity if capacity.any() else None  # UflLib writes 0 for no limit
+    parsed.load = numbers.at(loads, "a load")
     return parsed
 
 
