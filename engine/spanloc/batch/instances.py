@@ -158,6 +158,8 @@ class PackedInstance(NamedTuple):
 
     def unpack(self, options: dict[str, Any]) -> tuple[Any, dict[str, Any], str | None]:
         """What `subject_of` gives, and any warnings from reading."""
+        if not (self.files or self.stated or options):
+            return self.net, options, None
         if not self.files:
             return *subject_of(self.net, self.stated, options), None
         with (

@@ -87,8 +87,10 @@ class LoadedInstance:
     def _input(self, question: SweepQuestion) -> _SolverInput:
         """The one place where a question's options become the solver's."""
         if (which := (question.problem, question.options)) not in self._inputs:
-            options = stated_options(self._study, *self._asked(question, self._lists))
-            supplied = _changes(self._asked(question, {})[1], options)
+            problem, own = self._asked(question, {})
+            resolved = self._asked(question, self._lists)[1] if self._lists else own
+            options = stated_options(self._study, problem, resolved)
+            supplied = {} if options is own else _changes(own, options)
             digest = "i" + digest_of([self._digest.encode(), repr(supplied).encode()])
             self._inputs[which] = _SolverInput(options, not supplied, digest)
         return self._inputs[which]

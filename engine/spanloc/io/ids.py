@@ -95,25 +95,38 @@ def distinct_ids(
     return ids
 
 
-def _without_slips(labels: Sequence[Any]) -> list[str]:
-    """Each label without its case, spaces, full stops and a number's padding, as in 007 and 7.0."""
-    text = "\n".join(str(label).replace("\n", " ") for label in labels)
-    return _SLIPS.sub("", unicodedata.normalize("NFKC", text).casefold()).split("\n")
+def _folded(labels: Sequence[Any]) -> str:
+    """A line for each label, without its case."""
+    if (text := "\n".join(map(str, labels))).count("\n") >= len(labels):
+        text = "\n".join(str(label).replace("\n", " ") for label in labels)
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+def _without_slips(folded: str) -> list[str]:
+    """Each label without its spaces, full stops and a number's padding, as in 007 and 7.0."""
+    return _SLIPS.sub("", folded).split("\n")
 
 
 def lookalikes(labels: Sequence[Label]) -> list[tuple[int, int]]:
     """The pairs of labels that differ only by what may be a slip of the pen."""
     if not labels or not isinstance(labels[0], str):
         return []
-    if len(set(bare := _without_slips(labels))) == len(bare):
-        return []
+    text = _folded(labels)
+    # Dropping every space and stop is far quicker, and mostly shows that there are none.
+    is_padded = "\n0" in f"\n{text}" or re.search(r"[.,]0+$", text, re.MULTILINE)
+    if text.isascii() and not is_padded:
+        bare = text.encode().translate(None, b". ").split(b"\n")
+        if len(set(bare)) == len(labels):
+            return []
     first: dict[str, int] = {}
-    return [(first[x], i) for i, x in enumerate(bare) if first.setdefault(x, i) != i]
+    return [
+        (first[x], i) for i, x in enumerate(_without_slips(text)) if first.setdefault(x, i) != i
+    ]
 
 
 def most_alike(known: Sequence[Label], label: Label) -> list[Label]:
     """The known ids that this one may be a slip for."""
-    *bare, wanted = _without_slips([*known, label])
+    *bare, wanted = _without_slips(_folded([*known, label]))
     return [x for x, key in zip(known, bare) if key == wanted]
 
 

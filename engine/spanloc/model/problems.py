@@ -73,6 +73,7 @@ class Problem:
         return tuple(x.name for x in fields(cls) if x.default is MISSING)  # type: ignore[arg-type]
 
     @classmethod
+    @cache
     def options(cls) -> dict[str, Any]:
         """Each option with its default."""
         return {x.name: x.default for x in fields(cls) if x.default is not MISSING}  # type: ignore[arg-type]

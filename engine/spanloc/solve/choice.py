@@ -55,10 +55,11 @@ def methods_for(problem: Problem, instance: Instance, name: str = "auto") -> lis
         if usable := [x for x in named if not x.refusal(problem, instance)]:
             return usable[:1]
         raise Inapplicable(f"the method {quote(name)} {named[0].refusal(problem, instance)}")
+    in_force = problem.side_constraints(instance)
     estimates = [
         (x.estimate(problem, instance), x)
         for x in methods
-        if x.estimate and not x.refusal(problem, instance)
+        if x.estimate and in_force <= x.constraints and not x.objection(problem, instance)
     ]
     (_, first), *others = sorted(estimates, key=lambda pair: pair[0])
     return [first, *(method for seconds, method in others if seconds < LONGEST_RETRY)]

@@ -19,6 +19,7 @@ from spanloc.model.problems import (
 )
 from spanloc.model.scalars import whole_number
 from spanloc.model.solution import Evaluation, Facility, Solution
+from spanloc.model.study import study_of
 from spanloc.solve.evaluating import evaluation
 from spanloc.solve.job import Job
 from spanloc.solve.small import is_plain, solve_small
@@ -35,7 +36,8 @@ def solve(net: Any, problem: Problem, options: Options) -> Solution:
 
 
 def _job(net: Any, problem: Problem, options: Options) -> Job:
-    job = Job(net, problem, stated_options(net, problem, options))
+    study = study_of(net)
+    job = Job(study, problem, stated_options(study, problem, options))
     if job.warning:
         warn(job.warning)
     return job

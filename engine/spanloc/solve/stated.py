@@ -14,7 +14,7 @@ from spanloc.io.site_lists import COLUMN, marked_sites
 from spanloc.model.arguments import Options
 from spanloc.model.checks import is_blank, listed
 from spanloc.model.graph import LabelledGraph, pieces_of
-from spanloc.model.network import context_of
+from spanloc.model.network import BaseNetwork, context_of
 from spanloc.model.problems import Problem, from_arguments
 from spanloc.model.study import StudyData, study_of, vertices_of
 from spanloc.solve.amounts import NO_CAPACITY
@@ -27,14 +27,18 @@ def states_options(columns: Any) -> bool:
 
 def stated(net: Any, name: str, given: Any) -> Any:
     """The argument as it is given, or else as an instance file states it, or else None."""
-    return study_of(as_subject(net)).stated.get(name) if given is None else given
+    if given is not None:
+        return given
+    net = as_subject(net)  # making a network's study would add a twentieth to a small solve
+    return (context_of(net) if isinstance(net, BaseNetwork) else study_of(net)).stated.get(name)
 
 
 def stated_problem(net: Any, kind: type[Problem], **arguments: Any) -> tuple[Problem, Options]:
     """As `from_arguments`, with the instance's own p, radius or costs for those left out."""
-    own = study_of(net).stated
-    taken = {x: own[x] for x in (*kind.parameters(), *kind.options()) if x in own}
-    return from_arguments(kind, **arguments | {x: stated(net, x, arguments.get(x)) for x in taken})
+    for name, value in study_of(net).stated.items():
+        if arguments.get(name) is None and name in (*kind.parameters(), *kind.options()):
+            arguments[name] = value
+    return from_arguments(kind, **arguments)
 
 
 def stated_options(net: Any, problem: Problem, options: Options) -> Options:
@@ -62,6 +66,8 @@ def stated_options(net: Any, problem: Problem, options: Options) -> Options:
 
 def _column(study: StudyData, role: str, cost: Any) -> str | None:
     """The sites' column of this role, unless it is empty or has been given another."""
+    if not study.sites.columns:
+        return None
     as_cost = cost.removeprefix(COLUMN) if isinstance(cost, str) else ""
     taken = as_cost.lower(), str(study.sites.weight_name).lower()
     names = [
