@@ -24,7 +24,7 @@ from spanloc.runtime.parallel import on_threads, worker_count
 from spanloc.solve.small import has_kernel, solve_batch
 from spanloc.solve.verdicts import is_proved
 
-_PARTS_PER_WORKER = 8  # so that the threads finish together
+_PARTS_PER_WORKER = 32  # so that the threads finish together
 _LEAST_PART_VERTICES = 20_000  # fewer are solved before a thread has started
 
 
