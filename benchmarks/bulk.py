@@ -69,9 +69,13 @@ class Throughput:
 class Arrays:
     """`solve_arrays`. One core is timed in CPU seconds, in turns with FasterPAM."""
 
+    def setup(self, rates, *_):
+        if not rates:
+            raise NotImplementedError("no solve_arrays")
+
     def setup_cache(self):
         if not hasattr(spanloc, "solve_arrays"):
-            raise NotImplementedError("no solve_arrays")
+            return {}
         arrays = small_cacti(2000)
         stack = [np.array(column) for column in zip(*arrays)]
         solve = partial(spanloc.solve_arrays, p=5, n_jobs=1)
@@ -92,7 +96,7 @@ class Arrays:
         tall = partial(solve, spanloc.p_median, *(np.tile(x, (15, 1)) for x in stack))
         turns = [[seconds(partial(tall, n_jobs=cores), 1) for cores in (1, 2)] for _ in range(3)]
         one, two = np.min(turns, axis=0)
-        return {**rates, "speedup": one / two}
+        return {**rates, "speedup": float(one / two)}
 
     @in_units("solves per second")
     def track_one_core(self, rates, kind):
