@@ -1,11 +1,13 @@
 """A stored row is kept only while its input reads as it did."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 import spanloc
 from spanloc import InputError, Network, SpanlocError, read_results
-from spanloc.batch import questions
+from spanloc.batch import questions, worker
 from spanloc.io import inputs
 from spanloc.io.sources import read_parts
 
@@ -103,7 +105,7 @@ def test_an_option_that_the_input_now_states_counts_as_reading(
     assert all(kept(sweep(source)))
     mark(out, format)
     upgrade(lambda net: net)
-    monkeypatch.setattr(inputs, "with_sites", lambda net, *_, **places: (net, {"existing": ["c"]}))
+    monkeypatch.setattr(worker, "stated_options", lambda *given: replace(given[2], existing=["c"]))
     row = sweep(source)[0]
     assert (row["objective"], row["conditions"]) == (1, "1 existing site is counted")
 
