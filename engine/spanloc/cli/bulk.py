@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from spanloc.cli.lists import value_list
 from spanloc.cli.options import (
     INPUT,
     JSON,
@@ -15,6 +14,7 @@ from spanloc.cli.options import (
     SOLVING,
     Sectioned,
     given,
+    value_list,
     with_options,
 )
 from spanloc.cli.terminal import say, show, show_json

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from spanloc.cli.lists import value_list
+from spanloc.cli.options import value_list
 from spanloc.cli.terminal import say
 from spanloc.errors import InputError
 

@@ -46,7 +46,7 @@ PREFIX = "example:"
 EXAMPLES = Path(__file__).parent.parent / "examples"  # its README has their credits and licenses
 
 
-class Known(NamedTuple):
+class Bundled(NamedTuple):
     """What is known of a bundled network that its files do not say."""
 
     crs: str | None = None
@@ -57,10 +57,10 @@ class Known(NamedTuple):
 
 _PORTO_ALEGRE = "+proj=eqc +lat_ts=-30.05 +lat_0=-30.05 +lon_0=-51.19 +R=6371009 +units=m +type=crs"
 BUNDLED = {
-    "schutterwald": Known(LON_LAT, "m"),
-    "net2": Known(unit="m"),
-    "forthnet": Known(LON_LAT),
-    "porto_alegre": Known(_PORTO_ALEGRE, "m", directed=True, credit=OSM_CREDIT),
+    "schutterwald": Bundled(LON_LAT, "m"),
+    "net2": Bundled(unit="m"),
+    "forthnet": Bundled(LON_LAT),
+    "porto_alegre": Bundled(_PORTO_ALEGRE, "m", directed=True, credit=OSM_CREDIT),
 }
 
 
@@ -72,7 +72,7 @@ def read_parts(
     With `has_demand` the caller has such places, so no weight is lost with a piece. An instance
     file is a whole study.
     """
-    known, files = Known(), []
+    known, files = Bundled(), []
     kind = _kind_of_object(path)
     source = "edges" if kind == "frame" else f"the {kind}"
     if kind is None:
@@ -189,7 +189,7 @@ def _sheets(path: Path, nodes: Table | None, hints: Hints) -> tuple[Table, Table
     return replace(edges, notes=(*edges.notes, *unread)), None
 
 
-def _in_system(net: BaseNetwork, known: Known, hints: Hints) -> BaseNetwork:
+def _in_system(net: BaseNetwork, known: Bundled, hints: Hints) -> BaseNetwork:
     crs = known.crs or (context_of(net).crs if hints.crs is None else system_name(hints.crs))
     return net if crs == context_of(net).crs else amended(net, crs=crs)
 
@@ -201,8 +201,8 @@ def _largest_piece(net: BaseNetwork, source: str) -> BaseNetwork:
     return piece
 
 
-def known_of(folder: Path) -> Known:
-    return BUNDLED.get(folder.name, Known()) if folder.parent == EXAMPLES else Known()
+def known_of(folder: Path) -> Bundled:
+    return BUNDLED.get(folder.name, Bundled()) if folder.parent == EXAMPLES else Bundled()
 
 
 def example_folder(name: str) -> Path:

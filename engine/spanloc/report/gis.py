@@ -20,7 +20,7 @@ from spanloc.report.tables import (
     Column,
     Columns,
     FeatureTable,
-    Tables,
+    PlanTables,
     demand_key,
     plain_cells,
     plain_rows,
@@ -70,7 +70,7 @@ def as_geojson(report: Report) -> bytes:
 
 def _shapes(study: StudyData, plan: Plan) -> Iterator[tuple[Floats, dict[str, Any]]]:
     """The points and properties of each feature."""
-    tables, key = Tables(study, plan), demand_key(study)
+    tables, key = PlanTables(study, plan), demand_key(study)
     if study.network is not None:
         for line, about in _rows(tables.edges):
             yield line, {"role": "edge", **about}
@@ -105,7 +105,7 @@ def check_geopackage(study: StudyData) -> None:
 
 def as_geopackage(report: Report) -> bytes:
     study, shapely = report.study, require("shapely", "geo")
-    tables = Tables(study, report.plan)
+    tables = PlanTables(study, report.plan)
     layers = {
         name: (table.columns, shapely.points(table.shapes), "Point")
         for name, table in (("facilities", tables.facilities), ("demand", tables.demand))

@@ -1,7 +1,7 @@
 """A plan as tables: of facilities, of demand and of edges.
 
 The printed summary, the frames, the files and the map all take their figures from here, so they
-agree. `plan_tables` has the figures, and `Tables` the named columns that users are handed.
+agree. `plan_tables` has the figures, and `PlanTables` the named columns that users are handed.
 """
 
 import numbers
@@ -81,7 +81,7 @@ class FeatureTable(NamedTuple):
     """By row: a position or, for an edge, the points of its line. NaN where they are unknown."""
 
 
-class Tables:
+class PlanTables:
     """The columns of every frame and file."""
 
     def __init__(self, study: StudyData, plan: Plan) -> None:
@@ -236,7 +236,7 @@ def to_frame(net: Any, plan: Plan, table: str = "facilities") -> Any:
     if table not in ("facilities", "demand"):
         raise InputError(f"the table is {quote(table)}; it must be 'facilities' or 'demand'")
     pandas, study = require("pandas", "pandas"), study_of(as_subject(net))
-    tables = Tables(study, plan)
+    tables = PlanTables(study, plan)
     columns, xy = tables.facilities if table == "facilities" else tables.demand
     frame = pandas.DataFrame({name: _series(pandas, cells) for name, cells in columns.items()})
     if not tables.has_positions or not find_spec("geopandas"):

@@ -33,7 +33,7 @@ from spanloc.report.findings import (
 )
 from spanloc.report.gis import as_geojson, as_geopackage, check_geojson, check_geopackage
 from spanloc.report.page import as_page, check_page
-from spanloc.report.tables import Columns, Tables, demand_key, plain_cells, plain_rows
+from spanloc.report.tables import Columns, PlanTables, demand_key, plain_cells, plain_rows
 from spanloc.report.text import answer, counted, credit_line, question
 from spanloc.runtime.extras import require
 from spanloc.runtime.files import Pathlike, write_whole
@@ -68,7 +68,7 @@ def as_csv(report: Report) -> bytes:
 
     The user's own columns stay out: read back, a `population` would be a second weight.
     """
-    tables = Tables(report.study, report.plan)
+    tables = PlanTables(report.study, report.plan)
     columns = tables.demand_figures()
     columns = {demand_key(report.study): columns.pop("id"), **columns}
     if loading_of(report.plan) is not None:
@@ -119,7 +119,7 @@ def _require_rows_fit(rows: int) -> None:
 
 
 def as_workbook(report: Report) -> bytes:
-    net, tables = report.study.network, Tables(report.study, report.plan)
+    net, tables = report.study.network, PlanTables(report.study, report.plan)
     _require_rows_fit(len(tables.demand.shapes))  # a split demand has several rows
     sheets = {"facilities": tables.facilities.columns, "demand": tables.demand.columns}
     if net is not None and len(tables.edges.shapes) <= MOST_ROWS:

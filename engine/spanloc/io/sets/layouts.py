@@ -136,7 +136,7 @@ def _points(numbers: Numbers, xy: Ints, capacity: Ints, load: Ints, p: int, how:
     )
 
 
-class Layout(NamedTuple):
+class FileLayout(NamedTuple):
     fits: Callable[[Numbers], object]
     parse: Callable[[Numbers, Hints], Parsed]
     p_at: Callable[[Numbers, Hints], int] | None = None
@@ -144,15 +144,15 @@ class Layout(NamedTuple):
 
 
 LAYOUTS = {
-    "scp": Layout(_scp_counts, lambda x, hints: _scp(x)),
-    "cap": Layout(_fits_warehouses, lambda x, hints: _warehouses(x, "cap")),
-    "holmberg": Layout(_fits_warehouses, lambda x, hints: _warehouses(x, "holmberg")),
-    "pmedcap": Layout(
+    "scp": FileLayout(_scp_counts, lambda x, hints: _scp(x)),
+    "cap": FileLayout(_fits_warehouses, lambda x, hints: _warehouses(x, "cap")),
+    "holmberg": FileLayout(_fits_warehouses, lambda x, hints: _warehouses(x, "holmberg")),
+    "pmedcap": FileLayout(
         _pmedcap_starts,
         lambda x, hints: _pmedcap(x, _pmedcap_start(x, hints.layer)),
         lambda x, hints: _pmedcap_start(x, hints.layer) + 3,
     ),
-    "lorena": Layout(
+    "lorena": FileLayout(
         lambda x: x.count(0) and len(x) == 2 + 4 * x.count(0),
         lambda x, hints: _lorena(x),
         lambda x, hints: 1,
