@@ -1,5 +1,6 @@
 """The blocks method on cacti, p = 20, with its two hard cases."""
 
+import time
 from functools import cache
 
 import numpy as np
@@ -69,6 +70,19 @@ class HardCases(Slow):
 
     def time_solve(self, problem, shape, size):
         solve(problem, self.net)
+
+
+@long_case
+class LargeCactusByTheClock(LargeCactus):
+    """To show what the other cores gain."""
+
+    timer = time.perf_counter
+    peakmem_solve = track_dijkstras = track_time_for_ten_times_the_cycles = None
+
+
+@long_case
+class HardCasesByTheClock(HardCases):
+    timer = time.perf_counter
 
 
 @long_case

@@ -3,7 +3,7 @@
 from functools import cache
 
 from . import outside
-from .measure import SOLVERS, OneCore, afresh, warm_up
+from .measure import SOLVERS, Slow, afresh, warm_up
 
 networks, orlib = cache(outside.networks), cache(outside.orlib)
 
@@ -13,7 +13,7 @@ def prove(problem, net, p):
     assert plan.status == "optimal"
 
 
-class Networks(OneCore):
+class Networks(Slow):
     params = [list(SOLVERS), [outside.LABEL]]
     param_names = ["problem", "set"]
 
@@ -30,7 +30,7 @@ class Networks(OneCore):
         self.time_all(problem, label)
 
 
-class RandomGraphs(OneCore):
+class RandomGraphs(Slow):
     params = [["median", "center"], [outside.LABEL]]
     param_names = ["problem", "set"]
 

@@ -8,7 +8,7 @@ import numpy as np
 import spanloc
 
 from . import outside
-from .measure import FULL_SIZE, OneCore
+from .measure import FULL_SIZE, Slow
 from .tables import travel_times
 
 
@@ -55,7 +55,7 @@ def load_kernels():
     proved_median(generated(50, 1))  # its capacities bind
 
 
-class Proofs(OneCore):
+class Proofs(Slow):
     params, param_names = [outside.LABEL], ["set"]
 
     def setup(self, _):
@@ -67,7 +67,7 @@ class Proofs(OneCore):
             proved_median(case)
 
 
-class Town(OneCore):
+class Town(Slow):
     """1,000 demands and 200 candidates, of which 20 open with 5% of room to spare."""
 
     params, param_names = [False, True] if FULL_SIZE else [True], ["split"]

@@ -5,7 +5,7 @@ import numpy as np
 import spanloc
 
 from . import outside
-from .measure import FULL_SIZE, SOLVERS, OneCore, afresh, in_units, long_case, seconds
+from .measure import FULL_SIZE, SOLVERS, Slow, afresh, in_units, long_case, seconds
 
 SIDE, DEMANDS, SITES = 93, 1100, 200
 
@@ -44,7 +44,7 @@ def require_directions():
         raise NotImplementedError("no directed networks")
 
 
-class Town(OneCore):
+class Town(Slow):
     params = ["median", "center"]
     param_names = ["problem"]
 

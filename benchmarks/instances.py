@@ -5,7 +5,7 @@ from functools import cache
 import spanloc
 
 from . import outside
-from .measure import FULL_SIZE, OneCore, afresh, in_units
+from .measure import FULL_SIZE, Slow, afresh, in_units
 
 P, LIMIT = 10, 60 if FULL_SIZE else 10
 SOLVERS = {
@@ -14,12 +14,16 @@ SOLVERS = {
     "cover": spanloc.cover,
     "fixed-charge": spanloc.fixed_charge,
 }
+OTHERWISE = {
+    "median": [{"p": P}],
+    "center": [{"p": P, "weighted": True}],
+    "fixed-charge": [{"split": True}],  # some of OR-Library's demands fit no one site
+}
 
 
 def first_plan(subject, problem):
-    """The options and the plan for the question that the file states, or else for p = P."""
-    with_p = {"median": [{"p": P}], "center": [{"p": P, "weighted": True}]}
-    for options in ({}, *with_p.get(problem, ())):
+    """The options and the plan for the question that the file states, or else for another."""
+    for options in ({}, *OTHERWISE.get(problem, ())):
         try:
             return options, SOLVERS[problem](subject, n_jobs=1, time_limit=LIMIT, **options)
         except (TypeError, spanloc.SpanlocError):
@@ -41,7 +45,7 @@ def require_proof(answered, name, problem):
     warm_up(name, problem, **answered[name, problem][0])
 
 
-class Instances(OneCore):
+class Instances(Slow):
     params = [outside.names(), list(SOLVERS) if outside.FOLDER else ["median", "center"]]
     param_names = ["instance", "problem"]
 

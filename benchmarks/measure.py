@@ -26,18 +26,17 @@ SOLVERS = {
 }
 
 
-spanloc.p_center(generate.tree(5), 2)  # asv forks each benchmark from here, with numba started
+# asv forks each benchmark from here, so numba starts once. No thread may be left running.
+spanloc.p_center(generate.tree(5), 2, n_jobs=1)
 
 
 class Slow:
-    """With under ten samples, a single stray one makes asv call any change insignificant."""
+    """Timed in CPU seconds, which other work on the machine disturbs far less than the clock.
+
+    With under ten samples, a single stray one makes asv call any change insignificant.
+    """
 
     repeat, rounds, sample_time, warmup_time = (10, 20, 0.7), 1, 0.03, 0
-
-
-class OneCore(Slow):
-    """In CPU time, which other work on the machine disturbs far less."""
-
     timer = time.process_time
 
 

@@ -6,7 +6,6 @@ from spanloc import generate
 from .measure import (
     FULL_SIZE,
     SOLVERS,
-    OneCore,
     Slow,
     afresh,
     dijkstra_seconds,
@@ -25,12 +24,12 @@ COMPILED = {"2.1": METHOD, "3.1": "radius-search", "3.2": METHOD, "4.1": METHOD}
 TEXTBOOK = {**dict.fromkeys(COMPILED, "textbook"), "3.1": "textbook-radius-search"}
 
 
-def run(algorithm, net, method, cores):
+def run(algorithm, net, method):
     if algorithm == "2.1":
-        spanloc.cover(afresh(net), 40, weighted=False, method=method, n_jobs=cores)
+        spanloc.cover(afresh(net), 40, weighted=False, method=method, n_jobs=1)
     else:
         solve = spanloc.p_median if algorithm == "4.1" else spanloc.p_center
-        solve(afresh(net), 5, method=method, n_jobs=cores)
+        solve(afresh(net), 5, method=method, n_jobs=1)
 
 
 def cactus(cycles):
@@ -83,18 +82,18 @@ class EnumerationMemory:
 
 
 class Algorithms(Slow):
-    params = [list(COMPILED), ["unicyclic", "cactus"], [1, 2] if FULL_SIZE else [1]]
-    param_names = ["algorithm", "shape", "cores"]
+    params = [list(COMPILED), ["unicyclic", "cactus"]]
+    param_names = ["algorithm", "shape"]
 
-    def setup(self, algorithm, shape, cores):
+    def setup(self, algorithm, shape):
         self.net = generate.unicyclic(1000, 150) if shape == "unicyclic" else cactus(4)
 
-    def time_solve(self, algorithm, shape, cores):
-        run(algorithm, self.net, COMPILED[algorithm], cores)
+    def time_solve(self, algorithm, shape):
+        run(algorithm, self.net, COMPILED[algorithm])
 
 
 @long_case
-class Textbook(OneCore):
+class Textbook(Slow):
     """The baseline, on one core and on networks small enough for it."""
 
     params = [list(TEXTBOOK), ["unicyclic", "cactus"]]
@@ -107,10 +106,10 @@ class Textbook(OneCore):
         self.time_compiled(algorithm, shape)
 
     def time_textbook(self, algorithm, shape):
-        run(algorithm, self.net, TEXTBOOK[algorithm], 1)
+        run(algorithm, self.net, TEXTBOOK[algorithm])
 
     def time_compiled(self, algorithm, shape):
-        run(algorithm, self.net, COMPILED[algorithm], 1)
+        run(algorithm, self.net, COMPILED[algorithm])
 
     @in_units("share of the textbook's time")
     def track_compiled_time(self, algorithm, shape):

@@ -6,7 +6,7 @@ import numpy as np
 
 import spanloc
 
-from .measure import OneCore, in_units, long_case, seconds
+from .measure import Slow, in_units, long_case, seconds
 
 STEP = 0.001
 
@@ -29,7 +29,7 @@ def streets_and_homes(side, count):
     return net, pandas.DataFrame(points, columns=["lon", "lat"]).assign(population=3)
 
 
-class Town(OneCore):
+class Town(Slow):
     """10,000 edges."""
 
     def setup(self):

@@ -12,7 +12,7 @@ from pathlib import Path
 import spanloc
 from spanloc import generate
 
-from .measure import OneCore, in_units, long_case
+from .measure import Slow, in_units, long_case
 
 GUESSING = ("separator_of", "header_among")
 
@@ -86,7 +86,7 @@ def text_of(format, edges):
     return json.dumps({"type": "FeatureCollection", "features": features})
 
 
-class Formats(OneCore):
+class Formats(Slow):
     params = ["csv", "epanet", "graphml", "geojson"]
     param_names = ["format"]
 

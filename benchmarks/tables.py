@@ -8,7 +8,7 @@ import numpy as np
 
 import spanloc
 
-from .measure import FULL_SIZE, SOLVERS, OneCore, in_units
+from .measure import FULL_SIZE, SOLVERS, Slow, in_units
 
 P = 8
 
@@ -54,7 +54,7 @@ def memory_in_tables(demands, sites):
     return (peak_bytes() - before) / costs.nbytes
 
 
-class Median(OneCore):
+class Median(Slow):
     def setup(self):
         require_tables()
         self.table = travel_times(2000, 200)
@@ -80,7 +80,7 @@ class Memory:
         return memory_in_tables(*map(int, table.replace(",", "").split(" by ")))
 
 
-class Points(OneCore):
+class Points(Slow):
     """Square tables of rounded-down distances in the plane, as in the studies on TSPLIB."""
 
     params = [["median", "center"], [300, 1000, 3000] if FULL_SIZE else [300], [10, 100]]
