@@ -273,3 +273,8 @@ def test_an_infeasible_row_is_named():
 def test_a_wrong_call_is_refused(arguments, options, message):
     with pytest.raises(InputError, match=message):
         solve_arrays(*arguments, **options)
+
+
+def test_ends_of_a_narrow_type():
+    u = np.arange(255, dtype=np.uint8)
+    assert spanloc.solve_arrays(spanloc.p_center, u, u + 1, np.ones(255), p=1).objective == [128]

@@ -158,7 +158,8 @@ class _Stack:
             items["n"] = weights[0].shape[1]
             weight = np.sign(weights[0]) if problem.ignores_weights else weights[0]
         else:
-            items["n"] = np.maximum(u.max(axis=1, initial=0), v.max(axis=1, initial=0)) + 1
+            items["n"] = np.maximum(u.max(axis=1, initial=0), v.max(axis=1, initial=0))
+            items["n"] += 1  # only now, as the ends' own type may be too narrow
             weight = np.ones(MOST_VERTICES)
         p, sizes = getattr(problem, "p", 0), items["n"]
         if self.rows and p > least(sizes):

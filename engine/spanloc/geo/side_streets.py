@@ -104,6 +104,11 @@ def with_courses(net: BaseNetwork, courses: Sequence[Course], plane: Plane) -> B
         kept = zip(*(x[stays].tolist() for x in (graph.u, graph.v, graph.lengths)))
         ids = EdgeIds(ids.of([*kept, *(x[:3] for x in wholes)]), u, v, lengths)
     added = len(labels) - n
+    tunnels = (
+        (min(part.u, part.v), max(part.u, part.v))
+        for part, whole in zip(parts, wholes)
+        if (whole.length, course_of(whole.line)) in context.side_tunnels
+    )
     note = (
         f"loops and parallel edges that are kept after all, as places join them: {len(courses):,}"
     )
@@ -112,6 +117,7 @@ def with_courses(net: BaseNetwork, courses: Sequence[Course], plane: Plane) -> B
         xy=np.concatenate([context.xy, *(x.line[list(x.cuts)] for x in courses)]),
         shapes={**context.shapes, **{(x.u, x.v): x.line for x in parts if x.line is not None}},
         side_streets=(),
+        no_frontage=context.no_frontage | frozenset(tunnels),
         columns={name: [*cells, *[None] * added] for name, cells in context.columns.items()},
         edge_ids=ids,
         notes=(*context.notes, note),

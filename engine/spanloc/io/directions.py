@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.errors import quote
+from spanloc.errors import InputError, quote
 from spanloc.geo.lines import course_of, drawing_of
-from spanloc.io.roles import is_from_osmnx, matches, plain_name, ranked
-from spanloc.io.table import Table
+from spanloc.io.roles import has_role, is_from_osmnx, matches, plain_name, ranked
+from spanloc.io.table import Table, marked
 from spanloc.model.checks import amounts
 from spanloc.model.context import Context, EdgeIds
 from spanloc.model.graph import Label
@@ -26,7 +26,7 @@ FORWARD, BACKWARD, BOTH = 1, -1, 0
 DIRECTIONS = {
     **dict.fromkeys(["true", "yes", "1", "f", "ft"], FORWARD),
     **dict.fromkeys(["-1", "t", "tf", "reversed"], BACKWARD),
-    **dict.fromkeys(["false", "no", "0", "b", ""], BOTH),
+    **dict.fromkeys(["false", "no", "0", "b", "", "na", "null", "alternating"], BOTH),
 }
 """What a one-way column may hold. F and T are the From and the To end of a line."""
 
@@ -86,18 +86,37 @@ def as_stated(
         return lengths, ["each row runs as its cost and its reverse cost allow"]
     if directed is False:
         return lengths, []
-    if (stated := table.find("oneway")) is None:
+    if (stated := _oneway_column(table)) is None:
         note = "there is no oneway column, so each edge runs one way"
         return (each_way(lengths, np.full(len(u), FORWARD)), [note]) if directed else (lengths, [])
-    direction, name = _directions(table, stated), quote(table.header[stated])
+    direction, name = _directions(table, stated, bool(directed)), quote(table.header[stated])
     note = f"edges that run one way, by the column {name}: {np.count_nonzero(direction):,}"
     if is_from_osmnx(table.header):
         direction = _as_osmnx_means(table, u, v, direction, tail)
     return each_way(lengths, direction), [note]
 
 
-def _directions(table: Table, column: int) -> Ints:
+def _oneway_column(table: Table) -> int | None:
+    """A `direction` may be a point of the compass, so it counts only if its cells show it."""
+    if (column := table.find("oneway")) is not None:
+        return column
+    coded = [i for i in ranked(table.header, "direction") if _is_coded(table.text(i))]
+    return coded[0] if coded else table.find("two way")
+
+
+def _is_coded(cells: list[str]) -> bool:
+    return any(cells) and set(map(str.lower, cells)) <= {"f", "t", "ft", "tf", "b", ""}
+
+
+def _directions(table: Table, column: int, is_told: bool) -> Ints:
     cells, name, meaning = table.text(column), table.header[column], DIRECTIONS
+    if has_role(name, "two way"):
+        return np.where(marked(cells, name, table.where) | table.blanks(column), BOTH, FORWARD)
+    if set(cells) == {"T", "F"} and not is_told and table.geometries is None:
+        raise InputError(
+            f"{table.source}: T and F in {name} may be true and false, which you should write out, "
+            "or To and From, which directed=True (--directed) says"
+        )
     words = {cell: cell.lower().removesuffix(".0") for cell in set(cells)}
     if set(words) <= {"t", "f", ""} or set(words.values()) <= {"y", "n", ""}:  # as SQL writes flags
         meaning = {"t": FORWARD, "y": FORWARD, "f": BOTH, "n": BOTH, "": BOTH}
@@ -109,7 +128,11 @@ def _directions(table: Table, column: int) -> Ints:
                 "TF (the other way); false, no, 0, B, empty (both ways); to ignore the column, "
                 "give directed=False or --undirected",
             )
-    return np.array([meaning[words[cell]] for cell in cells], np.int64)
+    direction = np.array([meaning[words[cell]] for cell in cells], np.int64)
+    for junction in matches(table.header, "", "junction"):  # OpenStreetMap leaves this unsaid
+        is_round = np.isin(table.text(junction), ("roundabout", "circular"))
+        direction[is_round & table.blanks(column)] = FORWARD
+    return direction
 
 
 def _as_osmnx_means(table: Table, u: Ints, v: Ints, direction: Ints, tail: int | None) -> Ints:
@@ -186,8 +209,6 @@ def network_of_rows(
     Unless told, it is directed just if that changes some distance, as more methods apply if not.
     """
     row, keeps_arcs = None, False
-    if no_frontage is not None and no_frontage.any():
-        context = replace(context, no_frontage=_pairs_marked(u, v, no_frontage))
     if lengths.ndim == 2:
         row, side = np.nonzero(np.isfinite(lengths))
         tails, heads = np.where(side, [v[row], u[row]], [u[row], v[row]])
@@ -210,7 +231,28 @@ def network_of_rows(
         context = replace(context, edge_ids=EdgeIds(ids, u, v, lengths, row))
     if lines:
         context = replace(context, **drawing_of(u.tolist(), v.tolist(), lengths, lines, keeps_arcs))
+    if no_frontage is not None and no_frontage.any():
+        lacks = no_frontage if row is None else no_frontage[row]
+        context = _with_frontage(context, u, v, lengths, lines or (), lacks)
     return BaseNetwork(labels, u, v, lengths, weights, context, keeps_arcs)
+
+
+def _with_frontage(
+    context: Context, u: Ints, v: Ints, lengths: Floats, lines: Sequence[Any], marked: Flags
+) -> Context:
+    """A tunnel and the street above it may join the same two vertices, so each has its own mark."""
+    aside = {(x.u, x.v, x.length): course_of(x.line) for x in context.side_streets}
+    is_kept, tunnels = np.ones(len(u), np.bool_), set()
+    for i, edge in enumerate(zip(u.tolist(), v.tolist(), lengths.tolist())) if aside else ():
+        if edge in aside and aside[edge] == course_of(_bends(lines[i])):
+            is_kept[i] = False
+            tunnels |= {(edge[2], aside[edge])} if marked[i] else set()
+    pairs = _pairs_marked(u[is_kept], v[is_kept], marked[is_kept])
+    return replace(context, no_frontage=pairs, side_tunnels=frozenset(tunnels))
+
+
+def _bends(line: Any) -> Floats | None:
+    return None if line is None else np.asarray(line, np.float64)[:, :2]
 
 
 def _pairs_marked(u: Ints, v: Ints, marked: Flags) -> frozenset[tuple[int, int]]:
@@ -226,6 +268,6 @@ def _turned(line: Any, back: int) -> Any:
 
 def _has_one_way_line(u: Ints, v: Ints, lines: Sequence[Any]) -> bool:
     """Whether some arc has none back along its own line, which matters to a place beside it."""
-    courses = (None if line is None else np.asarray(line, np.float64) for line in lines)
+    courses = map(_bends, lines)
     arcs = set(zip(u.tolist(), v.tolist(), map(course_of, courses)))
     return any((b, a, course) not in arcs for a, b, course in arcs)

@@ -120,6 +120,8 @@ def _refuse_costs(source: str, names: list[str], u: Ints, v: Ints, lengths: Floa
     loops, plain = np.count_nonzero(lengths[u == v]), " ".join(map(plain_name, names))
     nearly_all_pairs = min(starts, ends) > 1 and 3 * len(u) >= 2 * starts * ends
     are_trips = plain.startswith("origin") or unit_of(names[2]) == "min"
+    if 6 <= len(u) == starts * ends and not plain.startswith("u v") and "length" not in plain:
+        are_trips = are_trips or not np.isin(u, v).any()
     if (loops and nearly_all_pairs) or (loops > 1 and 4 * loops >= min(starts, ends)):
         sign = "it has a row from a place to itself with a length"
     elif _EXPORTED.fullmatch(plain) and 20 * len(u) >= starts * ends:

@@ -23,7 +23,15 @@ from spanloc.io.hints import NONE, Hints
 from spanloc.io.ids import as_labels
 from spanloc.io.levels import without_frontage
 from spanloc.io.numerals import number
-from spanloc.io.roles import credit_of, has_role, in_unit, is_from_osmnx, position_columns, unit_of
+from spanloc.io.roles import (
+    ABOUT_SITES,
+    credit_of,
+    has_role,
+    in_unit,
+    is_from_osmnx,
+    position_columns,
+    unit_of,
+)
 from spanloc.io.table import Table, typed_column
 from spanloc.model.checks import amounts
 from spanloc.model.context import Context
@@ -34,7 +42,7 @@ from spanloc.runtime.arrays import Flags, Floats, Ints
 MOST_COLUMNS = 100
 """Of the attributes that have no role, no more than this many are kept."""
 
-_ROLES = "length", "weight", "x", "y", "lon", "lat", "geometry", "capacity", "existing"
+_ROLES = "length", "weight", "x", "y", "lon", "lat", "geometry", *ABOUT_SITES
 _LIKE_METRES = 0.98, 2.0  # a length in metres, as a multiple of its great circle
 
 

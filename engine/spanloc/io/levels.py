@@ -1,6 +1,7 @@
 """How high the lines of a layer run, so that one which passes over another is not joined to it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,12 +32,24 @@ def levels_of(layer: Table, feature: Ints) -> Levels:
     )
 
 
+def with_osm_tags(layer: Table) -> Table:
+    """With a column for each tag that matters among those that GDAL packs into `other_tags`."""
+    if "other_tags" not in layer.header:
+        return layer
+    packed, header, columns = layer.text(layer.header.index("other_tags")), [], []
+    for key in sorted({"oneway", "junction", "bridge", "tunnel", "layer"} - set(layer.header)):
+        tag = re.compile(f'(?:^|,) ?"{key}"=>"([^"]*)"')
+        header.append(key)
+        columns.append([found[1] if (found := tag.search(cell)) else "" for cell in packed])
+    return replace(layer, header=[*layer.header, *header], columns=[*layer.columns, *columns])
+
+
 def without_frontage(layer: Table) -> Flags:
     """Which lines are tunnels, bridges or motorways, by fields from OpenStreetMap."""
     found = np.zeros(len(layer), np.bool_)
     for column, name in enumerate(map(plain_name, layer.header)):
         if name in ("tunnel", "bridge"):
-            unset = {"f", "building_passage", *NO}
+            unset = {"building_passage", *NO}
             found |= np.array([x.lower() not in unset for x in layer.text(column)], np.bool_)
         elif name in ("highway", "fclass"):
             found |= np.array(["motorway" in x for x in layer.text(column)], np.bool_)
@@ -90,8 +103,7 @@ def _storeys(layer: Table) -> Floats:
     for tag, level in ("tunnel", -1), ("bridge", 1):
         if tag in field:
             words = np.char.lower(np.array(layer.text(field[tag])))
-            unset = ["f", *NO]
-            storey[~np.isin(words, unset)] = level
+            storey[~np.isin(words, list(NO))] = level
     if "layer" in field:
         given = np.array(list(map(_level, layer.text(field["layer"]))))
         storey = np.where((given != 0) & (np.abs(given) <= MOST_STOREYS), given, storey)

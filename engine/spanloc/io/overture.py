@@ -68,6 +68,11 @@ def network_of_segments(table: Table, hints: Hints) -> BaseNetwork:
             f"{table.source}: Overture's segments meet at their connectors and are measured in "
             "'metres' or 'minutes', so u, v, snap and any other length do not apply"
         )
+    if cut := [x for x in OVERTURE_RULES if x not in table.header and x[:10] in table.header]:
+        raise InputError(
+            f"{table.source}: its field {cut[0]} is cut short, as in a Shapefile; save Overture's "
+            "segments as GeoParquet, GeoJSON or a GeoPackage"
+        )
     columns = {x: table.columns[i] for i, x in enumerate(table.header) if x in OVERTURE_FIELDS}
     nodes, ways, restrictions, unread = _Nodes(), list[Way](), list[Restriction](), 0
     for row, points, along in _lines(table, hints):

@@ -60,7 +60,11 @@ ROLES = {
         ),
         "length",
     ),
-    "oneway": Role(("oneway|isoneway|directed",)),
+    "oneway": Role(
+        ("oneway|isoneway|directed", "(is)?(oneway|directed)(flag|yn|ind|dir|cd|code|street)?")
+    ),
+    "direction": Role(("dir(ection)?(of)?(travel)?|(travel|traffic|traf)dir(ection)?",)),
+    "two way": Role(("(is)?(twoway|bidirectional)",)),
     "reverse cost": Role(("(reverse|rev|r)cost", "reverse(cost.+|length)")),
     "edge id": Role(
         (
@@ -100,6 +104,8 @@ ROLES = {
     "geometry": Role(("wkt|geometry|geom|thegeom|wktgeom|geometrywkt|shape",)),
     "capacity": Role(("capacity", "(max|site|total)capacity|capacity(kw|mw|kva|beds|seats|t)")),
     "existing": Role(("existing|isexisting|existing(site|facility)|exists|alreadyopen",)),
+    "like a capacity": Role(("(.+ )?capacity( .+)?",)),
+    "like existing": Role(("(.+ )?existing( .+)?|status",)),
     # The two ends and the cost of a pair, as OSRM, r5, ArcGIS and QGIS export them.
     "origin": Role(
         (
@@ -125,6 +131,9 @@ ROLES = {
         "length",
     ),
 }
+
+ABOUT_SITES = "capacity", "existing", "like a capacity", "like existing"
+"""The roles of the columns that may change a site's part in a plan."""
 
 _IN_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 

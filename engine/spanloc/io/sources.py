@@ -14,6 +14,7 @@ from spanloc.io.frames import is_frame
 from spanloc.io.graphs import is_graph, network_of_graph
 from spanloc.io.hints import NONE, READING_OPTIONS, Hints
 from spanloc.io.layers import LINES, sidecars
+from spanloc.io.levels import with_osm_tags
 from spanloc.io.lines import has_lines, network_of_lines
 from spanloc.io.nodes import key_columns, vertex_column, with_nodes
 from spanloc.io.osm.streets import read_osm
@@ -164,7 +165,7 @@ def _network(source: Any, kind: str, nodes: Table | None, hints: Hints) -> tuple
     names_ends = all(matches(edges.header, *role) for role in edge_roles(hints).items())
     is_drawn = kind in LAYERS or hasattr(source, "crs") or (not names_ends and has_lines(edges))
     if is_drawn and edges.geometries is not None:
-        return network_of_lines(edges, hints), nodes
+        return network_of_lines(with_osm_tags(edges), hints), nodes
     return network_of_edges(edges, hints, nodes), nodes
 
 

@@ -21,8 +21,8 @@ from spanloc.runtime.plain_text import from_text
 Column = Any
 """An array, if the source has types of its own. Else a list of text, and in a workbook floats."""
 
-YES = {"1", "1.0", "true", "yes", "y", "x", "existing"}
-NO = {"", "0", "0.0", "false", "no", "n", "none", "nan"}
+YES = {"1", "1.0", "true", "t", "yes", "y", "x", "existing"}
+NO = {"", "0", "0.0", "false", "f", "no", "n", "none", "nan", "na", "null", "candidate"}
 """The marks of a column that picks some rows."""
 
 _ROWS_FOR_EVIDENCE = 200

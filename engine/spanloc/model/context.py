@@ -75,6 +75,8 @@ class Context:
     """The edges or arcs that the graph has dropped, but that a place may lie on."""
     no_frontage: frozenset[tuple[int, int]] = frozenset()
     """The ends, lower first, of the edges that nobody lives on: tunnels, bridges, motorways."""
+    side_tunnels: frozenset[tuple[float, bytes]] = frozenset()
+    """The side streets that nobody lives on, each by its length and its `course_of`."""
     unit: str | None = None
     """The lengths' unit where the source tells it: "m" for metres, "min" for minutes."""
     weight_name: str | None = None

@@ -9,8 +9,10 @@ from spanloc.errors import InputError, quote
 from spanloc.geo.gaps import how_to_close
 from spanloc.io.hints import NONE
 from spanloc.io.networks import as_subject
-from spanloc.io.roles import find_column, has_role
+from spanloc.io.numerals import NUMERAL
+from spanloc.io.roles import ABOUT_SITES, find_column, has_role
 from spanloc.io.site_lists import COLUMN, marked_sites
+from spanloc.io.table import NO, YES
 from spanloc.model.arguments import Options
 from spanloc.model.checks import is_blank, listed
 from spanloc.model.graph import LabelledGraph, pieces_of
@@ -22,7 +24,7 @@ from spanloc.solve.amounts import NO_CAPACITY
 
 def states_options(columns: Any) -> bool:
     """Whether sites with these columns may have capacities, or be there already."""
-    return any(has_role(str(name), "capacity", "existing") for name in columns)
+    return any(has_role(str(name), *ABOUT_SITES) for name in columns)
 
 
 def stated(net: Any, name: str, given: Any) -> Any:
@@ -47,6 +49,11 @@ def stated_options(net: Any, problem: Problem, options: Options) -> Options:
     _refuse_gaps(study)
     if capacity is None:
         capacity = _capacity_column(study, problem)
+        if capacity is None and (name := _doubtful(study, "capacity", problem, options)):
+            raise InputError(
+                f"{name} may hold capacities; if so, name it with capacity= or --capacity as a "
+                f"column of the sites; {NO_CAPACITY}"
+            )
     if capacity is False or capacity is None:
         if options.load is not None or options.split:
             raise InputError(
@@ -59,6 +66,15 @@ def stated_options(net: Any, problem: Problem, options: Options) -> Options:
         existing = ()
     elif (name := _column(study, "existing", problem.cost)) is not None:
         existing = [*_marked(study, name), *listed(existing, "the existing sites")]
+    elif (
+        _is_empty(existing)
+        and (name := _doubtful(study, "existing", problem, options))
+        and not study.existing
+    ):
+        raise InputError(
+            f"{name} may mark existing sites; if so, call it 'existing' in a table of the sites; "
+            "if not, give existing='none' or --existing none"
+        )
     if capacity is options.capacity and existing is options.existing:
         return options
     return replace(options, capacity=capacity, existing=existing)
@@ -77,6 +93,33 @@ def _column(study: StudyData, role: str, cost: Any) -> str | None:
     ]
     found = find_column("the sites", names, role)
     return None if found is None else names[found]
+
+
+def _is_empty(existing: Any) -> bool:
+    return existing is None or (isinstance(existing, list | tuple) and not existing)
+
+
+def _doubtful(study: StudyData, role: str, problem: Problem, options: Options) -> str | None:
+    """A column that is named nearly so, or is so but among a network's demand. Else None."""
+    like = {"capacity": "like a capacity", "existing": "like existing"}[role]
+    given = problem.cost, options.capacity, options.load, study.demand.weight_name
+    taken = {x.removeprefix(COLUMN).lower() for x in given if isinstance(x, str)}
+    beside = () if study.sites_are_listed or study.demand is study.sites else ("demand",)
+    for whose in ("sites", *beside):
+        for name, cells in getattr(study, whose).columns.items():
+            is_named = has_role(name, like if whose == "sites" else role)
+            if is_named and name.lower() not in taken and _could_be(role, name, cells):
+                return f"the column {quote(name)} of the {whose}"
+    return None
+
+
+def _could_be(role: str, name: str, cells: Any) -> bool:
+    marks = {str(cell).strip().lower() for cell in cells if not is_blank(cell)}
+    if role == "capacity":
+        return any(map(NUMERAL.fullmatch, marks))
+    if name.lower() == "status":
+        return "existing" in marks and len(marks) > 1
+    return bool(marks & YES) and marks <= YES | NO
 
 
 def _capacity_column(study: StudyData, problem: Problem) -> str | None:

@@ -281,12 +281,14 @@ def _ferry(tags: Tags, ahead: bool, back: bool, access: int) -> Passage:
 
 
 def _minutes(text: str) -> float | None:
-    """Those of 45, 0:45, 00:45:30 or PT45M."""
+    """Those of 45, 0:45, 00:45:30, 1 h 30 min or PT45M."""
     text = text.strip().upper()
     found = (
         re.fullmatch(r"()(\d{1,4}(?:\.\d+)?)() *(?:MIN\w*)?", text)
         or re.fullmatch(r"(\d{1,3}):(\d\d?)(?::(\d\d))?", text)
-        or re.fullmatch(r"PT(?:(\d{1,3})H)?(?:(\d{1,4})M)?(?:(\d{1,5})S)?", text)
+        or re.fullmatch(
+            r"(?:P(?:0D)?T)?(?:(\d{1,3}) ?H ?)?(?:(\d{1,4}) ?M(?:IN)?)?(?:(\d{1,5})S)?", text
+        )
     )
     hours, minutes, seconds = (float(x or 0) for x in found.groups()) if found else (0, 0, 0)
     return 60 * hours + minutes + seconds / 60 or None
