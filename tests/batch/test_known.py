@@ -202,3 +202,17 @@ def test_written_zeros_and_proofs_of_infeasibility_count(sets, write):
     for options, claim in (({"rounding": "none"}, "plan"), ({"capacity": 1}, "no plan")):
         found = spanloc.compare(sweep(known=known, **options), known)
         assert [x["claim"] for x in found.disagreements] == [claim] and "DISAGREEMENT" in str(found)
+
+
+def test_a_network_is_not_passed_over_for_words_that_a_table_of_results_has(write):
+    folder = write("nets/a.csv", "instance,u,v,length,value\n1,a,b,2,9\n").parent
+    write(
+        "nets/b.gml",
+        "graph [ instance 1 value 2 node [ id 1 ] node [ id 2 ] "
+        "edge [ source 1 target 2 length 3 ] ]",
+    )
+    write("nets/table.csv", "instance,n,p,auto value\na.csv,2,1,2\n")
+    assert answers(sweep(folder, "median", 1)) == [
+        ("a.csv", "median", 1, 2),
+        ("b.gml", "median", 1, 3),
+    ]

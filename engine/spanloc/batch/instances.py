@@ -112,8 +112,10 @@ def _may_be_network(path: Path) -> bool:
             return format_of(path) != "csv" or has_edge_header(path)
         if path.suffix.lower() == ".zip":
             return format_of(path) in LAYERS
+        if suffix in (".csv", ".tsv"):
+            return not _OUR_TABLES.match(ascii_in(read_bytes(path, 4096))) or has_edge_header(path)
         if suffix in SUFFIXES:
-            return not _OUR_TABLES.match(ascii_in(read_bytes(path, 4096)))
+            return True
         return suffix not in _ANSWERS and path.is_file() and is_instance_file(path)
     except InputError:
         return suffix in (*SUFFIXES, ".zip")
