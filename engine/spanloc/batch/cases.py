@@ -20,6 +20,7 @@ from spanloc.io.sources import locate
 from spanloc.model.arguments import PARAMETERS
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.study import study_of
+from spanloc.solve.stated import stated as stated_argument
 
 
 class Case(NamedTuple):
@@ -37,7 +38,7 @@ class Case(NamedTuple):
             hints = Hints(**{x: self.stated[x] for x in READING_OPTIONS if x in self.stated})
             p = own_p(path := locate(self.source)[0], format_of(path, hints.format), hints)
         else:
-            p = self.source and study_of(as_subject(self.source)).stated.get("p")
+            p = self.source and stated_argument(self.source, "p", None)
         return [asked.with_own_p(p) for asked in self.questions]
 
     def may_state_parameters(self) -> bool:

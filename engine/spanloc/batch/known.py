@@ -138,9 +138,11 @@ def same_ending(one: str, other: str) -> bool:
 
 def names_for(entry: Known, names: Collection[str]) -> list[str]:
     """Those of these instances that are the entry's file, by the closest match that there is."""
-    by_path = [x for x in names if same_ending(os.path.abspath(entry.source), x)]
-    by_ending = [x for x in names if same_ending(entry.file, x)]
-    return [entry.file] if entry.file in names else by_path or by_ending
+    if entry.file in names:
+        return [entry.file]
+    path = os.path.abspath(entry.source)
+    by_path = [x for x in names if same_ending(path, x)]
+    return by_path or [x for x in names if same_ending(entry.file, x)]
 
 
 class KnownValues:

@@ -20,9 +20,6 @@ class Drawing(TypedDict):
     side_streets: Sequence[SideStreet]
 
 
-NO_DRAWING = Drawing(shapes={}, side_streets=())
-
-
 def drawing_of(
     u: Sequence[int],
     v: Sequence[int],
