@@ -7,7 +7,7 @@ import contextlib
 import threading
 from unittest.mock import patch
 
-from spanloc.solve import job, small
+from spanloc.solve import job, searching, small
 
 _by_plan = {}
 """By the plan's id. The plan is kept too, so that no other takes that id."""
@@ -15,18 +15,26 @@ _by_plan = {}
 
 @contextlib.contextmanager
 def recording():
-    judged, solve, this_thread = job.judged, job.Job.solve, threading.local()
-    made = small._solution
+    judged, solve, this_thread = searching.judged, job.Job.solve, threading.local()
+    made, untied = small._solution, job.untied
 
     def judge_and_record(problem, instance, outcome):
-        vars(this_thread).setdefault("bounds", []).append(outcome.bound)
+        if not vars(this_thread).get("aside"):
+            vars(this_thread).setdefault("bounds", []).append(outcome.bound)
         return judged(problem, instance, outcome)
 
-    def solve_and_record(self, problem):
+    def solve_and_record(self, *arguments, **more):
         this_thread.bounds = []
-        plan = solve(self, problem)
+        plan = solve(self, *arguments, **more)
         _by_plan[id(plan)] = plan, tuple(this_thread.bounds)
         return plan
+
+    def untie_unrecorded(*arguments):
+        this_thread.aside = True  # those bounds are on another objective
+        try:
+            return untied(*arguments)
+        finally:
+            this_thread.aside = False
 
     def make_and_record(graph, batch, at, sites, objective, bound, shared):
         plan = made(graph, batch, at, sites, objective, bound, shared)
@@ -35,7 +43,8 @@ def recording():
 
     with (
         patch.object(small, "_solution", make_and_record),
-        patch.object(job, "judged", judge_and_record),
+        patch.object(searching, "judged", judge_and_record),
+        patch.object(job, "untied", untie_unrecorded),
         patch.object(job.Job, "solve", solve_and_record),
     ):
         yield

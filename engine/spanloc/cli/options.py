@@ -8,6 +8,8 @@ import click
 
 from spanloc.model import arguments
 from spanloc.model.arguments import flag
+from spanloc.model.rules import RULES
+from spanloc.model.scalars import share_of
 
 Decorator = Callable[[Any], Any]
 
@@ -97,11 +99,6 @@ PLACES: dict[str, Decorator] = {
 }
 
 
-def share(text: str) -> float:
-    """0.001, or 0.1%."""
-    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
-
-
 def distances(text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
@@ -112,8 +109,19 @@ def distances(text: str) -> list[float]:
 SOLVING: dict[str, Decorator] = {
     **{
         name: click.option(flag(name), type=kind, metavar=name.upper(), help=summary)
-        for name, (kind, _, summary) in arguments.PARAMETERS.items()
+        for name, (kind, _, summary) in (arguments.PARAMETERS | RULES).items()
     },
+    "then": click.option(
+        "--then",
+        type=click.Choice([*arguments.TIES, "none"]),
+        help="Of tied plans, that of least mean distance or of most backup. [default: mean]",
+    ),
+    "rate": click.option(
+        "--rate",
+        type=float,
+        metavar="MONEY",
+        help="What one unit of weight times distance costs, in the money of --cost. [default: 1]",
+    ),
     "absolute": click.option(
         "--absolute", is_flag=True, help="Let facilities stand anywhere along edges."
     ),
@@ -140,7 +148,10 @@ SOLVING: dict[str, Decorator] = {
         "--time-limit", type=float, metavar="SECONDS", help="Then give the best plan so far."
     ),
     "gap": click.option(
-        "--gap", type=share, metavar="SHARE", help="Stop at this proved gap, such as 0.001 or 0.1%."
+        "--gap",
+        type=share_of,
+        metavar="SHARE",
+        help="Stop at this proved gap, such as 0.001 or 0.1%.",
     ),
     "capacity": click.option(
         "--capacity",

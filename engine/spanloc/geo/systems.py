@@ -189,14 +189,36 @@ def line_lengths(points: Floats, line: Ints, crs: str | None) -> tuple[Floats, s
     return plane, f"lengths are in metres, measured in {known.name} ({unit.unit_name})"
 
 
+@dataclass(frozen=True)
+class Space:
+    """Where positions become points, so that each distance follows from a straight line."""
+
+    crs: str | None
+    scale: float | None = 1.0
+    """None on the sphere."""
+
+    @staticmethod
+    def around(xy: Floats, crs: str | None) -> "Space":
+        return Space(crs) if crs is None else Space(crs, _metres_per_unit(crs, xy))
+
+    @property
+    def kind(self) -> str:
+        if self.crs is None:
+            return "straight lines, in the coordinates' own unit"
+        return f"{'straight lines' if self.scale else 'great circles'}, in metres"
+
+    def points(self, xy: Floats) -> Floats:
+        return xy * self.scale if self.scale else _on_sphere(transformed(xy, self.crs, LON_LAT))
+
+    def all_pairs(self, a: Floats, b: Floats) -> Floats:
+        """The distance from each of the points `a` to each of `b`."""
+        return _straight_lines(a, b) if self.scale else _arcs_over(_straight_lines(a, b))
+
+
 def all_pairs(a: Floats, b: Floats, crs: str | None) -> tuple[Floats, str]:
-    """The distance from each of `a` to each of `b`, and what kind of distance that is."""
-    if crs is None:
-        return _straight_lines(a, b), "straight lines, in the coordinates' own unit"
-    if (unit := _metres_per_unit(crs, a)) is not None:
-        return _straight_lines(a * unit, b * unit), "straight lines, in metres"
-    chords = _straight_lines(*(_on_sphere(transformed(xy, crs, LON_LAT)) for xy in (a, b)))
-    return _arcs_over(chords), "great circles, in metres"
+    """The distance from each of the positions `a` to each of `b`, and what kind that is."""
+    space = Space.around(a, crs)
+    return space.all_pairs(space.points(a), space.points(b)), space.kind
 
 
 def _straight_lines(a: Floats, b: Floats) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
+from spanloc.errors import InputError, quote
 from spanloc.model.scalars import (
     amount,
     checked_gap,
@@ -23,7 +24,7 @@ class Parameter(NamedTuple):
 
 def flag(name: str) -> str:
     """An argument's option at the command line."""
-    return f"-{name}" if len(name) == 1 else f"--{name}"
+    return f"-{name}" if len(name) == 1 else f"--{name.replace('_', '-')}"
 
 
 def number_or_column(text: str) -> float | str:
@@ -51,6 +52,16 @@ def checked_capacities(capacity: Any, load: Any) -> tuple[Any, Any]:
     if not (load is None or isinstance(load, Iterable)):
         load = amount(load, "the load")
     return capacity, load
+
+
+TIES = ("mean", "backup")
+"""What `then` may be, beside None and "auto", which is "mean" for a Study and else None."""
+
+
+def checked_then(then: Any) -> str | None:
+    if then is not None and then not in (*TIES, "auto", "none"):
+        raise InputError(f"then is {quote(then)}; it must be 'mean', 'backup' or None")
+    return None if then == "none" else then
 
 
 PARAMETERS = {

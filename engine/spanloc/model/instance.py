@@ -1,7 +1,7 @@
 """What a method is given and what it returns, in numbers rather than labels."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,10 +9,11 @@ import numpy as np
 
 from spanloc.errors import InfeasibleError, InputError
 from spanloc.model.capacities import Capacities, Flows, Loading
-from spanloc.model.distances import Distances, Service, Sites
+from spanloc.model.distances import NO_SITES, Distances, Service, Sites
 from spanloc.model.graph import Remembers
+from spanloc.model.rows import Rule, Spacing
 from spanloc.runtime.arrays import Flags, Floats, Ints
-from spanloc.runtime.tolerances import USER
+from spanloc.runtime.tolerances import FIT, USER
 
 
 class Outcome(NamedTuple):
@@ -50,6 +51,10 @@ class Wording(NamedTuple):
     """Lists some of them."""
 
 
+def _no_spacing() -> Spacing:
+    raise InputError("there are no distances between sites")
+
+
 @dataclass(frozen=True, eq=False)
 class Instance(Remembers):
     """A study with its candidates and existing sites.
@@ -69,6 +74,15 @@ class Instance(Remembers):
     """Whether a new facility may stand inside an edge too."""
     wording: Wording
     capacities: Capacities | None = None
+    rules: tuple[Rule, ...] = ()
+    closable: Ints = field(default_factory=lambda: NO_SITES.vertex)
+    """Existing sites that may close. They are candidates that cost nothing, and not `existing`."""
+    spacing: Callable[[], Spacing] = _no_spacing
+    """It raises an InputError if the study has no distances between sites."""
+
+    def with_rules(self, rules: Iterable[Rule]) -> "Instance":
+        """With these rules in place of its own."""
+        return self if (rules := tuple(rules)) == self.rules else replace(self, rules=rules)
 
     def serve(self, sites: Sites) -> Service:
         """Service by these sites and, numbered after them, the existing ones."""
@@ -102,6 +116,32 @@ class Instance(Remembers):
         return float(
             (self.weight[plan.loading.flows.demand] * plan.loading.distance).max(initial=0)
         )
+
+    def trips(self, plan: Placement) -> tuple[Ints, Floats, Floats]:
+        """The demand, the weight and the distance of each share that has a facility."""
+        if plan.loading is None:
+            demands = np.flatnonzero((self.weight > 0) & (plan.service.distance < np.inf))
+            return demands, self.weight[demands], plan.service.distance[demands]
+        flows = plan.loading.flows
+        return flows.demand, flows.share * self.weight[flows.demand], plan.loading.distance
+
+    def travel_or_penalty(self, plan: Placement, limit: float, penalty: float) -> float:
+        """As `travel`, but what is not served within the limit counts as `penalty` away."""
+        demand, weight, distance = self.trips(plan)
+        near = distance <= limit
+        left = self.weight - np.bincount(demand[near], weight[near], len(self.weight))
+        return float(weight[near] @ distance[near] + penalty * left[left > FIT * self.weight].sum())
+
+    def radius_of_share(self, plan: Placement, share: float) -> float:
+        """The least plain distance within which this share of the weight is served."""
+        _, weight, distance = self.trips(plan)
+        order, needed = distance.argsort(), self.needed(share)
+        last = int(weight[order].cumsum().searchsorted(needed))
+        return float(np.r_[distance[order], np.inf][last]) if needed else 0.0
+
+    def needed(self, share: float) -> float:
+        """The weight that makes this share, less its rounding."""
+        return share * float(self.weight.sum()) * (1 - USER)
 
     def total(self, sites: Sites) -> float:
         return float(self.costs(self.serve(sites).distance).sum())
@@ -142,14 +182,16 @@ class Instance(Remembers):
         return demand.nonzero()[0]
 
     def require_free_sites(self, p: int) -> None:
-        if p == 0 and not self.existing.size:
+        if p == 0 and not (self.existing.size or len(self.closable)):
             raise InputError("p is 0; it must be a whole number, 1 or more")
-        if p > (free := self.free_sites):
+        if p > (free := self.free_sites - len(self.closable)):
             raise InputError(f"p is {p:,}, but only {free:,} sites are free for a new facility")
 
     def require_reach(self, p: float = np.inf) -> None:
         """Some site must reach each demand, and p must be enough for the unserved pieces."""
         pieces = self.distances.pieces
+        if p == 0 and not self.existing.size and self.weight.any():
+            raise InfeasibleError("no site would be left open")
         if (
             self.distances.connected
             and pieces.number == 1

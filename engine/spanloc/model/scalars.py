@@ -48,6 +48,11 @@ def seconds_allowed(time_limit: Any) -> float | None:
     return None if unlimited else amount(time_limit, "the time limit")
 
 
+def share_of(text: str) -> float:
+    """0.001, or 0.1%."""
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
 def checked_gap(gap: Any) -> float:
     share = 0.0 if gap is None else amount(gap, "the gap")
     if share >= 1:

@@ -8,11 +8,12 @@ import html
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from spanloc.model.capacities import Loading
+from spanloc.model.rules import NO_RULES, Rules
 from spanloc.model.scalars import figure
 from spanloc.model.tally import Tally, parts_of, tally_of
 from spanloc.model.words import PLAIN, Words
@@ -207,6 +208,15 @@ class Evaluation(Plan):
         return f"Evaluation(total={self.total!r}, radius={self.radius!r}, weighted={self.weighted})"
 
 
+class RuleEffect(NamedTuple):
+    name: str
+    """Its keyword."""
+    text: str
+    binds: bool | None
+    """True if a better plan breaks it. All for which this is False could go together, and no plan
+    would be better. None if time ran out before that was known."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solution(Plan):
     """A solver's answer. `status` is "optimal" only if `bound` proves it, else "feasible"."""
@@ -227,6 +237,23 @@ class Solution(Plan):
     """The bound before any branching. None if only HiGHS branched, or for a small network."""
     nodes: int = 0
     """Those of branch and bound that it visited."""
+    closed: tuple[Facility, ...] = ()
+    """The existing sites that close or move. They are not in `existing`."""
+    rules: tuple[RuleEffect, ...] = ()
+    """Those of `max_distance`, `budget`, `per` and `apart` that limit the choice of a plan."""
+    without_rules: float | None = None
+    """The objective of the best plan found without them."""
+    then: str | None = None
+    """How the tie between plans was broken."""
+    tie_proved: bool | None = None
+    """Whether no plan with this objective is better by that measure."""
+    enough: int | None = None
+    """If a maximal cover reaches everyone, the fewest new sites found that do."""
+    parts: dict[str, float] | None = None
+    """Of a fixed charge: the cost of "opening" and of "travel"."""
+    rate: float = 1.0
+    _asked: Rules = NO_RULES
+    _without_rules_proved: bool = True
     _has_costs: bool = False
     _measure: str = field(default="objective")
     """What the objective is, in words."""

@@ -34,6 +34,10 @@ class Words(NamedTuple):
     def length(self, value: float) -> str:
         return f"{value:,.10g} {self.unit or ''}".rstrip()
 
+    def part(self, share: float | None) -> str:
+        """None is the whole."""
+        return f"all {self.demand}" if share is None else f"{100 * share:g}% of the {self.demand}"
+
     def total(self, weighted: bool = True) -> str:
         if not weighted:
             return self.with_unit(f"total unweighted {self.distance}")

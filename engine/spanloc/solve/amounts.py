@@ -80,3 +80,23 @@ def loads(study: StudyData, given: Any) -> Floats:
             "served; give it a weight, or a load of 0"
         )
     return load
+
+
+def groups(study: StudyData, column: str, rows: Ints) -> tuple[list[Any], Ints]:
+    """The values in a column of the sites, and the position among them of each of these rows."""
+    cells = [x.strip() if isinstance(x, str) else x for x in study.site_column(column)]
+    if missing := [study.sites.ids[i] for i in sorted(rows.tolist()) if is_blank(cells[i])]:
+        raise InputError(
+            f"there is no {quote(column)} for {name_some(missing)}, which per needs; give each "
+            "one, or leave it out of the candidates"
+        )
+    position: dict[Any, int] = {}
+    spelling: dict[str, Any] = {}
+    for cell in dict.fromkeys(x for x in cells if not is_blank(x)):
+        if (twin := spelling.setdefault(str(cell).casefold(), cell)) != cell:
+            raise InputError(
+                f"the column {quote(column)} has both {quote(twin)} and {quote(cell)}; spell them "
+                "alike if they are one group, and else give them different names"
+            )
+        position[cell] = len(position)
+    return list(position), np.array([position[cells[i]] for i in rows.tolist()], np.int64)

@@ -13,7 +13,7 @@ from spanloc.model.cost_table import CostTable
 from spanloc.model.graph import piece_of_each
 from spanloc.model.instance import Instance
 from spanloc.model.network import BaseNetwork, graph_of
-from spanloc.model.problems import PROBLEMS, Median, Problem
+from spanloc.model.problems import PROBLEMS, Median, Problem, from_arguments
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.arrays import Floats
 from spanloc.solve.choice import methods_for
@@ -106,7 +106,7 @@ def _costs(table: CostTable) -> Facts:
 def _choice(kind: type[Problem], instance: Instance) -> str:
     """What "auto" picks for a few facilities. No estimate looks at a radius or a cost."""
     typical = {"p": min(TYPICAL_P, instance.free_sites)}
-    problem = kind(**{name: typical.get(name, 0) for name in kind.parameters()})
+    problem, _ = from_arguments(kind, **{x: typical.get(x, 0) for x in kind.parameters()})
     return methods_for(problem, instance)[0].name
 
 

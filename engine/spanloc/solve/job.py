@@ -1,39 +1,28 @@
-"""What all solvers do around a method: check the problem, run the method, and judge its plan."""
+"""What all solvers do around a search: number the study, check the problem, and word the answer."""
 
-import math
-from functools import partial, reduce
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from spanloc.errors import NoPlanError
-from spanloc.methods.method import Method
 from spanloc.model.arguments import Options
-from spanloc.model.distances import NO_SITES
-from spanloc.model.instance import Instance, Outcome, Placement
+from spanloc.model.instance import Instance, Outcome
 from spanloc.model.network import context_of
 from spanloc.model.problems import Problem
-from spanloc.model.shortfalls import no_plan
+from spanloc.model.rows import Rule
+from spanloc.model.rules import NO_RULES
 from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData, study_of
 from spanloc.model.words import Words
-from spanloc.runtime.control import Control, TimeUp, stop_requested
 from spanloc.runtime.jit import working_time
-from spanloc.solve.choice import check_method, methods_for, patience
+from spanloc.solve.choice import check_method
 from spanloc.solve.labels import Numbering
+from spanloc.solve.pricing import priced
+from spanloc.solve.rules import after_closing, with_rules
+from spanloc.solve.searching import Search
+from spanloc.solve.ties import untied
 from spanloc.solve.today import today
-from spanloc.solve.verdicts import (
-    Verdict,
-    better,
-    if_feasible,
-    judged,
-    last_resort,
-    no_worse_than_obvious,
-    trivial_bound,
-)
-
-RELAXED_SHARE = 0.5
-"""Of a time limit, the most that goes to a method's relaxation."""
 
 
 def asked_fields(problem: Problem, words: Words) -> dict[str, Any]:
@@ -45,7 +34,7 @@ def asked_fields(problem: Problem, words: Words) -> dict[str, Any]:
         "absolute": bool(problem.absolute),
         "weighted": problem.is_weighted,
         "times": problem.times,
-        "_has_costs": problem.cost is not None,
+        "_has_costs": problem.counts_costs,
         "_measure": problem.objective_name(words),
         "_reach": problem.service_limit,
     }
@@ -59,21 +48,43 @@ class Job:
         check_method(problem.name, options.method)
         study = study_of(net)
         self._options, self._numbering, self._words = options, Numbering(study), study.words
-        self.instance = self._numbering.instance(problem, options)
-        self.warning = _demand_in_pieces(study, self.instance)
-        alone = today(problem, self.instance, options.time_limit)
-        self._today = alone and self._numbering.today(self.instance, alone)
+        self._plain = self.instance = plain = self._numbering.instance(problem, options)
+        if problem.rules is not NO_RULES:
+            self.instance = with_rules(problem, plain, self._numbering, self._words)
+        self.warning = _demand_in_pieces(study, plain)
+        by_default = not (study.is_network or problem.absolute) and options.method == "auto"
+        self._usual_tie = "mean" if by_default else None
+        alone = today(problem, plain, options.time_limit)
+        self._today = alone and self._numbering.today(plain, alone)
+        self.latest: Outcome | None = None
+        """The last plan by number, with sites that could have closed, and its bound."""
         self._set_up = working_time() - started
 
-    def solve(self, problem: Problem) -> Solution:
-        """Solve the job's problem, or one that differs from it only in p."""
-        instance, limit = self.instance, self._options.time_limit
+    def solve(
+        self, problem: Problem, further: Sequence[Rule] = (), start: Outcome | None = None
+    ) -> Solution:
+        """Solve the job's problem, or one that differs from it only in p.
+
+        The plan keeps to any `further` rules too. Then the `start` may be the `latest` of a solve
+        with fewer rules.
+        """
+        instance, options = self.instance, self._options
         started, self._set_up = working_time() - self._set_up, 0.0  # the first solve pays for it
+        search = Search(options, self._numbering.off_leaves, started, options.time_limit)
         problem.check(instance)
+        instance = instance.with_rules((*instance.rules, *further))
         plainer, unit = problem.in_units(instance)
-        verdict = self._search(plainer, instance, self._options.method, started, limit)
+        verdict, fields = priced(search, plainer, instance, start, unit)
+        if then := self._usual_tie if problem.then == "auto" else problem.then:
+            asked = replace(plainer, then=then)  # type: ignore[call-arg]
+            verdict, tie = untied(search, asked, instance, self._numbering.weight, verdict)
+            fields |= tie
+        self.latest, plan = Outcome(verdict.plan.sites, verdict.bound), verdict.plan
         if plainer is not problem:
             verdict = verdict.times(unit)
+        if len(instance.closable):
+            instance, plan, closed = after_closing(problem, self._plain, plan)
+            fields["closed"] = self._numbering.facilities(closed)
         bound = verdict.objective if verdict.proved else verdict.bound
         return Solution(
             **asked_fields(problem, self._words),
@@ -83,87 +94,15 @@ class Job:
             method=verdict.method,
             root_bound=verdict.root_bound if verdict.nodes > 1 else bound,
             nodes=verdict.nodes,
-            _detail=problem.detail(instance, verdict.plan, self._words),
-            **self._numbering.plan_fields(instance, verdict.plan, in_order=True),
+            parts=problem.parts(instance, plan),
+            rate=problem.rate,
+            **fields,
+            _asked=problem.rules,
+            _detail=problem.detail(instance, plan, self._words),
+            **self._numbering.plan_fields(instance, plan, in_order=True),
             _today=self._today,
             seconds=working_time() - started,
         )
-
-    def _control(self, started: float, limit: float | None) -> Control:
-        options = self._options
-        return Control(
-            options.n_jobs, limit, options.progress, started, stop_requested, options.gap
-        )
-
-    def _is_over(self, verdict: Verdict, started: float, limit: float | None) -> bool:
-        """Whether the plan is proved or within the gap, or time has run out."""
-        if verdict.proved:
-            return True
-        with self._control(started, limit) as control:
-            control.report(verdict.objective, verdict.bound)
-            return control.expired()
-
-    def _search(
-        self, problem: Problem, instance: Instance, name: str, started: float, limit: float | None
-    ) -> Verdict:
-        """One method after another, until the plan is proved."""
-        methods, verdicts = methods_for(problem, instance, name), []
-        for method, following in zip(methods, [*methods[1:], None]):
-            turn = working_time() - started + patience(problem, instance, method, following)
-            until = turn if turn < (math.inf if limit is None else limit / 2) else limit
-            verdicts.append(self._run(method, problem, instance, started, until))
-            verdict = reduce(partial(better, problem), verdicts)
-            if self._is_over(verdict, started, limit):
-                break
-        return verdict if verdict.proved else no_worse_than_obvious(problem, instance, verdict)
-
-    def _run(
-        self,
-        method: Method[Any],
-        problem: Problem,
-        instance: Instance,
-        started: float,
-        limit: float | None,
-    ) -> Verdict:
-        """A method's relaxation, if it has one, and then the method, unless that was enough."""
-        start, known = [], None
-        if method.relaxation is not None:
-            share = None if limit is None else limit * RELAXED_SHARE
-            relaxed = self._search(*method.relaxation(problem, instance), "auto", started, share)
-            start.append(Outcome(relaxed.plan.sites, relaxed.bound))
-            if known := if_feasible(problem, instance, start[0]):
-                known = known._replace(method=relaxed.method)
-                if self._is_over(known, started, limit):
-                    return known
-        with self._control(started, limit) as control:
-            try:
-                outcome = _outcome(method, problem, instance, control, *start)
-            except NoPlanError:
-                if known is None:
-                    raise
-                return known
-        sites, nodes = self._numbering.off_leaves(outcome.sites), sum(control.model_nodes)
-        outcome = outcome._replace(sites=sites, nodes=outcome.nodes + nodes)
-        verdict = judged(problem, instance, outcome)
-        return (better(problem, verdict, known) if known else verdict)._replace(method=method.name)
-
-
-def _outcome(
-    method: Method[Any], problem: Problem, instance: Instance, control: Control, *start: Outcome
-) -> Outcome:
-    """Without side constraints there is a plan even if the method stops before it has one."""
-    free = not problem.side_constraints(instance)
-    if free and not (problem.count(instance).most and np.count_nonzero(instance.weight)):
-        nothing = Placement(NO_SITES, instance.serve(NO_SITES))  # no new site can help
-        return Outcome(NO_SITES, problem.measure(instance, nothing))
-    try:
-        return method.solve(problem, instance, control, *start)
-    except TimeUp:
-        if not free:
-            raise no_plan(start[0].bound if start else trivial_bound(problem, instance)) from None
-        return last_resort(problem, instance)
-    finally:
-        instance.distances.end_search()
 
 
 def _demand_in_pieces(study: StudyData, instance: Instance) -> str | None:

@@ -1,14 +1,17 @@
 """Between the user's ids and the numbers that the methods work in."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from spanloc.distances.graphs import DirectedGraph, GraphDistances, distances_in
+from spanloc.distances.spacing import GraphSpacing, StraightSpacing
 from spanloc.distances.tables import TableDistances
 from spanloc.errors import InputError, name_some, quote
+from spanloc.geo.systems import is_placed
+from spanloc.methods.ruled.counts import Groups
 from spanloc.model.arguments import Options
 from spanloc.model.capacities import Capacities, Flows, Loading
 from spanloc.model.checks import listed, refuse_absolute_candidates
@@ -18,6 +21,7 @@ from spanloc.model.graph import Label
 from spanloc.model.instance import Instance, Placement, Wording
 from spanloc.model.network import graph_of, on_edge
 from spanloc.model.problems import Problem
+from spanloc.model.rows import Spacing
 from spanloc.model.scalars import amount
 from spanloc.model.solution import EdgePoint, Facility, Plan
 from spanloc.model.study import Places, StudyData
@@ -45,6 +49,13 @@ class Numbering:
         """By site number, its place among the study's sites, or -1."""
         self._row[self._site_number] = np.arange(len(self._site_number))
 
+    @cached_property
+    def weight(self) -> Floats:
+        """By demand, whether or not the problem heeds it."""
+        weight = np.zeros(len(self._distances.pieces.of_demand))
+        weight[self._demand_number] = self._study.weights
+        return weight
+
     def instance(self, problem: Problem, options: Options) -> Instance:
         candidates, existing = options.candidates, options.existing
         study = self._study
@@ -53,8 +64,6 @@ class Numbering:
             self._require_edges()
             if options.capacity is not None:
                 raise InputError("a capacity cannot go with absolute; it needs sites to belong to")
-        weight = np.zeros(len(self._distances.pieces.of_demand))
-        weight[self._demand_number] = study.weights
         if candidates is None:
             candidate = self._row >= 0
         else:
@@ -65,15 +74,17 @@ class Numbering:
         old = self.sites(existing, "existing site")
         if old.size:
             candidate[old.vertex[old.edge < 0]] = False
+        cost = problem.cost if problem.counts_costs else None
         return Instance(
             distances=self._distances,
-            weight=np.sign(weight) if problem.ignores_weights else weight,
+            weight=np.sign(self.weight) if problem.ignores_weights else self.weight,
             candidate=candidate,
-            opening_cost=self._opening_costs(problem.cost, candidate),
+            opening_cost=self.opening_costs(cost, candidate) / problem.rate,
             existing=old,
             absolute=bool(problem.absolute),
             wording=Wording(study.demand_noun, self._demand_number, self._name_demands),
             capacities=self._capacities(options, candidate, old),
+            spacing=cache(partial(self._spacing, candidate, old)),
         )
 
     def sites(self, facilities: Iterable[Facility] | None, role: str) -> Sites:
@@ -104,8 +115,8 @@ class Numbering:
             sites, nearest = sites.take(order), renumbered[nearest]
         loading = {} if plan.loading is None else self._loading(plan.loading, renumbered[:-1])
         return {
-            "facilities": self._facilities(sites),
-            "existing": self._facilities(instance.existing) if instance.existing.size else (),
+            "facilities": self.facilities(sites),
+            "existing": self.facilities(instance.existing) if instance.existing.size else (),
             "_distances": plan.service.distance[self._demand_number],
             "_nearest": nearest,
             "_weights": self._study.weights,
@@ -171,7 +182,7 @@ class Numbering:
             reason = "it could then stand on a walk to the network; use walk=0 (--walk 0)"
         raise InputError(f"absolute lets a facility stand anywhere along an edge, but {reason}")
 
-    def _opening_costs(self, cost: Any, candidate: Flags) -> Floats:
+    def opening_costs(self, cost: Any, candidate: Flags) -> Floats:
         """Each candidate's cost, from a number, a mapping or a column's name."""
         if cost is None or isinstance(cost, float):
             return np.full(len(candidate), cost or 0.0)
@@ -179,6 +190,32 @@ class Numbering:
         cells = amounts.by_site(study, cost, "cost")
         costs[candidate] = amounts.of_candidates(study, cells, self._row[candidate], "cost")
         return costs
+
+    def groups(self, instance: Instance, column: str) -> Groups:
+        """Every site that may be open must have a value in the column."""
+        old, rows = instance.existing, self._row[instance.candidate]
+        if (old.edge >= 0).any():
+            inside = name_some(self.facilities(old.take(old.edge >= 0)))
+            raise InputError(f"there is no {quote(column)} for {inside}, which per needs")
+        names, group = amounts.groups(self._study, column, np.r_[rows, self._row[old.vertex]])
+        of_site = np.full(len(self._row), -1)
+        of_site[instance.candidate] = group[: len(rows)]
+        return Groups(names, of_site, group[len(rows) :])
+
+    def _spacing(self, candidate: Flags, old: Sites) -> Spacing:
+        study, xy = self._study, np.full((len(self._row), 2), np.nan)
+        if study.network is not None:
+            return GraphSpacing(self._graph, study.words.unit)
+        if study.sites.xy is not None:
+            xy[self._site_number] = study.sites.xy
+        wanted, placed = np.r_[np.flatnonzero(candidate), old.vertex], is_placed(xy)
+        if len(missing := wanted[~placed[wanted]]) or not placed.any():
+            raise InputError(
+                "distances between the sites of a table need their positions, and there is none "
+                f"for {name_some(self._ids(missing))}; give the sites as places, with x and y"
+            )
+        xy[~placed] = xy[placed][0]
+        return StraightSpacing(xy, study.crs)
 
     def _capacities(self, options: Options, candidate: Flags, old: Sites) -> Capacities | None:
         if (given := options.capacity) is None:
@@ -202,7 +239,7 @@ class Numbering:
             by_place.get((v, edge, offset), cells[self._row[v]] if edge < 0 else None)
             for v, edge, offset in zip(*(part.tolist() for part in sites))
         ]
-        return amounts.of_facilities(held, self._facilities(sites), required)
+        return amounts.of_facilities(held, self.facilities(sites), required)
 
     def _on_edges(self, given: Any) -> dict[Any, Any]:
         """A mapping's entries for points inside edges, which are no candidates."""
@@ -220,7 +257,7 @@ class Numbering:
     def _ids(self, numbers: Ints) -> list[Label]:
         return [self._study.sites.ids[i] for i in self._row[numbers].tolist()]
 
-    def _facilities(self, sites: Sites) -> tuple[Facility, ...]:
+    def facilities(self, sites: Sites) -> tuple[Facility, ...]:
         facilities = self._ids(sites.vertex)
         if len(inside := (sites.edge >= 0).nonzero()[0]):
             far_ends = self._ids(self._graph.far_end(sites.take(inside)))

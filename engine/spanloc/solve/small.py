@@ -14,6 +14,7 @@ from spanloc.model.arguments import Options
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.network import BaseNetwork, context_of, graph_of, weights_of
 from spanloc.model.problems import Center, MaxCover, Median, Problem
+from spanloc.model.rules import NO_RULES
 from spanloc.model.solution import Solution
 from spanloc.model.words import Words
 from spanloc.runtime.jit import working_time
@@ -33,6 +34,8 @@ def has_kernel(problem: Problem, options: Options) -> bool:
     unlimited = options.candidates is None and no_existing and options.time_limit is None
     return (
         type(problem) in (Median, Center, MaxCover)
+        and problem.rules is NO_RULES
+        and problem.then in (None, "auto")
         and getattr(problem, "p", 0) > 0
         and problem.times == 1
         and unlimited

@@ -17,6 +17,7 @@ from spanloc.model.problems import (
     Median,
     Problem,
 )
+from spanloc.model.rules import rules_from
 from spanloc.model.scalars import whole_number
 from spanloc.model.solution import Evaluation, Facility, Solution
 from spanloc.model.study import study_of
@@ -43,10 +44,18 @@ def _job(net: Any, problem: Problem, options: Options) -> Job:
     return job
 
 
+def _sized(net: Any, p: int | None, cost: Any, rules: dict[str, Any]) -> dict[str, Any]:
+    """The fields of every problem that has a p."""
+    if rules.get("budget") is not None:
+        cost = stated(net, "cost", cost)
+    return {"p": stated(net, "p", p), "cost": cost, "rules": rules_from(rules)}
+
+
 def p_median(
     net: Any,
     p: int | None = None,
     *,
+    cost: Amounts | None = None,
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
     method: str = "auto",
@@ -57,6 +66,7 @@ def p_median(
     capacity: Amounts | None = None,
     load: Amounts | Iterable[float] | None = None,
     split: bool = False,
+    **rules: Any,
 ) -> Solution:
     """Place p new facilities on vertices for the least sum of weight times distance.
 
@@ -90,15 +100,20 @@ def p_median(
         What a demand uses up of a capacity, by default its weight. It may also be an array.
     split
         Let facilities share a demand. By default each goes whole to one. See `plan.flows`.
+    cost
+        What each new site costs, as in `fixed_charge`. It goes with a `budget`.
+    **rules
+        The planner's own: `max_distance`, `unserved`, `budget`, `close`, `move`, `per` and `apart`.
+        See `docs/rules.md`.
 
     Raises
     ------
     InputError
         For a bad argument, such as an unknown label or more facilities than free sites.
     InfeasibleError
-        If p facilities cannot reach all the demand, or cannot hold its load.
+        If p facilities cannot reach all the demand, cannot hold its load, or cannot keep the rules.
     NoPlanError
-        If the search stops before it finds any plan that keeps to the capacities.
+        If the search stops before it finds any plan that keeps to the capacities and the rules.
 
     Examples
     --------
@@ -110,7 +125,7 @@ def p_median(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, Median(stated(net, "p", p)), options)
+    return solve(net, Median(**_sized(net, p, cost, rules)), options)
 
 
 def p_center(
@@ -119,6 +134,8 @@ def p_center(
     *,
     absolute: bool = False,
     weighted: bool | None = None,
+    cost: Amounts | None = None,
+    then: str | None = "auto",
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
     method: str = "auto",
@@ -129,12 +146,17 @@ def p_center(
     capacity: Amounts | None = None,
     load: Amounts | Iterable[float] | None = None,
     split: bool = False,
+    **rules: Any,
 ) -> Solution:
     """Place p new facilities for the least worst weight times distance.
 
     With `absolute` they may stand anywhere along edges. With `weighted=False` the measure is the
     plain distance to each demand of positive weight. For a Study whose places have unequal weights
-    you must say which. The other options are those of `p_median`.
+    you must say which. With `share=0.9` the radius need only hold that share of the weight.
+
+    `then` chooses among tied plans: "mean" for the least mean distance, "backup" for the most
+    weight reached twice, or None. By default it is "mean" for a Study, unless a method is named.
+    The other options are those of `p_median`.
 
     >>> net = Network.from_edges([("a", "b", 4)], weights={"a": 1, "b": 3})
     >>> p_center(net, 1, absolute=True).facilities
@@ -143,7 +165,11 @@ def p_center(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, Center(stated(net, "p", p), absolute, weighted), options)
+    return solve(
+        net,
+        Center(absolute=absolute, weighted=weighted, then=then, **_sized(net, p, cost, rules)),
+        options,
+    )
 
 
 def cover(
@@ -154,6 +180,7 @@ def cover(
     absolute: bool = False,
     weighted: bool | None = None,
     times: int = 1,
+    then: str | None = "auto",
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
     method: str = "auto",
@@ -164,6 +191,7 @@ def cover(
     capacity: Amounts | None = None,
     load: Amounts | Iterable[float] | None = None,
     split: bool = False,
+    **rules: Any,
 ) -> Solution:
     """Place the fewest new facilities that bring every vertex of positive weight within `radius`.
 
@@ -171,7 +199,7 @@ def cover(
     distance. You must say which, unless every positive weight is 1. With `absolute` facilities
     may stand anywhere along edges. `times=k` asks for k different facilities within the radius,
     existing ones included. With a `cost`, as in `fixed_charge`, the cover is the cheapest, and the
-    objective is its cost. The other options are those of `p_median`.
+    objective is its cost. The other options are those of `p_center`.
 
     >>> cover(Network.from_edges([(0, 1, 1), (1, 2, 1), (2, 3, 1)]), 1).objective
     2
@@ -180,7 +208,13 @@ def cover(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
     problem = Cover(
-        stated(net, "radius", radius), absolute, weighted, times, stated(net, "cost", cost)
+        stated(net, "radius", radius),
+        absolute,
+        weighted,
+        times,
+        stated(net, "cost", cost),
+        then,
+        rules=rules_from(rules),
     )
     return solve(net, problem, options)
 
@@ -191,6 +225,8 @@ def max_cover(
     radius: float | None = None,
     *,
     times: int = 1,
+    cost: Amounts | None = None,
+    then: str | None = "auto",
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
     method: str = "auto",
@@ -201,12 +237,13 @@ def max_cover(
     capacity: Amounts | None = None,
     load: Amounts | Iterable[float] | None = None,
     split: bool = False,
+    **rules: Any,
 ) -> Solution:
     """Place p new facilities on vertices to bring the most weight within a plain distance.
 
     The objective is the weight covered, by existing sites too, and the bound is an upper one.
     With `times=k` a demand counts only if k different facilities are that near. The other options
-    are those of `p_median`.
+    are those of `p_median`, and `then` as in `p_center`.
 
     >>> net = Network.from_edges([("a", "b", 2), ("b", "c", 3)], weights={"a": 1, "b": 2, "c": 4})
     >>> max_cover(net, 1, 2).objective
@@ -215,13 +252,16 @@ def max_cover(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, MaxCover(stated(net, "p", p), stated(net, "radius", radius), times), options)
+    radius = stated(net, "radius", radius)
+    problem = MaxCover(radius=radius, times=times, then=then, **_sized(net, p, cost, rules))
+    return solve(net, problem, options)
 
 
 def fixed_charge(
     net: Any,
     cost: Amounts | None = None,
     *,
+    rate: float = 1,
     candidates: Iterable[Label] | None = None,
     existing: Iterable[Facility] = (),
     method: str = "auto",
@@ -232,12 +272,14 @@ def fixed_charge(
     capacity: Amounts | None = None,
     load: Amounts | Iterable[float] | None = None,
     split: bool = False,
+    **rules: Any,
 ) -> Solution:
     """Choose how many facilities and where, for the least opening cost plus weighted distance.
 
     `cost` is one number for every site, a mapping with a cost for each candidate, or the name of
-    such a column of the nodes table. Existing sites cost nothing. The options are those of
-    `p_median`.
+    such a column of the nodes table. Existing sites cost nothing. `rate` is what one unit of weight
+    times distance costs in that money, and `plan.parts` has the two sums. The other options are
+    those of `p_median`.
 
     >>> net = Network.from_edges([("a", "b", 2), ("b", "c", 9)])
     >>> fixed_charge(net, {"a": 3, "b": 4, "c": 5}).facilities
@@ -246,7 +288,9 @@ def fixed_charge(
     options = Options(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
-    return solve(net, FixedCharge(stated(net, "cost", cost)), options)
+    return solve(
+        net, FixedCharge(stated(net, "cost", cost), rate, rules=rules_from(rules)), options
+    )
 
 
 SOLVERS: dict[type[Problem], Callable[..., Solution]] = {

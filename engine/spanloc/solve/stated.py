@@ -38,7 +38,9 @@ def stated(net: Any, name: str, given: Any) -> Any:
 def stated_problem(net: Any, kind: type[Problem], **arguments: Any) -> tuple[Problem, Options]:
     """As `from_arguments`, with the instance's own p, radius or costs for those left out."""
     for name, value in study_of(net).stated.items():
-        if arguments.get(name) is None and name in (*kind.parameters(), *kind.options()):
+        is_idle = name == "cost" and "p" in kind.parameters() and arguments.get("budget") is None
+        takes = name in (*kind.parameters(), *kind.options()) and not is_idle
+        if arguments.get(name) is None and takes:
             arguments[name] = value
     return from_arguments(kind, **arguments)
 

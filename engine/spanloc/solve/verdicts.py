@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from spanloc.model.backup import sites_in_reach
 from spanloc.model.capacities import Flows
-from spanloc.model.distances import NO_SITES, Sites
+from spanloc.model.distances import ANY_REACH, NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome, Placement
 from spanloc.model.plans import fill, nearest_candidates
 from spanloc.model.problems import Problem
+from spanloc.model.rows import Rule
 from spanloc.runtime.tolerances import USER
 from spanloc.solve.flows import loaded
 
@@ -56,21 +57,28 @@ def placed(
         too_few = wanted & (count < problem.times)
     if instance.capacities is None:
         return Placement(sites, instance.serve(sites), too_few=too_few)
-    return loaded(instance, sites, flows, problem.service_limit, too_few)
+    reach = problem.service_limit if problem.serves_all else min(problem.service_limit, ANY_REACH)
+    return loaded(instance, sites, flows, reach, too_few)
+
+
+def broken_rules(instance: Instance, plan: Placement) -> list[Rule]:
+    return [rule for rule in instance.rules if not rule.is_kept(plan)]
 
 
 def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
     """Complete and measure a method's plan. Every status rests on this, and on no method's word."""
     least = problem.count(instance).least
-    sites = fill(instance, outcome.sites, least, drawn=not problem.minimax)
-    if sites.size > getattr(problem, "p", sites.size):
-        raise ArithmeticError("a method's plan has more than p sites; please report this")
+    sites = fill(instance, outcome.sites, 0 if instance.rules else least, not problem.minimax)
+    if getattr(problem, "p", None) is not None and sites.size != least:
+        raise ArithmeticError("a method's plan does not have p sites; please report this")
     flows = outcome.flows
     if flows is not None:  # the existing sites are numbered after those that were added
         added = (sites.size - outcome.sites.size) * (flows.facility >= outcome.sites.size)
         flows = flows._replace(facility=flows.facility + added)
     if (plan := placed(problem, instance, sites, flows)) is None:
         raise ArithmeticError("a method's plan does not keep to the capacities; please report this")
+    for rule in broken_rules(instance, plan):
+        raise ArithmeticError(f"a method's plan breaks the rule {rule.name}; please report this")
     verdict = Verdict(plan, problem.measure(instance, plan), max(outcome.bound, 0))
     verdict = verdict._replace(root_bound=outcome.root_bound, nodes=outcome.nodes)
     if not math.isfinite(verdict.objective):
@@ -101,7 +109,7 @@ def better(problem: Problem, one: Verdict, other: Verdict) -> Verdict:
 
 def if_feasible(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict | None:
     """The verdict on sites that were chosen without the side constraints, if they keep to them."""
-    if (plan := placed(problem, instance, outcome.sites)) is None:
+    if (plan := placed(problem, instance, outcome.sites)) is None or broken_rules(instance, plan):
         return None
     objective = problem.measure(instance, plan)
     return Verdict(plan, objective, outcome.bound) if objective < math.inf else None

@@ -1,0 +1,76 @@
+"""`Spacing`, the distances between sites: in a graph, and in straight lines."""
+
+import numpy as np
+
+from spanloc.distances.dijkstra import around
+from spanloc.distances.graphs import GraphDistances, TurningGraph
+from spanloc.errors import InputError
+from spanloc.geo.systems import Space
+from spanloc.model.distances import Sites
+from spanloc.runtime.arrays import Flags, Floats
+from spanloc.runtime.control import Control
+from spanloc.runtime.tolerances import PATH_ROUNDING
+from spanloc.structure.adjacency import Graph
+
+
+class GraphSpacing:
+    def __init__(self, distances: GraphDistances, unit: str | None) -> None:
+        self._distances, self.unit, n = distances, unit, distances.n
+        self._as_demand = np.arange(n)
+        """Under rules about turns, trips to a site and from it have different nodes."""
+        self._as_demand[distances.site_position] = distances.position
+        self._is_directed = distances.inward is not distances.outward
+
+    def from_site(self, site: int, reach: float = np.inf) -> Floats:
+        return np.minimum(*self._both_ways(site, reach))
+
+    def to_nearest(self, sites: Sites) -> Floats:
+        distance = self._distances.nearest(sites).distance[self._as_demand]
+        if not self._is_directed:
+            return distance
+        if (sites.edge >= 0).any():
+            raise InputError(
+                "on one-way streets, distances between sites need the existing ones on vertices; "
+                "give those inside edges as places, with their positions"
+            )
+        for site in sites.vertex.tolist():
+            distance = np.minimum(distance, self._both_ways(site, np.inf)[1])
+        return distance
+
+    def ball(self, site: int, width: float) -> Flags:
+        if isinstance(self._distances, TurningGraph):  # a trip through the site may be forbidden
+            return np.arange(self._distances.n) == site
+        radius = width / 2 * (1 - PATH_ROUNDING)
+        return np.maximum(*self._both_ways(site, radius)) < radius
+
+    def _both_ways(self, site: int, reach: float) -> tuple[Floats, Floats]:
+        outward = _search(self._distances.outward, site, reach)[self._as_demand]
+        if not self._is_directed:
+            return outward, outward
+        return outward, _search(self._distances.inward, self._as_demand[site], reach)
+
+
+def _search(graph: Graph, start: int, reach: float) -> Floats:
+    distance = np.full(len(graph.first) - 1, np.inf)
+    everyone = np.ones(len(distance), np.bool_)
+    near = around(graph, np.array([start]), np.array([reach]), distance, everyone, Control())
+    distance[near.member] = near.distance
+    return distance
+
+
+class StraightSpacing:
+    def __init__(self, xy: Floats, crs: str | None) -> None:
+        self._space, self.unit = Space.around(xy, crs), crs and "m"
+        self._points = self._space.points(xy)
+
+    def from_site(self, site: int, reach: float = np.inf) -> Floats:
+        return self._space.all_pairs(self._points[[site]], self._points)[0]
+
+    def to_nearest(self, sites: Sites) -> Floats:
+        distance = np.full(len(self._points), np.inf)
+        for site in sites.vertex.tolist():
+            distance = np.minimum(distance, self.from_site(site))
+        return distance
+
+    def ball(self, site: int, width: float) -> Flags:
+        return self.from_site(site) < width / 2 * (1 - PATH_ROUNDING)

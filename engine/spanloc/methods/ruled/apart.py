@@ -1,0 +1,115 @@
+"""The rule that keeps sites apart. Its cuts are cliques: sites of which no two may both be open."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from spanloc.methods.ruled.counts import Setting
+from spanloc.model.instance import Instance, Placement
+from spanloc.model.rows import Row, Rule
+from spanloc.model.words import Words
+from spanloc.runtime.arrays import Flags, Floats, Ints
+from spanloc.runtime.control import Control
+from spanloc.runtime.tolerances import ROUNDING, USER
+
+OVER = 1.03  # a clique is broken once its usage adds up to this
+MOST_TRIED = 60  # sites that are tried one by one for a clique, beyond its seed and a ball
+REMEMBERED = 30_000_000  # distances between sites
+
+
+class Apart(Rule):
+    """A new site is at least `distance` from every other open one. Existing ones may be nearer."""
+
+    name = "apart"
+
+    def __init__(self, instance: Instance, distance: float, text: str = "") -> None:
+        self._instance, self.distance, self.text = instance, distance, text
+        self._spacing, size = instance.spacing(), len(instance.candidate)
+        self._is_old = np.isin(np.arange(size), instance.closable)
+        self._near = lru_cache(REMEMBERED // size + 1)(self._near_to)
+
+    @classmethod
+    def asked(cls, distance: float, setting: Setting) -> list[Rule]:
+        if not distance:
+            return []
+        length = Words(unit=setting.instance.spacing().unit).length(distance)
+        return [cls(setting.instance, distance * (1 - USER), f"sites at least {length} apart")]
+
+    def rows(self) -> list[Row]:
+        instance = self._instance
+        if not instance.existing.size:
+            return []
+        too_near = self._spacing.to_nearest(instance.existing) < self.distance
+        return [Row(np.flatnonzero(too_near & instance.candidate), high=0)]
+
+    def _near_to(self, site: int) -> tuple[Flags, Floats]:
+        """The site and those that cannot be open beside it, and the distances to all."""
+        distance = self._spacing.from_site(site, self.distance)
+        near = (distance < self.distance) & self._instance.candidate
+        if self._is_old[site]:
+            near &= ~self._is_old
+        near[site] = True
+        return near, distance.astype(np.float32)
+
+    def _conflicts(self, sites: Ints) -> Flags:
+        """A square matrix, true on its diagonal."""
+        near = np.array([self._near(j)[0][sites] for j in sites.tolist()], np.bool_)
+        return near.reshape(len(sites), len(sites))
+
+    def cuts(self, usage: Floats, free: Flags, control: Control) -> list[Row]:
+        """Grows a clique around each site in use, taking those of most usage first."""
+        used = np.flatnonzero(usage)
+        used = used[np.argsort(-usage[used], kind="stable")]
+        near, share, cuts = self._conflicts(used), usage[used], []
+        seeds = near @ share >= OVER
+        while seeds.any():
+            control.check()
+            clique = [int(seeds.argmax())]
+            others = near[clique[0]].copy()
+            others[clique[0]] = seeds[clique[0]] = False
+            while others.any():
+                clique.append(int(others.argmax()))
+                others &= near[clique[-1]]
+                others[clique[-1]] = False
+            if share[clique].sum() >= OVER:
+                seeds[clique] = False
+                cuts.append(Row(self._widened(used[clique], free), high=1))
+        return cuts
+
+    def _widened(self, seed: Ints, free: Flags) -> Ints:
+        """A larger clique, or the search would only move a site to the next vertex."""
+        near, distance = zip(*map(self._near, seed.tolist()))
+        common = np.flatnonzero(np.all(near, axis=0) & free)
+        common = common[np.max([x[common] for x in distance], axis=0).argsort(kind="stable")]
+        inside = np.isin(common, seed)
+        if len(common) > MOST_TRIED:
+            inside |= self._spacing.ball(common[0], self.distance)[common] & ~self._is_old[common]
+        for k in np.flatnonzero(~inside)[:MOST_TRIED].tolist():
+            inside[k] = self._near(common[k])[0][common[inside]].all()
+        return np.union1d(seed, common[inside])
+
+    def rows_among(self, sites: Ints) -> list[Row]:
+        """One for each site: if it is open, none of those in conflict with it is."""
+        rows = []
+        for k, near in enumerate(self._conflicts(sites)):
+            if others := int(near.sum()) - 1:
+                values = np.where(np.flatnonzero(near) == k, float(others), 1.0)
+                rows.append(Row(sites[near], high=others, values=values))
+        return rows
+
+    def is_kept(self, plan: Placement) -> bool:
+        return least_spacing(self._instance, plan.sites.vertex, self.distance) >= self.distance * (
+            1 - 100 * ROUNDING
+        )
+
+
+def least_spacing(instance: Instance, sites: Ints, reach: float = np.inf) -> float:
+    """From a new site to another open one. If that is beyond the reach, it may come back as inf."""
+    spacing, new = instance.spacing(), np.setdiff1d(sites, instance.closable)
+    least = np.inf
+    if instance.existing.size:
+        least = spacing.to_nearest(instance.existing)[new].min(initial=np.inf)
+    for site in new.tolist():
+        distance = spacing.from_site(site, min(reach, least))
+        least = distance[sites[sites != site]].min(initial=least)
+    return float(least)
