@@ -57,6 +57,15 @@ class Model:
         """Set entries of A, none of them twice. The arguments are broadcast together."""
         self._terms.append(tuple(np.broadcast_arrays(rows, columns, values)))
 
+    @property
+    def cost(self) -> Floats:
+        return np.concatenate([part[0] for part in self._columns])
+
+    @cost.setter
+    def cost(self, cost: Floats) -> None:
+        _, most, integer = map(np.concatenate, zip(*self._columns))
+        self._columns = [(cost, most, integer)]
+
     def solve(self, control: Control, **options: Any) -> MipResult:
         """Run HiGHS on one thread, with no gap allowed. `options` are its own."""
         import highspy

@@ -10,6 +10,7 @@ from spanloc.methods.covering import center_and_cover, max_cover
 from spanloc.methods.median import root
 from spanloc.methods.method import Method
 from spanloc.methods.paper import spanning_trees, textbook_methods
+from spanloc.methods.ruled import program
 from spanloc.model.instance import Instance
 from spanloc.model.problems import PROBLEMS, Problem
 
@@ -23,6 +24,7 @@ _MODULES = (
     median,
     covers,
     cheapest_cover,
+    program,
 )
 
 REGISTRY: list[Method[Any]] = [method for module in _MODULES for method in module.METHODS]
@@ -61,6 +63,12 @@ def methods_for(problem: Problem, instance: Instance, name: str = "auto") -> lis
         for x in methods
         if x.estimate and in_force <= x.constraints and not x.objection(problem, instance)
     ]
+    if not estimates:
+        [plain] = (x for x in methods if x.name == "highs")
+        raise Inapplicable(
+            f"only the method 'highs' keeps to {' and '.join(sorted(in_force))} together, and it "
+            f"{plain.refusal(problem, instance)}"
+        )
     (_, first), *others = sorted(estimates, key=lambda pair: pair[0])
     return [first, *(method for seconds, method in others if seconds < LONGEST_RETRY)]
 

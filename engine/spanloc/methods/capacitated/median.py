@@ -103,14 +103,14 @@ def _try_shortlists(
     size, rng = min(LISTED_PER_SITE * start.size + 50, most_sites), np.random.default_rng(0)
     for _ in range(SHORTLISTS if size >= start.size else 0):
         before = best.value
-        sites = _shortlist(instance, best.sites if best.has_plan else start, size, rng)
+        sites = shortlist(instance, best.sites if best.has_plan else start, size, rng)
         allowed = count._replace(most=min(count.most, len(sites)))
         _search_among(best, instance, sites, allowed, SHORTLIST_NODES, whole=False)
         if not (best.has_gap() and best.value < before * (1 - WORTH_ANOTHER)):
             return
 
 
-def _shortlist(instance: Instance, plan: Sites, size: int, rng: np.random.Generator) -> Ints:
+def shortlist(instance: Instance, plan: Sites, size: int, rng: np.random.Generator) -> Ints:
     """A plan's sites, as many again where demand is badly served, and others near them all."""
     order = instance.distances.site_order
     order = order[instance.candidate[order]]

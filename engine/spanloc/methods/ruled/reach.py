@@ -121,7 +121,7 @@ class Covered(Reach):
 
     def __init__(self, instance: Instance, reach: Floats | float, needed: float, text: str) -> None:
         super().__init__(instance, reach, text)
-        self._needed = needed
+        self.needed = needed
 
     @cached_property
     def _columns(self) -> tuple[Ints, RangeMatrix]:
@@ -132,7 +132,7 @@ class Covered(Reach):
     def cuts(self, usage: Floats, free: Flags, control: Control) -> list[Row]:
         (sites, matrix), weight = self._columns, self._instance.weight
         covers, wanting = matrix.row_sums(usage[sites]), weight[self._demands]
-        is_whole, spare = (usage % 1 == 0).all(), weight.sum() - self._needed
+        is_whole, spare = (usage % 1 == 0).all(), weight.sum() - self.needed
         wanting = wanting * (covers < 1 - SHORT)
         low = wanting.sum() - spare - ROUNDING * weight.sum()
         if low - wanting @ covers <= (0 if is_whole else SHORT * wanting.sum() / len(sites)):
@@ -142,4 +142,4 @@ class Covered(Reach):
 
     def is_kept(self, plan: Placement) -> bool:
         weight = self._instance.weight
-        return bool(weight @ self._reached(plan) >= self._needed - 2 * ROUNDING * weight.sum())
+        return bool(weight @ self._reached(plan) >= self.needed - 2 * ROUNDING * weight.sum())
