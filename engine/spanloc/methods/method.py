@@ -50,7 +50,8 @@ def needs_spanning_trees(problem: Problem, instance: Instance) -> str | None:
 
 def expected_sites(problem: Problem) -> int:
     """About how many sites a plan will have, for estimates."""
-    return getattr(problem, "p", 5)
+    p = getattr(problem, "p", None)
+    return 5 if p is None else int(p)
 
 
 def slowed_by_sites(seconds: float, problem: Problem) -> float:

@@ -54,6 +54,16 @@ class Rows(NamedTuple):
             np.concatenate([self.high, [x.high for x in more]]),
         )
 
+    def stacked(self, more: "Rows") -> "Rows":
+        first = np.concatenate([self.first, self.first[-1] + more.first[1:]])
+        return Rows(first, *map(np.concatenate, zip(self[1:], more[1:])))
+
+    def take(self, rows: Ints) -> "Rows":
+        sizes = self.first[rows + 1] - self.first[rows]
+        first = np.concatenate([[0], sizes.cumsum()])
+        entry = np.arange(first[-1]) + np.repeat(self.first[rows] - first[:-1], sizes)
+        return Rows(first, self.site[entry], self.value[entry], self.low[rows], self.high[rows])
+
     def activity(self, usage: Floats) -> Floats:
         """A y."""
         return np.bincount(self.row, self.value * usage[self.site], self.size).astype(np.float64)

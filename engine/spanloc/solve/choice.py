@@ -11,6 +11,7 @@ from spanloc.methods.median import root
 from spanloc.methods.method import Method
 from spanloc.methods.paper import spanning_trees, textbook_methods
 from spanloc.methods.ruled import program
+from spanloc.methods.ruled import median as ruled_median
 from spanloc.model.instance import Instance
 from spanloc.model.problems import PROBLEMS, Problem
 
@@ -25,6 +26,7 @@ _MODULES = (
     covers,
     cheapest_cover,
     program,
+    ruled_median,
 )
 
 REGISTRY: list[Method[Any]] = [method for module in _MODULES for method in module.METHODS]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spanloc.methods.median.prices import Prices, charge, project
 from spanloc.methods.median.strips import Strips, add_where_gained, gain_of, sum_of
 from spanloc.runtime.arrays import Floats, Ints, Records, record_type
 from spanloc.runtime.heap import pop, push
@@ -36,7 +37,7 @@ class SiteChoice(NamedTuple):
 
 @helper
 def _choose(choice: SiteChoice, free: int, gain: Floats) -> tuple[int, float]:
-    """Pick each group's best column, then the best of the rest that gain anything.
+    """Pick each group's best column, then the best of the rest: all that gain, or up to a count.
 
     Returns how many were picked, or -1 if a group is empty, and the gain that a further column
     would displace.
@@ -54,7 +55,7 @@ def _choose(choice: SiteChoice, free: int, gain: Floats) -> tuple[int, float]:
             return -1, 0.0
         picks[g] = leaders[g]
     spare = choice.most - len(leaders)
-    displaced = 0.0 if spare else np.inf
+    displaced = np.inf if not spare else -np.inf if choice.least == choice.most else 0.0
     for k in range(free):
         j = choice.free[k]
         if gain[j] > displaced and (choice.group[j] == UNGROUPED or leaders[choice.group[j]] != j):
@@ -88,7 +89,7 @@ def bound_and_fix(
     Also returns how many stay first in `choice.free`: all that a plan below `cutoff` can use.
     """
     picks, displaced = _choose(choice, free, gain)
-    bound = multiplier_sum * (1 - CANCELLATION) if picks >= 0 else np.inf
+    bound = multiplier_sum - CANCELLATION * abs(multiplier_sum) if picks >= 0 else np.inf
     for k in range(picks):
         bound -= gain[choice.picks[k]]
     if bound >= cutoff or cutoff == np.inf:
@@ -137,6 +138,7 @@ class ProximalAscent(NamedTuple):
     """The arrays here are by column."""
 
     multipliers: Multipliers
+    prices: Prices
     opening_cost: Floats
     gain: Floats
     usage: Floats
@@ -151,42 +153,59 @@ class ProximalAscent(NamedTuple):
 @kernel
 def ascend(strips: Strips, choice: SiteChoice, ascent: ProximalAscent, iterations: int) -> bool:
     """Take some iterations. True if the bound has met the cutoff, or no choice is left."""
-    progress, multipliers = ascent.progress[0], ascent.multipliers
+    progress, multipliers, prices = ascent.progress[0], ascent.multipliers, ascent.prices
     for _ in range(iterations):
         progress.iteration += 1
         for of_mean in range(int(progress.iteration % MEAN_EVERY == 0), -1, -1):
-            _try(strips, choice, ascent, multipliers.mean if of_mean else multipliers.value)
+            multiplier = multipliers.mean if of_mean else multipliers.value
+            _try(strips, choice, ascent, multiplier, prices.mean if of_mean else prices.value)
             if progress.bound >= progress.cutoff or progress.free <= choice.least:
                 return True
-        _project(choice, ascent)
+        mean_rate = max(MEAN_RATE, 1 / progress.iteration)
+        _project(choice, ascent, mean_rate)
         _take_shares(strips, choice.free[: progress.free], ascent)
-        _step(multipliers, progress.smoothing, max(MEAN_RATE, 1 / progress.iteration))
+        _step(multipliers, progress.smoothing, mean_rate)
         progress.smoothing = progress.smoothing * progress.decay
     return False
 
 
 @inline
-def _try(strips: Strips, choice: SiteChoice, ascent: ProximalAscent, multiplier: Floats) -> None:
+def _try(
+    strips: Strips, choice: SiteChoice, ascent: ProximalAscent, multiplier: Floats, price: Floats
+) -> None:
     """Find the gains at these multipliers, keep them if their bound is best, and fix columns."""
-    progress, best = ascent.progress[0], ascent.multipliers.best
+    progress, best, prices = ascent.progress[0], ascent.multipliers.best, ascent.prices
     for j in choice.free[: progress.free]:
         ascent.gain[j] = gain_of(strips, multiplier, j) - ascent.opening_cost[j]
-    multiplier_sum, cutoff = sum_of(multiplier), progress.cutoff if progress.fixing else np.inf
+    multiplier_sum = sum_of(multiplier) - charge(
+        prices.rows, price, 0, prices.priced, 1.0, ascent.gain
+    )
+    cutoff = progress.cutoff if progress.fixing else np.inf
     bound, progress.free = bound_and_fix(choice, progress.free, ascent.gain, multiplier_sum, cutoff)
     if bound > progress.bound:
         progress.bound = bound
         for i in range(len(best)):
             best[i] = multiplier[i]
+        for r in range(prices.priced):
+            prices.best[r] = price[r]
 
 
 @inline
-def _project(choice: SiteChoice, ascent: ProximalAscent) -> None:
-    """Set the raw shares, the floors that give each group a whole site, and the count's level."""
+def _project(choice: SiteChoice, ascent: ProximalAscent, mean_rate: float) -> None:
+    """Set the raw shares, the floors that give each group a whole site, and the count's level.
+
+    Under rules the groups and the count are rows like any other, with no floors and no level.
+    """
     progress, free = ascent.progress[0], choice.free[: ascent.progress[0].free]
     reward, start = 1 + progress.push * progress.iteration, 0
+    for j in ascent.prices.rows.site:
+        ascent.raw_share[j] = -np.inf
     for j in free:
         ascent.raw_share[j] = reward * ascent.usage[j] + ascent.gain[j] / progress.smoothing
         ascent.floor[j] = 0.0
+    if len(ascent.prices.value):
+        project(ascent.prices, ascent.raw_share, progress.smoothing, mean_rate)
+        return
     for stop in range(1, len(free) + 1 if len(choice.leaders) else 0):
         group = choice.group[free[start]]
         if stop == len(free) or choice.group[free[stop]] != group:

@@ -26,6 +26,7 @@ ITERATIONS = 100  # of the ascent, at a time
 NODE_SMOOTHING = 2.5  # a node's ascent starts with this many times the smoothing that it ends with
 DIVE_EVERY = 4  # nodes
 GOOD_PROGRESS = 0.7  # a node's ascents go on while each leaves under this share of its gap
+CUT_ROUNDS = 3  # and so many more if its usage breaks further rows of the rules
 
 SEEDS = 6  # regions are grown around this many sites
 WHOLE_SITE = 0.9  # out to where their usage adds up to this
@@ -68,13 +69,18 @@ class MedianTree(BranchAndBound[MedianNode]):
         best, smoothing = self._best, NODE_SMOOTHING * self._least_smoothing
         if self._by_program and (dual := bound_by_program(self._relaxation, node)):
             return dual._replace(bound=max(bound, dual.bound))
+        cut_rounds = CUT_ROUNDS
         while True:
             self._ascents_left -= 1
             gap = best.value - bound
             dual = self._relaxation.ascend(node, ITERATIONS, smoothing, self._least_smoothing)
             bound, node, smoothing = max(bound, dual.bound), dual.node, self._least_smoothing
-            stalled = best.value - bound > GOOD_PROGRESS * gap or len(node.free) <= best.count.least
-            if bound >= best.cutoff or stalled or best.control.expired():
+            is_over = bound >= best.cutoff or len(node.free) <= best.count.least
+            if is_over or best.control.expired():
+                return dual._replace(bound=bound)
+            if cut_rounds and self._relaxation.separate(node):
+                cut_rounds -= 1
+            elif best.value - bound > GOOD_PROGRESS * gap:
                 return dual._replace(bound=bound)
 
     def _children(self, node: MedianNode) -> Iterator[MedianNode]:

@@ -9,6 +9,7 @@ import numpy as np
 from spanloc.distances.graphs import common_divisor, is_undirected
 from spanloc.methods.covering.active import first_plan
 from spanloc.methods.median.strips import DemandRows
+from spanloc.methods.pool import RowPool
 from spanloc.methods.search import Incumbent
 from spanloc.model.distances import Service, Sites
 from spanloc.model.graph import pieces_of
@@ -50,13 +51,25 @@ class Served(NamedTuple):
 class MedianIncumbent(Incumbent):
     """It always has a plan, of an allowed count of sites. Values include the opening costs."""
 
-    def __init__(self, instance: Instance, count: Count, control: Control) -> None:
-        super().__init__(control, step=cost_step(instance))
+    def __init__(
+        self,
+        instance: Instance,
+        count: Count,
+        control: Control,
+        pool: RowPool | None = None,
+        plan: Ints | None = None,
+        constant: float = 0.0,
+    ) -> None:
+        """Under rules it has their `pool`, and starts from a `plan` that keeps to them."""
+        super().__init__(control, step=cost_step(instance), constant=constant)
         self.instance, self.count, self.rng = instance, count, np.random.default_rng(0)
+        self.pool = pool
         self._cells = lru_cache(REMEMBERED_PLANS)(self._cells_of)
         self._service = lru_cache(REMEMBERED_PLANS)(self._service_of)
         self._price: float | None = None
-        self.offer_plan(first_plan(instance, count, control, drawn=True).vertex)
+        if plan is None:
+            plan = first_plan(instance, count, control, drawn=True).vertex
+        self.offer(Sites.on(plan), self.measure(plan))
 
     @property
     def plan(self) -> Ints:
@@ -75,7 +88,13 @@ class MedianIncumbent(Incumbent):
         return self.instance.serve(Sites.on(np.frombuffer(sites, np.int64)))
 
     def offer_plan(self, sites: Ints) -> None:
-        self.offer(Sites.on(sites), self.measure(sites))
+        if (value := self.measure(sites)) < self.value and self._allows(sites):
+            self.offer(Sites.on(sites), value)
+
+    def _allows(self, sites: Ints) -> bool:
+        """Without rules a plan may be short of sites, as more can only help."""
+        least, most = self.count
+        return self.pool is None or (least <= len(sites) <= most and self.pool.allows(sites))
 
     def cross(self, sites: Ints) -> None:
         """Offer a plan, and then a cross of it with the best one."""
@@ -92,7 +111,7 @@ class MedianIncumbent(Incumbent):
 
     def solve_its_trees(self) -> None:
         """Replace the plan by the optimum of its own forest, for as long as that gains much."""
-        instance, before = self.instance, np.inf
+        instance, before = self.instance, np.inf if self.pool is None else 0.0
         while is_undirected(instance) and 0 < self.value < before * (1 - WORTH_ANOTHER_TREE):
             before, forest = self.value, plan_forest(instance, self.sites)
             if self.count.least < self.count.most:

@@ -14,6 +14,8 @@ from spanloc.methods.median.ascent import (
     ascend,
 )
 from spanloc.methods.median.incumbent import MedianIncumbent
+from spanloc.methods.median.prices import NO_PRICES
+from spanloc.methods.median.ruling import Ruling
 from spanloc.methods.median.strips import DemandRows, stored
 from spanloc.methods.median.swaps import swapped
 from spanloc.methods.mip import Model
@@ -46,6 +48,8 @@ class MedianNode(NamedTuple):
     multiplier: Floats
     """By row. This and the usage are where the ascent starts."""
     usage: Floats
+    price: Floats = NO_PRICES.value
+    """Of each of the pool's rows, as far as it had them."""
 
     def choice(self, count: Count) -> SiteChoice:
         size = len(self.free) + self.groups + 2
@@ -95,9 +99,14 @@ class MedianRelaxation:
         self.may_widen = self.cap < np.minimum(rows.costs(instance.to_existing), 2 * best.value)
         second = cells.weight * cells.second
         self._fallback = np.clip(rows.of(second), self.cap, 2 * best.value)
-        scale = np.minimum(second, best.cost_per_site)
+        # A demand that two sites serve for nothing must still be able to move its multiplier.
+        usual = (
+            cells.second.mean(where=cells.second > 0) if cells.second.any() else best.fair_reach()
+        )
+        scale = np.minimum(np.where(second > 0, second, cells.weight * usual), best.cost_per_site)
         in_cell = np.bincount(cells.site + 1, scale)[cells.site + 1]
         self._stride = rows.of(scale / np.where(in_cell > 0, in_cell, np.inf))
+        self.ruling = best.pool and Ruling(best, self.sites, self.column)
 
     def ascend(
         self, node: MedianNode, iterations: int, smoothing: float, last: float, whole: bool = True
@@ -106,7 +115,7 @@ class MedianRelaxation:
 
         Unless the node is `whole`, some sites have no column, and nothing is fixed or proved.
         """
-        ascent, choice = self._start(node, smoothing), node.choice(self.best.count)
+        (ascent, heeded), choice = self._start(node, smoothing), node.choice(self.best.count)
         ascent.progress["decay"] = (last / smoothing) ** (1 / iterations)
         ascent.progress["fixing"], ascent.progress["cutoff"] = whole, self.best.cutoff
         over = self._run(choice, ascent, iterations)
@@ -116,13 +125,25 @@ class MedianRelaxation:
             multiplier=multipliers.best if over else multipliers.mean,
             usage=ascent.usage,
         )
+        if self.best.pool is not None:
+            price, prices = np.zeros(self.best.pool.rows.size), ascent.prices
+            price[heeded] = (prices.best if over else prices.mean)[: len(heeded)]
+            node = node._replace(price=price)
         return DualBound(float(progress["bound"]), node, ascent.gain)
 
     def plan_from(self, node: MedianNode, among: Ints, dive: bool) -> Ints:
         """Sites that follow the node's usage, improved by swaps for the columns `among`."""
         best, plan = self.best, self._dive(node) if dive else self._rounded(node)
         costs = self.strips, self._fallback, self.opening_cost
-        return np.sort(self.sites[swapped(*costs, best.count, plan, among, best.control)])
+        if self.ruling is not None:
+            plan = self.ruling.swapped(*costs, plan, among, node.usage, node.price)
+        else:
+            plan = swapped(*costs, best.count, plan, among, best.control)
+        return np.sort(self.sites[plan])
+
+    def separate(self, node: MedianNode) -> bool:
+        """Whether the node's usage breaks rows that its ascent has not heeded."""
+        return self.ruling is not None and self.ruling.separate(node.usage * (node.usage > USED))
 
     def _dive(self, node: MedianNode) -> Ints:
         """The columns of a plan, from an ascent that is pushed ever harder towards whole sites."""
@@ -130,7 +151,7 @@ class MedianRelaxation:
         if len(used) <= self.best.count.least:
             return self._rounded(node)
         node = node._replace(free=used, groups=0, group=np.full(len(self.sites), UNGROUPED))
-        ascent = self._start(node, DIVE_SMOOTHING)
+        ascent, _ = self._start(node, DIVE_SMOOTHING)
         ascent.progress["anchor"] = DIVE_ANCHOR
         ascent.progress["push"] = DIVE_PUSH / DIVE_ITERATIONS
         noise = DIVE_NOISE * DIVE_SMOOTHING * self.best.cost_per_site
@@ -144,7 +165,11 @@ class MedianRelaxation:
         size = min(max(round(usage.sum()), count.least), count.most)
         return node.free[np.argsort(-usage, kind="stable")[:size]]
 
-    def _start(self, node: MedianNode, smoothing: float) -> ProximalAscent:
+    def _start(self, node: MedianNode, smoothing: float) -> tuple[ProximalAscent, Ints]:
+        """Also returns which of the pool's rows the ascent heeds."""
+        prices, heeded = NO_PRICES, NO_PRICES.rows.site
+        if self.ruling is not None:
+            prices, heeded = self.ruling.prices(node.free, node.group, node.usage, node.price)
         value, columns = np.minimum(node.multiplier, self.cap), len(self.sites)
         progress, usage = np.zeros(1, PROGRESS), np.zeros(columns)
         progress["free"] = len(node.free)
@@ -165,13 +190,14 @@ class MedianRelaxation:
         )
         return ProximalAscent(
             multipliers=multipliers,
+            prices=prices,
             opening_cost=self.opening_cost.copy(),
             gain=np.zeros(columns),
             usage=usage,
             raw_share=np.empty(columns),
             floor=np.empty(columns),
             progress=progress,
-        )
+        ), heeded
 
     def _run(self, choice: SiteChoice, ascent: ProximalAscent, iterations: int) -> bool:
         """True if the ascent ended early, with nothing left to do."""
@@ -194,7 +220,7 @@ MOST_ENTRIES = 300_000  # HiGHS needs about 2 kB for each
 
 def ascents_worth(relaxation: MedianRelaxation) -> float:
     """About how many ascents take as long as one program; inf if the program is too large."""
-    if len(relaxation.strips.strip) > MOST_ENTRIES:
+    if relaxation.ruling is not None or len(relaxation.strips.strip) > MOST_ENTRIES:
         return np.inf
     entries = len(_entries(relaxation)[0])
     return entries**0.5 if entries <= MOST_ENTRIES else np.inf

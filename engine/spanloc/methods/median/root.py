@@ -17,6 +17,7 @@ from spanloc.distances.graphs import is_undirected, topology_in
 from spanloc.methods.median.ascent import UNGROUPED, bound_and_fix
 from spanloc.methods.median.branching import MedianTree
 from spanloc.methods.median.incumbent import MedianIncumbent
+from spanloc.methods.median.prices import charge
 from spanloc.methods.median.relaxation import (
     USED,
     DualBound,
@@ -51,6 +52,7 @@ CAPPED_SHARE = 0.5  # rounds go on while such multipliers sum to more than this 
 SLOW_PRICING = 0.6  # a round that leaves more than this share of the gap ends the pricing,
 FEW_STRIPS = 1_000_000  # if all free columns take no more strips than this
 SLOW_ROUND = 0.8  # a round on all columns that leaves more than this starts the branching
+CUT_ROUNDS = 10  # but for so many whose usage breaks further rows of the rules
 
 MANY_SITES = 20_000
 """From here on, work is shared between threads, and the first rounds price only a sample."""
@@ -68,13 +70,13 @@ def search(problem: Problem, instance: Instance, control: Control) -> Outcome:
     return best.outcome()
 
 
-def _seconds(problem: Problem, instance: Instance) -> float:
+def seconds_by_bounds(problem: Problem, instance: Instance) -> float:
     return slowed_by_sites(3e-3 + 20e-6 * len(instance.weight), problem)
 
 
 METHODS = (
-    Method("bounds", Median, search, _seconds, can_stall=True),
-    Method("bounds", FixedCharge, search, _seconds, can_stall=True),
+    Method("bounds", Median, search, seconds_by_bounds, can_stall=True),
+    Method("bounds", FixedCharge, search, seconds_by_bounds, can_stall=True),
 )
 
 
@@ -132,7 +134,7 @@ class MedianRoot:
         best.control.check()
         if best.value < FAR_BETTER * self._started_at:
             usage = np.bincount(best.plan, minlength=len(self._node.group)).astype(np.float64)
-            self._node = self._node._replace(multiplier=best.multipliers(), usage=usage)
+            self._node = MedianNode(*self._node[:3], best.multipliers(), usage)
             self._started_at = best.value
             self._reached = best.value
             self._smoothing = FIRST_SMOOTHING
@@ -154,7 +156,9 @@ class MedianRoot:
         dual = relaxation.ascend(node, length * ITERATIONS, first, self._smoothing, whole)
         usage = np.zeros(len(self._node.usage))
         usage[relaxation.sites] = dual.node.usage
-        self._node = self._node._replace(multiplier=dual.node.multiplier, usage=usage)
+        self._node = self._node._replace(
+            multiplier=dual.node.multiplier, usage=usage, price=dual.node.price
+        )
         self._reached = dual.bound
         return relaxation, dual
 
@@ -164,22 +168,24 @@ class MedianRoot:
             self._start_from_plan()
             weight = best.instance.derived(DemandRows).weight
             short = np.minimum(self._node.multiplier, SHORT * best.value * weight / weight.sum())
-            self._take_bound(short, gains_of(best, self._node.free, short, -np.inf))
+            start = self._node._replace(multiplier=short)
+            self._take_bound(start, gains_of(best, start.free, start, -np.inf))
         for rounds in itertools.count():
             relaxation, dual = self._ascend(working, whole=False)
             sampled = self._is_large() and rounds < SAMPLED_ROUNDS and dual.bound < best.cutoff
-            priced, multiplier = self._in_order()[:: SAMPLE if sampled else 1], dual.node.multiplier
+            priced = self._in_order()[:: SAMPLE if sampled else 1]
             plan, gain = self._side_by_side(
                 partial(relaxation.plan_from, dual.node, dual.node.free, rounds >= FIRST_DIVE),
-                partial(gains_of, best, priced, multiplier, enough_gain(best, dual)),
+                partial(gains_of, best, priced, dual.node, enough_gain(best, dual)),
             )
             best.cross(plan)
+            is_cut = relaxation.separate(dual.node)
             if not self.is_open():
                 return
             if not sampled:
-                gap, priced = best.value - best.bound, self._take_bound(multiplier, gain)
+                gap, priced = best.value - best.bound, self._take_bound(dual.node, gain)
                 strips = len(relaxation.strips.strip) / len(relaxation.sites) * len(priced)
-                slow = rounds > 4 and best.value - best.bound > SLOW_PRICING * gap
+                slow = rounds > 4 and not is_cut and best.value - best.bound > SLOW_PRICING * gap
                 few = len(priced) <= FEW_SETS * size or (slow and strips < FEW_STRIPS)
                 if not self.is_open() or few:
                     return
@@ -193,9 +199,10 @@ class MedianRoot:
         close_by = np.bincount(nearest, instance.weight, len(instance.candidate) + 1)[1:]
         return np.r_[self._best.plan, _best_of_each_stretch(self._in_order(), close_by, size)]
 
-    def _take_bound(self, multiplier: Floats, gain: Floats) -> Ints:
+    def _take_bound(self, at: MedianNode, gain: Floats) -> Ints:
         """Raise the bound and fix sites, given the gains of all. Returns the free ones in order."""
-        bound, free = bound_from(self._best, self._node._replace(multiplier=multiplier), gain)
+        node = self._node._replace(multiplier=at.multiplier, price=at.price)
+        bound, free = bound_from(self._best, node, gain)
         self._best.raise_bound(bound)
         self._node = self._node._replace(free=free)
         return self._in_order()
@@ -215,7 +222,7 @@ class MedianRoot:
 
     def _ascend_with_all(self) -> None:
         """Rounds with fresh caps, until neither the gap nor the free sites fall by much."""
-        best = self._best
+        best, cut_rounds = self._best, CUT_ROUNDS
         while self.is_open():
             gap, free = best.value - best.bound, len(self._node.free)
             relaxation, dual = self._ascend(self._node.free, whole=True)
@@ -225,6 +232,8 @@ class MedianRoot:
             if self.is_open():
                 best.cross(relaxation.plan_from(dual.node, dual.node.free, dive=True))
             closing = best.value - best.bound < SLOW_ROUND * gap
+            if self.is_open() and relaxation.separate(dual.node) and cut_rounds:
+                closing, cut_rounds = True, cut_rounds - 1
             if (
                 not closing
                 and capped <= CAPPED_SHARE * gap
@@ -243,17 +252,27 @@ def _best_of_each_stretch(sites: Ints, merit: Floats | Ints, stretches: int) -> 
 # A proved median bound from every free site, without storing their columns.
 
 
-def gains_of(best: MedianIncumbent, sites: Ints, multiplier: Floats, enough: float) -> Floats:
+def gains_of(best: MedianIncumbent, sites: Ints, at: MedianNode, enough: float) -> Floats:
     """By site, a bound on its gain. For these sites it is exact, unless it is below `enough`."""
-    instance, cost = best.instance, best.instance.opening_cost
-    reach = instance.derived(DemandRows).distances(multiplier)
+    instance, cost = best.instance, best.instance.opening_cost + _charges(best, at.price)[0]
+    reach = instance.derived(DemandRows).distances(at.multiplier)
     offer = instance.weight, reach, enough + cost, instance.derived(_most_served)
     return instance.distances.gains(sites, *offer, best.control) - cost
 
 
+def _charges(best: MedianIncumbent, price: Floats) -> tuple[Floats | float, float]:
+    """What each site pays for the rows of the rules, and what their limits are worth."""
+    if best.pool is None:
+        return 0.0, 0.0
+    gain = np.zeros(len(best.instance.candidate))
+    worth = charge(best.pool.rows, price, 0, len(price), 1.0, gain)
+    return -gain, worth
+
+
 def bound_from(best: MedianIncumbent, node: MedianNode, gain: Floats) -> tuple[float, Ints]:
     """The bound at a node whose columns are the sites, and the sites that stay free."""
-    choice, multiplier_sum = node.choice(best.count), float(node.multiplier.sum())
+    choice = node.choice(best.count)
+    multiplier_sum = float(node.multiplier.sum()) - _charges(best, node.price)[1]
     bound, free = bound_and_fix(choice, len(node.free), gain, multiplier_sum, best.cutoff)
     return bound, choice.free[:free]
 
@@ -263,6 +282,8 @@ def enough_gain(best: MedianIncumbent, dual: DualBound) -> float:
     least, cost = best.count.least, best.instance.opening_cost[best.plan]
     weakest = float(np.sort(dual.gain)[-least:][0]) if least else 0.0
     scale = weakest + float(cost.mean()) if len(cost) else 0.0
+    if best.pool is not None:  # the prices can take a gain anywhere
+        scale = best.cost_per_site
     return weakest - min(max(best.value - dual.bound, 0.02 * scale), 0.2 * scale)
 
 
@@ -272,7 +293,7 @@ def _most_served(instance: Instance) -> Floats:
     Below a bridge that is twice the weight down there, or it would gain by crossing the bridge.
     """
     total, cost = instance.weight.sum(), instance.opening_cost
-    if not is_undirected(instance):
+    if instance.rules or not is_undirected(instance):
         return np.full(len(cost), total)
     topology, below = topology_in(instance), instance.weight.copy()
     add_up(topology.forest, below)

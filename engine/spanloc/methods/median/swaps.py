@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spanloc.methods.median.fines import NO_FINES, Fines, count_in, fine_for, total_fine
 from spanloc.methods.median.strips import Strips, excess
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Flags, Floats, Ints, Records, record_type
@@ -20,7 +21,8 @@ LEAST_GAIN = 1e-11  # as a share of the caps' sum; less may be rounding
 ROUNDS = 4  # over the columns on offer, at most
 _STRIPS_PER_CALL = 1 << 22
 
-_TALLY = record_type(ints="open least most tried idle cheapest", floats="least_gain")
+_TALLY = record_type(ints="open least most tried idle cheapest", floats="least_gain to_drop owed")
+"""`cheapest` is the column to close, and `to_drop` what that costs. `owed` is the plan's fine."""
 
 
 class Swaps(NamedTuple):
@@ -40,6 +42,7 @@ class Swaps(NamedTuple):
     sole_owner: Ints
     """By strip, that of all its rows, or MIXED."""
     stale: Flags
+    fines: Fines
     tally: Records
 
 
@@ -51,6 +54,7 @@ def swapped(
     plan: Ints,
     among: Ints,
     control: Control,
+    fines: Fines = NO_FINES,
 ) -> Ints:
     """Improve a plan of distinct columns, bringing in only those `among`."""
     columns, tally = len(cost), np.zeros(1, _TALLY)
@@ -68,6 +72,7 @@ def swapped(
         owner=np.full(len(cap), float(NOBODY)),
         sole_owner=np.full(len(cap) // LANES, MIXED),
         stale=np.ones(len(cap) // LANES, np.bool_),
+        fines=fines,
         tally=tally,
     )
     swaps.is_open[plan] = True
@@ -90,7 +95,7 @@ def _search(strips: Strips, swaps: Swaps, among: Ints) -> bool:
             return False
         j, out, change = among[tally.tried % len(among)], NOBODY, 0.0
         tally.tried, tally.idle = tally.tried + 1, tally.idle + 1
-        if tally.open > tally.least and _closing_cost(swaps, tally.cheapest) < -tally.least_gain:
+        if tally.open > tally.least and tally.to_drop < -tally.least_gain:
             j, out, change = NOBODY, tally.cheapest, -np.inf
         elif not swaps.is_open[j]:
             out, change = _rate(strips, swaps, j)
@@ -110,8 +115,6 @@ def _closing_cost(swaps: Swaps, j: int) -> float:
 def _rate(strips: Strips, swaps: Swaps, j: int) -> tuple[int, float]:
     """The best column to close for j, or NOBODY if j is best just added; and the change in cost."""
     tally, gain = swaps.tally[0], splat(0.0)
-    out = tally.cheapest
-    least = _closing_cost(swaps, out)
     for e in range(strips.first[j], strips.first[j + 1]):
         s, cost = strips.strip[e], load(strips.cost, e)
         first = load(swaps.first, s)
@@ -124,6 +127,39 @@ def _rate(strips: Strips, swaps: Swaps, j: int) -> tuple[int, float]:
                 i = LANES * s + lane
                 saved_here = swaps.second[i] - max(swaps.first[i], strips.cost[LANES * e + lane])
                 swaps.relief[int(swaps.owner[i])] += max(saved_here, 0.0)
+    fine = 0.0
+    if len(swaps.fines.rate):
+        fine = fine_for(swaps.fines, j, 1.0)
+        count_in(swaps.fines, j, 1.0)
+        out, least = _cheapest_to_close(swaps, tally.owed + fine)
+        count_in(swaps.fines, j, -1.0)
+    else:
+        out, least = _cheapest_nearby(strips, swaps, j)
+    if tally.open < tally.most and least > 0:
+        out, least = NOBODY, 0.0
+    return out, least + fine + swaps.opening_cost[j] - total(gain)
+
+
+@helper
+def _cheapest_to_close(swaps: Swaps, owed: float) -> tuple[int, float]:
+    """Of all the open columns, fines included, which no closing lowers by more than is `owed`.
+
+    It clears their relief.
+    """
+    out, least = NOBODY, np.inf
+    for j in swaps.plan[: swaps.tally[0].open]:
+        cost, swaps.relief[j] = _closing_cost(swaps, j), 0.0
+        if len(swaps.fines.rate) and cost - owed < least:
+            cost += fine_for(swaps.fines, j, -1.0)
+        if cost < least:
+            out, least = j, cost
+    return out, least
+
+
+@inline
+def _cheapest_nearby(strips: Strips, swaps: Swaps, j: int) -> tuple[int, float]:
+    """The same without fines. Only a column that j relieves can then beat the `cheapest`."""
+    out, least = swaps.tally[0].cheapest, swaps.tally[0].to_drop
     for e in range(strips.first[j], strips.first[j + 1]):
         s = strips.strip[e]
         for i in range(LANES * s, LANES * s + (LANES if swaps.sole_owner[s] == MIXED else 1)):
@@ -132,9 +168,7 @@ def _rate(strips: Strips, swaps: Swaps, j: int) -> tuple[int, float]:
                 if _closing_cost(swaps, owner) < least:
                     out, least = owner, _closing_cost(swaps, owner)
                 swaps.relief[owner] = 0.0
-    if tally.open < tally.most and least > 0:
-        out, least = NOBODY, 0.0
-    return out, least + swaps.opening_cost[j] - total(gain)
+    return out, least
 
 
 @inline
@@ -153,6 +187,8 @@ def _move(strips: Strips, swaps: Swaps, new: int, old: int) -> None:
     for j in (old, new):
         if j != NOBODY:
             swaps.is_open[j] = j == new
+            if len(swaps.fines.rate):
+                count_in(swaps.fines, j, 1.0 if j == new else -1.0)
             for e in range(strips.first[j], strips.first[j + 1]):
                 swaps.stale[strips.strip[e]] = True
 
@@ -185,10 +221,8 @@ def _refresh(strips: Strips, swaps: Swaps) -> None:
                 sole = sole if swaps.owner[i] == sole else MIXED
             swaps.sole_owner[s], swaps.stale[s] = int(sole), False
             _book_losses(swaps, s, 1.0)
-    tally.cheapest = NOBODY
-    for j in swaps.plan[: tally.open]:
-        if _closing_cost(swaps, j) < _closing_cost(swaps, tally.cheapest):
-            tally.cheapest = j
+    tally.owed = total_fine(swaps.fines)
+    tally.cheapest, tally.to_drop = _cheapest_to_close(swaps, tally.owed)
 
 
 @inline
