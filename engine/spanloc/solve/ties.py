@@ -1,15 +1,59 @@
-"""`then`: choosing among the plans that tie."""
+"""`then`: choosing among the plans that tie, and how few sites would reach everyone."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from spanloc.model.instance import Instance
-from spanloc.model.problems import Problem
+import numpy as np
+
+from spanloc.errors import NoPlanError
+from spanloc.methods.ruled.ties import is_small, least_mean
+from spanloc.model.instance import Instance, Outcome
+from spanloc.model.problems import Cover, MaxCover, Problem
 from spanloc.runtime.arrays import Floats
+from spanloc.runtime.control import TimeUp
+from spanloc.runtime.tolerances import PROOF, ROUNDING
 from spanloc.solve.searching import Search
-from spanloc.solve.verdicts import Verdict
+from spanloc.solve.verdicts import Verdict, judged
+
+SMALL_SECONDS, LARGE_SECONDS = 10.0, 0.25
+"""The tie gets as long again as the solve took, or this long for a problem of that size."""
 
 
 def untied(
     search: Search, problem: Problem, instance: Instance, weight: Floats, verdict: Verdict
 ) -> tuple[Verdict, dict[str, Any]]:
-    return verdict, {"then": problem.then, "tie_proved": False}
+    """The verdict with the best of the tied plans found, and a Solution's fields about that."""
+    least = SMALL_SECONDS if is_small(instance) else LARGE_SECONDS
+    search = search.for_at_most(max(search.seconds, least))
+    fields: dict[str, Any] = {"then": problem.then, "tie_proved": False}
+    if isinstance(problem, MaxCover):
+        fields["enough"] = _enough(search, problem, instance, verdict)
+    if not (problem.count(instance).most and weight.any()):
+        return verdict, fields | {"tie_proved": True}
+    with suppress(TimeUp, NoPlanError), search.control() as limits:
+        limits.check()
+        tied = problem, instance, weight, verdict.objective, verdict.plan.sites
+        try:
+            sites, is_proved = least_mean(*tied, limits.without_gap())
+        finally:
+            instance.distances.end_search()
+        other = judged(problem, instance, Outcome(sites, verdict.bound))
+        loss = (other.objective - verdict.objective) * (-1 if problem.maximise else 1)
+        if loss <= PROOF * verdict.objective and other.proved >= verdict.proved:
+            verdict = verdict._replace(plan=other.plan, objective=other.objective)
+            fields["tie_proved"] = is_proved
+    return verdict, fields
+
+
+def _enough(search: Search, problem: MaxCover, instance: Instance, verdict: Verdict) -> int | None:
+    """If the plan reaches everyone, the fewest new sites that are found to."""
+    if verdict.objective < instance.weight.sum() * (1 - ROUNDING) or len(instance.closable):
+        return None
+    cover = Cover(problem.radius, weighted=False, times=problem.times)
+    even, fewest = replace(instance, weight=np.sign(instance.weight)), verdict.plan.sites.size
+    with suppress(NoPlanError, ValueError):  # a weight too small to count may be out of reach
+        cover.check(even)
+        start = Outcome(verdict.plan.sites, 0.0)
+        fewest = min(fewest, search.run(cover, even, start=start).plan.sites.size)
+    return fewest

@@ -1,6 +1,6 @@
 """The rules' rows within the median's ascent: each has a price, which its sites pay as they open.
 
-A price above 0 holds a row down to its `high`, and one below 0 up to its `low`. Whatever the prices,
+A price above 0 holds a row down to its `high`, and one below 0 up to its `low`. Whatever they are,
 a plan that meets the rows pays no more than their limits are worth, so the bound stays true. They
 are found by projecting the shares onto one row after another (Hildreth, 1957), which takes a price
 to any size in one step.
@@ -45,7 +45,7 @@ NO_PRICES = Prices.of(NO_ROWS, np.empty(0))
 
 @kernel
 def charge(rows: Rows, price: Floats, start: int, stop: int, scale: float, gain: Floats) -> float:
-    """Take these rows' prices, times `scale`, off the gains. Returns what their limits are worth."""
+    """Take these rows' prices, times `scale`, off the gains. Returns their limits' worth."""
     worth = 0.0
     for r in range(start, stop):
         if price[r] != 0:
@@ -104,12 +104,15 @@ def _level(
     unpriced = _activity(sites, values, raw_share, -old)[0]
     if low <= unpriced <= high:
         return 0.0
-    target, below, above = min(max(unpriced, low), high), old - 1, old + 1
+    target = min(max(unpriced, low), high)
+    below = above = old
     for k in range(len(sites)):
-        if (raw := raw_share[sites[k]]) > -np.inf:
+        raw = raw_share[sites[k]]
+        if raw > -np.inf:
             below = min(below, old + (raw - 2) / values[k])
             above = max(above, old + (raw + 1) / values[k])
-    below, above = (0.0, max(above, 0.0)) if unpriced > high else (min(below, 0.0), 0.0)
+    below = 0.0 if unpriced > high else min(below, 0.0)
+    above = max(above, 0.0) if unpriced > high else 0.0
     level = min(max(old, below), above)
     for _ in range(_NEWTON_STEPS):
         activity, slope = _activity(sites, values, raw_share, level - old)

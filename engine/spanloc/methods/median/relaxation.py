@@ -36,6 +36,8 @@ DIVE_ITERATIONS, DIVE_SMOOTHING, DIVE_ANCHOR = 150, 0.1, 0.2
 DIVE_PUSH = 0.3  # by the end of a dive, a whole site is worth this much more than its parts
 DIVE_NOISE = 0.03  # in shares, so that no two dives are the same
 
+ENTRANTS, SPARE_ENTRANTS = 8, 100  # under rules, columns for the swaps: for each site, and beyond
+
 _STRIPS_PER_CALL = 1 << 24
 
 
@@ -133,13 +135,21 @@ class MedianRelaxation:
 
     def plan_from(self, node: MedianNode, among: Ints, dive: bool) -> Ints:
         """Sites that follow the node's usage, improved by swaps for the columns `among`."""
-        best, plan = self.best, self._dive(node) if dive else self._rounded(node)
-        costs = self.strips, self._fallback, self.opening_cost
+        plan = self._dive(node) if dive else self._rounded(node)
+        if self.ruling is not None:  # its swaps take longer, so fewer columns are tried
+            most = ENTRANTS * len(plan) + SPARE_ENTRANTS
+            among = np.sort(among[np.argsort(-node.usage[among], kind="stable")[:most]])
+        return self.swapped_from(plan, among, node.price)
+
+    def swapped_from(
+        self, plan: Ints, among: Ints | None = None, price: Floats = NO_PRICES.value
+    ) -> Ints:
+        """The sites that swaps make of these columns. By default any column may come in."""
+        costs, best = (self.strips, self._fallback, self.opening_cost), self.best
+        among = np.arange(len(self.sites)) if among is None else among
         if self.ruling is not None:
-            plan = self.ruling.swapped(*costs, plan, among, node.usage, node.price)
-        else:
-            plan = swapped(*costs, best.count, plan, among, best.control)
-        return np.sort(self.sites[plan])
+            return np.sort(self.sites[self.ruling.swapped(*costs, plan, among, price)])
+        return np.sort(self.sites[swapped(*costs, best.count, plan, among, best.control)])
 
     def separate(self, node: MedianNode) -> bool:
         """Whether the node's usage breaks rows that its ascent has not heeded."""

@@ -1,4 +1,4 @@
-"""The pool's rows on a set of stored columns: which an ascent heeds, and swaps that keep to them."""
+"""The pool's rows on some stored columns: which an ascent heeds, and swaps that keep to them."""
 
 import numpy as np
 
@@ -15,7 +15,6 @@ FEW_ROWS = 40  # up to here an ascent heeds them all
 NEAR = 0.15  # and else those with a price, or within this share of a limit
 BROKEN = 0.02  # a usage that is this share outside a row calls for another ascent
 
-ENTRANTS, SPARE_ENTRANTS = 8, 100  # columns that the swaps try, for each site and beyond
 LEAST_FINE, HIGHER = 0.02, 6.0  # as a share of `cost_per_site`; a row that stays broken gets HIGHER
 ATTEMPTS = 8
 
@@ -61,20 +60,11 @@ class Ruling:
         return bool((outside > BROKEN).any()) or self._pool.separate(by_site)
 
     def swapped(
-        self,
-        strips: Strips,
-        cap: Floats,
-        cost: Floats,
-        plan: Ints,
-        among: Ints,
-        usage: Floats,
-        price: Floats,
+        self, strips: Strips, cap: Floats, cost: Floats, plan: Ints, among: Ints, price: Floats
     ) -> Ints:
         """Columns that mostly keep to the rules. Fines start low, so that the swaps can roam."""
         best, size, rate = self._best, len(self._sites), np.empty(0)
         strips, cap = self._fined = self._fined or self._fined_beyond_reach(strips, cap)
-        entrants = ENTRANTS * len(plan) + SPARE_ENTRANTS
-        among = np.sort(among[np.argsort(-usage[among], kind="stable")[:entrants]])
         kept, column = np.union1d(plan, among), np.full(size, -1)
         column[kept] = kept
         own = [row for rule in self._pool.rules for row in rule.rows_among(self._sites[kept])]
@@ -85,7 +75,7 @@ class Ruling:
             rate = np.r_[rate, self._first_fines(rows, price)[len(rate) :]]
             fines = Fines.of(rows, size, rate, plan)
             plan = swapped(strips, cap, cost, best.count, plan, among, best.control, fines)
-            broken, known = rows.excess(usage_of(plan, size)) > 0, self._pool.rows.size
+            broken = rows.excess(usage_of(plan, size)) > 0
             rate[broken] *= HIGHER
             if best.control.expired():
                 break

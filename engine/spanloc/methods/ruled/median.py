@@ -1,4 +1,4 @@
-"""The median, the fixed charge and the maximal cover under rules: the median's search, with rows."""
+"""The median, the fixed charge and the maximal cover under rules, by the median's search."""
 
 import contextlib
 from dataclasses import replace
