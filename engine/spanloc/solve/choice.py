@@ -10,8 +10,8 @@ from spanloc.methods.covering import center_and_cover, max_cover
 from spanloc.methods.median import root
 from spanloc.methods.method import Method
 from spanloc.methods.paper import spanning_trees, textbook_methods
-from spanloc.methods.ruled import program
 from spanloc.methods.ruled import median as ruled_median
+from spanloc.methods.ruled import program
 from spanloc.model.instance import Instance
 from spanloc.model.problems import PROBLEMS, Problem
 
