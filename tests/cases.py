@@ -15,6 +15,7 @@ import raw_bounds
 import spanloc
 from naive import Case
 from spanloc import EdgePoint, Network
+from spanloc.errors import Inapplicable
 from spanloc.solve import choice
 from spanloc.solve.choice import METHODS
 from spanloc.trees.median import arena
@@ -53,7 +54,9 @@ KINDS = [
 
 
 def method_names(problem, textbook=True):
-    return ["auto", *(name for name in METHODS[problem] if textbook or name not in TEXTBOOK)]
+    """Without `textbook`, only those that suit large networks."""
+    slow = () if textbook else (*TEXTBOOK, "highs")
+    return ["auto", *(name for name in METHODS[problem] if name not in slow)]
 
 
 def registered(problem, name, constraint=None):
@@ -67,8 +70,9 @@ def swap_method(monkeypatch, method, solve):
     monkeypatch.setattr(choice, "REGISTRY", changed)
 
 
-def methods(problem, textbook=True):
-    return pytest.mark.parametrize("method", method_names(problem, textbook))
+def methods(problem, textbook=True, absolute=False):
+    names = [x for x in method_names(problem, textbook) if not (absolute and x == "highs")]
+    return pytest.mark.parametrize("method", names)
 
 
 def refuses(method, case):
@@ -166,7 +170,10 @@ def optimal_plans(problem, net, case, optimum, *question, textbook=True, **optio
     plans = []
     for method in method_names(problem, textbook):
         solve = partial(SOLVERS[problem], net, *question, method=method, **case.limits, **options)
-        if math.isinf(optimum):
+        if method == "highs" and options.get("absolute"):
+            with pytest.raises((Inapplicable, spanloc.InfeasibleError)):
+                solve()
+        elif math.isinf(optimum):
             with pytest.raises(spanloc.InfeasibleError):
                 solve()
         elif refuses(method, case):

@@ -133,7 +133,7 @@ def test_side_constraints_choose_among_the_methods_of_one_name(name, constraint)
     assert methods_for(problem, instance, name) == [registered("max-cover", "bounds", constraint)]
 
 
-@pytest.mark.parametrize("name", [x for x in METHODS["cover"] if x != "bounds"])
+@pytest.mark.parametrize("name", [x for x in METHODS["cover"] if x not in ("bounds", "highs")])
 def test_a_method_refuses_the_side_constraints_that_it_cannot_keep(name):
     with pytest.raises(Inapplicable, match="cannot keep to capacity or times"):
         spanloc.cover(generate.tree(9), 1e6, weighted=False, capacity=1e6, times=2, method=name)

@@ -80,13 +80,13 @@ def test_a_weightless_vertex_that_nothing_reaches():
     assert plan.distances.tolist() == [0, 1, math.inf, math.inf]
 
 
-@methods("center")
+@methods("center", absolute=True)
 def test_the_absolute_center_is_the_exact_critical_point(method):
     plan = spanloc.p_center(path(3, 4, weights={0: 1, 2: 3}), 1, absolute=True, method=method)
     assert (plan.objective, plan.facilities) == (5.25, (EdgePoint(2, 1, 1.75),))
 
 
-@methods("center")
+@methods("center", absolute=True)
 def test_a_point_very_near_a_vertex_keeps_its_digits(method):
     plan = spanloc.p_center(path(1, weights={0: 1, 1: 1e8}), 1, absolute=True, method=method)
     assert plan.facilities[0].u == 1
