@@ -56,7 +56,7 @@ class Rows(NamedTuple):
 
     def stacked(self, more: "Rows") -> "Rows":
         first = np.concatenate([self.first, self.first[-1] + more.first[1:]])
-        return Rows(first, *map(np.concatenate, zip(self[1:], more[1:])))
+        return Rows._make([first, *map(np.concatenate, zip(self[1:], more[1:]))])
 
     def take(self, rows: Ints) -> "Rows":
         sizes = self.first[rows + 1] - self.first[rows]

@@ -20,7 +20,10 @@ _NEWTON_STEPS = 20
 
 
 class Prices(NamedTuple):
-    """Rows over the columns. The bound keeps those after the first `priced` exactly, unpriced."""
+    """Rows over the columns. After the `priced` ones come the groups, and then the count.
+
+    The bound keeps to those exactly, so their prices only steer the shares.
+    """
 
     rows: Rows
     priced: int
@@ -64,21 +67,29 @@ def project(prices: Prices, raw_share: Floats, smoothing: float, mean_rate: floa
     """
     rows, price = prices.rows, prices.value
     charge(rows, price, prices.priced, len(price), 1 / smoothing, raw_share)
+    for _ in range(PASSES if mean_rate == 1 else 0):  # at first, or the rows take up their levels
+        _pass(prices, raw_share, smoothing, prices.priced, True)
     for done in range(PASSES):
-        moved = 0.0
-        for r in range(len(price)):
-            if done == 0 or price[r] != 0 or r >= prices.priced:
-                entries = slice(rows.first[r], rows.first[r + 1])
-                sites, values, old = rows.site[entries], rows.value[entries], price[r] / smoothing
-                new = _level(sites, values, raw_share, old, rows.low[r], rows.high[r])
-                price[r] = new * smoothing
-                for k in range(len(sites) if new != old else 0):
-                    raw_share[sites[k]] -= (new - old) * values[k]
-                    moved = max(moved, abs(new - old) * values[k])
-        if moved < SETTLED:
+        if _pass(prices, raw_share, smoothing, 0, done == 0) < SETTLED:
             break
     for r in range(prices.priced):
         prices.mean[r] += mean_rate * (price[r] - prices.mean[r])
+
+
+@helper
+def _pass(prices: Prices, raw_share: Floats, smoothing: float, start: int, every: bool) -> float:
+    """Over the rows from the last down to `start`, or those with a price. Returns the top move."""
+    rows, price, moved = prices.rows, prices.value, 0.0
+    for r in range(len(price) - 1, start - 1, -1):
+        if every or price[r] != 0:
+            entries = slice(rows.first[r], rows.first[r + 1])
+            sites, values, old = rows.site[entries], rows.value[entries], price[r] / smoothing
+            new = _level(sites, values, raw_share, old, rows.low[r], rows.high[r])
+            price[r] = new * smoothing
+            for k in range(len(sites) if new != old else 0):
+                raw_share[sites[k]] -= (new - old) * values[k]
+                moved = max(moved, abs(new - old) * values[k])
+    return moved
 
 
 @inline

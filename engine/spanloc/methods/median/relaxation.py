@@ -108,7 +108,7 @@ class MedianRelaxation:
         scale = np.minimum(np.where(second > 0, second, cells.weight * usual), best.cost_per_site)
         in_cell = np.bincount(cells.site + 1, scale)[cells.site + 1]
         self._stride = rows.of(scale / np.where(in_cell > 0, in_cell, np.inf))
-        self.ruling = best.pool and Ruling(best, self.sites, self.column)
+        self.ruling = None if best.pool is None else Ruling(best, self.sites, self.column)
 
     def ascend(
         self, node: MedianNode, iterations: int, smoothing: float, last: float, whole: bool = True

@@ -11,7 +11,7 @@ from spanloc.methods.median.incumbent import MedianIncumbent
 from spanloc.methods.median.root import MedianRoot, seconds_by_bounds
 from spanloc.methods.method import Method
 from spanloc.methods.pool import RowPool
-from spanloc.methods.ruled.charged import charged
+from spanloc.methods.ruled.charged import Tariff, charged
 from spanloc.methods.ruled.feasible import any_plan
 from spanloc.methods.ruled.reach import Reach
 from spanloc.model.distances import ANY_REACH, NO_SITES, Sites
@@ -30,9 +30,12 @@ def search(
     plan = _first_plan(instance, count, pool, sites, problem.serves_all, control)
     costed, total = replace(instance, candidate=pool.free), 0.0
     if problem.maximise:  # the least weight that is not covered
-        costed, total = charged(costed, problem.service_limit, 1.0, True), instance.weight.sum()
+        costed, total = (
+            charged(costed, Tariff(problem.service_limit, 1.0, is_free=True)),
+            instance.weight.sum(),
+        )
     elif problem.rules.unserved is not None:
-        costed = charged(costed, problem.service_limit, problem.rules.unserved)
+        costed = charged(costed, Tariff(problem.service_limit, problem.rules.unserved))
     best = MedianIncumbent(costed, count, control, pool, plan, -float(total))
     if start:
         best.raise_bound(total - start.bound if problem.maximise else start.bound)

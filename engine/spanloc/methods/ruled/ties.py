@@ -8,7 +8,7 @@ import numpy as np
 from spanloc.methods.median.incumbent import MedianIncumbent
 from spanloc.methods.median.relaxation import MedianRelaxation
 from spanloc.methods.pool import RowPool
-from spanloc.methods.ruled.charged import charged
+from spanloc.methods.ruled.charged import Tariff, charged
 from spanloc.methods.ruled.counts import Budget
 from spanloc.methods.ruled.median import improved
 from spanloc.methods.ruled.reach import Covered, Reach
@@ -26,12 +26,13 @@ FEW_SITES, FEW_PAIRS = 400, 1_000_000
 
 ROUNDS, NEARBY, SPREAD = 8, 8, 100  # of swaps; candidates near each site, and anywhere, in one
 MARGIN = 0.5  # columns reach this share of the way to the second-nearest site beyond the first
+MISSED = 10.0  # the charge on what a maximal cover misses, in times the plan's total distance
 UNREACHED = 100.0  # a demand that no site reaches counts as this many times the farthest other
 
 
 def is_small(instance: Instance) -> bool:
     sites = instance.free_sites
-    return sites <= FEW_SITES and sites * np.count_nonzero(instance.weight) <= FEW_PAIRS
+    return sites <= FEW_SITES and sites * int(np.count_nonzero(instance.weight)) <= FEW_PAIRS
 
 
 def least_mean(
@@ -53,21 +54,32 @@ def least_mean(
         rules=(*instance.rules, *rules),
     )
     pool = RowPool(median, control)
-    median, distance = replace(median, candidate=pool.free), instance.serve(plan).distance
-    if is_cut_off := np.isinf(distance[weight > 0]).any():
-        far = UNREACHED * distance.max(where=distance < np.inf, initial=0) or 1.0
-        median = charged(median, far, far)
+    median = replace(median, candidate=pool.free)
+    distance, heeded = instance.serve(plan).distance[weight > 0], weight[weight > 0]
+    far = UNREACHED * distance.max(where=distance < np.inf, initial=0) or 1.0
+    is_cut_off, missed = np.isinf(distance).any(), heeded[distance > problem.service_limit].sum()
+    if missed and is_small(instance):
+        # Every tied plan misses the same weight, so a charge on that only helps the bound.
+        total = heeded @ np.minimum(distance, far / UNREACHED)
+        jump = np.ceil(MISSED * total / max(missed, heeded.mean()))
+        median = charged(median, Tariff(problem.service_limit, far + jump, jump))
+    elif is_cut_off:
+        median = charged(median, Tariff(far, far))
     best = MedianIncumbent(median, count, control, pool, plan.vertex)
     if is_small(instance):
         improved(best)
     else:
         with contextlib.suppress(TimeUp):
             _swap(best)
+    if not is_cut_off and np.isinf(instance.serve(best.sites).distance[weight > 0]).any():
+        return plan, False
     return best.sites, not (best.has_gap() or is_cut_off)
 
 
 def _as_good(problem: Problem, instance: Instance, objective: float) -> list[Rule]:
     """The rules that hold a plan to this objective."""
+    if problem.maximise and objective == instance.weight.sum():
+        return [Reach(instance, problem.service_limit)]
     if problem.maximise:
         return [Covered(instance, problem.service_limit, objective, "")]
     if problem.minimax:
