@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from spanloc.solve.solvers import (
         cover,
         curve,
+        dispersion,
         evaluate,
         fixed_charge,
         max_cover,
@@ -49,6 +50,7 @@ __all__ = [
     "count_spanning_trees",
     "cover",
     "curve",
+    "dispersion",
     "evaluate",
     "example",
     "fixed_charge",
@@ -86,7 +88,7 @@ _HOMES = {
     "report.writing": "write",
     "io.networks": "Network",
     "model.solution": "EdgePoint Evaluation Solution",
-    "solve.solvers": "cover curve evaluate fixed_charge max_cover p_center p_median",
+    "solve.solvers": "cover curve dispersion evaluate fixed_charge max_cover p_center p_median",
     "solve.facts": "count_spanning_trees spanning_trees",
 }
 

@@ -16,6 +16,10 @@ class Inapplicable(InputError):
     """The method that was named cannot take this problem or this instance."""
 
 
+class Unbounded(InputError):
+    """The objective can be made infinite."""
+
+
 class InfeasibleError(SpanlocError, ValueError):
     """The input is valid, but no plan meets it."""
 

@@ -1,5 +1,7 @@
 """`Spacing`, the distances between sites: in a graph, and in straight lines."""
 
+from functools import cached_property
+
 import numpy as np
 
 from spanloc.distances.dijkstra import around
@@ -20,6 +22,13 @@ class GraphSpacing:
         """Under rules about turns, trips to a site and from it have different nodes."""
         self._as_demand[distances.site_position] = distances.position
         self._is_directed = distances.inward is not distances.outward
+        self.is_connected = distances.connected and distances.pieces.number == 1
+
+    @cached_property
+    def widest(self) -> float:
+        if self.is_connected and not self._is_directed:
+            return 2 * float(self.from_site(0).max()) * (1 + PATH_ROUNDING)
+        return float(self._distances.outward.length.sum()) * (1 + PATH_ROUNDING)
 
     def from_site(self, site: int, reach: float = np.inf) -> Floats:
         return np.minimum(*self._both_ways(site, reach))
@@ -62,6 +71,10 @@ class StraightSpacing:
     def __init__(self, xy: Floats, crs: str | None) -> None:
         self._space, self.unit = Space.around(xy, crs), crs and "m"
         self._points = self._space.points(xy)
+        self.is_connected, self.widest = (
+            True,
+            2 * float(self.from_site(0).max()) * (1 + PATH_ROUNDING),
+        )
 
     def from_site(self, site: int, reach: float = np.inf) -> Floats:
         return self._space.all_pairs(self._points[[site]], self._points)[0]

@@ -149,6 +149,17 @@ class Instance(Remembers):
     def radius(self, sites: Sites) -> float:
         return float(self.costs(self.serve(sites).distance).max())
 
+    def least_spacing(self, sites: Ints, reach: float = np.inf) -> float:
+        """From a new site to another open one. Beyond the reach it may come back as inf."""
+        spacing, new = self.spacing(), np.setdiff1d(sites, self.closable)
+        least = np.inf
+        if self.existing.size:
+            least = spacing.to_nearest(self.existing)[new].min(initial=np.inf)
+        for site in new.tolist():
+            distance = spacing.from_site(site, min(reach, least))
+            least = distance[sites[sites != site]].min(initial=least)
+        return float(least)
+
     @property
     def free_sites(self) -> int:
         return int(np.count_nonzero(self.candidate))

@@ -263,12 +263,47 @@ class FixedCharge(Problem):
         return {"opening": self.rate * opening, "travel": self.rate * self._travel(instance, plan)}
 
 
+@dataclass(frozen=True)
+class Dispersion(Problem):
+    """Place p facilities as far as can be from each other and existing ones."""
+
+    name = "dispersion"
+    maximise = True
+
+    p: int
+    cost: Any = None
+
+    def side_constraints(self, instance: "Instance") -> set[str]:
+        """Its objective is the rule `apart`, so no plan can be completed at will."""
+        return super().side_constraints(instance) | {"rules"}
+
+    def check(self, instance: "Instance") -> None:
+        if not self.p:
+            raise InputError("dispersion needs a p of 1 or more, as it measures from the new sites")
+        if instance.capacities is not None:
+            raise InputError(
+                "dispersion serves no demand, so it cannot keep to capacities; to ignore those "
+                "of the sites, give capacity=False or --no-capacity"
+            )
+        self._require_sites(instance)
+        if self.count(instance).most + instance.existing.size < 2:
+            raise InputError("dispersion needs two open sites to measure between, but p is 1")
+
+    def measure(self, instance: "Instance", plan: "Placement") -> float:
+        return instance.least_spacing(plan.sites.vertex)
+
+    def objective_name(self, words: Words) -> str:
+        return "distance from a new facility to the nearest other"
+
+
 PROBLEMS: dict[str, type[Problem]] = {
-    kind.name: kind for kind in (Median, Center, Cover, MaxCover, FixedCharge)
+    kind.name: kind for kind in (Median, Center, Cover, MaxCover, FixedCharge, Dispersion)
 }
 
 
-CURVES = [name for name, kind in PROBLEMS.items() if "p" in kind.parameters()]
+CURVES = [
+    name for name, kind in PROBLEMS.items() if "p" in kind.parameters() and kind is not Dispersion
+]
 
 
 def from_arguments(kind: type[Problem], **arguments: Any) -> tuple[Problem, Options]:

@@ -122,6 +122,14 @@ class Spacing(Protocol):
     unit: str | None
     """As in `Words`."""
 
+    @property
+    def widest(self) -> float:
+        """No finite distance is greater."""
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether every distance is known to be finite."""
+
     def from_site(self, site: int, reach: float = np.inf) -> Floats:
         """By site. Beyond the reach it may be inf."""
 

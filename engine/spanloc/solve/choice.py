@@ -10,8 +10,9 @@ from spanloc.methods.covering import center_and_cover, max_cover
 from spanloc.methods.median import root
 from spanloc.methods.method import Method
 from spanloc.methods.paper import spanning_trees, textbook_methods
+from spanloc.methods.ruled import center_and_cover as ruled_center_and_cover
+from spanloc.methods.ruled import dispersion, program
 from spanloc.methods.ruled import median as ruled_median
-from spanloc.methods.ruled import program
 from spanloc.model.instance import Instance
 from spanloc.model.problems import PROBLEMS, Problem
 
@@ -25,6 +26,8 @@ _MODULES = (
     median,
     covers,
     cheapest_cover,
+    ruled_center_and_cover,
+    dispersion,
     program,
     ruled_median,
 )

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from spanloc.errors import InfeasibleError, NoPlanError
+from spanloc.errors import InfeasibleError, NoPlanError, Unbounded
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Problem
 from spanloc.model.rows import Rule
@@ -32,7 +32,7 @@ def priced(
         return _solved(search, problem, instance, start), {}
     methods_for(problem, instance, name)  # a method that cannot keep to them says so at once
     free = known = None
-    with suppress(NoPlanError):
+    with suppress(NoPlanError, Unbounded):
         free = _only(search.for_a_share(UNRULED_SHARE), problem, instance, [])
         if start is None:
             start = Outcome(free.plan.sites, free.bound)

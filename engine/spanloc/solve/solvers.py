@@ -12,6 +12,7 @@ from spanloc.model.problems import (
     PROBLEMS,
     Center,
     Cover,
+    Dispersion,
     FixedCharge,
     MaxCover,
     Median,
@@ -293,12 +294,29 @@ def fixed_charge(
     )
 
 
+def dispersion(
+    net: Any, p: int | None = None, *, cost: Amounts | None = None, **options: Any
+) -> Solution:
+    """Place p new facilities for the greatest least distance from one to any other open one.
+
+    That is by the network, the shorter way if it is directed; for a table, it is a straight line
+    between the sites' positions. The demand plays no part, and the bound is an upper one. The
+    options are those of `p_median`, but for capacities, `max_distance` and `unserved`.
+
+    >>> dispersion(Network.from_edges([(0, 1, 1), (1, 2, 2), (2, 3, 4)]), 3).facilities
+    (0, 2, 3)
+    """
+    net = as_subject(net)
+    return solve(net, *stated_problem(net, Dispersion, p=p, cost=cost, **options))
+
+
 SOLVERS: dict[type[Problem], Callable[..., Solution]] = {
     Median: p_median,
     Center: p_center,
     Cover: cover,
     MaxCover: max_cover,
     FixedCharge: fixed_charge,
+    Dispersion: dispersion,
 }
 
 

@@ -110,9 +110,10 @@ def _inside_edges(
     return Sites(points["vertex"], edge, points["offset"]), covered[: len(points)]
 
 
-def maximal(columns: Columns, control: Control) -> Columns:
+def maximal(columns: Columns, control: Control, price: Floats | None = None) -> Columns:
+    """Those that no other contains; given prices, no other that is as cheap."""
     sizes = np.bitwise_count(columns.bits.view(np.uint64)).sum(axis=1, dtype=np.int32)
-    order, count = np.argsort(-sizes, kind="stable"), 0
+    order, count = np.lexsort([-sizes] if price is None else [-sizes, price]), 0
     holders, held = no_bits(columns.rows, len(order)), np.zeros(columns.rows, np.int64)
     kept = np.empty(len(order), np.int64)
     for start in range(0, len(order), _SETS_PER_CALL):

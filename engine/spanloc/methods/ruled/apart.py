@@ -98,18 +98,6 @@ class Apart(Rule):
         return rows
 
     def is_kept(self, plan: Placement) -> bool:
-        return least_spacing(self._instance, plan.sites.vertex, self.distance) >= self.distance * (
+        return self._instance.least_spacing(plan.sites.vertex, self.distance) >= self.distance * (
             1 - 100 * ROUNDING
         )
-
-
-def least_spacing(instance: Instance, sites: Ints, reach: float = np.inf) -> float:
-    """From a new site to another open one. If that is beyond the reach, it may come back as inf."""
-    spacing, new = instance.spacing(), np.setdiff1d(sites, instance.closable)
-    least = np.inf
-    if instance.existing.size:
-        least = spacing.to_nearest(instance.existing)[new].min(initial=np.inf)
-    for site in new.tolist():
-        distance = spacing.from_site(site, min(reach, least))
-        least = distance[sites[sites != site]].min(initial=least)
-    return float(least)
