@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spanloc.distances.dijkstra import around
+from spanloc.distances.dijkstra import around, propagate
 from spanloc.distances.graphs import GraphDistances, TurningGraph
 from spanloc.errors import InputError
 from spanloc.geo.systems import Space
@@ -22,13 +22,14 @@ class GraphSpacing:
         """Under rules about turns, trips to a site and from it have different nodes."""
         self._as_demand[distances.site_position] = distances.position
         self._is_directed = distances.inward is not distances.outward
-        self.is_connected = distances.connected and distances.pieces.number == 1
 
     @cached_property
     def widest(self) -> float:
-        if self.is_connected and not self._is_directed:
-            return 2 * float(self.from_site(0).max()) * (1 + PATH_ROUNDING)
-        return float(self._distances.outward.length.sum()) * (1 + PATH_ROUNDING)
+        return float(self._round_trips(0, np.inf).max()) * (1 + PATH_ROUNDING)
+
+    @property
+    def beyond(self) -> float:
+        return 2 * float(self._distances.outward.length.sum()) + 1
 
     def from_site(self, site: int, reach: float = np.inf) -> Floats:
         return np.minimum(*self._both_ways(site, reach))
@@ -42,15 +43,20 @@ class GraphSpacing:
                 "on one-way streets, distances between sites need the existing ones on vertices; "
                 "give those inside edges as places, with their positions"
             )
-        for site in sites.vertex.tolist():
-            distance = np.minimum(distance, self._both_ways(site, np.inf)[1])
-        return distance
+        back, source = np.full(len(distance), np.inf), np.full(len(distance), -1)
+        back[self._as_demand[sites.vertex]] = source[self._as_demand[sites.vertex]] = 0
+        propagate(self._distances.inward, self._distances.forest, back, source)
+        return np.minimum(distance, back)
 
     def ball(self, site: int, width: float) -> Flags:
+        return self._round_trips(site, width) < width * (1 - PATH_ROUNDING)
+
+    def _round_trips(self, site: int, reach: float) -> Floats:
+        """Two sites are no farther apart, the shorter way, than the mean of their round trips."""
         if isinstance(self._distances, TurningGraph):  # a trip through the site may be forbidden
-            return np.arange(self._distances.n) == site
-        radius = width / 2 * (1 - PATH_ROUNDING)
-        return np.maximum(*self._both_ways(site, radius)) < radius
+            return np.where(np.arange(self._distances.n) == site, 0.0, np.inf)
+        there, back = self._both_ways(site, reach if self._is_directed else reach / 2)
+        return there + back
 
     def _both_ways(self, site: int, reach: float) -> tuple[Floats, Floats]:
         outward = _search(self._distances.outward, site, reach)[self._as_demand]
@@ -71,10 +77,8 @@ class StraightSpacing:
     def __init__(self, xy: Floats, crs: str | None) -> None:
         self._space, self.unit = Space.around(xy, crs), crs and "m"
         self._points = self._space.points(xy)
-        self.is_connected, self.widest = (
-            True,
-            2 * float(self.from_site(0).max()) * (1 + PATH_ROUNDING),
-        )
+        self.widest = 2 * float(self.from_site(0).max()) * (1 + PATH_ROUNDING)
+        self.beyond = self.widest + 1
 
     def from_site(self, site: int, reach: float = np.inf) -> Floats:
         return self._space.all_pairs(self._points[[site]], self._points)[0]

@@ -124,11 +124,11 @@ class Spacing(Protocol):
 
     @property
     def widest(self) -> float:
-        """No finite distance is greater."""
+        """No distance is greater. It is inf if some may be."""
 
     @property
-    def is_connected(self) -> bool:
-        """Whether every distance is known to be finite."""
+    def beyond(self) -> float:
+        """Every finite distance is less."""
 
     def from_site(self, site: int, reach: float = np.inf) -> Floats:
         """By site. Beyond the reach it may be inf."""

@@ -13,7 +13,7 @@ from spanloc.runtime.control import Control
 from spanloc.runtime.tolerances import ROUNDING, USER
 
 OVER = 1.03  # a clique is broken once its usage adds up to this
-MOST_TRIED = 60  # sites that are tried one by one for a clique, beyond its seed and a ball
+MOST_TRIED = 60  # a clique of fewer sites tries this many one by one, each at the cost of a search
 REMEMBERED = 30_000_000  # distances between sites
 
 
@@ -84,7 +84,7 @@ class Apart(Rule):
         inside = np.isin(common, seed)
         if len(common) > MOST_TRIED:
             inside |= self._spacing.ball(common[0], self.distance)[common] & ~self._is_old[common]
-        for k in np.flatnonzero(~inside)[:MOST_TRIED].tolist():
+        for k in np.flatnonzero(~inside)[: max(MOST_TRIED - int(inside.sum()), 0)].tolist():
             inside[k] = self._near(common[k])[0][common[inside]].all()
         return np.union1d(seed, common[inside])
 

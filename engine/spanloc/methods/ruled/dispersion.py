@@ -30,25 +30,18 @@ def solve(
     try:
         return widest_spacing(instance, problem.count(instance), control, start)
     except TimeUp:
-        raise no_plan(start.bound if start else instance.spacing().widest) from None
+        raise no_plan(start.bound if start else instance.spacing().beyond) from None
 
 
 def widest_spacing(
     instance: Instance, count: Count, control: Control, start: Outcome | None = None
 ) -> Outcome:
     """Raises TimeUp if it has no plan by then."""
-    spacings, widest = _Spacings(instance, count, control), instance.spacing().widest
+    spacings, spacing = _Spacings(instance, count, control), instance.spacing()
     near = start.sites.vertex if start else _farthest_first(instance, count.least, control)
     if (sites := any_plan(spacings.instance, count, control, near)) is None:
         raise InfeasibleError(NONE_KEEPS)
-    is_doubtful = start is None and not instance.spacing().is_connected
-    if is_doubtful and spacings.attempt(2 * widest + 1, sites, exact=True).has_plan:
-        raise Unbounded(
-            "the sites can stand where no way leads from one to another, so their least "
-            "distance has no limit; ask for more sites, or keep to one piece of the network "
-            "with largest_piece=True or --largest-piece"
-        )
-    return spacings.narrowed(sites, start.bound if start else widest)
+    return spacings.narrowed(sites, start.bound if start else min(spacing.widest, spacing.beyond))
 
 
 def _from_open(instance: Instance, sites: Ints) -> Floats:
@@ -89,7 +82,13 @@ class _Spacings(Bisection):
                     sites = self._moved_away(sites, site)
                 if sites is before:
                     break
-        return sites, self.instance.least_spacing(sites)
+        if (least := self.instance.least_spacing(sites)) == math.inf:
+            raise Unbounded(
+                "the sites can stand where no way leads from one to another, so their least "
+                "distance has no limit; ask for more sites, or keep to one piece of the network "
+                "with largest_piece=True or --largest-piece"
+            )
+        return sites, least
 
     def _moved_away(self, sites: Ints, site: int) -> Ints:
         """With this new site as far from the others as the rules let it be."""
