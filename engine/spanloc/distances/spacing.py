@@ -16,11 +16,18 @@ from spanloc.structure.adjacency import Graph
 
 
 class GraphSpacing:
-    def __init__(self, distances: GraphDistances, unit: str | None) -> None:
+    def __init__(self, distances: GraphDistances, unit: str | None, leaves: int = 0) -> None:
         self._distances, self.unit, n = distances, unit, distances.n
         self._as_demand = np.arange(n)
         """Under rules about turns, trips to a site and from it have different nodes."""
         self._as_demand[distances.site_position] = distances.position
+        self._walk, graph = np.zeros(n), distances.graph
+        """No arc enters a place that is a site: a trip to it ends at its joint, and walks."""
+        if graph.directed:
+            ways = graph.u >= len(graph.labels) - leaves
+            place = distances.site_position[graph.u[ways]]
+            self._as_demand[place] = distances.position[graph.v[ways]]
+            self._walk[place] = graph.lengths[ways]
         self._is_directed = distances.inward is not distances.outward
 
     @cached_property
@@ -35,7 +42,7 @@ class GraphSpacing:
         return np.minimum(*self._both_ways(site, reach))
 
     def to_nearest(self, sites: Sites) -> Floats:
-        distance = self._distances.nearest(sites).distance[self._as_demand]
+        distance = self._distances.nearest(sites).distance[self._as_demand] + self._walk
         if not self._is_directed:
             return distance
         if (sites.edge >= 0).any():
@@ -62,7 +69,10 @@ class GraphSpacing:
         outward = _search(self._distances.outward, site, reach)[self._as_demand]
         if not self._is_directed:
             return outward, outward
-        return outward, _search(self._distances.inward, self._as_demand[site], reach)
+        inward = _search(self._distances.inward, self._as_demand[site], reach) + self._walk[site]
+        outward += self._walk
+        outward[site] = inward[site] = 0.0
+        return outward, inward
 
 
 def _search(graph: Graph, start: int, reach: float) -> Floats:

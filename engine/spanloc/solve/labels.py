@@ -205,7 +205,7 @@ class Numbering:
     def _spacing(self, candidate: Flags, old: Sites) -> Spacing:
         study, xy = self._study, np.full((len(self._row), 2), np.nan)
         if study.network is not None:
-            return GraphSpacing(self._graph, study.words.unit)
+            return GraphSpacing(self._graph, study.words.unit, study.leaves)
         if study.sites.xy is not None:
             xy[self._site_number] = study.sites.xy
         wanted, placed = np.r_[np.flatnonzero(candidate), old.vertex], is_placed(xy)
