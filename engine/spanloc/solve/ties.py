@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import NoPlanError
+from spanloc.methods.ruled.program import tie_by_program, tie_value
 from spanloc.methods.ruled.ties import is_small, least_mean
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Cover, MaxCover, Problem
 from spanloc.runtime.arrays import Floats
-from spanloc.runtime.control import TimeUp
+from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import PROOF, ROUNDING
 from spanloc.solve.searching import Search
-from spanloc.solve.verdicts import Verdict, judged
+from spanloc.solve.verdicts import Verdict, is_proved, judged
 
 SMALL_SECONDS, LARGE_SECONDS = 10.0, 0.25
 """The tie gets as long again as the solve took, or this long for a problem of that size."""
@@ -33,17 +34,32 @@ def untied(
         return verdict, fields | {"tie_proved": True}
     with suppress(TimeUp, NoPlanError), search.control() as limits:
         limits.check()
-        tied = problem, instance, weight, verdict.objective, verdict.plan.sites
         try:
-            sites, is_proved = least_mean(*tied, limits.without_gap())
+            other, is_best = _best_tied(problem, instance, weight, verdict, limits.without_gap())
         finally:
             instance.distances.end_search()
-        other = judged(problem, instance, Outcome(sites, verdict.bound))
         loss = (other.objective - verdict.objective) * (-1 if problem.maximise else 1)
         if loss <= PROOF * verdict.objective and other.proved >= verdict.proved:
             verdict = verdict._replace(plan=other.plan, objective=other.objective)
-            fields["tie_proved"] = is_proved
+            fields["tie_proved"] = is_best
     return verdict, fields
+
+
+def _best_tied(
+    problem: Problem, instance: Instance, weight: Floats, verdict: Verdict, control: Control
+) -> tuple[Verdict, bool]:
+    """A plan that is no worse by `then`, and whether it is proved best by that."""
+    tied = problem, instance, weight, verdict.objective
+    if problem.then == "mean" and instance.capacities is None and problem.times == 1:
+        sites, is_best = least_mean(*tied, verdict.plan.sites, control)
+        instance.distances.end_search()
+        return judged(problem, instance, Outcome(sites, verdict.bound)), is_best
+    found = tie_by_program(*tied, verdict.plan.sites, control)
+    other = judged(problem, instance, found._replace(bound=verdict.bound))
+    best = (min if problem.then == "mean" else max)(
+        verdict, other, key=lambda x: tie_value(*tied, x.plan)
+    )
+    return best, is_proved(tie_value(*tied, best.plan), found.bound)
 
 
 def _enough(search: Search, problem: MaxCover, instance: Instance, verdict: Verdict) -> int | None:

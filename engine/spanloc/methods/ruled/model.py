@@ -26,7 +26,7 @@ from spanloc.runtime.tolerances import (
     MIP_FEASIBILITY,
     MIP_FLOW_VALUE,
     MIP_PLAN_VALUE,
-    PROOF,
+    ROUNDING,
     USER,
 )
 
@@ -160,7 +160,7 @@ class Program:
         model.add_terms(whole, served)
         model.add_terms(whole, left)
         if goal.needed:
-            self._add_share(model, served, goal.needed * (1 + held_back + self._split * PROOF / 2))
+            self._add_share(model, served, goal.needed * (1 + held_back + self._split * ROUNDING))
         if not has_flows or goal.times > 1 or np.any(goal.spare_worth):
             self._add_cover(model, site, served, goal)
         if goal.at_least is not None and goal.travel is not None:

@@ -22,7 +22,7 @@ from spanloc.model.problems import Center, Cover, FixedCharge, MaxCover, Median,
 from spanloc.model.shortfalls import cannot_pack, no_plan
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.control import Control, TimeUp
-from spanloc.runtime.tolerances import PATH_ROUNDING, PROOF
+from spanloc.runtime.tolerances import PATH_ROUNDING, PROOF, ROUNDING
 
 MOST_FLOWS, MOST_PAIRS = 500_000, 5_000_000
 """Demands times sites, with a variable for each pair and without. HiGHS then stays near 2 GB."""
@@ -54,7 +54,7 @@ def _goal(problem: Problem, instance: Instance, program: Program) -> Goal:
     weight = program.weight
     if problem.maximise:
         return Goal(program.within(problem.reach(instance)), problem.times, 0.0, worth=weight)
-    price = _prices(problem, instance)[program.sites]
+    price = prices(problem, instance)[program.sites]
     if problem.counts_sites:
         near = program.within(problem.reach(instance))
         return Goal(near, problem.times, _needed(problem, instance), price)
@@ -63,13 +63,18 @@ def _goal(problem: Problem, instance: Instance, program: Program) -> Goal:
     return goal if unserved is None else goal._replace(needed=0.0, penalty=unserved * weight)
 
 
-def _prices(problem: Problem, instance: Instance) -> Floats:
+def prices(problem: Problem, instance: Instance) -> Floats:
+    """By site, what it adds to the objective."""
     counts = problem.counts_sites and problem.cost is None
     return instance.candidate.astype(np.float64) if counts else instance.opening_cost
 
 
 def _needed(problem: Problem, instance: Instance) -> float | None:
-    return None if problem.rules.share is None else instance.needed(problem.rules.share)
+    """Split flows would serve just what is asked, so they get no allowance for rounding."""
+    if (share := problem.rules.share) is None:
+        return None
+    is_split = instance.capacities is not None and instance.capacities.split
+    return share * instance.weight.sum() * (1 - ROUNDING) if is_split else instance.needed(share)
 
 
 def _numbered(instance: Instance, program: Program, plan: TablePlan) -> tuple[Sites, Flows | None]:
@@ -178,11 +183,11 @@ def tie_by_program(
             raise no_plan(bound)
         listed = shortlist(instance, sites, size, np.random.default_rng(0))
     if problem.counts_sites:
-        no_dearer = Budget(_prices(problem, instance), objective)
+        no_dearer = Budget(prices(problem, instance), objective)
         instance = instance.with_rules((*instance.rules, no_dearer))
     with contextlib.suppress(TimeUp):
         program = Program(instance, listed, problem.count(instance), control.without_gap())
-        needed = objective * (1 - PROOF) if problem.maximise else _needed(problem, instance)
+        needed = objective * (1 - ROUNDING) if problem.maximise else _needed(problem, instance)
         near = program.within(_tied_reach(problem, instance, objective))
         goal, demands = Goal(near, problem.times, needed), program.demands
         if is_mean:
