@@ -68,7 +68,7 @@ def broken_rules(instance: Instance, plan: Placement) -> list[Rule]:
 def judged(problem: Problem, instance: Instance, outcome: Outcome) -> Verdict:
     """Complete and measure a method's plan. Every status rests on this, and on no method's word."""
     least = problem.count(instance).least
-    sites = fill(instance, outcome.sites, 0 if instance.rules else least, not problem.minimax)
+    sites = fill(instance, outcome.sites, least, not problem.minimax)
     if getattr(problem, "p", None) is not None and sites.size != least:
         raise ArithmeticError("a method's plan does not have p sites; please report this")
     flows = outcome.flows

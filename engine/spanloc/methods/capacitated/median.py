@@ -5,6 +5,7 @@ plan so far, and only a table of all the candidates, if it fits, can raise the b
 """
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -68,6 +69,8 @@ def _search_among(
     """
     table, start = table_of(instance, sites, count, best.control), None
     demands, old = np.flatnonzero(instance.weight), instance.existing.size
+    for reach in (x.reach for x in instance.rules if x.reach is not None):
+        table.cost[table.cost > (instance.weight[demands] * reach[demands])[:, None]] = np.inf
     if best.flows is not None:
         columns, (demand, facility, share) = np.searchsorted(sites, best.sites.vertex), best.flows
         column = np.r_[columns, len(sites) + np.arange(old)]
@@ -98,7 +101,7 @@ def _with_enough_capacity(instance: Instance, sites: Sites, count: Count) -> Sit
 def _try_shortlists(
     best: Incumbent, instance: Instance, start: Sites, count: Count, most_sites: int
 ) -> None:
-    if (flows := by_overflow(instance, start, best.control)) is not None:
+    if not instance.rules and (flows := by_overflow(instance, start, best.control)) is not None:
         best.offer(start, np.inf, flows)  # the first table measures it
     size, rng = min(LISTED_PER_SITE * start.size + 50, most_sites), np.random.default_rng(0)
     for _ in range(SHORTLISTS if size >= start.size else 0):
@@ -124,4 +127,19 @@ def shortlist(instance: Instance, plan: Sites, size: int, rng: np.random.Generat
     return np.sort(order[listed])
 
 
-METHODS = (from_uncapacitated(Median, solve), from_uncapacitated(FixedCharge, solve))
+def _objection(problem: Problem, instance: Instance) -> str | None:
+    """A greatest distance only cuts costs out of the table."""
+    if others := [x.name for x in instance.rules if x.name != "max_distance"]:
+        return f"cannot keep to {others[0]} together with capacities"
+    return "needs capacities" if instance.capacities is None else None
+
+
+METHODS = tuple(
+    replace(
+        from_uncapacitated(kind, solve),
+        estimate=lambda problem, instance: 0.0,
+        objection=_objection,
+        constraints=frozenset({"capacity", "rules"}),
+    )
+    for kind in (Median, FixedCharge)
+)
