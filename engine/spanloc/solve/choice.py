@@ -11,7 +11,7 @@ from spanloc.methods.median import root
 from spanloc.methods.method import Method
 from spanloc.methods.paper import spanning_trees, textbook_methods
 from spanloc.methods.ruled import center_and_cover as ruled_center_and_cover
-from spanloc.methods.ruled import dispersion, program
+from spanloc.methods.ruled import dispersion, program, shares
 from spanloc.methods.ruled import median as ruled_median
 from spanloc.model.instance import Instance
 from spanloc.model.problems import PROBLEMS, Problem
@@ -28,8 +28,9 @@ _MODULES = (
     cheapest_cover,
     ruled_center_and_cover,
     dispersion,
-    program,
     ruled_median,
+    shares,
+    program,
 )
 
 REGISTRY: list[Method[Any]] = [method for module in _MODULES for method in module.METHODS]

@@ -58,15 +58,36 @@ def max_cover(problem: MaxCover, instance: Instance, control: Control) -> Outcom
 METHODS = (Method("bounds", MaxCover, max_cover, lambda _, instance: 1e-4 * len(instance.weight)),)
 
 
+def reaching(
+    instance: Instance, p: int, reach: Floats, needed: float, control: Control, exact: bool
+) -> tuple[Sites, bool]:
+    """Up to p sites that cover the needed weight if it finds any, and whether none can.
+
+    Unless `exact`, it gives up where it would have to branch.
+    """
+    search = _MaxCoverSearch(instance, p, reach, control, needed, exact)
+    if search.best.has_gap():
+        search.run()
+    return search.best.sites, not (search.best.has_enough or search.best.has_gap())
+
+
 class _MaxCoverSearch:
-    def __init__(self, instance: Instance, p: int, radius: float, control: Control) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        p: int,
+        radius: Floats | float,
+        control: Control,
+        enough: float | None = None,
+        exact: bool = True,
+    ) -> None:
         self._instance, self._p, self._radius, self._control = instance, p, radius, control
         wanted = (instance.to_existing > radius) & (instance.nearest_candidate[1] <= radius)
         weight = instance.weight * wanted
         self._weight = summable(weight, weight.sum())
         already = float(instance.weight[instance.to_existing <= radius].sum())
-        self.best = MaxCoverIncumbent(self._weight, already, p, control)
-        self._seeds = itertools.count()
+        self.best = MaxCoverIncumbent(self._weight, already, p, control, enough)
+        self._seeds, self._exact = itertools.count(), exact
 
     def run(self) -> None:
         instance, best = self._instance, self.best
@@ -109,6 +130,8 @@ class _MaxCoverSearch:
             if best.is_open():
                 self._anneal(root)
                 self._advance(root)
+            if not self._exact:
+                return
         if not best.is_open():
             return
         choices = choices.take(np.union1d(root.node.fixed, np.flatnonzero(root.node.alive)))

@@ -35,9 +35,15 @@ PACE, SLOWEST = 1.5, 0.003
 
 
 class MaxCoverIncumbent(Incumbent):
-    """Its values are minus the weight covered, apart from what existing sites `already` cover."""
+    """Its values are minus the weight covered, apart from what existing sites `already` cover.
 
-    def __init__(self, weight: Floats, already: float, p: int, control: Control) -> None:
+    With `enough`, the only question is whether any plan covers that much in all.
+    """
+
+    def __init__(
+        self, weight: Floats, already: float, p: int, control: Control, enough: float | None = None
+    ) -> None:
+        self._enough = None if enough is None else enough - already
         total, self.p = float(weight.sum()) if p else 0.0, p
         super().__init__(control, -total, common_divisor(weight) if total < 2**50 else 0, -already)
         self.offer(NO_SITES, 0.0)
@@ -45,6 +51,16 @@ class MaxCoverIncumbent(Incumbent):
     @property
     def covered(self) -> float:
         return -self.value
+
+    @property
+    def has_enough(self) -> bool:
+        return self._enough is not None and self.covered >= self._enough
+
+    @property
+    def cutoff(self) -> float:
+        if self._enough is None:
+            return super().cutoff
+        return -np.inf if self.has_enough else min(self.proof, -self._enough * (1 - ROUNDING))
 
     @property
     def needed(self) -> float:
