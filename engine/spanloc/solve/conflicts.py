@@ -117,6 +117,8 @@ def _is_impossible(instance: Instance, control: Control, rules: list[Rule]) -> b
 
 def _overflows(search: Search, problem: Problem, instance: Instance, rules: list[Rule]) -> bool:
     """Whether it is proved that no plan keeps to these rules and the capacities."""
+    if not rules and getattr(problem, "p", 0) is None:  # only a method for rules can do without p
+        return False
     try:
         search.control().check()
         search.run(problem, instance.with_rules(rules))

@@ -1,0 +1,201 @@
+"""Random combinations of rules, on every kind of study, against exhaustive search."""
+
+import math
+import random
+
+import numpy as np
+import pandas
+import pytest
+
+import raw_bounds
+from cases import SOLVERS, seeds
+from naive_rules import Choice, Question, World, shortest_paths
+from spanloc import InfeasibleError, Network, Study
+from spanloc.errors import Inapplicable
+from spanloc.model.network import with_turns
+from spanloc.model.turns import Turns
+
+EACH = 12  # questions for each seed
+
+
+def lengths(rng):
+    tied, even = [0, 1, 1, 2, 3, 5], [rng.uniform(1, 9) for _ in range(50)]
+    pool = rng.choice([tied, tied, even, [10 ** rng.uniform(-2, 3) for _ in range(50)]])
+    return lambda: float(rng.choice(pool))
+
+
+def weights(rng, n):
+    return np.array([3.0, *rng.choices([0, 1, 1, 2, 5.5, 9], k=n - 1)])
+
+
+def site_table(rng, m, **columns):
+    return pandas.DataFrame({"id": range(m), "district": rng.choices("NS", k=m), **columns})
+
+
+def table(rng):
+    n, m, draw, holes = rng.randint(2, 6), rng.randint(3, 6), lengths(rng), rng.choice([0, 0, 0.3])
+    d = np.array([[np.inf if rng.random() < holes else draw() for _ in range(m)] for _ in range(n)])
+    x, y = (np.array(rng.sample(range(1000, 9000, 100), m), float) for _ in "xy")
+    w, sites = weights(rng, n), site_table(rng, m, x=x, y=y)
+    between = np.hypot(x[:, None] - x, y[:, None] - y)
+    return World(d, w, between, list(sites.district)), Study.from_costs(d, w, sites)
+
+
+def roads(rng, directed=False, turns=False):
+    n, draw = rng.randint(3, 6), lengths(rng)
+    pairs = {(rng.randrange(v), v) for v in range(1, n) if v == 1 or rng.random() < 0.9}
+    pairs |= {tuple(sorted(rng.sample(range(n), 2))) for _ in range(rng.randint(0, 3))}
+    arcs = [(u, v, draw()) for u, v in sorted(pairs)]
+    back = [(v, u, draw() if directed else x) for u, v, x in arcs]
+    if directed:
+        arcs = [x for x in arcs + back if rng.random() < 0.8] or arcs
+    w = weights(rng, n)
+    net, banned = Network.from_arrays(*zip(*arcs), w, directed=directed), []
+    if turns:
+        arcs = [(u, v, x) for (u, v), x in zip(net.edges, net.lengths)]
+        banned = [(a, b) for a, x in enumerate(arcs) for b, y in enumerate(arcs) if x[1] == y[0]]
+        banned = rng.sample(banned, len(banned) // 3)
+        net = with_turns(net, Turns.only(np.array(banned, np.int64).reshape(-1, 2), len(arcs)))
+    d = shortest_paths(n, arcs if directed else arcs + back, banned)
+    world = World(d, w, np.minimum(d, d.T))
+    if rng.random() < 0.5:
+        return world, net
+    sites = site_table(rng, n)
+    return world._replace(district=list(sites.district)), Study.on_network(net, sites=sites)
+
+
+def places(rng):
+    """Homes and sites beside one straight street, each with a walk to it."""
+    n, m = rng.randint(2, 6), rng.randint(3, 6)
+    x, y = np.array(rng.sample(range(10, 400, 10), n + m), float), rng.choices([0, 4, 30], k=n + m)
+    d = abs(x[:, None] - x) + np.add.outer(y, y)
+    x, y, w = x + 500_000, np.add(y, 4_000_000.0), weights(rng, n)
+    corners = {"id": list("abc"), "x": 500_000 + np.array([0, 150, 400]), "y": 4_000_000}
+    edges = {"u": list("ab"), "v": list("bc"), "length": [150, 250]}
+    net = Network.from_frame(pandas.DataFrame(edges), pandas.DataFrame(corners))
+    homes = pandas.DataFrame({"id": range(n), "x": x[:n], "y": y[:n], "weight": w})
+    sites = site_table(rng, m, x=x[n:], y=y[n:])
+    world = World(d[:n, n:], w, d[n:, n:], list(sites.district))
+    return world, Study.on_network(net, homes, sites, walk=1)
+
+
+KINDS = {
+    "table": table,
+    "roads": roads,
+    "one-way": lambda rng: roads(rng, directed=True),
+    "turns": lambda rng: roads(rng, directed=True, turns=True),
+    "places": places,
+}
+
+
+def question(rng, world, capacities):
+    problem, m = rng.choice(list(SOLVERS)), world.d.shape[1]
+    finite = [1.0, *world.d[np.isfinite(world.d)].tolist()]
+    far = max(rng.choices(finite, k=3))
+    old = rng.sample(range(m), rng.choice([0, 0, 1, 2]))
+    free = [j for j in range(m) if j not in old]
+    free = rng.sample(free, len(free) - (len(free) > 2 and rng.random() < 0.3))
+    cost = {j: rng.choice([0, 1, 2, 2.5, 5]) for j in range(m)}
+    asked = {"existing": old, "candidates": free}
+    gaps = world.between[np.isfinite(world.between)].tolist()
+    rules = [{"apart": min(rng.choices(gaps, k=2)) * rng.choice([1, 1.01])}]
+    if world.district:
+        rules += [{"per": {"district": rng.choice([(1, None), (None, 1), (1, 2), (None, 2)])}}]
+    if problem in ("median", "center", "max-cover"):
+        asked["p"] = rng.randint(not old, min(3, len(free)))
+        rules += [{"cost": cost, "budget": rng.randint(1, 7), **rng.choice([{}, {"p": None}])}]
+        rules += [{name: rng.randint(1, len(old))} for name in ("close", "move") if old]
+    if problem in ("median", "fixed-charge", "max-cover"):
+        rules += [{"max_distance": far}]
+    if problem in ("median", "fixed-charge"):
+        rules += [{"unserved": rng.choice(finite) * rng.choice([1, 1.5])}]
+    else:
+        asked["then"] = rng.choice([None, "mean", "backup"])
+    if problem in ("center", "cover"):
+        asked["weighted"] = rng.random() < 0.3
+        share = {"share": rng.choice([0.5, 0.75, 0.9])}
+        rules += [share | ({"weighted": False} if problem == "center" else {})] * 2
+    if "cover" in problem:
+        radius = rng.choice(finite) if problem == "max-cover" else far
+        asked |= {"radius": radius * (4 if asked.get("weighted") else 1)}
+        asked |= {"times": rng.choice([1, 1, 1, 2])}
+    if problem == "fixed-charge" or (problem == "cover" and rng.random() < 0.4):
+        asked["cost"] = cost
+    for rule in rng.sample(rules, min(rng.randint(1, 4), len(rules))):
+        asked |= rule
+    if capacities:
+        load = [rng.choice([0, 1, 2, 4]) * (w > 0) for w in world.weight.tolist()]
+        load = rng.choice([load, world.weight.tolist()])
+        sizes = [math.ceil(sum(load) * x) for x in (0, 0.3, 0.5, 0.5, 0.7, 1)]
+        capacity = {j: rng.choice(sizes) for j in range(m)}
+        asked |= {"capacity": capacity, "load": load, "split": capacities == "split"}
+    return Question(world, problem, asked)
+
+
+def near(value):
+    return pytest.approx(value, rel=1e-7, abs=1e-12)
+
+
+def check(subject, asked, method, values):
+    best, solve = min(values.values(), default=math.inf), SOLVERS[asked.problem]
+    if best == math.inf:
+        with pytest.raises(InfeasibleError):
+            solve(subject, **asked.asked, method=method)
+        return
+    plan = solve(subject, **asked.asked, method=method)
+    choice = Choice(frozenset(plan.facilities), frozenset(plan.closed))
+    assert (plan.status, plan.objective) == ("optimal", near(abs(best)))
+    assert values[choice] == near(best)
+    assert set(plan.existing) == asked.old - choice.closed
+    check_bounds(asked, plan, best)
+    check_effects(asked, plan, best)
+    if asked.asked.get("then"):
+        ties = {x: asked.tie(x, abs(best)) for x, value in values.items() if value == near(best)}
+        if np.isfinite(plan.distances[asked.world.weight > 0]).all() or plan.tie_proved:
+            assert plan.tie_proved and ties[choice] == near(min(ties.values()))
+
+
+def check_bounds(asked, plan, best):
+    """No method's own bound passes the optimum. Sites of one price are counted, not priced."""
+    prices = {asked.asked["cost"][j] for j in asked.free} if "cost" in asked.asked else ()
+    if not (asked.problem == "cover" and len(prices) == 1):
+        sign = -1 if asked.problem == "max-cover" else 1
+        assert max(sign * x for x in raw_bounds.behind(plan)) <= best + 1e-8 * abs(best)
+
+
+def check_effects(asked, plan, best):
+    """A rule that binds is broken by a better plan, and the others could all go."""
+    if not plan.rules:
+        return
+    binds = {rule.name: rule.binds for rule in plan.rules}
+    assert None not in binds.values()
+    loose = asked.without(binds).values()
+    assert plan.without_rules == near(abs(min(loose.values())))
+    idle = [name for name in binds if not binds[name]]
+    assert min(asked.without(idle).values().values()) == near(best)
+    better = [x for x, value in loose.items() if value < best and value != near(best)]
+    for name in binds.keys() - idle:
+        alone = asked.without(binds.keys() - {name})
+        assert any(alone.value(x) > loose[x] for x in better), name
+
+
+def check_each_method(subject, asked):
+    values = asked.values()
+    for method in ("auto", "highs", "bounds"):
+        try:
+            check(subject, asked, method, values)
+        except Inapplicable:
+            assert method == "bounds"
+        except BaseException as error:
+            error.add_note(f"{asked.problem} by {method} of {asked.asked} in {asked.world}")
+            raise
+
+
+@seeds(40, quick=(0,))
+@pytest.mark.parametrize("capacities", [None, "whole", "split"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_rules_alone_and_together(kind, capacities, seed):
+    for number in range(EACH // 3 if capacities else EACH):
+        rng = random.Random(f"{kind} {capacities} {seed} {number}")
+        world, subject = KINDS[kind](rng)
+        check_each_method(subject, question(rng, world, capacities))
