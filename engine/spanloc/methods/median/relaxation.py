@@ -151,9 +151,10 @@ class MedianRelaxation:
             return np.sort(self.sites[self.ruling.swapped(*costs, plan, among, price)])
         return np.sort(self.sites[swapped(*costs, best.count, plan, among, best.control)])
 
-    def separate(self, node: MedianNode) -> bool:
+    def separate(self, node: MedianNode, whole: bool = True) -> bool:
         """Whether the node's usage breaks rows that its ascent has not heeded."""
-        return self.ruling is not None and self.ruling.separate(node.usage * (node.usage > USED))
+        usage = node.usage * (node.usage > USED)
+        return self.ruling is not None and self.ruling.separate(usage, whole)
 
     def _dive(self, node: MedianNode) -> Ints:
         """The columns of a plan, from an ascent that is pushed ever harder towards whole sites."""

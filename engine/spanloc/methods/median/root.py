@@ -179,7 +179,7 @@ class MedianRoot:
                 partial(gains_of, best, priced, dual.node, enough_gain(best, dual)),
             )
             best.cross(plan)
-            is_cut = relaxation.separate(dual.node)
+            is_cut = relaxation.separate(dual.node, whole=False)
             if not self.is_open():
                 return
             if not sampled:

@@ -51,13 +51,17 @@ class Ruling:
         exact += [Row(free, least, most)]
         return Prices.of(rows.take(heeded).on(column).plus(exact), price[heeded]), heeded
 
-    def separate(self, usage: Floats) -> bool:
-        """Whether this usage breaks a row that the last ascent did not heed, old or new."""
+    def separate(self, usage: Floats, whole: bool) -> bool:
+        """Whether this usage breaks a row that the last ascent did not heed, old or new.
+
+        If the columns are `whole`, no other site is free.
+        """
         outside = self._outside(usage)
         outside[self._heeded] = 0
         by_site = np.zeros(len(self._column))
         by_site[self._sites] = usage
-        return bool((outside > BROKEN).any()) or self._pool.separate(by_site)
+        free = self._column >= 0 if whole else None
+        return bool((outside > BROKEN).any()) or self._pool.separate(by_site, free)
 
     def swapped(
         self, strips: Strips, cap: Floats, cost: Floats, plan: Ints, among: Ints, price: Floats
