@@ -26,6 +26,7 @@ from spanloc.runtime.parallel import on_processes, worker_count
 from spanloc.solve.solvers import (
     cover,
     curve,
+    dispersion,
     evaluate,
     fixed_charge,
     max_cover,
@@ -100,6 +101,10 @@ def _covering_by_bounds() -> None:
         p_center(subject, 8, method="bounds", n_jobs=1)
 
 
+def _covering_under_rules() -> None:
+    dispersion(generate.grid(225), 3, n_jobs=1)  # enough sites to look for dominated ones
+
+
 def _maximal_cover() -> None:
     max_cover(generate.grid(100), 5, 15, n_jobs=1)
     max_cover(_table(), 3, 2, n_jobs=1)
@@ -138,6 +143,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "median by bounds": _median_by_bounds,
     "median with capacities": _capacitated_median,
     "maximal cover": _maximal_cover,
+    "center, cover and dispersion under rules": _covering_under_rules,
     "distances in large networks": _large_distances,
     "large CSV files": _large_files,
 }

@@ -74,13 +74,14 @@ class _Spacings(Bisection):
         return Apart(self.instance, target)
 
     def measured(self, sites: Ints) -> tuple[Ints, float]:
+        kept = self.control.seconds_left() / 2  # for the bound
         with suppress(TimeUp):
             for _ in range(PASSES):
                 before = sites
                 for site in np.setdiff1d(sites, self.instance.closable).tolist():
                     self.control.check()
                     sites = self._moved_away(sites, site)
-                if sites is before:
+                if sites is before or self.control.seconds_left() < kept:
                     break
         if (least := self.instance.least_spacing(sites)) == math.inf:
             raise Unbounded(
