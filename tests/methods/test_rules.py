@@ -8,10 +8,12 @@ import pandas
 import pytest
 
 import raw_bounds
-from cases import SOLVERS, seeds
+import spanloc
+from cases import SOLVERS, close, seeds
 from naive_rules import Choice, Question, World, shortest_paths
-from spanloc import InfeasibleError, Network, Study
+from spanloc import InfeasibleError, Network, Study, generate
 from spanloc.errors import Inapplicable
+from spanloc.methods.ruled import program
 from spanloc.model.network import with_turns
 from spanloc.model.turns import Turns
 
@@ -199,3 +201,72 @@ def test_rules_alone_and_together(kind, capacities, seed):
         rng = random.Random(f"{kind} {capacities} {seed} {number}")
         world, subject = KINDS[kind](rng)
         check_each_method(subject, question(rng, world, capacities))
+
+
+# Beyond exhaustive search, the model and the searches by bounds check each other.
+
+
+def town(seed, n=150, m=60):
+    rng = np.random.default_rng(seed)
+    homes, xy = rng.uniform(0, 9000, (n, 2)), rng.uniform(0, 9000, (m, 2))
+    d = np.hypot(*(homes[:, None] - xy).transpose(2, 0, 1))
+    columns = {"x": xy[:, 0], "y": xy[:, 1], "price": rng.integers(1, 9, m)}
+    sites = site_table(random.Random(seed), m, **columns)
+    return Study.from_costs(d.round() if seed % 2 else d, rng.integers(1, 50, n), sites)
+
+
+@seeds(12, quick=(0,))
+@pytest.mark.parametrize(
+    ("problem", "asked"),
+    [
+        ("center", {"p": 9, "share": 0.9}),
+        ("center", {"p": 3, "share": 0.8, "apart": 4500, "existing": [0, 1], "move": 1}),
+        ("cover", {"radius": 1200, "share": 0.8, "weighted": False}),
+        ("cover", {"radius": 30_000, "share": 0.8, "weighted": True}),
+        ("cover", {"radius": 2000, "share": 0.8, "weighted": False, "cost": "price"}),
+        ("median", {"p": 8, "max_distance": 2700, "capacity": 520, "split": True}),
+    ],
+)
+def test_the_methods_agree_on_a_town(problem, asked, seed):
+    plans = [SOLVERS[problem](town(seed), **asked, method=x) for x in ("highs", "bounds")]
+    assert [plan.status for plan in plans] == ["optimal"] * 2
+    assert plans[1].objective == close(plans[0].objective)
+
+
+def test_a_budget_is_kept_more_closely_than_highs_can_tell():
+    study = Study.from_costs([[0, 9, 5], [9, 0, 5]])
+    cost = {0: 0.5, 1: 0.5 + 3e-10, 2: 0.1}
+    assert spanloc.p_median(study, cost=cost, budget=1, method="highs").objective == 5
+
+
+@pytest.mark.parametrize(
+    ("problem", "asked", "best"),
+    [
+        ("median", {"p": 2, "budget": 9}, 7e-3),
+        ("max-cover", {"p": 1, "radius": 1, "budget": 1}, 3e-3),
+    ],
+)
+def test_a_huge_amount_that_no_good_plan_has_hides_no_small_one(problem, asked, best):
+    costs, weights = [[9e9, 0, 9e9, 9e9], [2, 9e9, 1, 2], [1, 9e9, 2, 1]], [1e12, 3e-3, 2e-3]
+    cost, study = {0: 1, 1: 2, 2: 1, 3: 1}, Study.from_costs(costs, weights)
+    plan = SOLVERS[problem](study, **asked, cost=cost, method="highs")
+    assert (plan.status, plan.objective) == ("optimal", close(best))
+
+
+def test_a_model_that_is_too_large_is_refused_at_once():
+    with pytest.raises(Inapplicable, match=r"capacity and rules together.* 1,000,000 pairs"):
+        spanloc.p_median(generate.tree(1000), 5, capacity=1e9, apart=3)
+
+
+def test_a_large_tie_is_broken_near_the_plan_and_not_proved(monkeypatch):
+    study, asked = town(0), {"p": 6, "radius": 2500}
+    best = spanloc.max_cover(study, **asked, then="backup")
+    monkeypatch.setattr(program, "MOST_TIED", 0)
+    plan = spanloc.max_cover(study, **asked, then="backup")
+    assert (plan.status, plan.objective) == ("optimal", best.objective)
+    assert best.tie_proved and not plan.tie_proved
+
+
+def test_a_share_cut_short_has_a_plan_and_an_honest_bound():
+    best, plan = (spanloc.p_center(town(0), 9, share=0.9, time_limit=x) for x in (None, 0))
+    assert plan.bound <= best.objective <= plan.objective and len(plan.facilities) == 9
