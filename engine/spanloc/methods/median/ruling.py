@@ -93,7 +93,7 @@ class Ruling:
         """A little over a row's price, and something for each site too many or too few."""
         least = np.minimum.reduceat(np.r_[rows.value, np.inf], rows.first[:-1])
         mean = np.bincount(rows.row, rows.value, rows.size) / np.diff(rows.first).clip(1)
-        unit = np.where(mean > 0, np.sqrt(least * mean), 1.0)
+        unit = np.where(mean > 0, np.sqrt(np.minimum(least, mean) * mean), 1.0)
         floor = LEAST_FINE * self._best.cost_per_site / unit
         return np.maximum(1.5 * np.abs(padded(price, rows.size)), floor)
 
