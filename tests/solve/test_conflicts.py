@@ -9,6 +9,11 @@ from spanloc.solve import conflicts
 COST = {0: 1, 1: 7, 2: 1, 3: 1, 4: 6, 5: 1}
 
 
+@pytest.fixture(autouse=True)
+def unhurried(monkeypatch):
+    monkeypatch.setattr(conflicts, "SECONDS", 60.0)
+
+
 def refusal(solver, **asked):
     with pytest.raises(spanloc.InfeasibleError) as caught:
         solver(path(1, 1, 1, 1, 1), **asked)

@@ -178,6 +178,6 @@ def _repair(first: Ints, member: Ints, state: Repair, steps: int) -> bool:
                     into, slot, most = site, s, gain
         if most > -np.inf:
             moved[slots[slot].site], moved[into] = tally.step, _NEVER - tally.step
-            tally.open += (slot == tally.open) - (into == none)
+            tally.open += int(slot == tally.open) - int(into == none)
             slots[slot].site = slots[tally.open].site if into == none else into
     return False
