@@ -18,14 +18,15 @@ if TYPE_CHECKING:
     from spanloc.io.reading import example, read
     from spanloc.io.site_options import read_sites
     from spanloc.io.studies import Study
-    from spanloc.model.solution import EdgePoint, Evaluation, Solution
+    from spanloc.model.facilities import EdgePoint
+    from spanloc.model.solution import Evaluation, Solution
     from spanloc.report.pictures import plot
     from spanloc.report.tables import to_frame
     from spanloc.report.writing import write
     from spanloc.solve.facts import count_spanning_trees, spanning_trees
+    from spanloc.solve.series import alternatives, curve, frontier
     from spanloc.solve.solvers import (
         cover,
-        curve,
         dispersion,
         evaluate,
         fixed_charge,
@@ -46,6 +47,7 @@ __all__ = [
     "Solutions",
     "SpanlocError",
     "Study",
+    "alternatives",
     "compare",
     "count_spanning_trees",
     "cover",
@@ -54,6 +56,7 @@ __all__ = [
     "evaluate",
     "example",
     "fixed_charge",
+    "frontier",
     "generate",
     "max_cover",
     "p_center",
@@ -87,8 +90,10 @@ _HOMES = {
     "io.site_options": "read_sites",
     "report.writing": "write",
     "io.networks": "Network",
-    "model.solution": "EdgePoint Evaluation Solution",
-    "solve.solvers": "cover curve dispersion evaluate fixed_charge max_cover p_center p_median",
+    "model.facilities": "EdgePoint",
+    "model.solution": "Evaluation Solution",
+    "solve.solvers": "cover dispersion evaluate fixed_charge max_cover p_center p_median",
+    "solve.series": "alternatives curve frontier",
     "solve.facts": "count_spanning_trees spanning_trees",
 }
 

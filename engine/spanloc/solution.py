@@ -1,5 +1,6 @@
 """Where stored pickles of a plan look for its classes."""
 
-from spanloc.model.solution import EdgePoint, Evaluation, Solution
+from spanloc.model.facilities import EdgePoint
+from spanloc.model.solution import Evaluation, Solution
 
 __all__ = ["EdgePoint", "Evaluation", "Solution"]

@@ -10,7 +10,7 @@ from by_matrix import questions, random_case
 from cases import SOLVERS, close, seeds
 from spanloc import EdgePoint, InfeasibleError, InputError, Network, NoPlanError, Study, generate
 from spanloc.methods.capacitated import cover_model, covers
-from spanloc.model.solution import serving_sites
+from spanloc.model.facilities import serving_sites
 
 LINE = Network.from_edges([("a", "b", 1), ("b", "c", 1), ("c", "d", 8)])
 

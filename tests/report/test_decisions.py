@@ -14,7 +14,7 @@ import pytest
 import spanloc
 from spanloc import InputError, InputWarning, Network, NoPlanError, Study
 from spanloc.batch import many, what_if
-from spanloc.model.solution import today_of
+from spanloc.model.facilities import today_of
 from spanloc.model.study import study_of
 from spanloc.report import findings
 from spanloc.report.findings import Report, sections

@@ -89,7 +89,7 @@ def test_frames_keep_labels_and_have_geometry_only_where_they_can(monkeypatch):
     sites = spanloc.to_frame(net, plan := spanloc.p_median(net, 1))
     assert type(sites) is pandas.DataFrame
     assert list(sites.loc[0, ["role", "x", "input_Role", "rent"]]) == ["new", 0.01, "q", 6]
-    with pytest.raises(InputError, match="'facilities' or 'demand'"):
+    with pytest.raises(InputError, match="'facilities', 'demand' or 'closed'"):
         spanloc.to_frame(net, plan, "sites")
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(SpanlocError, match=r"\[pandas\]"):

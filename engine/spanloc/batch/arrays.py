@@ -10,18 +10,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from spanloc.batch.dispatch import solve_counter
-from spanloc.batch.many import CHUNK_VERTICES, located, problem_of, results_of
+from spanloc.batch.many import CHUNK_VERTICES, located, results_of
 from spanloc.errors import InputError, quote
 from spanloc.io.networks import Network
 from spanloc.methods.blocks.small_networks import MOST_VERTICES, Batch, new_batch, new_items
+from spanloc.model.facilities import EdgePoint
 from spanloc.model.network import most_vertices
 from spanloc.model.problems import Problem, from_arguments
 from spanloc.model.scalars import LARGEST, SMALLEST, amount
-from spanloc.model.solution import EdgePoint, Solution
+from spanloc.model.solution import Solution
 from spanloc.runtime.arrays import Flags, Floats, Ints, least
 from spanloc.runtime.control import Control
 from spanloc.runtime.parallel import on_threads, worker_count
 from spanloc.solve.small import has_kernel, solve_batch
+from spanloc.solve.solvers import problem_of
 from spanloc.solve.verdicts import is_proved
 
 _PARTS_PER_WORKER = 32  # so that the threads finish together
@@ -87,6 +89,11 @@ def solve_arrays(
         raise InputError(f"solver must be p_median, p_center or max_cover, not {name}")
     options = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
     problem, shared = from_arguments(kind, n_jobs=n_jobs, **options)
+    if problem.rules.lets_sites_close or getattr(problem, "p", None) is None:
+        raise InputError(
+            "the arrays hold p new sites for each instance and no closed ones; for close, move or "
+            "a budget with no p, use solve_many"
+        )
     stack, workers = _Stack(u, v, length, weights, directed), worker_count(shared.n_jobs)
     batch = stack.batch(problem)
     plans = _empty(batch, problem)

@@ -82,9 +82,9 @@ def cases_of(
         stated, questions = asked(problems, options | {each: "each"})
         found = _beside(options[each], stated)
         cases = [Case(name, None, stated | {each: path}, questions) for name, path in found.items()]
-    needy = next((x for x in questions if x.missing), None)
+    needy = next((x for x in questions if x.needed), None)
     if needy and not any(case.may_state_parameters() for case in cases):
-        raise InputError(f"{needy.problem} needs {needy.missing[0]}")
+        raise InputError(f"{needy.problem} needs {needy.needed[0]}")
     return cases
 
 

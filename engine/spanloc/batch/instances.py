@@ -183,8 +183,8 @@ class PackedInstance(NamedTuple):
         return message
 
 
-def pack(source: Any, stated: Stated, load: Any = None) -> PackedInstance:
-    """`source` is as for `subject_of`."""
+def pack(source: Any, stated: Stated, load: Any = None, spaced: bool = False) -> PackedInstance:
+    """`source` is as for `subject_of`, and the last two as for `digest_of_subject`."""
     example = None
     net, files, rest = None, {}, {x: value for x, value in stated.items() if x not in TABLES}
     if isinstance(source, str | os.PathLike):
@@ -201,7 +201,7 @@ def pack(source: Any, stated: Stated, load: Any = None) -> PackedInstance:
     size = sum(map(len, contents)) // 20
     if net is None:
         return PackedInstance(digest_of(contents), size, None, files, rest, example)
-    own = digest_of_subject(net, load)
+    own = digest_of_subject(net, load, spaced)
     digest = digest_of([own.encode(), *contents]) if files else own
     return PackedInstance(digest, size + size_of(net), net, files, rest)
 
@@ -210,13 +210,18 @@ def _packed(paths: list[Path], layer: str | None = None) -> PackedFiles:
     return PackedFiles(str(paths[0].parent), {x.name: stored_bytes(x) for x in paths}, layer)
 
 
-def digest_of_subject(net: BaseNetwork | BaseStudy, load: Any = None) -> str:
-    """`load` is the sweep's option. A column of a study's demand counts only if that names it."""
+def digest_of_subject(net: BaseNetwork | BaseStudy, load: Any = None, spaced: bool = False) -> str:
+    """`load` is the sweep's option. A column of a study's demand counts only if that names it.
+
+    With no network, the sites' positions count if the distances between sites do (`spaced`).
+    """
     if isinstance(net, BaseNetwork):
         return digest_of(_network_parts(net))
     study = study_of(net)
     load = study.stated.get("load") if load is None else load
     used = [repr(list(study.demand_column(load))).encode()] if isinstance(load, str) else []
+    if spaced and study.network is None and study.sites.xy is not None:
+        used += [study.sites.xy.tobytes(), repr(study.crs).encode()]
     stated = [repr(study.stated).encode()] if study.stated else []
     return digest_of([*_study_parts(study), *used, *stated])
 

@@ -21,21 +21,22 @@ from spanloc.io.sources import PREFIX
 from spanloc.io.table import Table, marked
 from spanloc.model.arguments import PARAMETERS, SHARED
 from spanloc.model.problems import PROBLEMS
+from spanloc.model.rules import RULES
 
 PUBLISHED = 2e-6
 """Published values with decimals were summed from rounded distances, and differ by this share."""
 
 _GIVE_MARK = "give the decimal mark with decimal= or --decimal"
-_OTHER_QUESTION = "cost", "existing", "candidates", "times", "load", "absolute"
+_OTHER_QUESTION = "cost", "existing", "candidates", "times", "load", "absolute", "rate", *RULES
 """A run with one of these has a known value only if the row states it too."""
 
 _NEEDED = {name: name for name in ("file", "problem", "optimum")}
 _NUMBERS, _TEXTS, _MARKS = (
-    (*PARAMETERS, "times", "capacity"),
+    (*PARAMETERS, "times", "capacity", "rate", *(x for x in RULES if x != "per")),
     ("format", "rounding", "layer"),
     ("split", "weighted", "absolute"),
 )
-_OPTIONS = {*SHARED, *READING_OPTIONS, *PLACING} - {
+_OPTIONS = {*SHARED, *RULES, *READING_OPTIONS, *PLACING} - {
     "gap",
     "method",
     "time_limit",
@@ -179,6 +180,7 @@ class KnownValues:
         if any(name in asked and name not in stated for name in _OTHER_QUESTION):
             return False
         default = {"format": stated.get("format"), "split": False, "absolute": False, "times": 1}
+        default |= {"rate": 1, "share": 1}
         default["weighted"] = PROBLEMS[entry.problem].minimax
         return all(_equal(asked.get(x, default.get(x)), value) for x, value in stated.items())
 

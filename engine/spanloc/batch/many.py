@@ -24,7 +24,7 @@ from spanloc.model.study import BaseStudy
 from spanloc.runtime.jit import working_time
 from spanloc.runtime.parallel import ThreadPool, has_idle_workers, worker_count
 from spanloc.solve.small import Chunk, is_plain
-from spanloc.solve.solvers import SOLVERS
+from spanloc.solve.solvers import problem_of
 
 SOLO_SECONDS, SOLO_SIZE = 0.5, 2000
 """Small networks are solved in the caller for this long, so a small job never starts a pool."""
@@ -221,10 +221,6 @@ def located(error: Any, position: int, noun: str = "instance") -> Any:
     else:
         error.add_note(f"while solving {noun} {position}")
     return error
-
-
-def problem_of(solver: Any) -> type[Problem] | None:
-    return next((kind for kind, known in SOLVERS.items() if known is solver), None)
 
 
 def _plain_problem(solver: Any, arguments: Mapping[str, Any]) -> Problem | None:

@@ -18,11 +18,12 @@ from spanloc.batch.rows import COLUMNS, FORMAT, Row
 from spanloc.errors import InputError, quote
 from spanloc.io.hints import NONE
 from spanloc.io.site_lists import SiteList
-from spanloc.model.arguments import PARAMETERS, SHARED, checked_capacities
+from spanloc.model.arguments import PARAMETERS, SHARED, checked_capacities, checked_then
 from spanloc.model.checks import by_label, is_blank, refuse_absolute_candidates
-from spanloc.model.problems import PROBLEMS
-from spanloc.model.scalars import checked_gap, seconds_allowed, whole_number
-from spanloc.model.solution import facility_as_json
+from spanloc.model.facilities import facility_as_json
+from spanloc.model.problems import PROBLEMS, Problem
+from spanloc.model.rules import RULES, rules_from
+from spanloc.model.scalars import amount, checked_gap, seconds_allowed, whole_number
 from spanloc.runtime import __version__
 from spanloc.solve.choice import METHODS
 from spanloc.solve.solvers import SOLVERS
@@ -54,6 +55,16 @@ class SweepQuestion(NamedTuple):
     def missing(self) -> list[str]:
         """The parameters that are left to the instance."""
         return [x for x in PROBLEMS[self.problem].parameters() if x not in self.arguments]
+
+    @property
+    def needed(self) -> list[str]:
+        """Those of them that it cannot do without."""
+        decides_p = self.arguments.keys() & {"budget", "close", "move"}
+        return [x for x in self.missing if not (x == "p" and decides_p)]
+
+    @property
+    def uses_spacing(self) -> bool:
+        return "apart" in self.arguments or PROBLEMS[self.problem].uses_spacing
 
     def with_own_p(self, p: int | None) -> "SweepQuestion":
         wanted = p is not None and "p" in self.missing
@@ -111,18 +122,17 @@ def questions_of(
     values = {name: _values(name, given) for name, given in grid.items() if given is not None}
     methods = _methods(options.get("method"), among or names)
     options = _tidied({**options, "method": None})
-    # A cover takes the costs only where they cannot be meant for a fixed charge.
     needed = {x for name in names for x in PROBLEMS[name].parameters()}
-    varied = {
-        name: [
-            x
-            for x in values
-            if x in PROBLEMS[name].parameters()
-            or (x in PROBLEMS[name].options() and x not in needed)
-        ]
-        for name in names
-    }
-    taken = {x for name in names for x in (*PROBLEMS[name].parameters(), *PROBLEMS[name].options())}
+
+    def takes(kind: type[Problem], parameter: str) -> bool:
+        """Optional costs go with a budget, or to a cover if they are not for a fixed charge."""
+        if parameter in kind.parameters() or parameter not in kind.options():
+            return parameter in kind.parameters()
+        return "budget" in options if "budget" in kind.options() else parameter not in needed
+
+    varied = {name: [x for x in values if takes(PROBLEMS[name], x)] for name in names}
+    taken = {x for name in names for x in PROBLEMS[name].options() if x not in PARAMETERS}
+    taken.update(*varied.values())
     if unused := [name for name in (*values, *options) if name not in (*taken, *SHARED)]:
         raise InputError(f"{unused[0]} does not apply to {' or '.join(names)}")
     if empty := [(name, x) for name in names for x in varied[name] if not values[x]]:
@@ -200,6 +210,9 @@ def _tidied(options: Mapping[str, Any]) -> dict[str, Any]:
     options["split"] = bool(options.get("split")) or None
     limits = checked_capacities(options.get("capacity"), options.get("load"))
     options |= {name: _plain(x, f"a {name}") for name, x in zip(("capacity", "load"), limits)}
+    options["then"] = checked_then(options.get("then"))
+    options["rate"] = amount(1 if options.get("rate") is None else options["rate"], "the rate")
+    options |= rules_from({name: options.pop(name) for name in RULES if name in options}).as_json()
     kept = {name: value for name, value in options.items() if value is not None}
     for name in ("candidates", "existing"):
         is_none = name == "existing" and isinstance(kept.get(name), str) and kept[name] == NONE
@@ -210,7 +223,13 @@ def _tidied(options: Mapping[str, Any]) -> dict[str, Any]:
             kept[name] = sorted(kept[name], key=repr) if unordered else list(kept[name])
     kept |= {name: bool(kept[name]) for name in ("absolute", "weighted") if name in kept}
     refuse_absolute_candidates(kept.get("absolute"), kept.get("candidates"))
-    defaults: dict[str, Any] = {"absolute": False, "existing": [], "gap": 0}
+    defaults: dict[str, Any] = {
+        "absolute": False,
+        "existing": [],
+        "gap": 0,
+        "rate": 1,
+        "then": "auto",
+    }
     return {name: value for name, value in kept.items() if value != defaults.get(name)}
 
 

@@ -73,6 +73,8 @@ COLUMNS: dict[str, Callable[[str], Any]] = FIRST_COLUMNS | {
     "cpu_seconds": _real,
     "root_bound": _number,
     "nodes": _whole,
+    "closed": json.loads,
+    "without_rules": _number,
     "input_hash": str,
     "reader_hash": str,  # last, as its length shows whether the row is whole
 }
@@ -101,7 +103,7 @@ def cells_of(row: Row, decimal: str = ".") -> list[str]:
 def _cell(name: str, value: Any, decimal: str) -> str:
     if value is None:
         return ""
-    if name == "facilities":
+    if COLUMNS[name] is json.loads:
         return json.dumps(value, ensure_ascii=False)
     if isinstance(value, float):
         return str(value).replace(".", decimal)

@@ -13,6 +13,7 @@ from spanloc.batch.rows import Row, has_plan
 from spanloc.errors import InputError, quote
 from spanloc.io.formats import as_path
 from spanloc.model.problems import PROBLEMS
+from spanloc.model.rules import RULES
 
 STATUSES = {
     "error": "failed",
@@ -22,7 +23,7 @@ STATUSES = {
 }
 """Each status, worst first, with the name of its count in the summary."""
 
-EFFORT = {"time_limit", "gap"}
+EFFORT = {"time_limit", "gap", "then"}
 """The options that leave the optimum as it is."""
 
 _NEEDED = ("instance", "problem", "p", "radius", "options", "status", "key")
@@ -106,7 +107,10 @@ def _join(questions: dict[QuestionKey, Runs], added: list[Row]) -> None:
             x for x in alike if same_ending(x.instance, row["instance"])
         ]
         fitting = [x for x in alike if stated.items() <= x.columns().items()]
-        fitting = [x for x in fitting if options is None or _asked(x.options) == _asked(options)]
+        if options is None:  # any will do, but a row that keeps to rules must say so
+            fitting = [x for x in fitting if not RULES.keys() & json.loads(x.options or "{}")]
+        else:
+            fitting = [x for x in fitting if _asked(x.options) == _asked(options)]
         if len({x._replace(options=_asked(x.options)) for x in fitting}) > 1:
             raise InputError(
                 f"{row['where']} fits several questions; copy the instance, p, radius and options "

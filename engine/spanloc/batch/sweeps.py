@@ -63,6 +63,7 @@ def sweep(
     **options
         The solvers' options, each for the problems that take it, and those of `read`; the
         paths of `costs`, `demand` and `sites`; and `towards`, `walk` and `max_snap`.
+        Rules take one value each, and no tie is broken unless `then` is given.
         `method` may be a list. `time_limit` and `gap` are for each solve.
 
     Examples
@@ -102,7 +103,8 @@ class _SweepState:
         for position, case in enumerate(cases):
             name, source, stated, questions = case
             try:
-                packed = pack(source, stated, questions[0].arguments.get("load"))
+                spaced = any(asked.uses_spacing for asked in questions)
+                packed = pack(source, stated, questions[0].arguments.get("load"), spaced)
                 questions = case.own_questions()
             except Exception as error:
                 self._record([failed(asked.blank_row(name, ""), error) for asked in questions])

@@ -6,18 +6,19 @@ from functools import partial
 from typing import Any
 
 from spanloc.batch.dispatch import Item, solve_counter
-from spanloc.batch.many import in_order, problem_of
+from spanloc.batch.many import in_order
 from spanloc.errors import InfeasibleError, InputError, NoPlanError, quote, warn
 from spanloc.io.networks import as_subject
 from spanloc.model.arguments import Options
 from spanloc.model.checks import is_blank
+from spanloc.model.facilities import Facility
 from spanloc.model.problems import Problem
-from spanloc.model.solution import Facility, Solution
+from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.parallel import worker_count
 from spanloc.solve.amounts import cell_of
 from spanloc.solve.job import Job
-from spanloc.solve.solvers import SOLVERS, solve
+from spanloc.solve.solvers import known_problem, solve
 from spanloc.solve.stated import stated_options, stated_problem
 
 
@@ -28,7 +29,8 @@ def what_if(
 
     A new facility's site is barred, which shows what losing it costs. An existing one is closed
     and one more new one is allowed, which shows what moving it gains. `cover` and `fixed_charge`
-    have no p, so they open as many as they then need.
+    have no p, so they open as many as they then need. Every solve keeps to the rules, and chooses
+    afresh which of the other existing sites `close` and `move` take.
 
     The options are the solver's own, but for `absolute`. A time limit or a gap is for each solve.
     A site maps to None if no plan is then possible. If a search stops before it finds any plan,
@@ -39,12 +41,9 @@ def what_if(
     >>> {site: plan.facilities for site, plan in what_if(net, p_median, p=1).items()}
     {'c': ('b',)}
     """
-    if (kind := problem_of(solver)) is None:
-        names = ", ".join(f"spanloc.{known.__name__}" for known in SOLVERS.values())
-        raise InputError(f"solver must be one of {names}, not {quote(solver)}")
     # An iterator of candidates would be used up by the first solve.
     options = {name: list(x) if isinstance(x, Iterator) else x for name, x in options.items()}
-    net = as_subject(net)
+    kind, net = known_problem(solver), as_subject(net)
     problem, shared = stated_problem(net, kind, **options)
     require_sites(problem)
     return dict(plans_without(net, problem, shared, solve(net, problem, shared)))
@@ -64,7 +63,8 @@ def plans_without(
     """Each facility of a plan that is already solved, with the best plan without it."""
     # The plan lists the study's own existing sites too, so they can be closed like any other.
     study = replace(study_of(net), existing=())
-    quiet = replace(stated_options(net, problem, options), existing=plan.existing, progress=False)
+    today = (*plan.existing, *plan.closed)
+    quiet = replace(stated_options(net, problem, options), existing=today, progress=False)
     sites, solve_without = (
         (*plan.facilities, *plan.existing),
         partial(_without, study, problem, quiet),
@@ -91,14 +91,16 @@ def _without(
         candidates = [
             x for x in (study.sites.ids if candidates is None else candidates) if x != site
         ]
-    job = Job(
-        study, problem, replace(options, candidates=candidates, existing=others, n_jobs=n_jobs)
-    )
-    if (p := getattr(problem, "p", None)) is not None:
-        if p > job.instance.free_sites:
-            return None
-        problem = problem.with_p(min(p + is_closed, job.instance.free_sites))
+    if is_closed and not others and problem.rules.move:  # none is left to move
+        problem = replace(problem, rules=replace(problem.rules, move=None))
+    options = replace(options, candidates=candidates, existing=others, n_jobs=n_jobs)
     try:
+        job = Job(study, problem, options)
+        if (p := getattr(problem, "p", None)) is not None:
+            free = job.instance.free_sites - len(job.instance.closable)
+            if p > free or not (free or others):
+                return None
+            problem = problem.with_p(min(p + is_closed, free))
         return job.solve(problem)
     except InfeasibleError:
         return None

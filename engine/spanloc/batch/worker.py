@@ -28,9 +28,10 @@ from spanloc.errors import (
 )
 from spanloc.io.site_options import LISTS
 from spanloc.model.arguments import Options
+from spanloc.model.facilities import conditions
 from spanloc.model.network import BaseNetwork
 from spanloc.model.problems import PROBLEMS, Problem
-from spanloc.model.solution import Solution, conditions
+from spanloc.model.solution import Solution
 from spanloc.model.study import study_of
 from spanloc.runtime.jit import always_compile, loading_time, working_time
 from spanloc.solve.choice import METHODS
@@ -96,7 +97,9 @@ class LoadedInstance:
         return self._inputs[which]
 
     def _asked(self, question: SweepQuestion, lists: dict[str, Any]) -> tuple[Problem, Options]:
-        return stated_problem(self._study, PROBLEMS[question.problem], **question.arguments | lists)
+        kind = PROBLEMS[question.problem]
+        untied = {"then": None} if "then" in kind.options() else {}
+        return stated_problem(self._study, kind, **untied | question.arguments | lists)
 
     def _still_answers(self, stored: Row, given: _SolverInput) -> bool:
         """Formats 1 and 2 do not say what was read, so they hold only if that is beyond doubt."""
@@ -138,8 +141,8 @@ class LoadedInstance:
 
     def _solve(self, question: SweepQuestion, n_jobs: int) -> Solution:
         kind = PROBLEMS[question.problem]
-        which = question.problem, question.options, question.repeat
-        if kind.has_curve and which in self._jobs:
+        which = question.problem, question.options, question.repeat, "p" in question.arguments
+        if kind.has_curve and "p" in question.arguments and which in self._jobs:
             job, problem = self._jobs[which]
             return job.solve(problem.with_p(question.arguments["p"]))
         given = self._input(question)
@@ -183,13 +186,16 @@ def answer(n_jobs: int, task: Task) -> list[Row]:
 def _solved(row: Row, solution: Solution, cpu_seconds: float) -> Row:
     found = solution.to_dict()
     # As the file will give them back: tuples as lists, and other objects as text.
-    found["facilities"] = json.loads(json.dumps(found["facilities"], default=str))
+    for name in ("facilities", "closed"):
+        found[name] = json.loads(json.dumps(found[name], default=str))
     found["conditions"] = "; ".join(conditions(solution)) or None
     columns = "objective bound gap status method seconds facilities conditions"
     search = {
         "cpu_seconds": cpu_seconds,
         "root_bound": solution.root_bound,
         "nodes": solution.nodes,
+        "closed": found["closed"] or None,
+        "without_rules": solution.without_rules,
     }
     return {**row, **{name: found[name] for name in columns.split()}, **search}
 

@@ -15,8 +15,8 @@ from spanloc import __version__
 from spanloc.cli.bulk import compare, sweep
 from spanloc.cli.compiling import compile_kernels
 from spanloc.cli.generating import generate
-from spanloc.cli.inspect import evaluate, info
-from spanloc.cli.solving import curve, solver_command
+from spanloc.cli.inspect import costs, evaluate, info
+from spanloc.cli.solving import curve, frontier, solver_command
 from spanloc.cli.terminal import INTERRUPTED, MISTAKE, NO_PLAN, say
 from spanloc.errors import NoPlanError, SpanlocError
 from spanloc.model.problems import PROBLEMS
@@ -35,8 +35,10 @@ def spanloc() -> None:
 for command in (
     *map(solver_command, PROBLEMS),
     curve,
+    frontier,
     evaluate,
     info,
+    costs,
     sweep,
     compare,
     generate,

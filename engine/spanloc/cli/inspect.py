@@ -1,4 +1,4 @@
-"""The commands that solve nothing: `evaluate` and `info`."""
+"""The commands that solve nothing: `evaluate`, `info` and `costs`."""
 
 from typing import Any
 
@@ -18,6 +18,7 @@ from spanloc.cli.options import (
     with_options,
 )
 from spanloc.cli.outputs import Outputs
+from spanloc.cli.terminal import say
 
 _FACILITIES = click.option(
     "--facilities",
@@ -61,3 +62,21 @@ def info(network: str | None, **options: Any) -> None:
     outputs, facts = Outputs(net, options), facts_of(net)
     outputs.show(facts_report(facts), facts)
     outputs.draw(None)
+
+
+@click.command(
+    cls=Sectioned,
+    help=f"Write every cost from a site to a demand, as a table for --costs.\n\n{NETWORK_HELP}",
+    short_help="Write the table of costs.",
+)
+@with_options(
+    NETWORK, click.option("--out", metavar="FILE", required=True, help="A .csv file."), *INPUT
+)
+def costs(network: str | None, out: str, **options: Any) -> None:
+    from spanloc.cli.inputs import load
+    from spanloc.model.study import study_of
+    from spanloc.report.writing import checked_target, costs_as_csv, save
+
+    study = study_of(load(network, options))
+    save(checked_target(out, [".csv"], study.files), costs_as_csv(study))
+    say(f"{out} has {len(study.weights):,} demands by {len(study.sites.ids):,} sites")

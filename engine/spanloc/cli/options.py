@@ -106,11 +106,26 @@ def distances(text: str) -> list[float]:
         raise ValueError(f"{text!r} is not a list of plain numbers, such as 4,8") from None
 
 
+def _merged(context: click.Context, option: click.Parameter, parts: Any) -> dict[str, Any] | None:
+    merged = {column: limits for part in parts for column, limits in part.items()}
+    if len(merged) < sum(map(len, parts)):
+        raise click.BadParameter("it names a column twice; give both limits at once, as in 1:3")
+    return merged or None
+
+
 SOLVING: dict[str, Decorator] = {
     **{
         name: click.option(flag(name), type=kind, metavar=name.upper(), help=summary)
         for name, (kind, _, summary) in (arguments.PARAMETERS | RULES).items()
     },
+    "per": click.option(
+        "--per",
+        type=RULES["per"].parse,
+        metavar="COLUMN=N:M",
+        multiple=True,
+        callback=_merged,
+        help=f"{RULES['per'].summary} for no most. May be repeated.",
+    ),
     "then": click.option(
         "--then",
         type=click.Choice([*arguments.TIES, "none"]),
@@ -194,6 +209,13 @@ WITHIN = click.option(
 WHAT_IF = click.option(
     "--what-if", is_flag=True, help="Solve again without each new site, and moving each existing."
 )
+BEST = click.option("--best", type=int, metavar="N", help="Show the N best plans.")
+DIFFER = click.option(
+    "--differ", type=int, metavar="K", help="Each of those has K other sites. [default: 1]"
+)
+SERIES_OUT = click.option(
+    "--out", metavar="FILE", multiple=True, help="Write it as .csv or .json. May be repeated."
+)
 PLOT = click.option(
     "--plot", metavar="FILE", multiple=True, help="Draw it as .png, .svg or .pdf. May be repeated."
 )
@@ -207,7 +229,8 @@ NETWORK_HELP = (
 )
 
 _HEADINGS = {
-    "Output": ("within", "what_if", "as_json", "out", "plot"),
+    "Rules": (*RULES, "cost", "then", "rate"),
+    "Output": ("within", "what_if", "best", "differ", "as_json", "out", "plot"),
     "Demand, sites and travel": PLACES,
     "Reading files": READING,
 }

@@ -6,7 +6,8 @@ from spanloc.cli.terminal import say, show, show_json
 from spanloc.runtime.plain_text import printable
 
 if TYPE_CHECKING:
-    from spanloc.model.solution import Facility, Plan, Solution
+    from spanloc.model.facilities import Facility, Plan
+    from spanloc.model.solution import Series, Solution
 
 
 class Outputs:
@@ -32,22 +33,32 @@ class Outputs:
             require_something_to_draw(self._study)
 
     def deliver(
-        self, plan: "Plan", what_if: "dict[Facility, Solution | None] | None" = None
+        self,
+        plan: "Plan",
+        what_if: "dict[Facility, Solution | None] | None" = None,
+        alternatives: "Series | None" = None,
     ) -> None:
         from spanloc.report.findings import Report, as_dict
         from spanloc.report.text import plan_report
         from spanloc.report.writing import write
 
-        report = Report(self._study, plan, self._within, what_if)
+        report = Report(self._study, plan, self._within, what_if, alternatives)
         try:
             for path in self._files:
-                write(self._study, plan, path, within=self._within, what_if=what_if)
+                write(
+                    self._study,
+                    plan,
+                    path,
+                    within=self._within,
+                    what_if=what_if,
+                    alternatives=alternatives,
+                )
             self.draw(plan)
         finally:  # a file that cannot be written must not cost the answer
             self.show(plan_report(report), as_dict(report))
 
     def deliver_curve(self, curve: "list[Solution]") -> None:
-        from spanloc.report.findings import curve_as_dict, curve_section
+        from spanloc.report.curves import curve_as_dict, curve_section
         from spanloc.report.text import section_text
         from spanloc.report.writing import CURVE_WRITERS, save
 

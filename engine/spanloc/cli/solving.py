@@ -1,4 +1,4 @@
-"""One command for each problem."""
+"""One command for each problem, and `curve` and `frontier`."""
 
 import os
 import signal
@@ -11,12 +11,15 @@ from typing import Any
 import click
 
 from spanloc.cli.options import (
+    BEST,
+    DIFFER,
     INPUT,
     JSON,
     NETWORK,
     NETWORK_HELP,
     OUT,
     PLOT,
+    SERIES_OUT,
     SHARED,
     SOLVING,
     WHAT_IF,
@@ -27,8 +30,8 @@ from spanloc.cli.options import (
 )
 from spanloc.cli.outputs import Outputs
 from spanloc.cli.terminal import INTERRUPTED, say
-from spanloc.errors import NoPlanError
-from spanloc.model.problems import CURVES, PROBLEMS
+from spanloc.errors import InputError, NoPlanError
+from spanloc.model.problems import CURVES, PROBLEMS, Median, Problem
 
 
 @contextmanager
@@ -60,38 +63,55 @@ def _ctrl_c_ends_the_search() -> Iterator[list[int]]:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def _arguments(kind: type[Problem], options: dict[str, Any]) -> dict[str, Any]:
+    """The solver's. A command breaks ties on a bare network too, where the library would not."""
+    stated = given(options) | {"progress": sys.stderr.isatty()}
+    is_free = stated.get("method", "auto") == "auto" and not stated.get("absolute")
+    return {"then": "mean", **stated} if is_free and "then" in kind.options() else stated
+
+
 def solver_command(name: str) -> click.Command:
     problem = PROBLEMS[name]
     own = [SOLVING[option] for option in (*problem.parameters(), *problem.options(), *SHARED)]
     summary = str(problem.__doc__)
 
     @click.command(name, cls=Sectioned, help=f"{summary}\n\n{NETWORK_HELP}", short_help=summary)
-    @with_options(NETWORK, *own, WITHIN, WHAT_IF, JSON, OUT, PLOT, *INPUT)
-    def command(network: str | None, what_if: bool, **options: Any) -> int:
+    @with_options(NETWORK, *own, WITHIN, WHAT_IF, BEST, DIFFER, JSON, OUT, PLOT, *INPUT)
+    def command(
+        network: str | None, what_if: bool, best: int | None, differ: int | None, **options: Any
+    ) -> int:
         from spanloc.cli.inputs import load
+        from spanloc.solve.series import best_plans
         from spanloc.solve.solvers import solve
         from spanloc.solve.stated import stated_problem
 
+        if best is None and differ is not None:
+            raise InputError("--differ means nothing without --best")
         net = load(network, options)
-        outputs = Outputs(net, options)
-        asked, shared = stated_problem(net, problem, progress=sys.stderr.isatty(), **given(options))
+        outputs, plans = Outputs(net, options), None
+        asked, shared = stated_problem(net, problem, **_arguments(problem, options))
         if what_if:  # it brings joblib, for which a plain solve should not wait
             from spanloc.batch.what_if import plans_without, require_sites
 
             require_sites(asked)
         with _ctrl_c_ends_the_search() as interrupted:
-            solution = solve(net, asked, shared)
+            if best is not None:
+                plans = best_plans(net, asked, shared, best, 1 if differ is None else differ)
+            solution = plans[0] if plans else solve(net, asked, shared)
         if interrupted or not what_if:
-            outputs.deliver(solution)
+            outputs.deliver(solution, None, plans)
             return INTERRUPTED if interrupted else 0
         others: dict[Any, Any] = {}
         try:
             others.update(plans_without(net, asked, shared, solution))
         finally:  # Ctrl-C or a failure must not cost the plan, or the answers so far
-            outputs.deliver(solution, others)
+            outputs.deliver(solution, others, plans)
         return 0
 
     return command
+
+
+_OF_CURVES = dict.fromkeys(option for name in CURVES for option in PROBLEMS[name].options())
 
 
 @click.command(
@@ -106,17 +126,15 @@ def solver_command(name: str) -> click.Command:
     ),
     click.option("-p", "--p-max", type=int, required=True, help="The greatest p."),
     click.option("--radius", type=float, metavar="RADIUS", help="The maximal cover's radius."),
-    *(SOLVING[name] for name in ("absolute", "weighted", "times", *SHARED)),
+    *(SOLVING[name] for name in (*_OF_CURVES, *SHARED)),
     JSON,
-    click.option(
-        "--out", metavar="FILE", multiple=True, help="Write it as .csv or .json. May be repeated."
-    ),
+    SERIES_OUT,
     PLOT,
     *INPUT,
 )
 def curve(network: str | None, **options: Any) -> int:
     from spanloc.cli.inputs import load
-    from spanloc.solve import solvers as solve
+    from spanloc.solve import series
 
     net = load(network, options)
     outputs = Outputs(net, options, of_curve=True)
@@ -125,6 +143,31 @@ def curve(network: str | None, **options: Any) -> int:
     )
     options["absolute"] = options["absolute"] or None
     with _ctrl_c_ends_the_search() as interrupted:
-        solutions = solve.curve(net, progress=sys.stderr.isatty(), **given(options))
+        solutions = series.curve(net, **_arguments(PROBLEMS[options["problem"]], options))
     outputs.deliver_curve(solutions)
+    return INTERRUPTED if interrupted else 0
+
+
+@click.command(
+    cls=Sectioned,
+    help=f"List the medians that no plan beats in both total and worst distance.\n\n{NETWORK_HELP}",
+    short_help="Show what a shorter worst trip costs in the mean.",
+)
+@with_options(
+    NETWORK,
+    *(SOLVING[x] for x in ("p", *Median.options(), *SHARED) if x not in ("unserved", "method")),
+    JSON,
+    SERIES_OUT,
+    PLOT,
+    *INPUT,
+)
+def frontier(network: str | None, **options: Any) -> int:
+    from spanloc.cli.inputs import load
+    from spanloc.solve import series
+
+    net = load(network, options)
+    outputs = Outputs(net, options, of_curve=True)
+    with _ctrl_c_ends_the_search() as interrupted:
+        plans = series.frontier(net, **_arguments(Median, options))
+    outputs.deliver_curve(plans)
     return INTERRUPTED if interrupted else 0

@@ -8,8 +8,8 @@ import numpy as np
 from spanloc.geo.antimeridian import near, unwrapped
 from spanloc.geo.systems import is_geographic
 from spanloc.model.context import SideStreet
+from spanloc.model.facilities import EdgePoint
 from spanloc.model.network import BaseNetwork, context_of, graph_of, on_edge
-from spanloc.model.solution import EdgePoint
 from spanloc.runtime.arrays import Floats
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanloc.geo.streets import Streets
+from spanloc.model.facilities import EdgePoint
 from spanloc.model.graph import LabelledGraph
-from spanloc.model.solution import EdgePoint
 from spanloc.model.turns import OFF_ROAD, Turns, u_turns_at
 from spanloc.runtime.arrays import Flags, Floats, Ints
 

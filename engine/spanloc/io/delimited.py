@@ -12,7 +12,7 @@ from spanloc.io.margins import TITLE_ROWS, Row, from_rows, header_among
 from spanloc.io.roles import Wanted, has_role, header_score
 from spanloc.io.table import Column, Table
 from spanloc.io.text import ascii_in, read_bytes
-from spanloc.model.solution import is_plan_header
+from spanloc.model.facilities import is_plan_header
 
 SEPARATORS = ",;\t|"
 LONGEST_CELL = 1 << 28  # a geometry in a cell can be far longer than the csv module's default

@@ -24,8 +24,8 @@ from spanloc.io.table import Table, marked
 from spanloc.io.text import blamed_on, parse_json, read_bytes, read_text
 from spanloc.io.workbook import read_sheets
 from spanloc.model.checks import cell_text
+from spanloc.model.facilities import FORMAT, EdgePoint, Facility, is_plan_header
 from spanloc.model.graph import LabelledGraph
-from spanloc.model.solution import FORMAT, EdgePoint, Facility, is_plan_header
 from spanloc.model.study import StudyData, protect_file, study_of
 from spanloc.runtime.plain_text import from_text
 

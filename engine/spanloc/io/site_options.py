@@ -15,8 +15,8 @@ from spanloc.io.roles import matches, ranked
 from spanloc.io.site_lists import COLUMN, SiteList, named_rows, site_list
 from spanloc.io.studies import Study
 from spanloc.io.table import Table
+from spanloc.model.facilities import Facility
 from spanloc.model.network import BaseNetwork, context_of
-from spanloc.model.solution import Facility
 from spanloc.model.study import protect_file, study_of
 
 LISTS = "candidates", "facilities", "existing"

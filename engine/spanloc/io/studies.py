@@ -1,18 +1,24 @@
 """`Study`: demand and sites with ids of their own, and the three ways to make one."""
 
+from dataclasses import replace
 from typing import Any
 
-from spanloc.errors import InputError
+import numpy as np
+
+from spanloc.distances.pairs import all_costs
+from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.geo.systems import PLAIN
 from spanloc.io.from_costs import study_from_costs
-from spanloc.io.from_points import study_from_points
+from spanloc.io.from_points import MOST_PAIRS, study_from_points
 from spanloc.io.hints import Hints
 from spanloc.io.networks import as_subject
 from spanloc.io.on_network import study_on_network
 from spanloc.io.places import read_tables
+from spanloc.model.checks import amounts, by_label, is_blank
 from spanloc.model.network import BaseNetwork
 from spanloc.model.scalars import amount
-from spanloc.model.study import BaseStudy
+from spanloc.model.study import BaseStudy, StudyData
+from spanloc.runtime.arrays import Floats
 
 
 class Study(BaseStudy):
@@ -154,3 +160,52 @@ class Study(BaseStudy):
         return cls(
             study_from_points(read_tables(demand, sites, existing, hints), hints.crs == PLAIN)
         )
+
+    def costs(self) -> Floats:
+        """A new array of `demands` by `sites`, with `inf` where a site does not reach a demand.
+
+        More than 50 million pairs are refused.
+
+        >>> Study.from_costs([[20, 4], [6, 15]]).costs().tolist()
+        [[20.0, 4.0], [6.0, 15.0]]
+        """
+        return all_costs(self._data, MOST_PAIRS)
+
+    def with_weights(self, weights: Any) -> "Study":
+        """This study with other weights. The two share their distances.
+
+        `weights` is an array in the order of `demands`; a mapping or Series by id, where an
+        unlisted demand weighs 0; or the name of a column of the demand.
+
+        >>> Study.from_costs([[20, 4], [6, 15]]).with_weights({1: 40})
+        <Study: 2 demands, 2 sites, total weight 40>
+        """
+        data, name = self._data, weights if isinstance(weights, str) else None
+        if name is not None and name.lower() == (data.demand.weight_name or "").lower():
+            return self
+        cells, demand = _weights_in(data, weights), replace(data.demand, weight_name=name)
+        checked = amounts(cells, lambda i: f"the weight of demand {quote(demand.ids[i])}")
+        sites = demand if data.sites is data.demand else data.sites
+        notes = tuple(note for note in data.notes if not note.startswith("weights are "))
+        return Study(replace(data, demand=demand, sites=sites, weights=checked, notes=notes))
+
+
+def _weights_in(study: StudyData, given: Any) -> Any:
+    """A cell for each demand."""
+    ids = study.demand.ids
+    if isinstance(given, str):
+        cells = study.demand_column(given)
+        if blank := sum(map(is_blank, cells)):
+            warn(f"empty cells of {quote(given)} are read as 0: {blank:,} in all")
+        return [0.0 if is_blank(cell) else cell for cell in cells]
+    if hasattr(given, "items"):
+        values = by_label(given, "a weight")
+        if unknown := [x for x in values if x not in study.demand.index]:
+            raise InputError(f"a weight is given for what is no demand: {name_some(unknown)}")
+        return [values.get(label, 0.0) for label in ids]
+    if (shape := np.shape(given)) != (len(ids),):
+        raise InputError(
+            f"weights must have one entry for each of the {len(ids):,} demands, not the shape "
+            f"{shape}"
+        )
+    return given

@@ -52,6 +52,8 @@ class Problem(_Ruled):
     """Whether the objective is the weight that is covered, and so a share of the whole."""
     minimax: ClassVar[bool] = False
     """Whether the worst-served demand alone decides the objective."""
+    uses_spacing: ClassVar[bool] = False
+    """Whether the objective rests on the distances between sites."""
     has_curve: ClassVar[bool] = False
     """Whether a sweep's solves for different p share their work."""
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.errors import warn
+from spanloc.model.facilities import EdgePoint
 from spanloc.model.graph import Label, LabelledGraph
-from spanloc.model.solution import EdgePoint
 
 ROUNDING = 1e-6
 

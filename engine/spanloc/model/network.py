@@ -16,8 +16,8 @@ from spanloc.errors import InputError, name_some, quote
 from spanloc.model.checks import amounts, by_label, vertex_numbers
 from spanloc.model.context import Context
 from spanloc.model.cut_lines import on_its_edge
+from spanloc.model.facilities import EdgePoint
 from spanloc.model.graph import Label, LabelledGraph, in_largest_piece, simple_graph, subgraph
-from spanloc.model.solution import EdgePoint
 from spanloc.model.turns import Turns
 from spanloc.runtime.arrays import Floats, Ints, greatest, read_only
 

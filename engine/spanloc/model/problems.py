@@ -269,6 +269,7 @@ class Dispersion(Problem):
 
     name = "dispersion"
     maximise = True
+    uses_spacing = True
 
     p: int
     cost: Any = None

@@ -1,193 +1,21 @@
-"""What the solvers and `evaluate` give back.
+"""What the solvers and `evaluate` give back. Stored pickles hold these fields by name."""
 
-Stored pickles hold these fields, so they keep their names. The rest of spanloc reads the private
-ones through the functions at the end of this module.
-"""
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
-import html
-from collections.abc import Hashable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
-
-import numpy as np
-
-from spanloc.model.capacities import Loading
+from spanloc.model.facilities import EdgePoint as EdgePoint  # stored pickles look for it here
+from spanloc.model.facilities import (
+    Facility,
+    Plan,
+    total_weight,
+    unserved_weight,
+)
+from spanloc.model.problems import PROBLEMS
 from spanloc.model.rules import NO_RULES, Rules
 from spanloc.model.scalars import figure
-from spanloc.model.tally import Tally, parts_of, tally_of
 from spanloc.model.words import PLAIN, Words
-from spanloc.runtime.arrays import Flags, Floats, Ints, read_only
-from spanloc.runtime.plain_text import printable, table
-
-FORMAT = 1
-"""The version of what `to_dict` gives, which users store as JSON."""
-
-CSV_HEADER = ["vertex", "weight", "facility", "distance"]
-"""The first columns of a plan that is written as CSV."""
-
-SHOWN = 20
-"""How many facilities a printed plan lists."""
-
-Cell = str | float | None
-"""Of a table for people: text, a finite number, or None where there is no figure."""
-
-_TRAVEL = {
-    "from-facility": "travel is from the facility to the demand, and keeps to one-way edges",
-    "to-facility": "travel is from the demand to the facility, and keeps to one-way edges",
-}
-_UNNAMED = Words("weight")
-_FEW_WEIGHTS = 500  # up to this many are quicker to pickle than to add up
-
-
-@dataclass(frozen=True)
-class EdgePoint:
-    """A point inside the edge from `u` to `v`, at distance `offset` from `u`.
-
-    In a solver's answer `u` is the nearer end.
-    """
-
-    u: Hashable
-    v: Hashable
-    offset: float
-
-    def __str__(self) -> str:
-        return f"{self.offset:.6g} from {self.u} towards {self.v}"
-
-
-Facility = Hashable
-"""A vertex label or an EdgePoint."""
-
-
-def facility_as_json(facility: Facility) -> Any:
-    """A label as it is, an EdgePoint as an object."""
-    if isinstance(facility, EdgePoint):
-        u, v = facility_as_json(facility.u), facility_as_json(facility.v)
-        return {"u": u, "v": v, "offset": facility.offset}
-    return facility.item() if isinstance(facility, np.generic) else facility
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Plan:
-    """New and existing facilities, and how they serve each vertex in the order of `net.labels`."""
-
-    _SCALARS: ClassVar[str] = "weighted"
-
-    facilities: tuple[Facility, ...]
-    existing: tuple[Facility, ...]
-    weighted: bool
-    _distances: Floats
-    _nearest: Ints
-    """A position in `facilities + existing`, or -1."""
-    _reach: float = np.inf
-    """A facility serves no vertex farther away than this."""
-    _loading: Loading | None = None
-    """Under capacities. Its demands are positions, as in `distances`."""
-    _flow_ids: tuple[Hashable, ...] = ()
-    """The id of each flow's demand."""
-    _too_few: Flags | None = None
-    """Under backup cover, the vertices that have too few facilities in reach."""
-    _today: "Plan | None" = None
-    """How the existing sites alone serve each vertex, under the same capacities."""
-    _travel: str | None = None
-    """On a directed network, "from-facility" or "to-facility"."""
-    _weights: Floats | None = None
-    """The study's own array. A pickle may have `_tally` instead, and an old one has neither."""
-
-    @property
-    def distances(self) -> Floats:
-        """How far each vertex is from the facility in `assignment`; `inf` if none reaches it."""
-        return read_only(self._distances)
-
-    @cached_property
-    def assignment(self) -> tuple[Facility | None, ...]:
-        """The nearest facility of each vertex, new or existing; `None` if none reaches it.
-
-        Under capacities, a demand's is the one that serves its largest share.
-        """
-        choices = (*self.facilities, *self.existing, None)
-        return tuple(choices[i] for i in self._nearest.tolist())
-
-    @cached_property
-    def flows(self) -> tuple[tuple[Hashable, Facility, float], ...] | None:
-        """Under capacities, `(demand, facility, share)` for all that is served; else None."""
-        if self._loading is None:
-            return None
-        choices, flows = (*self.facilities, *self.existing), self._loading.flows
-        serving = (choices[i] for i in flows.facility.tolist())
-        return tuple(zip(self._flow_ids, serving, flows.share.tolist()))
-
-    def to_dict(self) -> dict[str, Any]:
-        """The scalar fields and the facilities, ready for `json.dumps`. Infinity becomes None.
-
-        Under capacities it also has each facility's load, in `loads`, and the `flows`.
-        On a directed network it has the direction of `travel`.
-        """
-        scalars = {name: getattr(self, name) for name in self._SCALARS.split()}
-        return {
-            "format": FORMAT,
-            **{name: None if value == np.inf else value for name, value in scalars.items()},
-            "facilities": [facility_as_json(site) for site in self.facilities],
-            "existing": [facility_as_json(site) for site in self.existing],
-            **({"travel": self._travel} if self._travel else {}),
-            **self._loading_as_json(),
-        }
-
-    def _loading_as_json(self) -> dict[str, Any]:
-        if self._loading is None:
-            return {}
-        sites = map(facility_as_json, (*self.facilities, *self.existing))
-        return {
-            "loads": [{"facility": site, **load} for site, load in zip(sites, loads_of(self))],
-            "flows": [
-                {"demand": facility_as_json(who), "facility": facility_as_json(site), "share": x}
-                for who, site, x in self.flows or ()
-            ],
-        }
-
-    def _headline(self) -> str:
-        return f"{len(self.facilities) + len(self.existing):,} facilities"
-
-    def _footer(self) -> list[str]:
-        return []
-
-    @cached_property
-    def _tally(self) -> Tally | None:
-        if self._weights is None:
-            return None
-        parts = parts_of(self._weights, serving_sites(self), self._distances, self._loading)
-        return tally_of(parts, len(self.facilities) + len(self.existing))
-
-    def __getstate__(self) -> dict[str, Any]:
-        sites = len(self.facilities) + len(self.existing)
-        if self._weights is None or len(self._weights) <= _FEW_WEIGHTS + len(Tally._fields) * sites:
-            return self.__dict__
-        return {**self.__dict__, "_weights": None, "_tally": self._tally}
-
-    def _rows(self) -> list[list[str]]:
-        header, rows = facility_table(self, most=SHOWN)
-        return [header, *([_shown(cell) for cell in row] for row in rows)]
-
-    def __str__(self) -> str:
-        header, *rows = self._rows()
-        return "\n".join([self._headline(), table(header, rows), *footer(self)])
-
-    def _repr_html_(self) -> str:
-        def tagged(tag: str, texts: list[str]) -> str:
-            return "".join(f"<{tag}>{html.escape(printable(text))}</{tag}>" for text in texts)
-
-        header, *rows = self._rows()
-        body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
-        headline = tagged("p", self._headline().splitlines())
-        return (  # the classes keep a notebook from reading $...$ in a name as mathematics
-            f'<div class="tex2jax_ignore mathjax_ignore">{headline}'
-            f"<table><thead><tr>{tagged('th', header)}</tr></thead><tbody>{body}</tbody></table>"
-            f"{tagged('p', footer(self))}</div>"
-        )
-
-
-def _shown(cell: Cell) -> str:
-    return "-" if cell is None else cell if isinstance(cell, str) else figure(cell)
+from spanloc.runtime.tolerances import USER
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -237,12 +65,12 @@ class Solution(Plan):
     """The bound before any branching. None if only HiGHS branched, or for a small network."""
     nodes: int = 0
     """Those of branch and bound that it visited."""
-    closed: tuple[Facility, ...] = ()
-    """The existing sites that close or move. They are not in `existing`."""
     rules: tuple[RuleEffect, ...] = ()
     """Those of `max_distance`, `budget`, `per` and `apart` that limit the choice of a plan."""
     without_rules: float | None = None
     """The objective of the best plan found without them."""
+    spent: float | None = None
+    """Under a budget, what the new sites cost."""
     then: str | None = None
     """How the tie between plans was broken."""
     tie_proved: bool | None = None
@@ -255,6 +83,7 @@ class Solution(Plan):
     _asked: Rules = NO_RULES
     _without_rules_proved: bool = True
     _has_costs: bool = False
+    _words: Words = PLAIN
     _measure: str = field(default="objective")
     """What the objective is, in words."""
     _detail: str = ""
@@ -274,6 +103,34 @@ class Solution(Plan):
         )
         return f"{self._measure}: {figure(self.objective)} ({proof})\n{self._detail}".rstrip()
 
+    def to_dict(self) -> dict[str, Any]:
+        """As for any plan, and whichever of the fields about rules, ties and parts apply."""
+        found, asked = super().to_dict(), self._asked
+        if asked.asked():
+            found |= {"asked": asked.as_json(), "rules": [x._asdict() for x in self.rules]}
+        if self.without_rules is not None:
+            found["without_rules_proved"] = self._without_rules_proved
+        if asked.unserved is not None:
+            found["unserved"] = unserved_weight(self)
+        if self.parts is not None:
+            found |= {"parts": dict(self.parts), "rate": self.rate}
+        further = "without_rules", "spent", "then", "tie_proved", "enough"
+        return found | {x: getattr(self, x) for x in further if getattr(self, x) is not None}
+
+    def _remarks(self) -> list[str]:
+        said = [f"rule: {x.text} ({_BINDS[x.binds]})" for x in self.rules]
+        said += [_price(self)] if self.rules else []
+        said += _terms(self)
+        if self.enough is not None:
+            said.append(f"everyone is covered, and {self.enough:,} new would do for that")
+        if self.then:
+            best = f"the least mean {self._words.distance}"
+            if self.then == "backup":
+                best = f"the most {self._words.demand} reached twice"
+            unproved = "" if self.tie_proved else " that was found; this is not proved the best"
+            said.append(f"of the plans that tie, this has {best}{unproved}")
+        return said
+
     def _footer(self) -> list[str]:
         return [f"method: {self.method}, {self.seconds:.3g} s"]
 
@@ -285,106 +142,73 @@ class Solution(Plan):
         )
 
 
-def is_plan_header(header: list[str]) -> bool:
-    """Whether a CSV with these columns is a written plan."""
-    return header[:1] in (["vertex"], ["id"]) and header[1 : len(CSV_HEADER)] == CSV_HEADER[1:]
+_BINDS = {True: "binds", False: "does not bind", None: "it is not known whether this binds"}
 
 
-def empty_plan(vertices: int) -> Plan:
-    """A plan with no facilities, which serves nobody."""
-    far, nobody = np.full(vertices, np.inf), np.full(vertices, -1)
-    return Plan(facilities=(), existing=(), weighted=False, _distances=far, _nearest=nobody)
+def _price(plan: Solution) -> str:
+    """What the rules cost. An unproved plan may be bettered, so then that is only a limit."""
+    free, words, kind = plan.without_rules, plan._words, PROBLEMS[plan.problem]
+    whose = "the rule" if len(plan.rules) == 1 else "the rules"
+    if free is None:
+        return f"time ran out before there was a plan without {whose} to compare"
+    if math.isclose(free, plan.objective, rel_tol=USER):
+        if plan._without_rules_proved:
+            return f"no plan without {whose} is better"
+        return f"no better plan was found without {whose}, but there may be one"
+    limit = {(True, True): "", (True, False): "at least ", (False, True): "at most "}.get(
+        (plan.status == "optimal", plan._without_rules_proved), "as far as was found, "
+    )
+    loss = abs(plan.objective - free)
+    share = f" ({loss / free:.1%})" if free else ""
+    text = f"cost of {whose}: {limit}{figure(loss)}{share}, against {figure(free)} without"
+    is_travel = not (kind.maximise or kind.minimax or kind.counts_sites or plan.parts)
+    if is_travel and plan._asked.unserved is None and (total := total_weight(plan)):
+        ruled, unruled = (f"{x / total:.5g}" for x in (plan.objective, free))
+        text += f"; {words.with_unit(f'mean {words.distance}')} {ruled} against {unruled}"
+    return text
 
 
-def serving_sites(plan: Plan) -> Ints:
-    """For each vertex, a position in `facilities + existing`, or -1 if too few are near enough."""
-    served = plan._distances <= plan._reach
-    if plan._too_few is not None:
-        served &= ~plan._too_few
-    return np.where(served, plan._nearest, -1)
+def _terms(plan: Solution) -> list[str]:
+    """What came of the rules that are part of the question."""
+    asked, words, said = plan._asked, plan._words, []
+    if asked.budget is not None and plan.spent is not None:
+        spent, budget = figure(plan.spent), figure(asked.budget)
+        said.append(f"the new sites cost {spent} of a budget of {budget}")
+    if asked.lets_sites_close:
+        wanted = [f"close {asked.close}"] * bool(asked.close)
+        wanted += [f"move up to {asked.move}"] * bool(asked.move)
+        names = ", ".join(map(str, plan.closed)) or "none"
+        said.append(f"asked to {' and '.join(wanted)} of the existing sites; closed: {names}")
+    if asked.unserved is not None:
+        left, total = unserved_weight(plan), total_weight(plan) or 1
+        said.append(
+            f"unserved {words.demand}: {figure(left)} ({left / total:.1%}), "
+            f"which counts as {words.length(asked.unserved)} away"
+        )
+        if asked.max_distance is not None:
+            said.append(f"nobody is served from farther than {words.length(asked.max_distance)}")
+    return said
 
 
-def today_of(plan: Plan) -> Plan | None:
-    """The existing sites alone, as a plan. None if there are none."""
-    return plan._today and replace(plan._today, weighted=plan.weighted, _reach=plan._reach)
+class Series(list[Solution]):
+    """Plans in order, the best first."""
+
+    complete = False
+    """Whether it is proved that no further plan exists."""
+
+    @property
+    def in_every_plan(self) -> tuple[Facility, ...]:
+        """The new sites that all of them open."""
+        common = set(self[0].facilities).intersection(*(plan.facilities for plan in self))
+        return tuple(site for site in self[0].facilities if site in common)
 
 
-def loading_of(plan: Plan) -> Loading | None:
-    """The flows, and the load and capacity of each of `facilities + existing`, if there are any."""
-    return plan._loading
+class Frontier(Series):
+    """Medians of rising total and falling worst distance."""
 
 
-def loads_of(plan: Plan) -> list[dict[str, float | None]]:
-    """What files say of each of `facilities + existing` under capacities. None is unlimited."""
-    if (loading := plan._loading) is None:
-        return [{} for _ in (*plan.facilities, *plan.existing)]
-    return [
-        {name: x if x < np.inf else None for name, x in zip(("load", "capacity", "spare"), row)}
-        for row in np.c_[loading.load, loading.capacity, loading.spare].tolist()
-    ]
-
-
-def facility_table(
-    plan: Plan, words: Words = _UNNAMED, noun: str = "demands", most: int | None = None
-) -> tuple[list[str], list[list[Cell]]]:
-    """The header, a row for each facility up to `most`, and one for the unserved demand."""
-    names = [*map(str, plan.facilities[:most]), *(f"{x} (existing)" for x in plan.existing[:most])]
-    header, columns, tally = ["facility"], [], plan._tally
-    if tally is not None:
-        distances = (words.with_unit(f"{x} {words.distance}") for x in ("mean", "worst"))
-        header += [noun, words.demand, *distances]
-        columns += list(tally)
-    if (loading := plan._loading) is not None:
-        header += ["load", "capacity", "spare"]
-        columns += [loading.load, loading.capacity, loading.spare]
-    rows: list[list[Cell]] = [
-        [name, *(_cell(x[k].item()) for x in columns)] for k, name in enumerate(names[:most])
-    ]
-    if more := len(plan.facilities) + len(plan.existing) - len(rows):
-        rows.append([f"and {more:,} more", *[""] * len(columns)])
-    if tally is not None and tally.demands[-1]:
-        unserved = tally.demands[-1].item(), tally.weight[-1].item()
-        rows.append(["(none)", *unserved, *[None] * (len(columns) - 2)])
-    return header, rows
-
-
-def _cell(value: float) -> Cell:
-    return None if np.isnan(value) else "unlimited" if value == np.inf else value
-
-
-def with_weights(plan: Plan, weights: Floats) -> Plan:
-    """The plan knowing its study's weights, which an old pickle does not."""
-    return plan if plan._weights is not None else replace(plan, _weights=weights)
-
-
-def conditions(plan: Plan) -> list[str]:
-    """What the result depends on that the input alone may have stated, each as a clause."""
-    count, said = len(plan.existing), []
-    if count:
-        said.append(f"{count:,} existing {'site is' if count == 1 else 'sites are'} counted")
-    if plan._loading is not None:
-        said.append("capacities are counted")
-    return [*said, _TRAVEL[plan._travel]] if plan._travel else said
-
-
-def footer(plan: Plan) -> list[str]:
-    """The lines under a printed plan."""
-    return [*conditions(plan), *plan._footer()]
-
-
-def total_weight(plan: Plan) -> float | None:
-    """Of all the demand, served or not. An old pickle does not know it."""
-    return None if plan._tally is None else float(plan._tally.weight.sum())
-
-
-def service_radius(plan: Plan) -> float:
-    """How far a facility serves: without limit, except in a maximal cover."""
-    return plan._reach
-
-
-def headline(plan: Plan) -> str:
-    """What the plan achieves, in a line or two."""
-    return plan._headline()
+def asked_rules(solution: Solution) -> Rules:
+    return solution._asked
 
 
 def has_costs(solution: Solution) -> bool:
@@ -394,3 +218,7 @@ def has_costs(solution: Solution) -> bool:
 
 def objective_name(solution: Solution) -> str:
     return solution._measure
+
+
+def words_of(solution: Solution) -> Words:
+    return solution._words

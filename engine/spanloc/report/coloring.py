@@ -14,9 +14,7 @@ import rustworkx as rx
 from spanloc.distances.graphs import TurningGraph, distances_in
 from spanloc.geo.lines import split_line
 from spanloc.model.distances import Sites
-from spanloc.model.graph import LabelledGraph
-from spanloc.model.network import BaseNetwork, graph_of, on_edge
-from spanloc.model.solution import (
+from spanloc.model.facilities import (
     EdgePoint,
     Facility,
     Plan,
@@ -24,6 +22,8 @@ from spanloc.model.solution import (
     service_radius,
     serving_sites,
 )
+from spanloc.model.graph import LabelledGraph
+from spanloc.model.network import BaseNetwork, graph_of, on_edge
 from spanloc.model.study import StudyData, vertices_of
 from spanloc.report.scene import Scene, Street, joints
 from spanloc.report.tables import DemandTable

@@ -1,4 +1,4 @@
-"""What a plan means for a decision: before and after, how near, what if, and how many.
+"""What a plan means for a decision: before and after, how near, what if, and what else would do.
 
 The printed summary, the page and the workbook all take these figures from here, so they agree.
 """
@@ -11,28 +11,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanloc.errors import InputError, name_some, quote
-from spanloc.model.problems import PROBLEMS
-from spanloc.model.scalars import amount, figure
-from spanloc.model.solution import (
+from spanloc.model.facilities import (
     Cell,
     Facility,
     Plan,
-    Solution,
-    conditions,
     facility_as_json,
     facility_table,
     loading_of,
-    objective_name,
+    mean_and_worst,
+    service_radius,
     today_of,
     with_weights,
 )
+from spanloc.model.problems import PROBLEMS
+from spanloc.model.scalars import amount, figure
+from spanloc.model.solution import Series, Solution, objective_name
 from spanloc.model.study import StudyData
 from spanloc.model.words import Words
 from spanloc.report.tables import plan_tables, require_match
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.tolerances import USER
-
-Curve = Sequence[Solution]
 
 
 class Share(float):
@@ -66,12 +64,17 @@ class Report:
     plan: Plan
     within: Sequence[float] = ()
     what_if: Mapping[Facility, Solution | None] | None = None
+    alternatives: Series | None = None
 
     def __post_init__(self) -> None:
         require_match(self.study, self.plan)
         object.__setattr__(self, "within", checked_bands(self.within))
         if self.what_if is not None:
             _check_what_if(self.study, self.plan, self.what_if)
+        if (plans := self.alternatives) is not None and not (
+            isinstance(plans, Series) and self.plan in plans
+        ):
+            raise InputError("alternatives takes what spanloc.alternatives gave, with one of them")
 
 
 class ServiceLevel(NamedTuple):
@@ -147,7 +150,7 @@ def facility_section(report: Report) -> Section:
 
 
 def sections(report: Report) -> list[Section]:
-    """Those that apply of: before and after, the bands, and what if."""
+    """Those that apply of: before and after, the bands, what if, and the best plans."""
     words, services = report.study.words, _services(report)
     found = []
     if "today" in services:
@@ -156,6 +159,8 @@ def sections(report: Report) -> list[Section]:
         found.append(_bands(report.within, words, services))
     if report.what_if is not None:
         found.append(_what_if(report))
+    if report.alternatives is not None:
+        found.append(_best_plans(report.alternatives, words))
     return found
 
 
@@ -175,6 +180,10 @@ def as_dict(report: Report) -> dict[str, Any]:
             }
             for site, other in report.what_if.items()
         ]
+    if (plans := report.alternatives) is not None:
+        found["alternatives"] = [x.to_dict() for x in plans]
+        found["in_every_plan"] = list(map(facility_as_json, plans.in_every_plan))
+        found["complete"] = plans.complete
     return found
 
 
@@ -201,6 +210,10 @@ def _before_and_after(
     notes = []
     if isinstance(plan, Solution) and PROBLEMS[plan.problem].counts_covered:
         rows.append(row(objective_name(plan), before.served, after.served))
+    elif service_radius(plan) < math.inf:
+        left = (_change(x.served, x.total) for x in (before, after))
+        rows.append(row(f"{words.demand} unserved", *left))
+        notes.append("Each mean and worst counts the unserved too, to their nearest facility.")
     if partial:
         rows.append(row(f"{words.demand} not reached", before.unreached, after.unreached))
         missed = [shown(Share(x.unreached / x.total)) for x in (before, after)]
@@ -289,40 +302,27 @@ def _moves(plan: Solution, site: Facility, other: Solution) -> str:
         return "keep it"  # any other difference is only a tie
     again = "reopen it" if plan.p is None else "keep it"
     parts = [again * (site in new), opened and f"open {opened}", dropped and f"drop {dropped}"]
+    for verb, these, those in (("close", other, plan), ("keep", plan, other)):
+        if changed := [x for x in these.closed if x not in those.closed]:
+            parts.append(f"{verb} {', '.join(map(str, changed))}")
     return "; ".join(filter(None, parts)) or "nothing"
 
 
-def curve_points(study: StudyData, curve: Curve) -> list[dict[str, Share | None]]:
-    """For each p, the share covered and what it gains on the p before; or else what it saves."""
-    earlier = [None, *(plan.objective for plan in curve)]
-    if not PROBLEMS[curve[0].problem].counts_covered:
-        return [
-            {"saving": Share(1 - plan.objective / old) if old else None}
-            for old, plan in zip(earlier, curve)
-        ]
-    total = float(study.weights.sum())
-    if curve[0].p == 1 and (today := today_of(curve[0])) is not None:
-        earlier[0] = service_of(study, today).served
-    return [
-        {
-            "share": Share(plan.objective / total) if total else None,
-            "gain": Share((plan.objective - old) / total) if total and old is not None else None,
-        }
-        for old, plan in zip(earlier, curve)
-    ]
+def names_of(sites: Iterable[Facility]) -> str:
+    return "; ".join(map(str, sites))
 
 
-def curve_section(study: StudyData, curve: Curve) -> Section:
-    points, rows = curve_points(study, curve), list[list[Cell]]()
-    for plan, point in zip(curve, points):
-        status = plan.status if plan.status == "optimal" else proof(plan)
-        cells: dict[str, Cell] = dict(point)
-        if (gain := point.get("gain")) is not None:  # a difference of shares, not a relative change
-            cells["gain"] = f"{100 * gain:.1f} points"
-        rows.append([plan.p, plan.objective, *cells.values(), status])
-    header = ["p", objective_name(curve[0]), *points[0], "status"]
-    return Section("How many", header, rows, conditions(curve[0]))
-
-
-def curve_as_dict(study: StudyData, curve: Curve) -> dict[str, Any]:
-    return {"curve": [x.to_dict() | point for x, point in zip(curve, curve_points(study, curve))]}
+def _best_plans(plans: Series, words: Words) -> Section:
+    best, common, rows = plans[0].objective, plans.in_every_plan, list[list[Cell]]()
+    closes = any(plan.closed for plan in plans)
+    for rank, plan in enumerate(plans, 1):
+        behind = Share(abs(_change(best, plan.objective)) / best) if best else None
+        own = names_of(x for x in plan.facilities if x not in common) or None
+        sites = [own, names_of(plan.closed) or None] if closes else [own]
+        rows.append([rank, plan.objective, behind, *mean_and_worst(plan), proof(plan), *sites])
+    distances = (words.with_unit(f"{x} {words.distance}") for x in ("mean", "worst"))
+    header = ["plan", objective_name(plans[0]), "behind", *distances, "proof"]
+    header += ["further sites" if common else "new sites", *["closed"] * closes]
+    notes = [f"In every plan: {names_of(common)}." if common else "No new site is in every plan."]
+    notes += ["No further plan differs enough."] * plans.complete
+    return Section("The best plans", header, rows, notes)

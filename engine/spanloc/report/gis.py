@@ -13,7 +13,6 @@ from spanloc.errors import InputError, name_some
 from spanloc.geo.antimeridian import cut_at_antimeridian
 from spanloc.geo.systems import CRS_HINT, LON_LAT, is_placed, looks_like_degrees, transformed
 from spanloc.model.network import context_of
-from spanloc.model.solution import Plan
 from spanloc.model.study import Places, StudyData
 from spanloc.report.findings import Report
 from spanloc.report.tables import (
@@ -25,7 +24,7 @@ from spanloc.report.tables import (
     plain_cells,
     plain_rows,
 )
-from spanloc.report.text import credit_line
+from spanloc.report.text import answer, counted, credit_line, question
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.extras import require
 
@@ -59,25 +58,31 @@ def check_geojson(study: StudyData) -> None:
 
 
 def as_geojson(report: Report) -> bytes:
-    study, plan = report.study, report.plan
-    shapes, properties = zip(*_shapes(study, plan))
+    study = report.study
+    shapes, properties = zip(*_shapes(report))
     points = transformed(np.concatenate(shapes), study.crs or LON_LAT, LON_LAT).round(8)
     parts = np.split(points, np.cumsum([len(shape) for shape in shapes])[:-1])
     features = ",\n".join(json.dumps(_feature(x, y)) for x, y in zip(parts, properties))
     credit = f'"attribution": {json.dumps(credit_line(study))}, ' if study.credit else ""
-    return f'{{"type": "FeatureCollection", {credit}"features": [\n{features}\n]}}\n'.encode()
+    about = f'{credit}"description": {json.dumps(_description(report))}, '
+    return f'{{"type": "FeatureCollection", {about}"features": [\n{features}\n]}}\n'.encode()
 
 
-def _shapes(study: StudyData, plan: Plan) -> Iterator[tuple[Floats, dict[str, Any]]]:
+def _description(report: Report) -> str:
+    return " ".join([question(report), answer(report), *counted(report.plan)])
+
+
+def _shapes(report: Report) -> Iterator[tuple[Floats, dict[str, Any]]]:
     """The points and properties of each feature."""
-    tables, key = PlanTables(study, plan), demand_key(study)
+    study = report.study
+    tables, key = PlanTables(study, report.plan, report.alternatives), demand_key(study)
     if study.network is not None:
         for line, about in _rows(tables.edges):
             yield line, {"role": "edge", **about}
     for point, about in _rows(tables.demand):
         if about["weight"] > 0:
             yield point[None], {"role": "demand", key: about.pop("id"), **about}
-    for point, about in _rows(tables.facilities):
+    for point, about in (*_rows(tables.facilities), *_rows(tables.closed)):
         yield point[None], about
 
 
@@ -105,11 +110,13 @@ def check_geopackage(study: StudyData) -> None:
 
 def as_geopackage(report: Report) -> bytes:
     study, shapely = report.study, require("shapely", "geo")
-    tables = PlanTables(study, report.plan)
+    tables = PlanTables(study, report.plan, report.alternatives)
     layers = {
         name: (table.columns, shapely.points(table.shapes), "Point")
         for name, table in (("facilities", tables.facilities), ("demand", tables.demand))
     }
+    if report.plan.closed:
+        layers["closed"] = tables.closed.columns, shapely.points(tables.closed.shapes), "Point"
     if study.network is not None:
         columns, lines = tables.edges
         owner = np.repeat(np.arange(len(lines)), list(map(len, lines)))
@@ -121,13 +128,14 @@ def as_geopackage(report: Report) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "plan.gpkg")
         for name, layer in layers.items():
-            _add_layer(draft, name, *layer, study)
+            _add_layer(draft, name, *layer, report)
         return draft.read_bytes()
 
 
 def _add_layer(
-    path: Path, name: str, columns: Columns, shapes: Any, kind: str, study: StudyData
+    path: Path, name: str, columns: Columns, shapes: Any, kind: str, report: Report
 ) -> None:
+    study = report.study
     raw, errors = require("pyogrio.raw", "geo"), require("pyogrio.errors", "geo")
     try:
         with warnings.catch_warnings():
@@ -141,6 +149,7 @@ def _add_layer(
                 driver="GPKG",
                 geometry_type=kind,
                 crs=study.crs,
+                dataset_metadata={"plan": _storable(_description(report))},
                 layer_options={"DESCRIPTION": credit_line(study)},
                 dataset_options={"VERSION": "1.2"},  # older GIS programs warn of later versions
             )

@@ -2,14 +2,23 @@
 
 import io
 from collections.abc import Iterator, Sequence
+from textwrap import fill
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spanloc.geo.systems import is_placed
 from spanloc.model.capacities import Loading
+from spanloc.model.facilities import (
+    EdgePoint,
+    Plan,
+    empty_plan,
+    headline,
+    loading_of,
+    remarks,
+    today_of,
+)
 from spanloc.model.scalars import figure
-from spanloc.model.solution import EdgePoint, Plan, empty_plan, headline, loading_of, today_of
 from spanloc.model.study import BaseStudy, StudyData
 from spanloc.report.coloring import INK, NEW, UNSERVED, Painter
 from spanloc.report.findings import service_of
@@ -22,6 +31,7 @@ from spanloc.runtime.plain_text import printable
 
 MOST_NAMES = 40  # of more facilities than this, only the new ones are named, or else none
 LONGEST_NAME = 30
+TITLE_WIDTH = 90
 MOST_VECTORS = 5000  # more lines or dots than this are drawn as pixels, to keep a PDF small
 FLAT = 0.5  # a map that is no higher than this, over its width, has before above after
 LEGEND = {"loc": "upper left", "bbox_to_anchor": (0, 0), "alignment": "left", "frameon": False}
@@ -88,14 +98,14 @@ class Maps:
             axes.apply_aspect()
             radius = 7 * _marker_scale(len(places)) ** 0.5
             unnamed = len(places) - len(names) + _draw_names(axes, names, places, radius)
-        remarks = [] if self.scene.is_true else ["schematic layout"]
-        remarks += [f"facilities with no room for a name: {unnamed:,}"] if unnamed else []
-        legend.set_title("; ".join(remarks), {"size": 9})
+        notes = [] if self.scene.is_true else ["schematic layout"]
+        notes += [f"facilities with no room for a name: {unnamed:,}"] if unnamed else []
+        legend.set_title("; ".join(notes), {"size": 9})
         return drawing
 
     def unplaced(self, plan: Plan | None) -> int:
         """How many demands and facilities have no position."""
-        sites = () if plan is None else (*plan.facilities, *plan.existing)
+        sites = () if plan is None else (*plan.facilities, *plan.existing, *plan.closed)
         return int((~is_placed(np.r_[self.scene.demand, self.scene.facilities(sites)])).sum())
 
     def _new_axes(self, count: int) -> list[Any]:
@@ -134,10 +144,15 @@ class Maps:
         if study.sites_are_listed and not np.array_equal(scene.sites, scene.demand):
             _draw_sites(axes, scene.sites)
         _draw_facilities(axes, facilities, places, colors.of_facilities)
+        if shown.closed:
+            cross = {"marker": "X", "c": "white", "edgecolors": INK, "s": 90, "zorder": 4}
+            axes.scatter(*scene.facilities(shown.closed).T, label="closed facility", **cross)
+            places = np.r_[places, scene.facilities(shown.closed)]
         axes.set(xlim=self._frame[:, 0], ylim=self._frame[:, 1], aspect=1 / scene.aspect)
         axes.set_axis_off()
         named = max(x for x in (0, len(shown.facilities), len(places)) if x <= MOST_NAMES)
-        return _Panel(axes, places, _names(facilities, loading_of(shown))[:named], colors.key)
+        names = [*_names(facilities, loading_of(shown)), *map(_name, shown.closed)]
+        return _Panel(axes, places, names[:named], colors.key)
 
     def _legend(self, panels: list[_Panel]) -> Any:
         """One for all panels, under the left one or the lower, and clear of the scale bar."""
@@ -158,7 +173,10 @@ class Maps:
     def _title(self, plan: Plan | None, within: Sequence[float]) -> str:
         if plan is None:
             return _description(self._study)
-        lines = [headline(plan)]
+        lines = [
+            headline(plan),
+            *(fill(printable(x), TITLE_WIDTH, max_lines=2) for x in remarks(plan)),
+        ]
         lines += [] if (loading := loading_of(plan)) is None else [_load_summary(loading)]
         return "\n".join([*lines, self._shares(plan, within)] if within else lines)
 

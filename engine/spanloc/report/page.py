@@ -15,7 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.model.solution import Cell, Solution, loading_of, today_of
+from spanloc.model.facilities import Cell, loading_of, today_of
+from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData
 from spanloc.report.findings import Report, Section, Share, facility_section, sections, shown
 from spanloc.report.maps import Maps, picture

@@ -1,4 +1,4 @@
-"""Pictures, as matplotlib Figures and files: `plot`, the cost curve, and methods compared."""
+"""Pictures, as Figures and files: `plot`, the cost curve, the frontier, and methods compared."""
 
 import math
 from collections import defaultdict
@@ -12,14 +12,16 @@ import numpy as np
 
 from spanloc.errors import InputError, warn
 from spanloc.io.networks import as_subject
+from spanloc.model.facilities import Plan, mean_and_worst, total_weight
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.scalars import figure
-from spanloc.model.solution import Plan, Solution, objective_name, total_weight
+from spanloc.model.solution import Frontier, Series, Solution, objective_name, words_of
 from spanloc.model.study import StudyData, study_of
 from spanloc.report.coloring import COLORS
+from spanloc.report.curves import frontier_proof
 from spanloc.report.findings import checked_bands
 from spanloc.report.maps import Maps, picture
-from spanloc.report.text import Rows, grouped
+from spanloc.report.text import Rows, grouped, sentence
 from spanloc.report.writing import checked_target, save
 from spanloc.runtime.extras import require
 from spanloc.runtime.files import Pathlike
@@ -44,6 +46,7 @@ def plot(
 ) -> Any:
     """Draw `plot(net, plan)` as a map, or `plot(solutions)` from `curve` as cost against p.
 
+    What `frontier` gives is drawn as the mean distance against the worst.
     A Study will do for `net`, if it has a network or positions.
     With `within`, such as `(4, 8)`, the map is colored by those bands of distance, and where there
     are existing sites it has today beside the plan.
@@ -58,7 +61,10 @@ def plot(
         raise InputError("within colors the map of one plan; give a Solution or an Evaluation")
     if isinstance(plan, Sequence):
         ax = new_figure((7, 4), layout="constrained").subplots() if ax is None else ax
-        _draw_curve(ax, plan)
+        if isinstance(plan, Frontier):
+            _draw_frontier(ax, plan)
+        else:
+            _draw_curve(ax, plan)
         drawing = ax.figure
     else:
         assert study is not None
@@ -82,13 +88,16 @@ def checked_picture(study: StudyData | None, path: Pathlike) -> Path:
 def _draw_curve(axes: Any, solutions: Sequence[Solution]) -> None:
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-    if not solutions or not all(isinstance(x, Solution) and x.p is not None for x in solutions):
+    has_p = all(isinstance(x, Solution) and x.p is not None for x in solutions)
+    if not (solutions and has_p) or isinstance(solutions, Series):
         raise InputError("a curve is a list of Solutions, one for each p")
     p, cost, bound = ([getattr(x, name) for x in solutions] for name in ("p", "objective", "bound"))
     axes.plot(p, cost, "o-", color=COLORS[0], markersize=5 if len(p) <= 40 else 2)
     if cost != bound:
         axes.fill_between(p, bound, cost, color=COLORS[0], alpha=0.2, label="not yet ruled out")
         axes.legend(frameon=False)
+    if rules := "; ".join(printable(x.text) for x in solutions[0].rules):
+        axes.set_title(f"Keeping to: {rules}", loc="left", fontsize=10, parse_math=False)
     axes.set(xlabel="new facilities", ylabel=objective_name(solutions[0]), ylim=(0, None))
     axes.yaxis.label.set_parse_math(False)  # it may have the name of a user's column
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -103,6 +112,21 @@ def _draw_curve(axes: Any, solutions: Sequence[Solution]) -> None:
         axes.grid(False)  # the grid goes with the shares
         for share in np.linspace(0.2, 1, 5):
             axes.axhline(share * total, color=GRID, linewidth=0.8, zorder=0)
+
+
+def _draw_frontier(axes: Any, plans: Frontier) -> None:
+    """A step for each plan: the least mean among those with no greater worst."""
+    words, (mean, worst) = words_of(plans[0]), np.array([mean_and_worst(x) for x in plans]).T
+    axes.step(worst, mean, "o-", where="pre", color=COLORS[0], markersize=5)
+    if any(gaps := np.array([x.gap for x in plans])):
+        style = {"color": COLORS[0], "alpha": 0.3, "linewidth": 4, "label": "not yet ruled out"}
+        axes.vlines(worst, mean * (1 - gaps), mean, **style)
+        axes.legend(frameon=False)
+    xlabel, ylabel = (words.with_unit(f"{x} {words.distance}") for x in ("worst", "mean"))
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    axes.set_title(sentence(frontier_proof(plans)), loc="left", fontsize=10)
+    axes.grid(color=GRID)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def plot_comparison(outcomes: Rows, path: Pathlike | None) -> Any:

@@ -14,9 +14,9 @@ from spanloc.errors import InputError, SpanlocError
 from spanloc.geo.antimeridian import middle_across, near
 from spanloc.geo.lines import line_between, place_of
 from spanloc.geo.systems import LON_LAT, aspect_at, is_placed, system, transformed
+from spanloc.model.facilities import Facility
 from spanloc.model.graph import LabelledGraph, simple_graph
 from spanloc.model.network import BaseNetwork, context_of, graph_of
-from spanloc.model.solution import Facility
 from spanloc.model.study import Places, StudyData, vertices_of
 from spanloc.runtime.arrays import Floats, Ints
 

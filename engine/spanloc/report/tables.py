@@ -17,11 +17,12 @@ from spanloc.errors import InputError, quote
 from spanloc.geo.systems import is_placed
 from spanloc.io.networks import as_subject
 from spanloc.model.checks import is_blank
+from spanloc.model.facilities import Facility, Plan, loading_of, serving_sites, today_of
 from spanloc.model.graph import Label
 from spanloc.model.network import context_of, graph_of
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.scalars import Code
-from spanloc.model.solution import Facility, Plan, Solution, loading_of, serving_sites, today_of
+from spanloc.model.solution import Series, Solution, asked_rules
 from spanloc.model.study import Places, StudyData, study_of
 from spanloc.model.tally import parts_of, tally_of
 from spanloc.report.scene import Scene
@@ -84,23 +85,36 @@ class FeatureTable(NamedTuple):
 class PlanTables:
     """The columns of every frame and file."""
 
-    def __init__(self, study: StudyData, plan: Plan) -> None:
-        self._study, self._plan = study, plan
+    def __init__(self, study: StudyData, plan: Plan, alternatives: Series | None = None) -> None:
+        self._study, self._plan, self._alternatives = study, plan, alternatives
         self._facilities, self._demand = plan_tables(study, plan)
         self._scene = Scene(study, guess=False)
         self.has_positions = bool(is_placed(np.r_[self._scene.demand, self._scene.sites]).any())
 
     @cached_property
     def facilities(self) -> FeatureTable:
-        figures, sites = self._facilities, self._study.sites
+        figures = self._facilities
         columns: Columns = figures._asdict()
         columns["facility"] = list(figures.facility)
         if (loading := loading_of(self._plan)) is not None:
             columns["load"] = loading.load
             columns |= {"capacity": _finite(loading.capacity), "spare": _finite(loading.spare)}
-        xy = self._scene.facilities(figures.facility)
-        rows = [sites.index.get(site, -1) for site in figures.facility] if sites.columns else []
-        return self._completed(columns, xy, sites, rows)
+        if self._alternatives is not None:
+            opened = [{*plan.facilities, *plan.existing} for plan in self._alternatives]
+            every = set.intersection(*opened)
+            columns["in_every_plan"] = np.array([x in every for x in figures.facility], np.bool_)
+        return self._of_sites(columns, figures.facility)
+
+    @cached_property
+    def closed(self) -> FeatureTable:
+        """Apart from the facilities, whose table may be read back as a list of open sites."""
+        sites = self._plan.closed
+        return self._of_sites({"facility": list(sites), "role": ["closed"] * len(sites)}, sites)
+
+    def _of_sites(self, columns: Columns, facilities: Sequence[Facility]) -> FeatureTable:
+        sites = self._study.sites
+        rows = [sites.index.get(site, -1) for site in facilities] if sites.columns else []
+        return self._completed(columns, self._scene.facilities(facilities), sites, rows)
 
     @cached_property
     def demand(self) -> FeatureTable:
@@ -125,6 +139,10 @@ class PlanTables:
         if (today := today_of(self._plan)) is not None:
             columns["facility_today"] = _names(today, serving_sites(today)[parts.position])
             columns["distance_today"] = _finite(today.distances[parts.position])
+            if closed := set(self._plan.closed):
+                columns["loses_facility"] = np.array(
+                    [x in closed for x in columns["facility_today"]]
+                )
         return columns
 
     @cached_property
@@ -160,10 +178,10 @@ class PlanTables:
         if not isinstance(plan, Solution) or plan.radius is None:
             return None
         covered = parts.served_by >= 0
-        if (
-            PROBLEMS[plan.problem].counts_sites and not plan.weighted
-        ):  # it may miss what has no weight
-            covered &= (parts.weight > 0) | (parts.distance <= plan.radius * (1 + USER))
+        if PROBLEMS[plan.problem].counts_sites:  # it may miss what has no weight, or a share
+            weight = self._study.weights[parts.position] if plan.weighted else 1.0
+            near = weight * np.where(covered, parts.distance, 0) <= plan.radius * (1 + USER) ** 2
+            covered &= near | ((parts.weight > 0) & (asked_rules(plan).share is None))
         return covered
 
     def _completed(
@@ -229,15 +247,17 @@ def demand_key(study: StudyData) -> str:
 
 
 def to_frame(net: Any, plan: Plan, table: str = "facilities") -> Any:
-    """The "facilities" or the "demand" of a Solution or an Evaluation, as a pandas DataFrame.
+    """The "facilities", the "demand" or the "closed" sites of a plan, as a pandas DataFrame.
 
     If GeoPandas is installed and positions are known, it is a GeoDataFrame in the network's system.
     """
-    if table not in ("facilities", "demand"):
-        raise InputError(f"the table is {quote(table)}; it must be 'facilities' or 'demand'")
+    if table not in ("facilities", "demand", "closed"):
+        raise InputError(
+            f"the table is {quote(table)}; it must be 'facilities', 'demand' or 'closed'"
+        )
     pandas, study = require("pandas", "pandas"), study_of(as_subject(net))
     tables = PlanTables(study, plan)
-    columns, xy = tables.facilities if table == "facilities" else tables.demand
+    columns, xy = getattr(tables, table)
     frame = pandas.DataFrame({name: _series(pandas, cells) for name, cells in columns.items()})
     if not tables.has_positions or not find_spec("geopandas"):
         return frame

@@ -4,19 +4,10 @@ import math
 from collections import defaultdict
 from typing import Any
 
+from spanloc.model.facilities import Plan, conditions, footer, headline, loading_of, remarks
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.scalars import figure
-from spanloc.model.solution import (
-    Evaluation,
-    Plan,
-    Solution,
-    conditions,
-    footer,
-    has_costs,
-    headline,
-    loading_of,
-    objective_name,
-)
+from spanloc.model.solution import Evaluation, Solution, asked_rules, has_costs, objective_name
 from spanloc.model.study import StudyData
 from spanloc.report.findings import Report, Section, facility_section, proof, sections
 from spanloc.runtime.plain_text import printable, table
@@ -61,8 +52,8 @@ def credit_line(study: StudyData) -> str:
 
 
 def counted(plan: Plan) -> list[str]:
-    """The plan's conditions, as sentences."""
-    return [f"{sentence(clause)}." for clause in conditions(plan)]
+    """The plan's remarks and conditions, as sentences."""
+    return [f"{sentence(clause)}." for clause in (*remarks(plan), *conditions(plan))]
 
 
 def sentence(text: str) -> str:
@@ -72,8 +63,11 @@ def sentence(text: str) -> str:
 def question(report: Report) -> str:
     """What was asked, as a sentence."""
     plan, words = report.plan, report.study.words
-    beside = f", beside {len(plan.existing):,} existing," if plan.existing else ""
-    limits = ", keeping to the capacities" if loading_of(plan) is not None else ""
+    today = len(plan.existing) + len(plan.closed)
+    beside = f", beside {today:,} existing," if today else ""
+    kept = ["the capacities"] * (loading_of(plan) is not None)
+    kept += ["the rules"] * (isinstance(plan, Solution) and bool(asked_rules(plan).asked()))
+    limits = f", keeping to {' and '.join(kept)}" if kept else ""
     if not isinstance(plan, Solution):
         count = _facilities(len(plan.facilities))
         return f"How well would {count}{beside} serve the {words.demand}{limits}?"
@@ -84,11 +78,16 @@ def question(report: Report) -> str:
             "At what least cost can new facilities" if has_costs(plan) else "How few new facilities"
         )
         can = "" if has_costs(plan) else " can"
-        return f"{how}{beside}{can} bring all the {words.demand} {near}{limits}?"
+        share = asked_rules(plan).share
+        whom = f"all the {words.demand}" if share is None else words.part(share)
+        return f"{how}{beside}{can} bring {whom} {near}{limits}?"
     best = "the most" if kind.maximise else "the least"
     goal = f"for {best} {objective_name(plan)}{limits}"
     if plan.p is None:
         return f"How many new facilities{beside} should open, and where, {goal}?"
+    if not plan.p and asked_rules(plan).lets_sites_close:
+        verb = "move" if not asked_rules(plan).close else "close"
+        return f"Which of the {today:,} existing sites should {verb}, {goal}?"
     return f"Where should {_facilities(plan.p)}{beside} stand {goal}?"
 
 
@@ -110,7 +109,12 @@ def answer(report: Report) -> str:
     sure = "No plan is better: this is proved."
     if plan.status != "optimal":
         sure = f"It is not proved best, but none beats {figure(plan.bound)}: a {proof(plan)}."
-    return f"Open {names}. {sentence(objective_name(plan))}: {value}. {sure}"
+    closing = f"Close {', '.join(map(str, plan.closed))}. " if plan.closed else ""
+    if plan.parts is not None:
+        value += ", of which {opening} is for opening and {travel} for travel".format(
+            **{name: figure(x) for name, x in plan.parts.items()}
+        ) + (f", at a rate of {figure(plan.rate)}" if plan.rate != 1 else "")
+    return f"{closing}Open {names}. {sentence(objective_name(plan))}: {value}. {sure}"
 
 
 def _facilities(count: int) -> str:

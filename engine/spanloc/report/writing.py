@@ -8,29 +8,21 @@ import os
 import re
 import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
+from spanloc.distances.pairs import all_costs
 from spanloc.errors import InputError, warn
 from spanloc.io.networks import as_subject
+from spanloc.io.roles import ABOUT_SITES, has_role
+from spanloc.model.checks import cell_text
+from spanloc.model.facilities import Facility, Plan, loading_of
 from spanloc.model.network import BaseNetwork
-from spanloc.model.solution import (
-    Facility,
-    Plan,
-    Solution,
-    loading_of,
-)
+from spanloc.model.solution import Series, Solution
 from spanloc.model.study import StudyData, study_of
-from spanloc.report.findings import (
-    Curve,
-    Report,
-    Share,
-    as_dict,
-    curve_as_dict,
-    curve_points,
-    sections,
-)
+from spanloc.report.curves import Curve, curve_as_dict, curve_points, rule_columns
+from spanloc.report.findings import Report, Share, as_dict, names_of, sections
 from spanloc.report.gis import as_geojson, as_geopackage, check_geojson, check_geopackage
 from spanloc.report.page import as_page, check_page
 from spanloc.report.tables import Columns, PlanTables, demand_key, plain_cells, plain_rows
@@ -41,6 +33,9 @@ from spanloc.runtime.plain_text import as_text, from_text
 
 MOST_ROWS = 1_048_575
 """Under the header of one of Excel's sheets."""
+
+MOST_COSTS = 10_000_000
+"""Rows of a table of costs, which is then about 400 MB."""
 
 # Excel's own spelling of a character that XML cannot hold is _x0001_, which must be escaped too.
 _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
@@ -53,12 +48,13 @@ def write(
     *,
     within: Sequence[float] = (),
     what_if: Mapping[Facility, Solution | None] | None = None,
+    alternatives: Series | None = None,
 ) -> None:
     """Write a Solution or an Evaluation as .csv, .geojson, .gpkg, .html, .json or .xlsx.
 
     The file is written whole or not at all, and never over one that `net` was read from.
     """
-    report = Report(study_of(as_subject(net)), plan, within, what_if)
+    report = Report(study_of(as_subject(net)), plan, within, what_if, alternatives)
     target = checked_output(report.study, path)
     save(target, WRITERS[target.suffix.lower()](report))
 
@@ -68,11 +64,13 @@ def as_csv(report: Report) -> bytes:
 
     The user's own columns stay out: read back, a `population` would be a second weight.
     """
-    tables = PlanTables(report.study, report.plan)
+    tables = PlanTables(report.study, report.plan, report.alternatives)
     columns = tables.demand_figures()
     columns = {demand_key(report.study): columns.pop("id"), **columns}
     if loading_of(report.plan) is not None:
         columns |= {f"facility_{x}": tables.of_facility(x) for x in ("load", "capacity", "spare")}
+    if report.alternatives is not None:
+        columns["facility_in_every_plan"] = tables.of_facility("in_every_plan") == 1
     if tables.has_positions:
         columns |= dict(zip("xy", tables.demand.shapes.T))
         columns |= {f"facility_{axis}": tables.of_facility(axis) for axis in "xy"}
@@ -81,13 +79,31 @@ def as_csv(report: Report) -> bytes:
 
 
 def _curve_as_csv(study: StudyData, curve: Curve) -> bytes:
-    points = curve_points(study, curve)
+    points, ruled = curve_points(study, curve), rule_columns(curve)
     rows: list[list[Any]] = [["p", "objective", *points[0], "bound", "gap", "status", "facilities"]]
-    for plan, point in zip(curve, points):
-        sites = as_text("; ".join(map(str, plan.facilities)))
+    rows[0] += ruled
+    for plan, point, *more in zip(curve, points, *ruled.values()):
+        sites = map(_cell, [names_of(plan.facilities), *more])
         proof = plan.bound, plan.gap, plan.status
-        rows.append([plan.p, plan.objective, *point.values(), *proof, sites])
+        rows.append([plan.p, plan.objective, *point.values(), *proof, *sites])
     return csv_bytes(rows)
+
+
+def costs_as_csv(study: StudyData) -> bytes:
+    """A row for each pair, with the weights, and any capacities and marks of existing sites."""
+    costs, columns = all_costs(study, MOST_COSTS), study.sites.columns
+    about = {name: x for name, x in columns.items() if has_role(name, *ABOUT_SITES)}
+    cost = {"m": "meters", "min": "minutes", None: "cost"}[study.words.unit]
+    ids, further = (
+        list(map(_cell, study.sites.ids)),
+        [list(map(cell_text, x)) for x in about.values()],
+    )
+    header = ["origin", "destination", cost, "weight", *about]
+    rows = (
+        zip(repeat(_cell(label)), ids, row.tolist(), repeat(weight), *further)
+        for label, row, weight in zip(study.demand.ids, costs, study.weights.tolist())
+    )
+    return csv_bytes(chain([header], chain.from_iterable(rows)))
 
 
 def csv_bytes(rows: Iterable[Iterable[Any]]) -> bytes:
@@ -119,9 +135,11 @@ def _require_rows_fit(rows: int) -> None:
 
 
 def as_workbook(report: Report) -> bytes:
-    net, tables = report.study.network, PlanTables(report.study, report.plan)
+    net, tables = report.study.network, PlanTables(report.study, report.plan, report.alternatives)
     _require_rows_fit(len(tables.demand.shapes))  # a split demand has several rows
     sheets = {"facilities": tables.facilities.columns, "demand": tables.demand.columns}
+    if report.plan.closed:
+        sheets["closed"] = tables.closed.columns
     if net is not None and len(tables.edges.shapes) <= MOST_ROWS:
         sheets["edges"] = tables.edges.columns
     elif net is not None:

@@ -10,10 +10,11 @@ from spanloc.errors import InputError, warn
 from spanloc.methods.capacitated import median
 from spanloc.model.arguments import Options
 from spanloc.model.distances import NO_SITES, Sites
+from spanloc.model.facilities import Facility
 from spanloc.model.instance import Instance, Outcome, Placement
 from spanloc.model.problems import Center, Median
 from spanloc.model.shortfalls import require_capacity
-from spanloc.model.solution import Evaluation, Facility
+from spanloc.model.solution import Evaluation
 from spanloc.model.study import study_of
 from spanloc.runtime.control import Control, stop_requested
 from spanloc.runtime.jit import working_time

@@ -85,6 +85,9 @@ class Job:
         if len(instance.closable):
             instance, plan, closed = after_closing(problem, self._plain, plan)
             fields["closed"] = self._numbering.facilities(closed)
+        if problem.rules.budget is not None:
+            costs = self._numbering.opening_costs(problem.cost, instance.candidate)
+            fields["spent"] = float(costs[plan.sites.vertex].sum())
         bound = verdict.objective if verdict.proved else verdict.bound
         return Solution(
             **asked_fields(problem, self._words),
@@ -98,6 +101,7 @@ class Job:
             rate=problem.rate,
             **fields,
             _asked=problem.rules,
+            _words=self._words,
             _detail=problem.detail(instance, plan, self._words),
             **self._numbering.plan_fields(instance, plan, in_order=True),
             _today=self._today,

@@ -17,13 +17,13 @@ from spanloc.model.capacities import Capacities, Flows, Loading
 from spanloc.model.checks import listed, refuse_absolute_candidates
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import NO_SITES, Distances, Sites
+from spanloc.model.facilities import EdgePoint, Facility, Plan
 from spanloc.model.graph import Label
 from spanloc.model.instance import Instance, Placement, Wording
 from spanloc.model.network import graph_of, on_edge
 from spanloc.model.problems import Problem
 from spanloc.model.rows import Spacing
 from spanloc.model.scalars import amount
-from spanloc.model.solution import EdgePoint, Facility, Plan
 from spanloc.model.study import Places, StudyData
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.tolerances import USER

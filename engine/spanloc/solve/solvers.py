@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from spanloc.errors import InfeasibleError, InputError, NoPlanError, quote, warn
+from spanloc.errors import InputError, quote, warn
 from spanloc.io.networks import as_subject
 from spanloc.model.arguments import Options
+from spanloc.model.facilities import Facility
 from spanloc.model.graph import Label
 from spanloc.model.problems import (
-    CURVES,
-    PROBLEMS,
     Center,
     Cover,
     Dispersion,
@@ -19,8 +18,7 @@ from spanloc.model.problems import (
     Problem,
 )
 from spanloc.model.rules import rules_from
-from spanloc.model.scalars import whole_number
-from spanloc.model.solution import Evaluation, Facility, Solution
+from spanloc.model.solution import Evaluation, Solution
 from spanloc.model.study import study_of
 from spanloc.solve.evaluating import evaluation
 from spanloc.solve.job import Job
@@ -34,10 +32,10 @@ Amounts = float | Mapping[Any, float] | str
 def solve(net: Any, problem: Problem, options: Options) -> Solution:
     net = as_subject(net)
     small = solve_small([net], problem)[0] if is_plain(problem, options) else None
-    return small or _job(net, problem, options).solve(problem)
+    return small or job_for(net, problem, options).solve(problem)
 
 
-def _job(net: Any, problem: Problem, options: Options) -> Job:
+def job_for(net: Any, problem: Problem, options: Options) -> Job:
     study = study_of(net)
     job = Job(study, problem, stated_options(study, problem, options))
     if job.warning:
@@ -320,36 +318,15 @@ SOLVERS: dict[type[Problem], Callable[..., Solution]] = {
 }
 
 
-def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
-    """The optimum of "median", "center" or "max-cover" for every p from 1 to `p_max`.
+def problem_of(solver: Any) -> type[Problem] | None:
+    return next((kind for kind, known in SOLVERS.items() if known is solver), None)
 
-    The options are the solver's, such as a maximal cover's `radius`; a time limit is for each p.
-    The solves share their work.
-    Where one site cannot reach everyone or hold the load, the list starts at the least p that can.
 
-    >>> net = Network.from_edges([(0, 1, 1), (1, 2, 2), (2, 3, 4)])
-    >>> [plan.objective for plan in curve(net, "median", 4)]
-    [9.0, 3.0, 1.0, 0.0]
-    """
-    if problem not in CURVES:
-        raise InputError(f"problem is {quote(problem)}; a curve is for: {', '.join(CURVES)}")
-    p_max = whole_number(p_max, "p_max", least=1)
-    net = as_subject(net)
-    largest, shared = stated_problem(net, PROBLEMS[problem], p=p_max, **options)
-    job = _job(net, largest, shared)
-    largest.check(job.instance)
-    plans, least = [], 1 if largest.maximise else max(len(job.instance.unserved_pieces), 1)
-    for p in range(min(least, p_max), p_max + 1):
-        try:
-            plans.append(job.solve(largest.with_p(p)))
-        except InfeasibleError:  # too few to reach all the demand, or to hold it
-            if p == p_max:
-                raise
-        except NoPlanError as error:
-            if p == p_max and not plans:
-                raise
-            warn(f"p = {p} is left out: {error}")
-    return plans
+def known_problem(solver: Any) -> type[Problem]:
+    if (kind := problem_of(solver)) is None:
+        names = ", ".join(f"spanloc.{known.__name__}" for known in SOLVERS.values())
+        raise InputError(f"solver must be one of {names}, not {quote(solver)}")
+    return kind
 
 
 def evaluate(

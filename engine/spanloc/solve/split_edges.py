@@ -3,8 +3,8 @@
 from collections import defaultdict
 from itertools import pairwise
 
+from spanloc.model.facilities import EdgePoint
 from spanloc.model.graph import Label, LabelledGraph
-from spanloc.model.solution import EdgePoint
 
 
 class SplitEdges:
