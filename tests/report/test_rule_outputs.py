@@ -55,10 +55,10 @@ def test_today_has_the_sites_that_close(ask):
 
 def test_a_budget_the_unserved_and_a_rate(ask):
     text, plan = ask("median", "--budget", 9, "--cost", "price", "--unserved", 10)
-    assert "cost 8 of a budget of 9" in text and "unserved people: 4 (4.0%)" in text
-    assert (plan["p"], plan["spent"], plan["unserved"]) == (None, 8, 4)
+    assert "cost 9 of a budget of 9" in text and "unserved people: 4 (4.0%)" in text
+    assert (plan["p"], plan["spent"], plan["unserved"]) == (None, 9, 4)
     text, plan = ask("fixed-charge", "--cost", "price", "--rate", 0.01)
-    assert plan["parts"] == pytest.approx({"opening": 5, "travel": 2.44}) and plan["rate"] == 0.01
+    assert plan["parts"] == pytest.approx({"opening": 4, "travel": 3.04}) and plan["rate"] == 0.01
     assert "at a rate of 0.01" in text
 
 

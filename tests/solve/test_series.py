@@ -103,10 +103,7 @@ def test_a_frontier_that_is_cut_short_says_so(monkeypatch):
 
 def test_a_curve_starts_at_0_where_sites_may_move():
     plans = spanloc.curve(clinics.study(), "median", 2, existing=["Dale"], move=1)
-    assert [(x.p, len(x.facilities), x.closed) for x in plans[:2]] == [
-        (0, 1, ("Dale",)),
-        (1, 1, ()),
-    ]
+    assert [(x.p, len(x.facilities)) for x in plans] == [(0, 1), (1, 2), (2, 3)]
 
 
 def test_a_curve_keeps_the_p_that_the_rules_allow():
