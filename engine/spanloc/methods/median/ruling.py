@@ -15,8 +15,8 @@ FEW_ROWS = 40  # up to here an ascent heeds them all
 NEAR = 0.15  # and else those with a price, or within this share of a limit
 BROKEN = 0.02  # a usage that is this share outside a row calls for another ascent
 
-LEAST_FINE, HIGHER = 0.02, 6.0  # as a share of `cost_per_site`; a row that stays broken gets HIGHER
-ATTEMPTS = 8
+LEAST_FINE = 0.02  # as a share of `cost_per_site`
+ATTEMPTS, HIGHER, STRICT = 6, 2.2, 1000.0  # each raises all fines, and those of broken rows twice
 
 
 class Ruling:
@@ -66,27 +66,33 @@ class Ruling:
     def swapped(
         self, strips: Strips, cap: Floats, cost: Floats, plan: Ints, among: Ints, price: Floats
     ) -> Ints:
-        """Columns that mostly keep to the rules. Fines start low, so that the swaps can roam."""
-        best, size, rate = self._best, len(self._sites), np.empty(0)
-        strips, cap = self._fined = self._fined or self._fined_beyond_reach(strips, cap)
-        kept, column = np.union1d(plan, among), np.full(size, -1)
+        """Columns that mostly keep to the rules. Fines start low, so that the swaps can roam.
+
+        If that ends with a rule broken, the swaps start again from the best plan, and keep to them.
+        """
+        best, size = self._best, len(self._sites)
+        costs = *(self._fined or self._fined_beyond_reach(strips, cap)), cost
+        self._fined, incumbent = costs[:2], self._column[best.plan]
+        kept, column = np.union1d(np.r_[plan, incumbent[incumbent >= 0]], among), np.full(size, -1)
         column[kept] = kept
         own = [row for rule in self._pool.rules for row in rule.rows_among(self._sites[kept])]
         first = NO_ROWS.plus(own).on(self._column)
-        price = np.r_[np.zeros(first.size), price]
-        for _ in range(ATTEMPTS):
+        price, rate, level = np.r_[np.zeros(first.size), price], np.empty(0), 1.0
+        for attempt in range(ATTEMPTS + 1):
+            if attempt == ATTEMPTS and (incumbent >= 0).all():
+                plan, level = incumbent, level * STRICT
             rows = first.stacked(self._rows.on(column))
             rate = np.r_[rate, self._first_fines(rows, price)[len(rate) :]]
-            fines = Fines.of(rows, size, rate, plan)
-            plan = swapped(strips, cap, cost, best.count, plan, among, best.control, fines)
-            broken = rows.excess(usage_of(plan, size)) > 0
+            fines = Fines.of(rows, size, level * rate, plan)
+            plan = swapped(*costs, best.count, plan, kept, best.control, fines)
+            broken, sites = rows.excess(usage_of(plan, size)) > 0, self._sites[plan]
+            # Where many rows are alike, the swaps would only go on to break the next one.
+            level *= HIGHER ** broken.any()
             rate[broken] *= HIGHER
-            if best.control.expired():
+            if best.control.expired() or not (
+                broken.any() or (best.measure(sites) < best.value and not self._pool.allows(sites))
+            ):
                 break
-            if not broken.any():
-                sites = self._sites[plan]
-                if best.measure(sites) >= best.value or self._pool.allows(sites):
-                    break
         return plan
 
     def _first_fines(self, rows: Rows, price: Floats) -> Floats:

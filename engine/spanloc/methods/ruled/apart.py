@@ -10,7 +10,7 @@ from spanloc.model.rows import Row, Rule
 from spanloc.model.words import Words
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
-from spanloc.runtime.tolerances import ROUNDING, USER
+from spanloc.runtime.tolerances import PATH_ROUNDING, USER
 
 OVER = 1.03  # a clique is broken once its usage adds up to this
 MOST_TRIED = 60  # a clique of fewer sites tries this many one by one, each at the cost of a search
@@ -98,6 +98,5 @@ class Apart(Rule):
         return rows
 
     def is_kept(self, plan: Placement) -> bool:
-        return self._instance.least_spacing(plan.sites.vertex, self.distance) >= self.distance * (
-            1 - 100 * ROUNDING
-        )
+        least = self._instance.least_spacing(plan.sites.vertex, self.distance)
+        return least >= self.distance * (1 - PATH_ROUNDING)

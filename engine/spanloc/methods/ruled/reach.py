@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spanloc.methods.covering.ranges import RangeMatrix
 from spanloc.methods.ruled.counts import Setting
@@ -18,6 +19,8 @@ from spanloc.runtime.tolerances import ROUNDING, USER
 SHORT = 0.02  # a fractional usage breaks a row if it leaves this much of a demand uncovered
 MOST_CUTS = 40  # at a time, beyond one for each site in use
 
+_NO_CUTS = np.empty(0, np.uint32)
+
 
 class Reach(Rule):
     """Every demand has `times` open sites within its reach, and is served from no farther."""
@@ -30,6 +33,7 @@ class Reach(Rule):
     ) -> None:
         self._instance, self.text, self._times = instance, text, times
         self.reach = np.minimum(np.broadcast_to(reach, instance.weight.shape), ANY_REACH)
+        self._known_balls: dict[int, NDArray[np.uint32]] = {}
 
     @classmethod
     def asked(cls, distance: float, setting: Setting) -> list[Rule]:
@@ -84,13 +88,14 @@ class Reach(Rule):
         return [Row(x, low=float(n)) for x, n in zip(sites, self._lacking[demands])]
 
     def _balls(self, sites: Ints, control: Control) -> RangeMatrix:
-        demands = self._demands
-        if not (len(sites) and len(demands)):
-            return RangeMatrix(
-                np.zeros(len(sites) + 1, np.int64), np.empty(0, np.uint32), len(demands)
-            )
-        balls = self._instance.distances.balls(sites, demands, self.reach[demands], control)
-        return RangeMatrix(*balls, len(demands))
+        """Each is kept, as the same sites are in use again and again."""
+        demands, known = self._demands, self._known_balls
+        if len(demands) and (new := [j for j in sites.tolist() if j not in known]):
+            asked = np.array(new), demands, self.reach[demands], control
+            first, cuts = self._instance.distances.balls(*asked)
+            known.update(zip(new, np.split(cuts, first[1:-1])))
+        balls = [_NO_CUTS, *(known.get(j, _NO_CUTS) for j in sites.tolist())]
+        return RangeMatrix(np.cumsum(list(map(len, balls))), np.concatenate(balls), len(demands))
 
     def is_kept(self, plan: Placement) -> bool:
         return bool((self._reached(plan)[self._instance.weight > 0] == 1).all())
