@@ -78,6 +78,9 @@ class Ruling:
         own = [row for rule in self._pool.rules for row in rule.rows_among(self._sites[kept])]
         first = NO_ROWS.plus(own).on(self._column)
         price, rate, level = np.r_[np.zeros(first.size), price], np.empty(0), 1.0
+        if own:  # from the lowest fines, every start would end in the same plan
+            level = HIGHER ** best.rng.uniform(0, 3)
+            plan = incumbent if best.rng.random() < 0.5 and (incumbent >= 0).all() else plan
         for attempt in range(ATTEMPTS + 1):
             if attempt == ATTEMPTS and (incumbent >= 0).all():
                 plan, level = incumbent, level * STRICT

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spanloc.methods.ruled.counts import Setting
 from spanloc.model.instance import Instance, Placement
@@ -13,8 +14,8 @@ from spanloc.runtime.control import Control
 from spanloc.runtime.tolerances import PATH_ROUNDING, USER
 
 OVER = 1.03  # a clique is broken once its usage adds up to this
-MOST_TRIED = 60  # a clique of fewer sites tries this many one by one, each at the cost of a search
-REMEMBERED = 30_000_000  # distances between sites
+SEARCHED = 600_000  # to widen a clique, so many sites over the number of all are searched from
+REMEMBERED = 20_000_000  # distances between sites, and a bit for 64 times as many
 
 
 class Apart(Rule):
@@ -26,7 +27,8 @@ class Apart(Rule):
         self._instance, self.distance, self.text = instance, distance, text
         self._spacing, size = instance.spacing(), len(instance.candidate)
         self._is_old = np.isin(np.arange(size), instance.closable)
-        self._near = lru_cache(REMEMBERED // size + 1)(self._near_to)
+        self._from = lru_cache(REMEMBERED // size + 1)(self._distances_from)
+        self._known: dict[int, NDArray[np.uint8]] = {}
 
     @classmethod
     def asked(cls, distance: float, setting: Setting) -> list[Rule]:
@@ -42,18 +44,25 @@ class Apart(Rule):
         too_near = self._spacing.to_nearest(instance.existing) < self.distance
         return [Row(np.flatnonzero(too_near & instance.candidate), high=0)]
 
-    def _near_to(self, site: int) -> tuple[Flags, Floats]:
-        """The site and those that cannot be open beside it, and the distances to all."""
-        distance = self._spacing.from_site(site, self.distance)
-        near = (distance < self.distance) & self._instance.candidate
-        if self._is_old[site]:
-            near &= ~self._is_old
-        near[site] = True
-        return near, distance.astype(np.float32)
+    def _distances_from(self, site: int) -> Floats:
+        return self._spacing.from_site(site, self.distance)
+
+    def _near(self, site: int) -> Flags:
+        """The site, and those that cannot be open beside it."""
+        size = len(self._is_old)
+        if site not in self._known:
+            near = (self._from(site) < self.distance) & self._instance.candidate
+            if self._is_old[site]:
+                near &= ~self._is_old
+            near[site] = True
+            if len(self._known) * size > 64 * REMEMBERED:
+                self._known.clear()
+            self._known[site] = np.packbits(near)
+        return np.unpackbits(self._known[site], count=size).view(np.bool_)
 
     def _conflicts(self, sites: Ints) -> Flags:
         """A square matrix, true on its diagonal."""
-        near = np.array([self._near(j)[0][sites] for j in sites.tolist()], np.bool_)
+        near = np.array([self._near(j)[sites] for j in sites.tolist()], np.bool_)
         return near.reshape(len(sites), len(sites))
 
     def cuts(self, usage: Floats, free: Flags, control: Control) -> list[Row]:
@@ -78,15 +87,20 @@ class Apart(Rule):
 
     def _widened(self, seed: Ints, free: Flags) -> Ints:
         """A larger clique, or the search would only move a site to the next vertex."""
-        near, distance = zip(*map(self._near, seed.tolist()))
-        common = np.flatnonzero(np.all(near, axis=0) & free)
-        common = common[np.max([x[common] for x in distance], axis=0).argsort(kind="stable")]
-        inside = np.isin(common, seed)
-        if len(common) > MOST_TRIED:
-            inside |= self._spacing.ball(common[0], self.distance)[common] & ~self._is_old[common]
-        for k in np.flatnonzero(~inside)[: max(MOST_TRIED - int(inside.sum()), 0)].tolist():
-            inside[k] = self._near(common[k])[0][common[inside]].all()
-        return np.union1d(seed, common[inside])
+        common = np.flatnonzero(np.all([free, *map(self._near, seed.tolist())], axis=0))
+        far = np.max([self._from(j)[common] for j in seed[:3].tolist()], axis=0)
+        common, searches = common[far.argsort(kind="stable")], SEARCHED // len(free)
+        inside = np.zeros(len(free), np.bool_)
+        if len(common) > searches:
+            inside[common] = (self._spacing.ball(common[0], self.distance) & ~self._is_old)[common]
+        inside[seed] = True
+        members = np.packbits(inside)
+        for j in common[~inside[common]].tolist():
+            if j not in self._known and (searches := searches - 1) >= 0:
+                self._near(j)
+            if j in self._known and not (members & ~self._known[j]).any():
+                members[j >> 3] |= 128 >> (j & 7)
+        return np.flatnonzero(np.unpackbits(members))
 
     def rows_among(self, sites: Ints) -> list[Row]:
         """One for each site: if it is open, none of those in conflict with it is."""
