@@ -1,8 +1,6 @@
 """Measure, then rewrite the marked part of docs/performance.md, and docs/peers.svg.
 
-With the argument `table`, only the table of costs is measured, and its rows are only printed.
-The same goes for `cities`, beside FasterPAM, for `tsplib`, beside published times, and for
-`capacities`, beside spopt.
+With the name of one of the `PARTS`, only that is measured, and its rows are only printed.
 """
 
 import math
@@ -16,7 +14,7 @@ import spanloc
 from spanloc import generate
 from spanloc.structure.topology import topology_of
 
-from .. import capacities, cities, outside, tables
+from .. import capacities, cities, outside, rules, tables
 from ..bulk import small_cacti, solves_per_second
 from ..measure import afresh, dijkstra_seconds, seconds
 from . import calls, tsplib
@@ -146,6 +144,22 @@ def capacities_beside_spopt(cases):
         )
 
 
+def rules_beside_highs():
+    yield "| question | spanloc, s | plain HiGHS, s | ratio |"
+    yield "|---|---|---|---|"
+    for question in rules.town_and_questions()[1]:
+        own, its = rules.beside_highs(question)
+        yield row(f"`{question}`", shown(own), shown(its), shown(its / own))
+
+
+def rules_on_cities():
+    yield row("city", *rules.CITY_RULES)
+    yield "|---" * (1 + len(rules.CITY_RULES)) + "|"
+    for city in outside.city_names():
+        plans = (rules.solve_city(city, rule) for rule in rules.CITY_RULES)
+        yield row(city, *(f"{plan.seconds:.1f} s, {plan.gap:.2%}" for plan in plans))
+
+
 def bulk_line():
     arrays = small_cacti(2000)
     its = len(arrays) / seconds(lambda: [calls.fasterpam_from_arrays(*net, 5) for net in arrays], 2)
@@ -203,14 +217,18 @@ def main():
     print(table)
 
 
+PARTS = {
+    "table": beside_exact_on_a_table,
+    "tsplib": beside_published,
+    "capacities": lambda: capacities_beside_spopt(capacities.pmedcap()),
+    "cities": cities_beside_fasterpam,
+    "rules": rules_beside_highs,
+    "city-rules": rules_on_cities,
+}
+
 if __name__ == "__main__":
-    if sys.argv[1:] == ["table"]:
-        print(*beside_exact_on_a_table(), sep="\n")
-    elif sys.argv[1:] == ["tsplib"]:
-        print(*beside_published(), sep="\n")
-    elif sys.argv[1:] == ["capacities"]:
-        print(*capacities_beside_spopt(capacities.pmedcap()), sep="\n")
-    elif sys.argv[1:] == ["cities"]:
-        print(*cities_beside_fasterpam(), sep="\n")
+    if sys.argv[1:]:
+        for line in PARTS[sys.argv[1]]():
+            print(line, flush=True)
     else:
         main()

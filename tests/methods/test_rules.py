@@ -12,8 +12,10 @@ import spanloc
 from cases import SOLVERS, close, seeds
 from naive_rules import Choice, Question, World, shortest_paths
 from spanloc import InfeasibleError, Network, Study, generate
+from spanloc.distances import tables
 from spanloc.errors import Inapplicable
-from spanloc.methods.ruled import program
+from spanloc.methods.median import root, ruling
+from spanloc.methods.ruled import program, ties
 from spanloc.model.network import with_turns
 from spanloc.model.turns import Turns
 
@@ -270,3 +272,45 @@ def test_a_large_tie_is_broken_near_the_plan_and_not_proved(monkeypatch):
 def test_a_share_cut_short_has_a_plan_and_an_honest_bound():
     best, plan = (spanloc.p_center(town(0), 9, share=0.9, time_limit=x) for x in (None, 0))
     assert plan.bound <= best.objective <= plan.objective and len(plan.facilities) == 9
+
+
+# The paths for large studies, on tiny ones.
+
+
+@seeds(20, quick=(0,))
+@pytest.mark.parametrize("kind", KINDS)
+def test_rules_when_only_a_few_sites_are_stored_and_a_few_rows_heeded(kind, seed, monkeypatch):
+    for name, value in {"COLUMNS_PER_SITE": 0, "SPARE_COLUMNS": 1, "MANY_SITES": 3}.items():
+        monkeypatch.setattr(root, name, value)
+    monkeypatch.setattr(ruling, "FEW_ROWS", 0)
+    monkeypatch.setattr(tables, "SMALL_TABLE", 0)
+    for number in range(EACH):
+        rng = random.Random(f"priced {kind} {seed} {number}")
+        world, subject = KINDS[kind](rng)
+        check_each_method(subject, question(rng, world, None))
+
+
+@pytest.mark.parametrize(
+    ("problem", "asked"),
+    [
+        ("center", {"p": 5, "weighted": False}),
+        ("center", {"p": 5, "share": 0.9}),
+        ("cover", {"radius": 3000, "weighted": False}),
+        ("max-cover", {"p": 12, "radius": 2500}),
+    ],
+)
+def test_swaps_lower_the_mean_of_a_large_tie_and_keep_its_objective(problem, asked, monkeypatch):
+    solve, study = SOLVERS[problem], town(3)
+    blind, best = solve(study, **asked, then=None), solve(study, **asked)
+    monkeypatch.setattr(ties, "FEW_SITES", 0)
+    swapped = solve(study, **asked)
+    totals = [study.weights @ plan.distances for plan in (best, swapped, blind)]
+    assert (swapped.status, swapped.objective) == ("optimal", close(blind.objective))
+    assert best.tie_proved and not swapped.tie_proved
+    assert totals[0] <= totals[1] <= totals[0] + (totals[2] - totals[0]) / 2
+
+
+def test_a_maximal_cover_that_reaches_everyone_says_how_few_sites_would_do():
+    fewest = spanloc.cover(town(0), 3000, weighted=False).objective
+    assert spanloc.max_cover(town(0), fewest + 3, 3000).enough == fewest
+    assert spanloc.max_cover(town(0), fewest - 1, 3000).enough is None

@@ -49,7 +49,7 @@ def priced(
             verdict = known
     if free is None:
         return verdict, {"rules": tuple(RuleEffect(x.name, x.text, None) for x in limits)}
-    binding, others = _binding(search, problem, instance, verdict, free)
+    binding, others = _binding(search, problem, instance, verdict, free) if unit else ([], False)
     best = (max if problem.maximise else min)(free.objective, verdict.objective)
     return verdict, {
         "rules": tuple(RuleEffect(x.name, x.text, x in binding or others) for x in limits),
