@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from spanloc.model.facilities import Cell, conditions, mean_and_worst, today_of
+from spanloc.model.facilities import Cell, conditions, mean_and_worst, today_of, unserved_weight
 from spanloc.model.problems import PROBLEMS
-from spanloc.model.solution import Frontier, Solution, objective_name
+from spanloc.model.solution import Frontier, Solution, asked_rules, objective_name
 from spanloc.model.study import StudyData
 from spanloc.report.findings import Section, Share, names_of, proof, service_of
 
@@ -49,6 +49,8 @@ def rule_columns(curve: Curve) -> dict[str, list[Cell]]:
         columns["closed"] = [names_of(plan.closed) for plan in curve]
     if curve[0].spent is not None:
         columns["spent"] = [plan.spent for plan in curve]
+    if asked_rules(curve[0]).unserved is not None:
+        columns["unserved"] = list(map(unserved_weight, curve))
     if curve[0].rules:
         columns["without_rules"] = [plan.without_rules for plan in curve]
         columns["binding"] = [

@@ -20,7 +20,9 @@ from spanloc.model.facilities import (
     loading_of,
     mean_and_worst,
     service_radius,
+    serving_sites,
     today_of,
+    unserved_weight,
     with_weights,
 )
 from spanloc.model.problems import PROBLEMS
@@ -213,7 +215,7 @@ def _before_and_after(
     elif service_radius(plan) < math.inf:
         left = (_change(x.served, x.total) for x in (before, after))
         rows.append(row(f"{words.demand} unserved", *left))
-        notes.append("Each mean and worst counts the unserved too, to their nearest facility.")
+        notes.append("The unserved who can reach a facility count in each mean and worst.")
     if partial:
         rows.append(row(f"{words.demand} not reached", before.unreached, after.unreached))
         missed = [shown(Share(x.unreached / x.total)) for x in (before, after)]
@@ -319,10 +321,12 @@ def _best_plans(plans: Series, words: Words) -> Section:
         behind = Share(abs(_change(best, plan.objective)) / best) if best else None
         own = names_of(x for x in plan.facilities if x not in common) or None
         sites = [own, names_of(plan.closed) or None] if closes else [own]
-        rows.append([rank, plan.objective, behind, *mean_and_worst(plan), proof(plan), *sites])
+        trips = mean_and_worst(plan) if (serving_sites(plan) >= 0).any() else (None, None)
+        rows.append([rank, plan.objective, behind, *trips, proof(plan), *sites])
     distances = (words.with_unit(f"{x} {words.distance}") for x in ("mean", "worst"))
     header = ["plan", objective_name(plans[0]), "behind", *distances, "proof"]
     header += ["further sites" if common else "new sites", *["closed"] * closes]
     notes = [f"In every plan: {names_of(common)}." if common else "No new site is in every plan."]
+    notes += ["Each mean and worst is of those served."] * any(map(unserved_weight, plans))
     notes += ["No further plan differs enough."] * plans.complete
     return Section("The best plans", header, rows, notes)

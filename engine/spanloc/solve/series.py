@@ -104,7 +104,7 @@ def _extend(plans: Series, job: Job, problem: Problem, further: list[Rule]) -> b
     except InfeasibleError:
         plans.complete = True
     except NoPlanError as error:
-        warn(f"there may be more than these {len(plans):,} plans: {error}")
+        warn(f"there may be more plans: {error}")
     return False
 
 
