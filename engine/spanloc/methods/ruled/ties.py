@@ -71,9 +71,11 @@ def least_mean(
     else:
         with contextlib.suppress(TimeUp):
             _swap(best)
-    if not is_cut_off and np.isinf(instance.serve(best.sites).distance[weight > 0]).any():
+    farthest = instance.serve(best.sites).distance[weight > 0].max()
+    if farthest == np.inf and not is_cut_off:
         return plan, False
-    return best.sites, not (best.has_gap() or is_cut_off)
+    is_true = median.distances is instance.distances or farthest <= far
+    return best.sites, bool(is_true and not best.has_gap())
 
 
 def _as_good(problem: Problem, instance: Instance, objective: float) -> list[Rule]:
