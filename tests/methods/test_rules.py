@@ -226,7 +226,7 @@ def town(seed, n=150, m=60):
         ("cover", {"radius": 1200, "share": 0.8, "weighted": False}),
         ("cover", {"radius": 30_000, "share": 0.8, "weighted": True}),
         ("cover", {"radius": 2000, "share": 0.8, "weighted": False, "cost": "price"}),
-        ("median", {"p": 8, "max_distance": 2700, "capacity": 520, "split": True}),
+        ("median", {"p": 8, "max_distance": 2700, "capacity": 700, "split": True}),
     ],
 )
 def test_the_methods_agree_on_a_town(problem, asked, seed):
