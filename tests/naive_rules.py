@@ -70,8 +70,7 @@ class Question:
         asked, world, sites, broken = self.asked, self.world, self.opened(choice), set()
         if sum(asked["cost"][j] for j in choice.new if "budget" in asked) > asked.get("budget", 0):
             broken.add("budget")
-        gaps = [world.between[a, b] for a in choice.new for b in sites if a != b]
-        if min(gaps, default=math.inf) * WIDER < asked.get("apart", 0):
+        if self._spacing(choice) * WIDER < asked.get("apart", 0):
             broken.add("apart")
         for least, most in asked.get("per", {}).values():
             for name in set(world.district):
@@ -85,12 +84,14 @@ class Question:
         return broken
 
     def value(self, choice):
-        """The objective, negated for the maximal cover; inf if the plan is not allowed."""
+        """The objective, negated where more is better; inf if the plan is not allowed."""
         if self.broken(choice):
             return math.inf
         asked, sites, w = self.asked, self.opened(choice), self.w[:, None]
         d = self.d[:, sites]
         price = sum(asked["cost"][j] if "cost" in asked else 1 for j in choice.new)
+        if self.problem == "dispersion":
+            return -self._spacing(choice)
         if self.problem == "center":
             radii = np.unique(np.r_[0, (self.scale * d)[np.isfinite(d)]])
             return next((r for r in radii if self._covers(sites, r)), math.inf)
@@ -117,6 +118,10 @@ class Question:
         left = w * np.maximum(nearest, np.ravel(radius / self.scale))
         left = left + (np.inf if needed is None else 0)
         return self._served(sites, self._near(sites, radius), self.w[:, None] * d, left, needed)
+
+    def _spacing(self, choice):
+        pairs = itertools.product(choice.new, self.opened(choice))
+        return min((self.world.between[a, b] for a, b in pairs if a != b), default=math.inf)
 
     def _near(self, sites, radius):
         """The pairs that may carry a flow."""

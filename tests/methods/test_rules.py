@@ -13,7 +13,7 @@ from cases import SOLVERS, close, seeds
 from naive_rules import Choice, Question, World, shortest_paths
 from spanloc import InfeasibleError, Network, Study, generate
 from spanloc.distances import tables
-from spanloc.errors import Inapplicable
+from spanloc.errors import Inapplicable, Unbounded
 from spanloc.methods.median import root, ruling
 from spanloc.methods.ruled import program, ties
 from spanloc.model.network import with_turns
@@ -92,8 +92,8 @@ KINDS = {
 }
 
 
-def question(rng, world, capacities):
-    problem, m = rng.choice(list(SOLVERS)), world.d.shape[1]
+def question(rng, world, capacities, problems=tuple(SOLVERS)):
+    problem, m = rng.choice(problems), world.d.shape[1]
     finite = [1.0, *world.d[np.isfinite(world.d)].tolist()]
     far = max(rng.choices(finite, k=3))
     old = rng.sample(range(m), rng.choice([0, 0, 1, 2]))
@@ -155,8 +155,9 @@ def check(subject, asked, method, values):
     check_effects(asked, plan, best)
     if asked.asked.get("then"):
         ties = {x: asked.tie(x, abs(best)) for x, value in values.items() if value == near(best)}
-        if np.isfinite(plan.distances[asked.world.weight > 0]).all() or plan.tie_proved:
-            assert plan.tie_proved and ties[choice] == near(min(ties.values()))
+        nearest = (asked.d[:, asked.opened(x)].min(axis=1, initial=np.inf) for x in ties)
+        assert plan.tie_proved or np.isinf(list(nearest)).any()
+        assert not plan.tie_proved or ties[choice] == near(min(ties.values()))
 
 
 def check_bounds(asked, plan, best):
@@ -205,6 +206,26 @@ def test_rules_alone_and_together(kind, capacities, seed):
         check_each_method(subject, question(rng, world, capacities))
 
 
+@seeds(40, quick=(0,))
+@pytest.mark.parametrize("kind", KINDS)
+def test_dispersion_under_rules(kind, seed):
+    for number in range(EACH // 3):
+        rng = random.Random(f"{kind} {seed} {number}")
+        world, subject = KINDS[kind](rng)
+        asked = question(rng, world, None, ["median"]).without(["max_distance", "unserved"]).asked
+        asked["p"] = asked["p"] or 1
+        values = Question(world, "dispersion", asked).values()
+        if math.isinf(best := min(values.values(), default=math.inf)):
+            alone = asked["p"] + len(asked["existing"]) - asked.get("close", 0) < 2
+            errors = InfeasibleError, spanloc.InputError
+            with pytest.raises(errors if alone else InfeasibleError if best > 0 else Unbounded):
+                spanloc.dispersion(subject, **asked)
+            continue
+        plan = spanloc.dispersion(subject, **asked)
+        assert (plan.status, plan.objective) == ("optimal", near(-best)), asked
+        assert values[Choice(frozenset(plan.facilities), frozenset(plan.closed))] == near(best)
+
+
 # Beyond exhaustive search, the model and the searches by bounds check each other.
 
 
@@ -222,9 +243,9 @@ def town(seed, n=150, m=60):
     ("problem", "asked"),
     [
         ("center", {"p": 9, "share": 0.9}),
-        ("center", {"p": 3, "share": 0.8, "apart": 4500, "existing": [0, 1], "move": 1}),
+        ("center", {"p": 3, "share": 0.8, "apart": 3500, "existing": [0, 1], "move": 1}),
         ("cover", {"radius": 1200, "share": 0.8, "weighted": False}),
-        ("cover", {"radius": 30_000, "share": 0.8, "weighted": True}),
+        ("cover", {"radius": 45_000, "share": 0.8, "weighted": True}),
         ("cover", {"radius": 2000, "share": 0.8, "weighted": False, "cost": "price"}),
         ("median", {"p": 8, "max_distance": 2700, "capacity": 700, "split": True}),
     ],
@@ -272,6 +293,13 @@ def test_a_large_tie_is_broken_near_the_plan_and_not_proved(monkeypatch):
 def test_a_share_cut_short_has_a_plan_and_an_honest_bound():
     best, plan = (spanloc.p_center(town(0), 9, share=0.9, time_limit=x) for x in (None, 0))
     assert plan.bound <= best.objective <= plan.objective and len(plan.facilities) == 9
+
+
+@pytest.mark.parametrize("method", ["bounds", "highs"])
+def test_a_share_out_of_reach_says_which_is_not(method):
+    study = Study.from_costs([[1, 9], [9, 9]], [3, 1])
+    with pytest.raises(InfeasibleError, match=r"with every site open, the share is 0\.75"):
+        spanloc.cover(study, 2, share=0.8, weighted=False, method=method)
 
 
 # The paths for large studies, on tiny ones.

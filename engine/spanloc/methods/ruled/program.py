@@ -40,7 +40,7 @@ def solve(
     goal = _goal(problem, instance, program)
     plan, bound, *_ = program.solve(goal)
     if plan is None:
-        raise _infeasible(problem, instance) if bound == math.inf else TimeUp
+        raise infeasible(problem, instance) if bound == math.inf else TimeUp
     step = common_step([np.asarray(goal.price)]) if problem.counts_sites else 0
     floor = -float(instance.weight.sum()) if problem.maximise else 0.0
     best = Incumbent(control, max(bound, floor), step)
@@ -82,10 +82,14 @@ def _numbered(instance: Instance, program: Program, plan: TablePlan) -> tuple[Si
     return sites, None if instance.capacities is None else flows
 
 
-def _infeasible(problem: Problem, instance: Instance) -> InfeasibleError:
+def infeasible(problem: Problem, instance: Instance) -> InfeasibleError:
     most = problem.count(instance).most
-    if problem.rules.share is not None:
-        return InfeasibleError(f"no plan serves {problem.rules.share:.4g} of the weight")
+    if (share := problem.rules.share) is not None:
+        nearest = np.minimum(instance.to_existing, instance.nearest_candidate[1])
+        near = nearest < np.inf if problem.minimax else nearest <= problem.reach(instance)
+        reached = math.floor(1e6 * (instance.weight @ near) / instance.weight.sum()) / 1e6
+        why = f"; with every site open, the share is {reached:g}" * (reached < share)
+        return InfeasibleError(f"no plan serves a share of {share:g} of the weight{why}")
     if instance.capacities is not None:
         return InfeasibleError(cannot_pack(instance, most))
     return InfeasibleError(f"p is {most:,}, but no choice of that many sites reaches all demand")
@@ -118,7 +122,7 @@ def solve_center(
             low = middle + 1
         best.raise_bound(radii[low] if low < len(radii) else math.inf)
     if not best.has_plan:
-        raise _infeasible(problem, instance) if low == len(radii) else TimeUp
+        raise infeasible(problem, instance) if low == len(radii) else TimeUp
     return best.outcome()
 
 

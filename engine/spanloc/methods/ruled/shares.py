@@ -17,7 +17,7 @@ from spanloc.methods.covering.max_cover import reaching
 from spanloc.methods.method import Method
 from spanloc.methods.ruled import median
 from spanloc.methods.ruled.counts import Budget
-from spanloc.methods.ruled.program import prices
+from spanloc.methods.ruled.program import infeasible, prices
 from spanloc.methods.search import Incumbent
 from spanloc.model.distances import ANY_REACH, NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome, Placement
@@ -56,7 +56,7 @@ class _ShareSearch:
         self._near = start.sites if start else None
         plan = nearest_candidates(instance)
         if (least := self._measure(plan)) == math.inf:
-            raise self._infeasible()
+            raise infeasible(self._problem, self._instance)
         if problem.minimax:
             self.best.raise_bound(least)
             plan = fill(instance, NO_SITES, self._count.most, drawn=True)
@@ -80,7 +80,7 @@ class _ShareSearch:
                 continue
             untried = max(untried, most + step)
             if is_refuted and not best.has_plan:
-                raise self._infeasible()
+                raise infeasible(self._problem, self._instance)
             if is_refuted:
                 best.raise_bound(most + step)
             elif exact:
@@ -115,9 +115,6 @@ class _ShareSearch:
         if (value := self._measure(sites)) < math.inf:
             self.best.offer(sites, value)
         return value
-
-    def _infeasible(self) -> InfeasibleError:
-        return InfeasibleError(f"no plan serves {self._problem.rules.share:.4g} of the weight")
 
 
 class _UntilDecided(Control):
