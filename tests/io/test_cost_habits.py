@@ -289,3 +289,10 @@ def test_a_reply_means_what_it_says(write):
     assert read(reply, homes).demands == ("a", "b")
     with pytest.raises(InputError, match="in the same order"):
         read(reply, homes[::-1])
+
+
+@pytest.mark.parametrize(("across", "demands"), [("store", ("a", "b")), ("origin", ("S", "T"))])
+def test_rows_of_destinations_are_sites_only_beside_columns_of_origins(across, demands):
+    pairs = {"DestinationName": [*"aabb"], across: [*"STST"], "km": [1.5, 2, 3, 4]}
+    wide = pd.DataFrame(pairs).pivot(index="DestinationName", columns=across, values="km")
+    assert Study.from_costs(wide).demands == demands

@@ -40,9 +40,8 @@ IF_LONG = (
 NO_COST = {"", "NA", "N/A", "#N/A", "n/a", "NULL", "null", "<Null>", "None", "<NA>", "-", "–", "—"}
 
 _CORNER = re.compile(r"(from|origin)\s*[/\\].*|Row Labels", re.IGNORECASE)
-_SITES = re.compile(
-    r"(site|facilit(y|ie)|candidate|depot|warehouse|plant|destination|to)s?(id|name)?"
-)
+_SITES = re.compile(r"(site|facilit(y|ie)|candidate|depot|warehouse|plant)s?(id|name)?")
+_ENDS = re.compile(r"(destination|to)s?(id|name)?")
 _NO_PLACES = "weight", "capacity", "about a site"
 
 
@@ -77,7 +76,7 @@ def wide_costs(table: Table, hints: Hints, known: Container[Any], axes: Any) -> 
     columns = [i for i in range(len(table.header)) if i not in keys]
     if keys and len(table) > 1 and table.header[-1] == table.text(keys[-1])[-1] == "All":
         table, columns = table.take(np.arange(len(table) - 1)), columns[:-1]  # pandas's margins
-    is_turned = key is not None and not hints.u and _rows_are_sites(table.header[key])
+    is_turned = key is not None and not hints.u and _rows_are_sites(table.header[key], axes)
     weight = table.keep(columns).find("weight", None if hints.weight == NONE else hints.weight)
     weight = None if weight is None else columns.pop(weight)
     require_shape(table.source, (len(table), len(columns)))
@@ -135,9 +134,14 @@ def _index_ids(index: Any, word: str = "row") -> Sequence[Label]:
     return distinct_ids("costs", index.tolist(), lambda i: f"{word} {i}")
 
 
-def _rows_are_sites(corner: str) -> bool:
-    """In a corner such as `site \\ customer`, the rows come first."""
-    return bool(_SITES.fullmatch(plain_name(re.split(r"[/\\]", corner)[0])))
+def _rows_are_sites(corner: str, axes: Any = None) -> bool:
+    """In a corner such as `site \\ customer`, the rows come first.
+
+    A destination may as well be a home, unless the columns are said to be the origins.
+    """
+    rows, *others = *re.split(r"[/\\]", corner), str(getattr(axes, "name", None) or "")
+    is_end = _ENDS.fullmatch(plain_name(rows)) and has_role(others[0].strip(), "origin")
+    return bool(is_end or _SITES.fullmatch(plain_name(rows)))
 
 
 def _is_id(name: str) -> bool:
@@ -148,7 +152,9 @@ def _is_id(name: str) -> bool:
 
 
 def _heads_ids(name: str) -> bool:
-    is_corner = _CORNER.fullmatch(name) or _rows_are_sites(name)
+    is_corner = (
+        _CORNER.fullmatch(name) or _rows_are_sites(name) or _ENDS.fullmatch(plain_name(name))
+    )
     is_end = len(name) > 1 and has_role(name, "origin")
     return bool(is_end or is_corner or has_role(name, "id", "vertex", "row number", "code"))
 

@@ -17,15 +17,16 @@ from spanloc.runtime.tolerances import PROOF, ROUNDING
 from spanloc.solve.searching import Search
 from spanloc.solve.verdicts import Verdict, is_proved, judged
 
-SMALL_SECONDS, LARGE_SECONDS = 10.0, 0.25
-"""The tie gets as long again as the solve took, or this long for a problem of that size."""
+SMALL_SECONDS, CAPACITY_SECONDS, LARGE_SECONDS = 10.0, 2.0, 0.25
+"""The tie gets as long again as the solve took, or at least this long."""
 
 
 def untied(
     search: Search, problem: Problem, instance: Instance, weight: Floats, verdict: Verdict
 ) -> tuple[Verdict, dict[str, Any]]:
     """The verdict with the best of the tied plans found, and a Solution's fields about that."""
-    least = SMALL_SECONDS if is_small(instance) else LARGE_SECONDS
+    least = SMALL_SECONDS if instance.capacities is None else CAPACITY_SECONDS
+    least = least if is_small(instance) else LARGE_SECONDS
     search = search.for_at_most(max(search.seconds, least))
     fields: dict[str, Any] = {"then": problem.then, "tie_proved": False}
     if isinstance(problem, MaxCover):
