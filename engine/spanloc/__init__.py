@@ -23,12 +23,12 @@ if TYPE_CHECKING:
     from spanloc.report.pictures import plot
     from spanloc.report.tables import to_frame
     from spanloc.report.writing import write
+    from spanloc.solve.evaluating import evaluate
     from spanloc.solve.facts import count_spanning_trees, spanning_trees
     from spanloc.solve.series import alternatives, curve, frontier
     from spanloc.solve.solvers import (
         cover,
         dispersion,
-        evaluate,
         fixed_charge,
         max_cover,
         p_center,
@@ -92,7 +92,8 @@ _HOMES = {
     "io.networks": "Network",
     "model.facilities": "EdgePoint",
     "model.solution": "Evaluation Solution",
-    "solve.solvers": "cover dispersion evaluate fixed_charge max_cover p_center p_median",
+    "solve.solvers": "cover dispersion fixed_charge max_cover p_center p_median",
+    "solve.evaluating": "evaluate",
     "solve.series": "alternatives curve frontier",
     "solve.facts": "count_spanning_trees spanning_trees",
 }

@@ -23,11 +23,11 @@ from spanloc.model.network import graph_of
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import always_compile
 from spanloc.runtime.parallel import on_processes, worker_count
+from spanloc.solve.evaluating import evaluate
 from spanloc.solve.series import curve
 from spanloc.solve.solvers import (
     cover,
     dispersion,
-    evaluate,
     fixed_charge,
     max_cover,
     p_center,

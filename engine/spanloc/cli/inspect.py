@@ -42,11 +42,11 @@ _FACILITIES = click.option(
 )
 def evaluate(network: str | None, **options: Any) -> None:
     from spanloc.cli.inputs import load
-    from spanloc.solve import solvers as solve
+    from spanloc.solve import evaluating
 
     net = load(network, options)
     outputs = Outputs(net, options)
-    outputs.deliver(solve.evaluate(net, **given(options)))
+    outputs.deliver(evaluating.evaluate(net, **given(options)))
 
 
 @click.command(

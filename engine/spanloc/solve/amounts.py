@@ -1,6 +1,6 @@
 """Opening costs, capacities and loads: from a number, a mapping or a column, to one per place."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,9 @@ from spanloc.model.checks import amounts, by_label, is_blank
 from spanloc.model.graph import Label
 from spanloc.model.study import StudyData
 from spanloc.runtime.arrays import Floats, Ints
+
+Amounts = float | Mapping[Any, float] | str
+"""One number for all, one for each by its id, or the name of a column."""
 
 NO_CAPACITY = "to solve without capacities, give capacity=False or --no-capacity"
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, warn
+from spanloc.io.networks import as_subject
 from spanloc.methods.capacitated import median
 from spanloc.model.arguments import Options
 from spanloc.model.distances import NO_SITES, Sites
@@ -18,6 +19,7 @@ from spanloc.model.solution import Evaluation
 from spanloc.model.study import study_of
 from spanloc.runtime.control import Control, stop_requested
 from spanloc.runtime.jit import working_time
+from spanloc.solve.amounts import Amounts
 from spanloc.solve.labels import Numbering
 from spanloc.solve.stated import stated_options
 from spanloc.solve.today import today
@@ -27,9 +29,30 @@ MOST_NODES = 300
 """With no time limit. Packing a thousand whole loads can take hours to prove to the last digit."""
 
 
-def evaluation(
-    net: Any, facilities: Iterable[Facility], options: Options, weighted: bool
+def evaluate(
+    net: Any,
+    facilities: Iterable[Facility],
+    existing: Iterable[Facility] = (),
+    weighted: bool = True,
+    *,
+    capacity: Amounts | None = None,
+    load: Amounts | Iterable[float] | None = None,
+    split: bool = False,
+    time_limit: float | None = None,
 ) -> Evaluation:
+    """Measure any plan: its `total` and `radius`, and each vertex's `assignment` and `distances`.
+
+    The total and the radius are `inf` if some demand is connected to no facility. With a
+    `capacity`, as in `p_median`, the demand is assigned for the least total that the sites can
+    hold. If a short search, or `time_limit` seconds, cannot prove that, a warning gives the gap.
+
+    >>> evaluate(Network.from_edges([("a", "b", 2), ("b", "c", 3)]), ["b"])
+    Evaluation(total=5.0, radius=3.0, weighted=True)
+    """
+    options = Options(
+        None, existing, time_limit=time_limit, capacity=capacity, load=load, split=split
+    )
+    net = as_subject(net)
     numbering, worst = Numbering(study_of(net)), Center(0, weighted=weighted)
     options = stated_options(net, worst, options)
     instance = numbering.instance(worst, replace(options, candidates=()))

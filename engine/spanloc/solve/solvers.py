@@ -1,6 +1,6 @@
 """The public solvers. Each states its problem, and hands it to a `Job`."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from spanloc.errors import InputError, quote, warn
@@ -18,15 +18,12 @@ from spanloc.model.problems import (
     Problem,
 )
 from spanloc.model.rules import rules_from
-from spanloc.model.solution import Evaluation, Solution
+from spanloc.model.solution import Solution
 from spanloc.model.study import study_of
-from spanloc.solve.evaluating import evaluation
+from spanloc.solve.amounts import Amounts
 from spanloc.solve.job import Job
 from spanloc.solve.small import is_plain, solve_small
 from spanloc.solve.stated import stated, stated_options, stated_problem
-
-Amounts = float | Mapping[Any, float] | str
-"""One number for all, one for each by its id, or the name of a column."""
 
 
 def solve(net: Any, problem: Problem, options: Options) -> Solution:
@@ -327,29 +324,3 @@ def known_problem(solver: Any) -> type[Problem]:
         names = ", ".join(f"spanloc.{known.__name__}" for known in SOLVERS.values())
         raise InputError(f"solver must be one of {names}, not {quote(solver)}")
     return kind
-
-
-def evaluate(
-    net: Any,
-    facilities: Iterable[Facility],
-    existing: Iterable[Facility] = (),
-    weighted: bool = True,
-    *,
-    capacity: Amounts | None = None,
-    load: Amounts | Iterable[float] | None = None,
-    split: bool = False,
-    time_limit: float | None = None,
-) -> Evaluation:
-    """Measure any plan: its `total` and `radius`, and each vertex's `assignment` and `distances`.
-
-    The total and the radius are `inf` if some demand is connected to no facility. With a
-    `capacity`, as in `p_median`, the demand is assigned for the least total that the sites can
-    hold. If a short search, or `time_limit` seconds, cannot prove that, a warning gives the gap.
-
-    >>> evaluate(Network.from_edges([("a", "b", 2), ("b", "c", 3)]), ["b"])
-    Evaluation(total=5.0, radius=3.0, weighted=True)
-    """
-    options = Options(
-        None, existing, time_limit=time_limit, capacity=capacity, load=load, split=split
-    )
-    return evaluation(as_subject(net), facilities, options, weighted)
