@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from spanloc.model.instance import Instance
-from spanloc.model.rows import NO_ROWS, Row, usage_of
+from spanloc.model.rows import NO_ROWS, Row, Rows, usage_of
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
 
@@ -33,6 +33,12 @@ class RowPool:
                 new.append(row)
         self.rows = self.rows.plus(new)
         return bool(new)
+
+    def among(self, sites: Ints) -> Rows:
+        """The rows on these sites only, numbered by their positions."""
+        column = np.full(len(self.free), -1)
+        column[sites] = np.arange(len(sites))
+        return self.rows.on(column)
 
     def separate(self, usage: Floats, free: Flags | None = None) -> bool:
         """Add rows that this usage breaks. True if there were new ones."""

@@ -9,7 +9,8 @@ from spanloc.errors import InfeasibleError
 from spanloc.methods.method import Method
 from spanloc.methods.pool import RowPool
 from spanloc.methods.ruled.bisection import Bisection
-from spanloc.methods.ruled.feasible import PlanSearch, any_plan
+from spanloc.methods.ruled.feasible import NONE_KEEPS, PlanSearch, any_plan
+from spanloc.methods.ruled.program import prices
 from spanloc.methods.ruled.reach import Reach
 from spanloc.model.backup import weighted_reach
 from spanloc.model.distances import ANY_REACH, Sites
@@ -19,8 +20,6 @@ from spanloc.model.problems import Center, Count, Cover, Problem
 from spanloc.model.rows import Row, Rule
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
-
-NONE_KEEPS = "no plan keeps to the rules"
 
 
 def center(
@@ -77,7 +76,7 @@ def cover(
 ) -> Outcome:
     reach = Reach(instance, problem.reach(instance), times=problem.times)
     pool = RowPool(instance.with_rules((*instance.rules, reach)), control)
-    cost = np.ones(len(pool.free)) if problem.cost is None else instance.opening_cost
+    cost = prices(problem, instance)
     near = start.sites.vertex if start else instance.closable
     search = PlanSearch(pool, problem.count(instance), control, near, cost)
     search.raise_bound(start.bound if start else 0.0)

@@ -10,8 +10,7 @@ from spanloc.methods.method import Method
 from spanloc.methods.pool import RowPool
 from spanloc.methods.ruled.apart import Apart
 from spanloc.methods.ruled.bisection import Bisection
-from spanloc.methods.ruled.center_and_cover import NONE_KEEPS
-from spanloc.methods.ruled.feasible import any_plan
+from spanloc.methods.ruled.feasible import NONE_KEEPS, any_plan
 from spanloc.model.distances import Sites
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.problems import Count, Dispersion

@@ -22,6 +22,8 @@ from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import MIP_PLAN_VALUE, PASS_ROUNDING, ROUNDING
 
+NONE_KEEPS = "no plan keeps to the rules"
+
 SHORT_SEARCH, LONG_SEARCH = 200, 2_000  # steps, before the linear program and after it
 CUT_ROUNDS = 10  # linear programs before each MIP
 LEAST_MERGED, MOST_FLAGS = 200, 2e8  # the sites, and the sites times rows, for dominance to pay
@@ -94,7 +96,7 @@ class PlanSearch(Incumbent):
         """Among these sites, for a plan that is cheaper than the best. True if it got anywhere."""
         if len(sites) < self._count.least:
             return False
-        rows, start = self._rows_on(sites), np.flatnonzero(np.isin(sites, self._latest))
+        rows, start = self._pool.among(sites), np.flatnonzero(np.isin(sites, self._latest))
         while True:
             capped, cut = rows, 0.0
             if self.has_plan:
@@ -110,11 +112,6 @@ class PlanSearch(Incumbent):
                 return False
             self._ambition = self._ambition / 4 if self._ambition > 0.02 else 0.0
 
-    def _rows_on(self, sites: Ints) -> Rows:
-        column = np.full(len(self._cost), -1)
-        column[sites] = np.arange(len(sites))
-        return self._pool.rows.on(column)
-
     def _undominated(self) -> Ints:
         """The sites that no other can stand in for, in every row and at no greater cost.
 
@@ -124,7 +121,7 @@ class PlanSearch(Incumbent):
         self._most = 1
         if not self._merges or not 0 < len(sites) * self._pool.rows.size < MOST_FLAGS:
             return sites
-        rows, price = self._rows_on(sites), self._cost[sites]
+        rows, price = self._pool.among(sites), self._cost[sites]
         row = rows.row
         for r in np.unique(row[rows.value != rows.value[rows.first[row]]]).tolist():
             if price.any() or rows.low[r] > 0:  # one order cannot suit two uneven rows
@@ -147,7 +144,7 @@ class PlanSearch(Incumbent):
         """On the latest `_undominated` sites. It comes with the rows as HiGHS had them."""
         refused = [np.isin(sites, plan) for plan in self._refused if np.isin(plan, sites).all()]
         every, model = np.arange(len(sites)), Model()
-        rows = self._rows_on(sites).plus(
+        rows = self._pool.among(sites).plus(
             [Row(every, *self._count)]
             + [Row(every, high=x.sum() - 1, values=2.0 * x - 1) for x in refused]
         )

@@ -12,7 +12,7 @@ from spanloc.methods.median.root import MedianRoot, seconds_by_bounds
 from spanloc.methods.method import Method
 from spanloc.methods.pool import RowPool
 from spanloc.methods.ruled.charged import Tariff, charged
-from spanloc.methods.ruled.feasible import any_plan
+from spanloc.methods.ruled.feasible import NONE_KEEPS, any_plan
 from spanloc.methods.ruled.reach import Reach
 from spanloc.model.distances import ANY_REACH, NO_SITES, Sites
 from spanloc.model.instance import Instance, Outcome, Placement
@@ -60,7 +60,7 @@ def _first_plan(
         reaching = instance.with_rules((*instance.rules, Reach(instance, ANY_REACH)))
         plan = any_plan(reaching, count, control, plan)
     if plan is None:
-        raise InfeasibleError("no plan keeps to the rules")
+        raise InfeasibleError(NONE_KEEPS)
     return plan
 
 

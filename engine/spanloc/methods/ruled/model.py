@@ -195,14 +195,12 @@ class Program:
         return Flows(row, column, step)
 
     def _add_rules(self, model: Model, site: Ints) -> None:
-        column = np.full(len(self._pool.free), -1)
-        column[self.sites] = site[: len(self.sites)]
-        rows = self._pool.rows.on(column)
+        rows = self._pool.among(self.sites)
         top = np.zeros(rows.size)
         np.maximum.at(top, rows.row, rows.value)
         unit = 2.0 ** np.frexp(top)[1] / 2  # a power of two rounds nothing
         numbers = model.add_rows(rows.size, rows.low / unit, rows.high / unit)
-        model.add_terms(numbers[rows.row], rows.site, rows.value / unit[rows.row])
+        model.add_terms(numbers[rows.row], site[rows.site], rows.value / unit[rows.row])
         for chosen in self._barred:
             other = model.add_rows(1, high=chosen.sum() - 1)
             model.add_terms(other, site[: len(chosen)], np.where(chosen, 1.0, -1.0))
