@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spanloc.model.arguments import Options
+from spanloc.model.arguments import TIES, Options
 from spanloc.model.instance import Instance, Outcome
 from spanloc.model.network import context_of
 from spanloc.model.problems import Problem
@@ -21,7 +21,7 @@ from spanloc.solve.labels import Numbering
 from spanloc.solve.pricing import priced
 from spanloc.solve.rules import after_closing, with_rules
 from spanloc.solve.searching import Search
-from spanloc.solve.ties import untied
+from spanloc.solve.ties import untied, without_idle
 from spanloc.solve.today import today
 
 
@@ -75,10 +75,14 @@ class Job:
         instance = instance.with_rules((*instance.rules, *further))
         plainer, unit = problem.in_units(instance)
         verdict, fields = priced(search, plainer, instance, start, unit)
-        if then := self._usual_tie if problem.then == "auto" else problem.then:
-            asked = replace(plainer, then=then)  # type: ignore[call-arg]
-            verdict, tie = untied(search, asked, instance, self._numbering.weight, verdict)
+        asked, weight = plainer, self._numbering.weight
+        if problem.then == "auto" and self._usual_tie:
+            asked = replace(plainer, then=self._usual_tie)  # type: ignore[call-arg]
+        if asked.then in TIES:
+            verdict, tie = untied(search, asked, instance, weight, verdict)
             fields |= tie
+        if getattr(problem, "p", 0) is None:
+            verdict = without_idle(search, asked, instance, weight, verdict)
         self.latest, plan = Outcome(verdict.plan.sites, verdict.bound), verdict.plan
         if plainer is not problem:
             verdict = verdict.times(unit)

@@ -1,4 +1,4 @@
-"""`then`: choosing among the plans that tie, and how few sites would reach everyone."""
+"""`then`: choosing among the plans that tie, and how few sites would do."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -9,13 +9,14 @@ import numpy as np
 from spanloc.errors import NoPlanError
 from spanloc.methods.ruled.program import tie_by_program, tie_value
 from spanloc.methods.ruled.ties import is_small, least_mean
-from spanloc.model.instance import Instance, Outcome
+from spanloc.model.arguments import TIES
+from spanloc.model.instance import Instance, Outcome, Placement
 from spanloc.model.problems import Cover, MaxCover, Problem
-from spanloc.runtime.arrays import Floats
+from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import PROOF, ROUNDING
 from spanloc.solve.searching import Search
-from spanloc.solve.verdicts import Verdict, is_proved, judged
+from spanloc.solve.verdicts import Verdict, broken_rules, is_proved, judged, placed
 
 SMALL_SECONDS, CAPACITY_SECONDS, LARGE_SECONDS = 10.0, 2.0, 0.25
 """The tie gets as long again as the solve took, or at least this long."""
@@ -74,3 +75,41 @@ def _enough(search: Search, problem: MaxCover, instance: Instance, verdict: Verd
         start = Outcome(verdict.plan.sites, 0.0)
         fewest = min(fewest, search.run(cover, even, start=start).plan.sites.size)
     return fewest
+
+
+def without_idle(
+    search: Search, problem: Problem, instance: Instance, weight: Floats, verdict: Verdict
+) -> Verdict:
+    """Less the new sites that serve nobody, unless a rule, `times` or `then` needs them."""
+    plan, sign = verdict.plan, -1 if problem.maximise else 1
+    if plan.loading is None:
+        used = plan.service.site[(weight > 0) & (plan.service.distance <= problem.service_limit)]
+    else:
+        used = plan.loading.flows.facility
+    is_idle = ~np.isin(np.arange(plan.sites.size), used)
+    if not len(idle := np.setdiff1d(plan.sites.vertex[is_idle], instance.closable)):
+        return verdict
+
+    def losses(plan: Placement) -> Floats:
+        tie = 0.0
+        if problem.then in TIES:
+            tie = tie_value(problem, instance, weight, verdict.objective, plan)
+            tie *= -1 if problem.then == "backup" else 1
+        return np.array([sign * problem.measure(instance, plan), tie])
+
+    most = losses(plan)
+    for dropped in (idle, *idle[:, None]):  # all at once, or else each in turn
+        fewer = _without(problem, instance, plan, dropped)
+        if fewer and not broken_rules(instance, fewer) and (losses(fewer) <= most).all():
+            plan = fewer
+        if not np.isin(idle, plan.sites.vertex).any() or search.control().expired():
+            break
+    return verdict._replace(plan=plan)
+
+
+def _without(problem: Problem, instance: Instance, plan: Placement, idle: Ints) -> Placement | None:
+    kept, flows = ~np.isin(plan.sites.vertex, idle), None
+    if plan.loading is not None:
+        position = np.r_[kept, np.ones(instance.existing.size, np.bool_)].cumsum() - 1
+        flows = plan.loading.flows._replace(facility=position[plan.loading.flows.facility])
+    return placed(problem, instance, plan.sites.take(kept), flows)
