@@ -85,3 +85,20 @@ def test_what_if_keeps_to_the_rules():
     )
     one_each = {"per": {"district": (1, 1)}, "candidates": ["Ash", "Birch", "Elm"]}
     assert spanloc.what_if(study, p_median, p=2, n_jobs=1, **one_each)["Elm"] is None
+
+
+def test_a_rule_may_have_several_values(tmp_path):
+    out, asked = tmp_path / "results.csv", {"radius": 20, "weighted": False}
+    rows = sweep(["median", "cover"], [1, 2], out, max_distance=[20, 13, 13.0], **asked)
+    alone = [sweep("median", p, max_distance=x)[0] for x in (20, 13) for p in (1, 2)]
+    alone += sweep("cover", **asked)
+    assert [(x["key"], x["objective"]) for x in rows] == [(x["key"], x["objective"]) for x in alone]
+    assert spanloc.read_results(out) == rows
+    with pytest.raises(InputError, match="share does not apply"):
+        sweep("median", 1, share=[0.5, 1])
+
+
+def test_a_share_of_1_still_measures_plain_distance():
+    rows = sweep("center", 1, study=ROAD, share=[0.9, 0.95, 1])
+    assert [x["objective"] for x in rows] == [0, 2, 2]
+    assert spanloc.p_center(ROAD, 1).objective == 4

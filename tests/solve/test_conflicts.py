@@ -62,3 +62,15 @@ def test_without_time_every_rule_is_named_and_no_value_is_called_least(monkeypat
     conflict, *ways = refusal(spanloc.p_median, p=1, max_distance=1, apart=2)
     assert "max_distance" in conflict and "apart" in conflict
     assert not any("least" in way for way in ways)
+
+
+def test_too_few_sites_after_closing_are_not_called_p():
+    pieces = spanloc.Network.from_edges([(0, 1, 1), (2, 3, 4), (4, 5, 2)])
+    with pytest.raises(spanloc.InfeasibleError, match=r"^only 2 would be open"):
+        spanloc.p_median(pieces, close=1, existing=[0, 2, 4])
+
+
+def test_the_only_rule_that_limits_a_dispersion_binds():
+    pieces = spanloc.Network.from_edges([(0, 1, 1), (2, 3, 4)])
+    plan = spanloc.dispersion(pieces, 2, budget=2, cost={0: 1, 1: 1, 2: 9, 3: 9})
+    assert (plan.objective, plan.rules[0].binds, plan.without_rules) == (1, True, None)

@@ -112,3 +112,9 @@ def test_a_curve_keeps_the_p_that_the_rules_allow():
     assert [(x.p, x.spent) for x in plans] == [(1, 5), (2, 8)]
     with pytest.raises(InfeasibleError):
         spanloc.curve(clinics.study(), "median", 3, budget=1, cost="price")
+
+
+def test_a_curve_for_a_share_need_not_reach_every_piece():
+    pieces = spanloc.Network.from_edges([(0, 1, 1), (2, 3, 4), (4, 5, 2)])
+    plans = spanloc.curve(pieces, "center", 3, share=0.3)
+    assert [(x.p, x.objective) for x in plans] == [(1, 1), (2, 0), (3, 0)]

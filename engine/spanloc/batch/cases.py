@@ -19,6 +19,7 @@ from spanloc.io.sets.instances import own_p
 from spanloc.io.sources import locate
 from spanloc.model.arguments import PARAMETERS
 from spanloc.model.problems import PROBLEMS
+from spanloc.model.rules import SWEPT
 from spanloc.model.study import study_of
 from spanloc.solve.stated import stated as stated_argument
 
@@ -59,7 +60,7 @@ def cases_of(
         problems: Any, options: Mapping[str, Any], **more: Any
     ) -> tuple[Stated, list[SweepQuestion]]:
         rest = dict(options)
-        grid, stated = {name: rest.pop(name, None) for name in PARAMETERS}, _take_stated(rest)
+        grid, stated = {name: rest.pop(name, None) for name in SWEPT}, _take_stated(rest)
         return stated, questions_of(problems, grid, rest, stated, **runs, **more)
 
     if known is not None:

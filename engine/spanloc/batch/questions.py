@@ -22,7 +22,7 @@ from spanloc.model.arguments import PARAMETERS, SHARED, checked_capacities, chec
 from spanloc.model.checks import by_label, is_blank, refuse_absolute_candidates
 from spanloc.model.facilities import facility_as_json
 from spanloc.model.problems import PROBLEMS, Problem
-from spanloc.model.rules import RULES, rules_from
+from spanloc.model.rules import RULES, SWEPT, rules_from
 from spanloc.model.scalars import amount, checked_gap, seconds_allowed, whole_number
 from spanloc.runtime import __version__
 from spanloc.solve.choice import METHODS
@@ -126,9 +126,11 @@ def questions_of(
 
     def takes(kind: type[Problem], parameter: str) -> bool:
         """Optional costs go with a budget, or to a cover if they are not for a fixed charge."""
+        if parameter in RULES:
+            return parameter in kind.options()
         if parameter in kind.parameters() or parameter not in kind.options():
             return parameter in kind.parameters()
-        return "budget" in options if "budget" in kind.options() else parameter not in needed
+        return "budget" in values if "budget" in kind.options() else parameter not in needed
 
     varied = {name: [x for x in values if takes(PROBLEMS[name], x)] for name in names}
     taken = {x for name in names for x in PROBLEMS[name].options() if x not in PARAMETERS}
@@ -198,7 +200,7 @@ def problem_name(problem: Any) -> str:
 
 def _values(name: str, given: Any) -> list[Any]:
     """The distinct values of a parameter. Only each instance can check a column or a mapping."""
-    values = [PARAMETERS[name].checked(value) for value in _several(name, given)]
+    values = [SWEPT[name].checked(value) for value in _several(name, given)]
     values = [by_label(x, f"a {name}") if hasattr(x, "items") else x for x in values]
     return list({repr(value): value for value in values}.values())
 
@@ -212,7 +214,7 @@ def _tidied(options: Mapping[str, Any]) -> dict[str, Any]:
     options |= {name: _plain(x, f"a {name}") for name, x in zip(("capacity", "load"), limits)}
     options["then"] = checked_then(options.get("then"))
     options["rate"] = amount(1 if options.get("rate") is None else options["rate"], "the rate")
-    options |= rules_from({name: options.pop(name) for name in RULES if name in options}).as_json()
+    options |= rules_from({"per": options.pop("per", None)}).as_json()
     kept = {name: value for name, value in options.items() if value is not None}
     for name in ("candidates", "existing"):
         is_none = name == "existing" and isinstance(kept.get(name), str) and kept[name] == NONE

@@ -63,7 +63,7 @@ def sweep(
     **options
         The solvers' options, each for the problems that take it, and those of `read`; the
         paths of `costs`, `demand` and `sites`; and `towards`, `walk` and `max_snap`.
-        Rules take one value each, and no tie is broken unless `then` is given.
+        Any rule but `per` may be a list of values. No tie is broken unless `then` is given.
         `method` may be a list. `time_limit` and `gap` are for each solve.
 
     Examples

@@ -20,6 +20,7 @@ from spanloc.cli.options import (
 from spanloc.cli.terminal import say, show, show_json
 from spanloc.model.arguments import PARAMETERS, flag
 from spanloc.model.problems import PROBLEMS
+from spanloc.model.rules import SWEPT
 
 _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in problem.options())
 
@@ -36,9 +37,9 @@ _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in p
             flag(name),
             metavar="LIST",
             callback=value_list,
-            help=f"Values of {name}, such as 1,2,5:10.",
+            help=f"Values of {name}, such as 1,2,5:10." if name in PARAMETERS else swept.summary,
         )
-        for name in PARAMETERS
+        for name, swept in SWEPT.items()
     ),
     click.option("--out", metavar="FILE", help="The results file. [default: standard output]"),
     click.option(
@@ -53,7 +54,7 @@ _OWN_OPTIONS = dict.fromkeys(name for problem in PROBLEMS.values() for name in p
         default=None,
         help="Let solves build on earlier ones. [default: unless methods or repeats are several]",
     ),
-    *(SOLVING[name] for name in (*_OWN_OPTIONS, *SHARED) if name not in ("method", *PARAMETERS)),
+    *(SOLVING[name] for name in (*_OWN_OPTIONS, *SHARED) if name not in ("method", *SWEPT)),
     click.option("--scheduler", metavar="ADDRESS", help="Solve on this Dask cluster."),
     *INPUT,
 )

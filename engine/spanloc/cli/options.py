@@ -8,7 +8,7 @@ import click
 
 from spanloc.model import arguments
 from spanloc.model.arguments import flag
-from spanloc.model.rules import RULES
+from spanloc.model.rules import RULES, SWEPT
 from spanloc.model.scalars import share_of
 
 Decorator = Callable[[Any], Any]
@@ -116,7 +116,7 @@ def _merged(context: click.Context, option: click.Parameter, parts: Any) -> dict
 SOLVING: dict[str, Decorator] = {
     **{
         name: click.option(flag(name), type=kind, metavar=name.upper(), help=summary)
-        for name, (kind, _, summary) in (arguments.PARAMETERS | RULES).items()
+        for name, (kind, _, summary) in SWEPT.items()
     },
     "per": click.option(
         "--per",
@@ -275,7 +275,7 @@ def value_list(
     if text is None:
         return None
     name = str(option.name)
-    parse = arguments.PARAMETERS[name].parse if name in arguments.PARAMETERS else int
+    parse = SWEPT[name].parse if name in SWEPT else int
     values: list[Any] = []
     for part in map(str.strip, text.split(",")):
         if ends := re.fullmatch(r"(\d{1,15}):(\d{1,15})(?::([1-9]\d{0,14}))?", part):

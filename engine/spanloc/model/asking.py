@@ -12,7 +12,7 @@ from spanloc.model.arguments import (
     checked_then,
     flag,
 )
-from spanloc.model.rules import NO_RULES, Rules, rules_on
+from spanloc.model.rules import NO_RULES, Rules, rules_from, rules_on
 from spanloc.model.scalars import (
     whole_number,
 )
@@ -97,6 +97,10 @@ class Problem(_Ruled):
             raise InputError("a budget (--budget) and the sites' cost (--cost) need each other")
         if rules.share is not None and self.minimax and self.weighted:
             raise InputError("a share goes with the unweighted center; leave out weighted")
+        if rules.share == 1:  # the plain problem, but a center still measures plain distance
+            object.__setattr__(self, "rules", rules_from(rules.asked() | {"share": None}))
+            if self.minimax:
+                object.__setattr__(self, "weighted", False)
         closes = rules.close is not None or rules.move is not None
         if closes and rules.budget is None and getattr(self, "p", 0) is None:
             object.__setattr__(self, "p", 0)

@@ -217,8 +217,9 @@ class Instance(Remembers):
         if len(bare := self.unserved_pieces) > p:
             demands = np.flatnonzero(np.isin(pieces.of_demand, bare) & (self.weight > 0))
             examples = demands[np.unique(pieces.of_demand[demands], return_index=True)[1]]
+            few = f"only {p:,} would be open" if len(self.closable) else f"p is {p:,}"
             raise InfeasibleError(
-                f"p is {p:,}, but the network is disconnected and {len(bare):,} of its pieces each "
+                f"{few}, but the network is disconnected and {len(bare):,} of its pieces each "
                 f"need a facility: those with {self.wording.name(examples)}"
             )
         if p == 0 and len(missed := np.flatnonzero(np.isinf(self.costs(self.to_existing)))):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from spanloc.errors import InputError, quote
-from spanloc.model.arguments import Parameter
+from spanloc.model.arguments import PARAMETERS, Parameter
 from spanloc.model.scalars import amount, share_of, whole_number
 
 _TRAVEL = "median fixed-charge"
@@ -55,10 +55,10 @@ def _checked_quotas(per: Any) -> tuple[Quota, ...] | None:
     return tuple(checked) or None
 
 
-def _checked_share(share: Any) -> float | None:
+def _checked_share(share: Any) -> float:
     if not 0 < (share := amount(share, "the share")) <= 1:
         raise InputError(f"the share is {share:g}; it must be above 0 and at most 1, such as 0.9")
-    return None if share == 1 else share
+    return float(share)
 
 
 def _rule(on: str, parse: Callable[[str], Any], checked: Callable[[Any], Any], summary: str) -> Any:
@@ -133,6 +133,9 @@ class Rules:
 
 RULES: dict[str, Parameter] = {x.name: x.metadata["is"] for x in fields(Rules)}
 NO_RULES = Rules()
+
+SWEPT = {name: rule for name, rule in RULES.items() if name != "per"} | PARAMETERS
+"""The arguments of which a sweep takes several values. The earlier ones vary more slowly."""
 
 
 def rules_on(problem: str) -> tuple[str, ...]:

@@ -1,6 +1,5 @@
 """Solving under rules, and finding which of them bind and what they cost."""
 
-from contextlib import suppress
 from typing import Any
 
 from spanloc.errors import InfeasibleError, NoPlanError, Unbounded
@@ -32,8 +31,14 @@ def priced(
         return _solved(search, problem, instance, start), {}
     methods_for(problem, instance, name)  # a method that cannot keep to them says so at once
     free = known = None
-    with suppress(NoPlanError, Unbounded):
+    binds = None
+    try:
         free = _only(search.for_a_share(UNRULED_SHARE), problem, instance, [])
+    except NoPlanError:
+        pass
+    except Unbounded:  # a better plan breaks some rule
+        binds = True if len(limits) == 1 else None
+    else:
         if start is None:
             start = Outcome(free.plan.sites, free.bound)
         known = None if broken_rules(instance, free.plan) else free
@@ -48,7 +53,7 @@ def priced(
                 raise
             verdict = known
     if free is None:
-        return verdict, {"rules": tuple(RuleEffect(x.name, x.text, None) for x in limits)}
+        return verdict, {"rules": tuple(RuleEffect(x.name, x.text, binds) for x in limits)}
     binding, others = _binding(search, problem, instance, verdict, free) if unit else ([], False)
     best = (max if problem.maximise else min)(free.objective, verdict.objective)
     return verdict, {

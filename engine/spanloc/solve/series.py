@@ -41,9 +41,9 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
     largest, shared = stated_problem(net, PROBLEMS[problem], p=p_max, **options)
     job = job_for(net, largest, shared)
     largest.check(job.instance)
-    least = 1 if largest.maximise else max(len(job.instance.unserved_pieces), 1)
-    if largest.rules.lets_sites_close or largest.rules.unserved is not None:
-        least = 0 if largest.rules.lets_sites_close else 1
+    least = max(len(job.instance.unserved_pieces), 1) if largest.serves_all else 1
+    if largest.rules.lets_sites_close:
+        least = 0
     plans, failures = [], dict[int, InfeasibleError | NoPlanError]()
     for p in range(min(least, p_max), p_max + 1):
         try:

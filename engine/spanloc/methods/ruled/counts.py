@@ -95,9 +95,11 @@ class Per(Rule):
         self.text = f"{' and '.join(limits)} open per {column}"
         offered = self._there + self._counts(np.flatnonzero(groups.of_site >= 0))
         for k in np.flatnonzero((offered < self._least) | (self._there > self._most))[:1]:
-            has = f"{self._there[k]:,} existing" if offered[k] >= self._least else f"{offered[k]:,}"
+            has = f"{offered[k]:,} that can be open"
+            if offered[k] >= self._least:
+                has = f"{self._there[k]:,} existing"
             raise InfeasibleError(
-                f"per asks for {self.text}, but {quote(groups.names[k])} has {has} sites"
+                f"per asks for {self.text}, but {quote(groups.names[k])} has {has}"
             )
 
     @classmethod
