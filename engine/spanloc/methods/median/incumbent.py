@@ -94,16 +94,22 @@ class MedianIncumbent(Incumbent):
     def _allows(self, sites: Ints) -> bool:
         """Without rules a plan may be short of sites, as more can only help."""
         least, most = self.count
-        return self.pool is None or (least <= len(sites) <= most and self.pool.allows(sites))
+        if self.pool is None or len(sites) > most:
+            return len(sites) <= most
+        return least <= len(sites) and self.pool.allows(sites)
 
     def cross(self, sites: Ints) -> None:
         """Offer a plan, and then a cross of it with the best one."""
         old = self.plan
         self.offer_plan(sites)
-        other = old if self.plan is sites else sites
-        if len(other) >= SITES_TO_CROSS and self.measure(other) < np.inf:
-            plans = self._served(self.plan), self._served(other)
-            self.offer_plan(crossed(self.instance, *plans, self.count.least == self.count.most))
+        self.mix(self.plan, old if self.plan is sites else sites)
+
+    def mix(self, one: Ints, other: Ints) -> None:
+        """Offer the best cross of two plans that has an allowed count, though they may not."""
+        if len(other) >= SITES_TO_CROSS and self.measure(one) + self.measure(other) < np.inf:
+            least, most = self.count
+            growth = most - len(one) if least == most else None
+            self.offer_plan(crossed(self.instance, self._served(one), self._served(other), growth))
 
     def _served(self, sites: Ints) -> Served:
         service = self._service(sites.tobytes())
@@ -176,8 +182,8 @@ def cost_step(instance: Instance) -> float:
 MOST_UNEVEN = 200  # parts that change the number of sites, and so must balance each other
 
 
-def crossed(instance: Instance, old: Served, new: Served, same_count: bool) -> Ints:
-    """A plan that costs no more than the old one, with some parts taken from the new.
+def crossed(instance: Instance, old: Served, new: Served, wanted: int | None) -> Ints:
+    """The old plan with some parts taken from the new, which add the `wanted` number of sites.
 
     A part links each leaving site to the entering sites that take over some of its demand.
     """
@@ -193,8 +199,8 @@ def crossed(instance: Instance, old: Served, new: Served, same_count: bool) -> I
     change = np.zeros(size)
     np.add.at(change, part[moved[moved >= 0]], (new.cost - old.cost)[demands][moved >= 0])
     np.add.at(change, part, sign * instance.opening_cost[changing])
-    growth = np.bincount(part, sign * same_count, size).astype(np.int64)
-    taken = _cheapest_balanced(change, growth)[part]
+    growth = np.bincount(part, sign * (wanted is not None), size).astype(np.int64)
+    taken = _cheapest_balanced(change, growth, wanted or 0)[part]
     return np.union1d(np.setdiff1d(old.sites, changing[taken]), changing[taken & (sign > 0)])
 
 
@@ -204,13 +210,13 @@ def _numbered(changing: Flags, position: Ints, start: int) -> Ints:
     return number[np.minimum(position, len(changing))]
 
 
-def _cheapest_balanced(change: Floats, growth: Ints) -> Flags:
-    """The parts of least total change whose growths add up to 0, by a dynamic program."""
+def _cheapest_balanced(change: Floats, growth: Ints, wanted: int) -> Flags:
+    """The parts of least total change whose growths add up to this, by a dynamic program."""
     taken, uneven = (growth == 0) & (change < 0), np.flatnonzero(growth)[:MOST_UNEVEN]
     best: dict[int, tuple[float, tuple[int, ...]]] = {0: (0.0, ())}
     for k in uneven.tolist():
         for total, (cost, parts) in list(best.items()):
             option = cost + change[k], (*parts, k)
             best[total + growth[k]] = min(best.get(total + growth[k], option), option)
-    taken[list(best[0][1])] = True
+    taken[list(best.get(wanted, best[0])[1])] = True
     return taken

@@ -133,6 +133,13 @@ class MedianRelaxation:
             node = node._replace(price=price)
         return DualBound(float(progress["bound"]), node, ascent.gain)
 
+    def at_price(self, node: MedianNode, price: float, iterations: int, smoothing: float) -> MedianNode:
+        """Where an ascent ends if any number of sites may open, each at this further cost."""
+        ascent, _ = self._start(node, smoothing)
+        ascent.opening_cost[:] += price
+        self._run(node.choice(Count(0, len(node.free))), ascent, iterations)
+        return node._replace(multiplier=ascent.multipliers.mean, usage=ascent.usage)
+
     def plan_from(self, node: MedianNode, among: Ints, dive: bool) -> Ints:
         """Sites that follow the node's usage, improved by swaps for the columns `among`."""
         plan = self._dive(node) if dive else self._rounded(node)
@@ -233,8 +240,8 @@ def ascents_worth(relaxation: MedianRelaxation) -> float:
     """About how many ascents take as long as one program; inf if the program is too large."""
     if relaxation.ruling is not None or len(relaxation.strips.strip) > MOST_ENTRIES:
         return np.inf
-    entries = len(_entries(relaxation)[0])
-    return entries**0.5 if entries <= MOST_ENTRIES else np.inf
+    size = len(entries(relaxation)[0])
+    return size**0.5 if size <= MOST_ENTRIES else np.inf
 
 
 def bound_by_program(relaxation: MedianRelaxation, node: MedianNode) -> DualBound | None:
@@ -250,7 +257,7 @@ def bound_by_program(relaxation: MedianRelaxation, node: MedianNode) -> DualBoun
     return dual._replace(node=node._replace(free=dual.node.free, usage=usage))
 
 
-def _entries(relaxation: MedianRelaxation) -> tuple[Ints, Ints, Floats]:
+def entries(relaxation: MedianRelaxation) -> tuple[Ints, Ints, Floats]:
     """The column, the row and the cost of each entry that is below its cap."""
     first, strip, cost = relaxation.strips
     column = owners(LANES * np.diff(first))
@@ -261,7 +268,7 @@ def _entries(relaxation: MedianRelaxation) -> tuple[Ints, Ints, Floats]:
 
 def _program(relaxation: MedianRelaxation, node: MedianNode, scale: float) -> Model:
     """Site j is open by y, and serves row i by x <= y. What is left of i pays for its cap."""
-    (column, row, cost), model = _entries(relaxation), Model()
+    (column, row, cost), model = entries(relaxation), Model()
     y = model.add_columns(scale * relaxation.opening_cost[node.free])
     variable = np.full(len(relaxation.sites), -1)
     variable[node.free] = y

@@ -17,6 +17,7 @@ from spanloc.distances.graphs import is_undirected, topology_in
 from spanloc.methods.median.ascent import UNGROUPED, bound_and_fix
 from spanloc.methods.median.branching import MedianTree
 from spanloc.methods.median.incumbent import MedianIncumbent
+from spanloc.methods.median.parts import Parts
 from spanloc.methods.median.prices import charge
 from spanloc.methods.median.relaxation import (
     USED,
@@ -53,6 +54,8 @@ SLOW_PRICING = 0.6  # a round that leaves more than this share of the gap ends t
 FEW_STRIPS = 1_000_000  # if all free columns take no more strips than this
 SLOW_ROUND = 0.8  # a round on all columns that leaves more than this starts the branching
 CUT_ROUNDS = 10  # but for so many whose usage breaks further rows of the rules
+SITES_FOR_PARTS = 40  # from here on the gaps are closed in parts, on wider caps and a longer ascent
+PARTS_MARGIN, PARTS_ITERATIONS = 1.0, 500
 
 MANY_SITES = 20_000
 """From here on, work is shared between threads, and the first rounds price only a sample."""
@@ -104,7 +107,8 @@ class MedianRoot:
             best.raise_bound(np.inf)
         return best.has_gap()
 
-    def solve(self) -> None:
+    def solve(self, most_nodes: float | None = None) -> None:
+        """A part of a larger search has a limit on its nodes, and is not split again."""
         best = self._best
         if self.is_open():
             prepare = [partial(best.instance.distances.prepare, best.control)] * self._is_large()
@@ -115,11 +119,23 @@ class MedianRoot:
         if len(self._node.free) > FEW_SETS * size:
             self._price_until_few(size)
         self._ascend_with_all()
+        is_many = len(best.plan) >= SITES_FOR_PARTS and best.pool is None and most_nodes is None
+        if is_many and self.is_open():
+            self._close_parts()
         if self.is_open():
             relaxation = MedianRelaxation(
                 best, self._node.free, self._node.multiplier, 2 * self._margin
             )
-            MedianTree(relaxation, self._stored(relaxation, self._node.free)).explore()
+            MedianTree(relaxation, self._stored(relaxation, self._node.free)).explore(most_nodes or np.inf)
+
+    def _close_parts(self) -> None:
+        best, free = self._best, self._node.free
+        relaxation = MedianRelaxation(best, free, self._node.multiplier, np.maximum(self._margin, PARTS_MARGIN))
+        least = least_smoothing(best, best.bound)
+        dual = relaxation.ascend(self._stored(relaxation, free), PARTS_ITERATIONS, least, least / 4)
+        best.raise_bound(dual.bound)
+        if best.is_open() and len(dual.node.free) > best.count.least:
+            Parts(relaxation, dual.node, _solve_part).run()
 
     def _is_large(self) -> bool:
         return len(self._node.free) >= MANY_SITES
@@ -240,6 +256,10 @@ class MedianRoot:
                 and len(self._node.free) > SLOW_ROUND * free
             ):
                 return
+
+
+def _solve_part(best: MedianIncumbent, nodes: float) -> None:
+    MedianRoot(best, np.flatnonzero(best.instance.candidate)).solve(nodes)
 
 
 def _best_of_each_stretch(sites: Ints, merit: Floats | Ints, stretches: int) -> Ints:
