@@ -81,7 +81,10 @@ def laid_out(live: Entries, cost: Floats, cap: Floats, is_open: Flags) -> tuple[
     links = np.unique(np.repeat(leader, sizes) * len(cost) + live.column)
     part = pieces_of(len(cost), *np.divmod(links, len(cost)))
     part[columns] = np.unique(part[columns], return_inverse=True)[1]
-    columns, order = columns[part[columns].argsort(kind="stable")], part[leader].argsort(kind="stable")
+    columns, order = (
+        columns[part[columns].argsort(kind="stable")],
+        part[leader].argsort(kind="stable"),
+    )
     starts, position = _starts(np.bincount(part[columns])), np.empty(len(cost), np.int64)
     position[columns] = np.arange(len(columns)) - starts[part[columns]]
     entry = entries_of(first[order], sizes[order])[1]

@@ -19,7 +19,7 @@ FINE = 64  # with whole-number data, multipliers are rounded to this fraction of
 FRACTIONAL = 0.03  # a usage this far from a plan's 0 or 1 is at odds with it
 FIRST_CAP, HIGHER_CAP = 1.2, 1.1  # a kept row's cap over its multiplier, and over a higher cost
 GIANT = 0.5  # a part with this share of the rows is no easier than the whole
-FIRST_NODES, MORE_NODES = 10, 8  # for each part; and the factor, once all have had so many
+FIRST_NODES, MORE_NODES = 30, 8  # for each part; and the factor, once all have had so many
 PRICES, ITERATIONS, SMOOTHING = 12, 300, 0.002  # tried at most; of the ascent at each new one
 
 
@@ -114,7 +114,6 @@ class Parts:
             bound += paid * (1 - CANCELLATION) + cost[is_open].sum() - price * best.count.most
             best.raise_bound(bound * self._unit)
             is_open[columns], self._is_open = laid.is_open, is_open
-            if DEBUG: print(f"price {price} bound {bound * self._unit:.2f} of {best.value} count {self._is_open.sum()} kept {self._kept.sum()} {len(laid.rows)} {np.sort(np.diff(laid.columns))[-4:]} {is_exact} t {__import__('time').process_time():.1f}")
             if not self._keep_more(loose):
                 return Priced(price, bound, np.sort(self._sites[is_open]), is_exact)
         return None
@@ -140,4 +139,3 @@ class Parts:
         self._kept |= short
         self._keep_around(near_short & (np.abs(self._is_open - self._node.usage) > FRACTIONAL))
         return True
-DEBUG = __import__("os").environ.get("DBG")

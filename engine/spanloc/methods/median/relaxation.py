@@ -133,7 +133,9 @@ class MedianRelaxation:
             node = node._replace(price=price)
         return DualBound(float(progress["bound"]), node, ascent.gain)
 
-    def at_price(self, node: MedianNode, price: float, iterations: int, smoothing: float) -> MedianNode:
+    def at_price(
+        self, node: MedianNode, price: float, iterations: int, smoothing: float
+    ) -> MedianNode:
         """Where an ascent ends if any number of sites may open, each at this further cost."""
         ascent, _ = self._start(node, smoothing)
         ascent.opening_cost[:] += price

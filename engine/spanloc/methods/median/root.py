@@ -56,6 +56,7 @@ SLOW_ROUND = 0.8  # a round on all columns that leaves more than this starts the
 CUT_ROUNDS = 10  # but for so many whose usage breaks further rows of the rules
 SITES_FOR_PARTS = 40  # from here on the gaps are closed in parts, on wider caps and a longer ascent
 PARTS_MARGIN, PARTS_ITERATIONS = 1.0, 500
+NODES_FIRST = 6e6  # but one tree goes first, for this many nodes over the square of the sites
 
 MANY_SITES = 20_000
 """From here on, work is shared between threads, and the first rounds price only a sample."""
@@ -119,18 +120,22 @@ class MedianRoot:
         if len(self._node.free) > FEW_SETS * size:
             self._price_until_few(size)
         self._ascend_with_all()
-        is_many = len(best.plan) >= SITES_FOR_PARTS and best.pool is None and most_nodes is None
-        if is_many and self.is_open():
-            self._close_parts()
-        if self.is_open():
-            relaxation = MedianRelaxation(
-                best, self._node.free, self._node.multiplier, 2 * self._margin
-            )
-            MedianTree(relaxation, self._stored(relaxation, self._node.free)).explore(most_nodes or np.inf)
+        if not self.is_open():
+            return
+        node = self._node
+        relaxation = MedianRelaxation(best, node.free, node.multiplier, 2 * self._margin)
+        tree = MedianTree(relaxation, self._stored(relaxation, node.free))
+        if most_nodes is None and len(best.plan) >= SITES_FOR_PARTS and best.pool is None:
+            tree.explore(NODES_FIRST / len(best.plan) ** 2)
+            if best.is_open():
+                self._close_parts()
+        tree.explore(most_nodes or np.inf)
 
     def _close_parts(self) -> None:
         best, free = self._best, self._node.free
-        relaxation = MedianRelaxation(best, free, self._node.multiplier, np.maximum(self._margin, PARTS_MARGIN))
+        relaxation = MedianRelaxation(
+            best, free, self._node.multiplier, np.maximum(self._margin, PARTS_MARGIN)
+        )
         least = least_smoothing(best, best.bound)
         dual = relaxation.ascend(self._stored(relaxation, free), PARTS_ITERATIONS, least, least / 4)
         best.raise_bound(dual.bound)
