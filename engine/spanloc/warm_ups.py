@@ -14,12 +14,14 @@ from numba.extending import is_jitted
 from spanloc import generate
 from spanloc.distances.graphs import distances_in
 from spanloc.distances.hierarchy import LEAST_VERTICES
+from spanloc.distances.points import PointDistances, greatest_distance
 from spanloc.distances.tables import TableDistances
 from spanloc.io import scanner
 from spanloc.io.networks import Network
 from spanloc.io.studies import Study
 from spanloc.model.cost_table import CostTable
 from spanloc.model.network import graph_of
+from spanloc.model.points import Metric, Points
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import always_compile
 from spanloc.runtime.parallel import on_processes, worker_count
@@ -126,6 +128,18 @@ def _small_centers() -> None:
         evaluate(net, p_center(net, 3, n_jobs=1).facilities)
 
 
+def _points() -> None:
+    xy = np.random.default_rng(0).uniform(0, 100, (30, 2))
+    points, every, ones = Points.of("", xy, xy, Metric()), np.arange(30), np.ones(30)
+    distances = PointDistances(points)
+    distances.nearest_among(ones > 0)
+    distances.from_sites(every, distances.widened(ones, ones > 0), ones > 0, Control())
+    distances.balls(every, every, ones, Control())
+    distances.gains(every, ones, ones, ones, ones, Control())
+    distances.between_sites(0)
+    greatest_distance(points)
+
+
 def _large_files() -> None:
     found = scanner.scan(b"a,1\n", ",", 2)
     assert found is not None
@@ -145,6 +159,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "maximal cover": _maximal_cover,
     "center, cover and dispersion under rules": _covering_under_rules,
     "distances in large networks": _large_distances,
+    "distances between points": _points,
     "large CSV files": _large_files,
 }
 """The slowest to compile come first. Each free process takes the next, so all end near together."""

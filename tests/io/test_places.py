@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas
 import pandas as pd
 import pytest
 import shapely
@@ -156,6 +157,6 @@ def test_degrees_give_great_circles_and_other_positions_straight_lines():
     assert distances(Study.from_points(at((0, 0), (3, 4))), 0) == [0, 5]
 
 
-def test_too_many_pairs_are_refused():
-    with pytest.raises(InputError, match="fewer sites"):
-        Study.from_points(at(*np.ones((7100, 2))))
+def test_too_many_points_are_refused():
+    with pytest.raises(InputError, match="1,000,001 points, and the limit is 1,000,000"):
+        Study.from_points(pandas.DataFrame(np.ones((1_000_001, 2)), columns=["x", "y"]))

@@ -8,7 +8,6 @@ import pytest
 
 import spanloc
 from spanloc import InputError
-from spanloc.model.study import study_of
 
 COSTS = np.array([[1, 9], [8, 2], [3, 7], [0, 0]])  # a row for each client
 FILES = {
@@ -47,8 +46,7 @@ SAVED = {
 
 
 def table(study):
-    ways = study_of(study).ways
-    return ways.cost.reshape(-1, ways.sites)
+    return study.costs()
 
 
 @pytest.mark.parametrize(("layout", "saved"), list(itertools.product(FILES, SAVED)))
@@ -122,7 +120,7 @@ def test_a_file_of_several_instances_needs_a_number(write):
         ("tsplib", "5 1.5", "4 1.5", "line 7: 4 is not a whole number of its own"),
         ("tsplib", "TYPE : TSP", "TYPE : CVRP", "must be TSP or ATSP"),
         ("tsplib", "EUC_2D", "XRAY1", "EDGE_WEIGHT_TYPE is 'XRAY1'"),
-        ("tsplib", "DIMENSION: 3", "DIMENSION: 85900", "85,900 points, and the limit"),
+        ("tsplib", "DIMENSION: 3", "DIMENSION: 1000001", "1,000,001 points, and the limit"),
     ],
 )
 def test_a_fault_is_named(write, layout, old, new, message):

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spanloc.distances.points import between
 from spanloc.errors import InputError, quote
 from spanloc.io.delimited import has_edge_header
 from spanloc.io.formats import LAYERS, SUFFIXES, file_and_layer, format_of, suffix_of
@@ -23,10 +24,21 @@ from spanloc.io.sources import EXAMPLES, PREFIX, files_of, is_network_folder
 from spanloc.io.text import ascii_in, read_bytes, stored_bytes
 from spanloc.model.cost_table import CostTable
 from spanloc.model.network import BaseNetwork, context_of, graph_of
+from spanloc.model.points import Points
 from spanloc.model.study import BaseStudy, StudyData, study_of, vertices_of
 
 COSTS_PER_VERTEX = 20
 """A table is taken for as much work as a network with a vertex for so many of its costs."""
+
+MOST_HASHED_PAIRS = 16_000**2
+
+
+class Streamed(NamedTuple):
+    """Bytes that are too many to hold at once."""
+
+    size: int
+    pieces: Iterable[bytes | memoryview]
+
 
 MAIN = "network"
 
@@ -233,6 +245,8 @@ def size_of(net: BaseNetwork | BaseStudy) -> int:
     study = study_of(net)
     if isinstance(study.ways, CostTable):
         return len(study.weights) + len(study.ways.cost) // COSTS_PER_VERTEX
+    if isinstance(study.ways, Points):
+        return len(study.ways.demand) + len(study.ways.site)
     return len(study.ways.labels)
 
 
@@ -248,7 +262,7 @@ def _network_parts(net: BaseNetwork) -> Iterator[bytes]:
     yield from (array.tobytes() for array in graph.turns or ())
 
 
-def _study_parts(study: StudyData) -> Iterator[bytes | memoryview]:
+def _study_parts(study: StudyData) -> Iterator[bytes | memoryview | Streamed]:
     """All that an answer can depend on. A table is hashed where it lies, as it may be huge."""
     demand, sites, ways = study.demand, study.sites, study.ways
     columns = {name: list(cells) for name, cells in sites.columns.items()}
@@ -256,6 +270,9 @@ def _study_parts(study: StudyData) -> Iterator[bytes | memoryview]:
     arrays: tuple[Any, ...]
     if isinstance(ways, CostTable):
         arrays = ways.first, ways.site, ways.cost
+    elif isinstance(ways, Points):
+        yield from _point_parts(ways)
+        arrays = ()
     else:
         yield repr((ways.label_tuple, ways.directed, study.leaves, study.sites_are_listed)).encode()
         arrays = ways.u, ways.v, ways.lengths, *(ways.turns or ())
@@ -263,9 +280,26 @@ def _study_parts(study: StudyData) -> Iterator[bytes | memoryview]:
         yield np.ascontiguousarray(array).ravel().view(np.uint8).data
 
 
-def digest_of(parts: Iterable[bytes | memoryview]) -> str:
+def _point_parts(points: Points) -> Iterator[bytes | Streamed]:
+    """Stored results know points by their dense table of costs, unless that is huge."""
+    demands, sites = len(points.demand), len(points.site)
+    if demands * sites > MOST_HASHED_PAIRS:
+        yield from (repr(points.metric).encode(), points.demand.tobytes(), points.site.tobytes())
+        return
+    blocks = np.array_split(points.demand, demands * sites // 100_000 + 1)
+    costs = (between(points.metric, block, points.site).tobytes() for block in blocks)
+    yield from (
+        (np.arange(demands + 1) * sites).tobytes(),
+        b"",
+        Streamed(8 * demands * sites, costs),
+    )
+
+
+def digest_of(parts: Iterable[bytes | memoryview | Streamed]) -> str:
     digest = hashlib.sha256()
     for part in parts:
-        digest.update(len(part).to_bytes(8, "little"))
-        digest.update(part)
+        size, pieces = part if isinstance(part, Streamed) else (len(part), [part])
+        digest.update(size.to_bytes(8, "little"))
+        for piece in pieces:
+            digest.update(piece)
     return digest.hexdigest()[:24]

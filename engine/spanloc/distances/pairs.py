@@ -3,17 +3,22 @@
 import numpy as np
 
 from spanloc.distances.graphs import distances_in
+from spanloc.distances.points import between
 from spanloc.errors import InputError
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import ANY_REACH
+from spanloc.model.points import Points
 from spanloc.model.study import StudyData, vertices_of
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control
 
+MOST_PAIRS = 50_000_000
+"""Of a demand and a site. Their costs take 400 MB."""
+
 PAIRS_AT_ONCE = 4_000_000
 
 
-def all_costs(study: StudyData, most: int) -> Floats:
+def all_costs(study: StudyData, most: int = MOST_PAIRS) -> Floats:
     """In the order of the user's rows, with inf where a site does not reach a demand."""
     rows, columns, ways = vertices_of(study.demand), vertices_of(study.sites), study.ways
     if len(rows) * len(columns) > most:
@@ -23,6 +28,8 @@ def all_costs(study: StudyData, most: int) -> Floats:
         )
     if isinstance(ways, CostTable):
         return _of_table(ways, rows, columns)
+    if isinstance(ways, Points):
+        return between(ways.metric, ways.demand[rows], ways.site[columns])
     graph, control = distances_in(ways), Control(None)
     demands, sites = graph.position[rows], graph.site_position[columns]
     costs = np.full((len(rows), len(columns)), np.inf)

@@ -6,6 +6,7 @@ import numpy as np
 
 from spanloc.distances.dijkstra import around, propagate
 from spanloc.distances.graphs import GraphDistances, TurningGraph
+from spanloc.distances.points import PointDistances, between
 from spanloc.errors import InputError
 from spanloc.geo.systems import Space
 from spanloc.model.distances import Sites
@@ -85,19 +86,16 @@ def _search(graph: Graph, start: int, reach: float) -> Floats:
 
 class StraightSpacing:
     def __init__(self, xy: Floats, crs: str | None) -> None:
-        self._space, self.unit = Space.around(xy, crs), crs and "m"
-        self._points = self._space.points(xy)
+        self._points, self.unit = Space.around(xy, crs).study("the sites", xy, xy), crs and "m"
         self.widest = 2 * float(self.from_site(0).max()) * (1 + PATH_ROUNDING)
         self.beyond = self.widest + 1
 
     def from_site(self, site: int, reach: float = np.inf) -> Floats:
-        return self._space.all_pairs(self._points[[site]], self._points)[0]
+        points = self._points
+        return between(points.metric, points.site[[site]], points.site)[0]
 
     def to_nearest(self, sites: Sites) -> Floats:
-        distance = np.full(len(self._points), np.inf)
-        for site in sites.vertex.tolist():
-            distance = np.minimum(distance, self.from_site(site))
-        return distance
+        return PointDistances(self._points).nearest(sites).distance
 
     def ball(self, site: int, width: float) -> Flags:
         return self.from_site(site) < width / 2 * (1 - PATH_ROUNDING)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, quote
+from spanloc.model.points import Metric, Points
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.extras import require
 
@@ -25,7 +26,6 @@ AT_ORIGIN = "0, 0 often stands for an address that was not found"
 
 _ROUNDING = 1e-6  # metres by which two measures of one line may differ
 _PROBE = 100.0  # the step, in a projection's own unit, by which its scale is measured
-_PAIRS_AT_ONCE = 1 << 16
 
 
 def system(crs: str) -> Any:
@@ -210,24 +210,7 @@ class Space:
     def points(self, xy: Floats) -> Floats:
         return xy * self.scale if self.scale else _on_sphere(transformed(xy, self.crs, LON_LAT))
 
-    def all_pairs(self, a: Floats, b: Floats) -> Floats:
-        """The distance from each of the points `a` to each of `b`."""
-        return _straight_lines(a, b) if self.scale else _arcs_over(_straight_lines(a, b))
-
-
-def all_pairs(a: Floats, b: Floats, crs: str | None) -> tuple[Floats, str]:
-    """The distance from each of the positions `a` to each of `b`, and what kind that is."""
-    space = Space.around(a, crs)
-    return space.all_pairs(space.points(a), space.points(b)), space.kind
-
-
-def _straight_lines(a: Floats, b: Floats) -> Floats:
-    """A few rows at a time, so that no temporary is large."""
-    costs, step = np.zeros((len(a), len(b))), max(_PAIRS_AT_ONCE // len(b), 1)
-    axes = np.ascontiguousarray(b.T)
-    for start in range(0, len(a), step):
-        block = costs[start : start + step]
-        for own, others in zip(a[start : start + step].T, axes):
-            block += (own[:, None] - others) ** 2
-        np.sqrt(block, out=block)
-    return costs
+    def study(self, source: str, demand: Floats, sites: Floats) -> Points:
+        """The points of a study, from the positions of its demands and of its sites."""
+        metric = Metric(0.0 if self.scale else 2 * EARTH_RADIUS)
+        return Points.of(source, self.points(demand), self.points(sites), metric)

@@ -10,19 +10,16 @@ from spanloc.geo.systems import (
     CRS_HINT,
     LON_LAT,
     SWAPPED,
-    all_pairs,
+    Space,
     is_placed,
     looks_like_degrees,
     system,
     transformed,
 )
 from spanloc.io.places import PlaceRows, PlaceTables
-from spanloc.model.cost_table import CostTable
+from spanloc.model.points import refuse_too_many
 from spanloc.model.study import StudyData
 from spanloc.runtime.arrays import Floats
-
-MOST_PAIRS = 50_000_000
-"""Of a demand and a site. Their costs take 400 MB."""
 
 _OPEN_SEA = 5.0  # there is no land within this many degrees of longitude 0, latitude 0
 _FAR_APART = 5  # times the width of a group of places
@@ -32,7 +29,8 @@ def study_from_points(tables: PlaceTables, is_plain: bool) -> StudyData:
     """`is_plain` is the user's word that positions with no system are not degrees."""
     if tables.demand is None or tables.demand.weights is None:
         raise InputError("straight lines need a table of demand")
-    _refuse_too_many(tables.demand, [tables.sites or tables.demand, *tables.existing])
+    for rows in tables.given:
+        refuse_too_many(rows.table.source, len(rows.places.ids))
     own = [_positions(rows) for rows in tables.given]
     crs = tables.demand.crs or tables.shared_system(own[0], tables.demand.table.source)
     places = [
@@ -47,29 +45,19 @@ def study_from_points(tables: PlaceTables, is_plain: bool) -> StudyData:
         _check_swap(rows, xy, demand.xy, crs)
     if crs is None and not is_plain:
         _refuse_likely_degrees(tables.demand.table.source, np.concatenate(own))
-    costs, how = all_pairs(demand.xy, sites.xy, crs)
+    space = Space.around(demand.xy, crs)
     return StudyData(
         demand=demand,
         weights=tables.demand.weights,
         sites=sites,
-        ways=CostTable.dense(costs),
+        ways=space.study(tables.demand.table.source, demand.xy, sites.xy),
         existing=existing,
         crs=crs,
         notes=tables.notes,
-        summary=(f"distances are {how}",),
+        summary=(f"distances are {space.kind}",),
         files=tables.files,
         cost_unit="m" if crs else None,
     )
-
-
-def _refuse_too_many(demand: PlaceRows, sites: list[PlaceRows]) -> None:
-    rows, columns = len(demand.places.ids), sum(len(x.places.ids) for x in sites)
-    if rows * columns > MOST_PAIRS:
-        raise InputError(
-            f"{demand.table.source}: {rows:,} demands and {columns:,} sites make more than "
-            f"{MOST_PAIRS:,} pairs; list fewer sites with sites= or --sites, merge nearby demands, "
-            "or join the places to a network, which needs no table of pairs"
-        )
 
 
 def _positions(rows: PlaceRows) -> Floats:

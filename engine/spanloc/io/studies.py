@@ -9,7 +9,7 @@ from spanloc.distances.pairs import all_costs
 from spanloc.errors import InputError, name_some, quote, warn
 from spanloc.geo.systems import PLAIN
 from spanloc.io.from_costs import study_from_costs
-from spanloc.io.from_points import MOST_PAIRS, study_from_points
+from spanloc.io.from_points import study_from_points
 from spanloc.io.hints import Hints
 from spanloc.io.networks import as_subject
 from spanloc.io.on_network import study_on_network
@@ -153,8 +153,8 @@ class Study(BaseStudy):
         """Make a study with no network: great circles for degrees, and else straight lines.
 
         Distances are in metres if the coordinate system is known. With no `sites`, the demands
-        are the sites. The other arguments are those of `on_network`. More than 50 million pairs
-        of a demand and a site are refused.
+        are the sites. The other arguments are those of `on_network`. A table of more than a million
+        places is refused.
         """
         hints = Hints(id=id, weight=weight, decimal=decimal, encoding=encoding, crs=crs)
         return cls(
@@ -169,7 +169,7 @@ class Study(BaseStudy):
         >>> Study.from_costs([[20, 4], [6, 15]]).costs().tolist()
         [[20.0, 4.0], [6.0, 15.0]]
         """
-        return all_costs(self._data, MOST_PAIRS)
+        return all_costs(self._data)
 
     def with_weights(self, weights: Any) -> "Study":
         """This study with other weights. The two share their distances.

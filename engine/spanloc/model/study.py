@@ -15,6 +15,7 @@ from spanloc.errors import InputError, name_some, quote
 from spanloc.model.cost_table import CostTable
 from spanloc.model.graph import Label, LabelledGraph, Remembers
 from spanloc.model.network import BaseNetwork, context_of, graph_of, protect_input
+from spanloc.model.points import Points
 from spanloc.model.words import Words
 from spanloc.runtime.arrays import Floats, Ints, read_only
 
@@ -49,7 +50,7 @@ class StudyData:
     demand: Places
     weights: Floats
     sites: Places
-    ways: LabelledGraph | CostTable
+    ways: LabelledGraph | CostTable | Points
     """What distances come from.
 
     Where places have joined a network, this graph has the network's vertices under their own

@@ -122,6 +122,15 @@ def _arithmetic(instruction: str) -> Any:
     return typed
 
 
+def _each(name: str) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_vector(), [_vector()])
+        function = get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
+        return builder.call(function, arguments)
+
+    return lambda typing, values: (_LANES(_LANES), emit)
+
+
 def _either(compiled: Any, plain: Callable[..., Any]) -> Any:
     return with_twin(intrinsic(compiled), plain)
 
@@ -135,5 +144,9 @@ if_less = _either(_if_less, lambda a, b, then, otherwise: np.where(a < b, then, 
 plus = _either(_arithmetic("fadd"), operator.add)
 minus = _either(_arithmetic("fsub"), operator.sub)
 times = _either(_arithmetic("fmul"), operator.mul)
+over = _either(_arithmetic("fdiv"), operator.truediv)
+root = _either(_each("sqrt"), np.sqrt)
+floored = _either(_each("floor"), np.floor)
+ceiled = _either(_each("ceil"), np.ceil)
 least = _either(_least, np.min)
 lesser = _either(_lesser, lambda a, b: np.where(a < b, a, b))

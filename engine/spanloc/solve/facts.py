@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import rustworkx as rx
 
+from spanloc.distances.points import greatest_distance
 from spanloc.errors import InputError
 from spanloc.io.networks import as_subject
 from spanloc.model.arguments import Options
@@ -13,6 +14,7 @@ from spanloc.model.cost_table import CostTable
 from spanloc.model.graph import piece_of_each
 from spanloc.model.instance import Instance
 from spanloc.model.network import BaseNetwork, graph_of
+from spanloc.model.points import Points
 from spanloc.model.problems import PROBLEMS, Median, Problem, from_arguments
 from spanloc.model.study import StudyData, study_of
 from spanloc.runtime.arrays import Floats
@@ -40,6 +42,9 @@ def facts_of(subject: Any) -> Facts:
         facts |= _directions(net) if net.directed else _shape(net)
     if isinstance(study.ways, CostTable):
         facts |= _costs(study.ways)
+    elif isinstance(study.ways, Points):
+        pairs, largest = facts["demands"] * facts["sites"], greatest_distance(study.ways)
+        facts |= {"pairs": pairs, "unreachable_pairs": 0, "largest_cost": largest}
     facts |= {f"method_for_{name}": _choice(kind, instance) for name, kind in PROBLEMS.items()}
     return facts | {"notes": list(study.notes)}
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from spanloc.distances.graphs import DirectedGraph, GraphDistances, distances_in
+from spanloc.distances.points import PointDistances
 from spanloc.distances.spacing import GraphSpacing, StraightSpacing
 from spanloc.distances.tables import TableDistances
 from spanloc.errors import InputError, name_some, quote
@@ -18,9 +19,10 @@ from spanloc.model.checks import listed, refuse_absolute_candidates
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import NO_SITES, Distances, Sites
 from spanloc.model.facilities import EdgePoint, Facility, Plan
-from spanloc.model.graph import Label
+from spanloc.model.graph import Label, LabelledGraph
 from spanloc.model.instance import Instance, Placement, Wording
 from spanloc.model.network import graph_of, on_edge
+from spanloc.model.points import Points
 from spanloc.model.problems import Problem
 from spanloc.model.rows import Spacing
 from spanloc.model.scalars import amount
@@ -40,6 +42,9 @@ class Numbering:
         if isinstance(ways, CostTable):
             self._distances = TableDistances(ways)
             by_demand, by_site = np.arange(len(ways.first) - 1), np.arange(ways.sites)
+        elif isinstance(ways, Points):
+            self._distances = PointDistances(ways)
+            by_demand, by_site = np.arange(len(ways.demand)), np.arange(len(ways.site))
         else:
             graph = self._distances = distances_in(ways)
             by_demand, by_site = graph.position, graph.site_position
@@ -157,7 +162,7 @@ class Numbering:
     def _index(self) -> dict[Label, int]:
         """Each site's place among the study's sites. A network keeps its own for later."""
         ways, sites = self._study.ways, self._study.sites
-        shared = not isinstance(ways, CostTable) and sites.ids is ways.labels
+        shared = isinstance(ways, LabelledGraph) and sites.ids is ways.labels
         return self._graph.graph.index if shared else sites.index
 
     @cached_property
@@ -170,6 +175,8 @@ class Numbering:
         study = self._study
         if isinstance(self._distances, TableDistances):
             reason = "a table of costs has no edges"
+        elif isinstance(self._distances, PointDistances):
+            reason = "points have no edges"
         elif isinstance(self._distances, DirectedGraph):
             reason = "that is solved only where every edge runs both ways"
         elif study.sites_are_listed:

@@ -3,22 +3,19 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spanloc.errors import InputError, quote
-from spanloc.geo.systems import all_pairs
 from spanloc.io.hints import Hints
 from spanloc.io.text import as_text, read_bytes
 from spanloc.model.cost_table import CostTable
+from spanloc.model.points import ROUNDINGS, Metric, Points, refuse_too_many
 from spanloc.model.study import Places, StudyData
 from spanloc.runtime.arrays import Floats, Ints
-
-MOST_POINTS = 16_000
-"""The distances between them take 2 GB."""
 
 OPEN = "capacity"
 """Stands for a number in the OR-Library files that are solved with several capacities."""
@@ -27,13 +24,12 @@ _NO_NUMBER = re.compile(
     rf"(?<!\S)(?!([-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|{OPEN})(?!\S))\S+", re.A
 )
 
-ROUNDINGS: dict[str, Callable[[Floats], Any]] = {
+_IN_PLACE: dict[str, Callable[[Floats], Any]] = {
     "down": lambda x: np.floor(x, out=x),
     "nearest": lambda x: np.floor(np.add(x, 0.5, out=x), out=x),
     "up": lambda x: np.ceil(x, out=x),
     "none": lambda x: x,
 }
-"""Each works in place."""
 
 
 def text_of(path: Path, hints: Hints) -> str:
@@ -88,21 +84,16 @@ def grid(start: int, rows: int, columns: int) -> Ints:
     return start + np.arange(rows * columns).reshape(rows, columns)
 
 
-def refuse_too_many(path: Path, points: int) -> None:
-    if points > MOST_POINTS:
-        raise InputError(f"{path}: it has {points:,} points, and the limit is {MOST_POINTS:,}")
-
-
-def straight_lines(path: Path, xy: Floats) -> Floats:
+def straight_lines(path: Path, xy: Floats) -> Points:
     refuse_too_many(path, len(xy))
-    return all_pairs(xy, xy, None)[0]
+    return Points.of(path, xy, xy, Metric())
 
 
 @dataclass
 class Parsed:
     """What a file states. Dense costs have a row for each demand."""
 
-    costs: Floats | CostTable
+    costs: Floats | CostTable | Points
     rounding: str | None = None
     """The file's own, if its costs are distances."""
     xy: Floats | None = None
@@ -118,18 +109,23 @@ class Parsed:
         ways, said = self.costs, [f"read as {layout}"]
         if self.rounding is None and hints.rounding is not None:
             raise InputError(f"{path}: the option rounding does not apply to this {layout} input")
-        if not isinstance(ways, CostTable):
-            ways = CostTable.dense(np.ascontiguousarray(ways))
-        if self.rounding is not None:
-            ROUNDINGS[rounding := hints.rounding or self.rounding](ways.cost)
+        if (rounding := hints.rounding or self.rounding) is not None:
             said.append(f"rounding of distances: {rounding}")
+        if isinstance(ways, Points):
+            ways = replace(ways, metric=Metric(rounding=ROUNDINGS.index(rounding)))
+            demands = sites = len(ways.site)
+        else:
+            if not isinstance(ways, CostTable):
+                ways = CostTable.dense(np.ascontiguousarray(ways))
+            _IN_PLACE[rounding or "none"](ways.cost)
+            demands, sites = len(ways.first) - 1, ways.sites
         said += [f"the file's own p is {self.stated['p']}"] if "p" in self.stated else []
-        numbered = range(1, len(ways.first))
-        ids = self.ids or range(1, ways.sites + 1)
+        numbered = range(1, demands + 1)
+        ids = self.ids or range(1, sites + 1)
         loads, columns = _columns(load=self.load), _columns(cost=self.cost, capacity=self.capacity)
         unknown = {}
         if self.capacity is not None and np.isnan(self.capacity).any():
-            columns[OPEN] = [OPEN] * ways.sites
+            columns[OPEN] = [OPEN] * sites
             unknown[OPEN] = f"{path}: it leaves the capacity open, so give capacity= or --capacity"
         return StudyData(
             demand=Places(numbered if self.rounding is None else ids, self.xy, loads),

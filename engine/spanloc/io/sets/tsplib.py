@@ -7,10 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from spanloc.errors import InputError, quote
-from spanloc.io.sets.common import Numbers, Parsed, grid, refuse_too_many, straight_lines
+from spanloc.io.sets.common import Numbers, Parsed, grid, straight_lines
+from spanloc.model.points import MOST_POINTS, Points, refuse_too_many
 from spanloc.runtime.arrays import Floats
 
 SIGNATURE = r"\s*[A-Z_]+[ \t]*:.*?[\r\n][ \t]*(EDGE_WEIGHT_TYPE[ \t]*:|NODE_COORD_SECTION)"
+
+MOST_IN_TABLE = 16_000
+"""Points whose distances are no straight lines, and so are all stored. Those take 2 GB."""
 
 _KEYWORD = re.compile(r"^[ \t]*([A-Z][A-Z_]+)\b[ \t]*:?[ \t]*", re.MULTILINE | re.IGNORECASE)
 _PI, _EARTH = 3.141592, 6378.388  # as the format defines them
@@ -36,7 +40,7 @@ def _geographic(path: Path, xy: Floats) -> Floats:
     return costs
 
 
-_METRICS = {
+_METRICS: dict[str, tuple[Callable[[Path, Floats], Floats | Points], str]] = {
     "EUC": (straight_lines, "nearest"),
     "CEIL": (straight_lines, "up"),
     "MAN": (_by_axis(np.add), "nearest"),
@@ -90,8 +94,9 @@ def parse_tsplib(path: Path, text: str) -> Parsed:
         raise entries.unknown("TYPE", "TSP or ATSP")
     if not re.fullmatch(r"0*[1-9][0-9]{0,17}", entries.word("DIMENSION")):
         raise entries.unknown("DIMENSION", "a whole number, 1 or more")
-    refuse_too_many(path, n := int(entries.word("DIMENSION")))
-    if (kind := entries.word("EDGE_WEIGHT_TYPE")) == "EXPLICIT":
+    n, kind = int(entries.word("DIMENSION")), entries.word("EDGE_WEIGHT_TYPE")
+    refuse_too_many(path, n, MOST_POINTS if kind.startswith(("EUC", "CEIL")) else MOST_IN_TABLE)
+    if kind == "EXPLICIT":
         return _explicit(entries, n)
     if (metric := re.sub("_[23]D$", "", kind)) not in _METRICS:
         raise entries.unknown("EDGE_WEIGHT_TYPE", f"EXPLICIT or one of {', '.join(_METRICS)}")
