@@ -97,17 +97,23 @@ class Program:
         return result.fun, np.flatnonzero(result.x[self.open] > 0.5)
 
 
-def p_median(town, **asked):
-    return alternatives(town, n=1, **asked)
+def p_median(town, seconds=np.inf, **asked):
+    return alternatives(town, 1, seconds=seconds, **asked)
 
 
-def alternatives(town, n, differ=1, **asked):
+def alternatives(town, n, differ=1, seconds=np.inf, **asked):
     """The objective of the last of the n best."""
     program = Program(town, asked)
     program.assign(asked.get("max_distance", np.inf), asked.get("unserved"))
     for _ in range(n - 1):
         program.row(np.setdiff1d(program.open, program.solve()[1]), low=differ)
-    return program.solve()[0]
+    return program.solve(seconds)[0]
+
+
+def fixed_charge(town, seconds=np.inf, **asked):
+    program = Program(town, asked, town.price)
+    program.assign()
+    return program.solve(seconds)[0]
 
 
 def max_cover(town, radius, then=None, **asked):
