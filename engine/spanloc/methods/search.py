@@ -138,6 +138,10 @@ class BranchAndBound(ABC, Generic[Node]):
     def visit(self, node: Node) -> Iterable[Node]:
         """Raise `self.bound`, offer plans, and return children that hold all the better ones."""
 
+    @property
+    def has_nodes(self) -> bool:
+        return bool(self._open)
+
     def discard(self, bound: float) -> None:
         """Note the bound of some plans that will not be searched."""
         self._discarded = min(self._discarded, bound)

@@ -10,17 +10,17 @@ from functools import lru_cache
 import numpy as np
 
 from spanloc.methods.median.ascent import UNGROUPED
+from spanloc.methods.median.programs import ascents_worth, bound_by_program, hand_over
 from spanloc.methods.median.relaxation import (
     USED,
     DualBound,
     MedianNode,
     MedianRelaxation,
-    ascents_worth,
-    bound_by_program,
     least_smoothing,
 )
 from spanloc.methods.search import BranchAndBound, region_scores
 from spanloc.runtime.arrays import Floats, Ints
+from spanloc.runtime.jit import working_time
 
 ITERATIONS = 100  # of the ascent, at a time
 NODE_SMOOTHING = 2.5  # a node's ascent starts with this many times the smoothing that it ends with
@@ -34,6 +34,9 @@ WHOLE_SITE = 0.9  # out to where their usage adds up to this
 STALLED = 0.5
 """If the root's linear program leaves under this share of the gap, programs bound every node."""
 
+FIRST_TURN, TURN, NODES_AT_ONCE = 2.0, 0.25, 10
+"""After so many seconds of branching, and each time that doubles, HiGHS gets this share of them."""
+
 
 class MedianTree(BranchAndBound[MedianNode]):
     newest_first = False
@@ -44,6 +47,17 @@ class MedianTree(BranchAndBound[MedianNode]):
         self._least_smoothing = least_smoothing(self._best, self.bound)
         self._distances = lru_cache(int(2e6 // len(relaxation.sites)) + 1)(self._distances_from)
         self._ascents_left, self._by_program = ascents_worth(relaxation), False
+        self._suits_highs = self._ascents_left < np.inf
+
+    def finish(self) -> None:
+        """Explore to the end. On a small problem HiGHS gets turns, so it is never far ahead."""
+        started, due = working_time(), FIRST_TURN
+        while self._suits_highs and self.has_nodes and self._best.is_open():
+            if (spent := working_time() - started) >= due:
+                hand_over(self._relaxation, self.root, TURN * spent)
+                due = 2 * spent
+            self.explore(NODES_AT_ONCE)
+        self.explore()
 
     def visit(self, node: MedianNode) -> Iterable[MedianNode]:
         best, dual = self._best, self._try_program() or self._ascend(node, self.bound)

@@ -129,7 +129,10 @@ class MedianRoot:
             tree.explore(NODES_FIRST / len(best.plan) ** 2)
             if best.is_open():
                 self._close_parts()
-        tree.explore(most_nodes or np.inf)
+        if most_nodes is None:
+            tree.finish()
+        else:
+            tree.explore(most_nodes)
 
     def _close_parts(self) -> None:
         best, free = self._best, self._node.free
