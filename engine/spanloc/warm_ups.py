@@ -19,6 +19,7 @@ from spanloc.distances.tables import TableDistances
 from spanloc.io import scanner
 from spanloc.io.networks import Network
 from spanloc.io.studies import Study
+from spanloc.methods.median.part_tables import Entries, laid_out, try_every_plan
 from spanloc.model.cost_table import CostTable
 from spanloc.model.network import graph_of
 from spanloc.model.points import Metric, Points
@@ -82,6 +83,9 @@ def _median_by_bounds() -> None:
     for subject in (generate.grid(400), _table()):  # enough sites to be priced
         p_median(subject, 3, method="bounds", n_jobs=1)
         fixed_charge(subject, 20, method="bounds", n_jobs=1)
+    p_median(generate.grid(100), 3, apart=30, n_jobs=1)
+    empty = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    try_every_plan(laid_out(empty, np.ones(1), np.ones(1), np.ones(1) > 0)[0], 1)
 
 
 def _large_distances() -> None:

@@ -88,7 +88,7 @@ def test_a_cross_takes_the_better_half_of_each_plan():
         service = instance.serve(Sites.on(np.array(sites)))
         return Served(np.array(sites), service.site, service.distance)
 
-    assert crossed(instance, served(0, 4), served(1, 5), same_count=True).tolist() == [1, 4]
+    assert crossed(instance, served(0, 4), served(1, 5), wanted=0).tolist() == [1, 4]
 
 
 def test_rings_on_which_all_sites_tie_are_proved():

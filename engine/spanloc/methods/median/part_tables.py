@@ -1,5 +1,6 @@
 """A sparse fixed-charge problem, solved part by part. Parts share no row and no column."""
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from spanloc.model.graph import pieces_of
 from spanloc.model.instance import Instance
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Flags, Floats, Ints
+from spanloc.runtime.control import TimeUp
 from spanloc.runtime.jit import kernel
 from spanloc.structure.adjacency import entries_of
 
@@ -113,8 +115,8 @@ class PartSolver:
         """A part's bound and plan, and the nodes that its search was allowed; inf if it ended."""
 
     def solve(self, laid: Laid, nodes: float) -> tuple[float, bool]:
-        """Open the best plans found. Returns a bound, and whether they meet it. Raises TimeUp."""
-        bound, is_exact, before = _try_every_plan(laid, TINY), True, self._known
+        """Open the best plans found. Returns a bound, and whether they meet it."""
+        bound, is_exact, before = try_every_plan(laid, TINY), True, self._known
         self._known = {}
         for k in np.flatnonzero(np.diff(laid.columns) > TINY).tolist():
             table, opening = _table_of(laid, k)
@@ -122,7 +124,9 @@ class PartSolver:
             key = b"".join(x.tobytes() for x in (*table[:3], opening))
             if key not in before or before[key][2] < nodes:
                 best = self._start(table, opening, np.flatnonzero(laid.is_open[columns]))
-                self._search(best, nodes)
+                best.raise_bound(before[key][0] if key in before else 0.0)
+                with contextlib.suppress(TimeUp):  # what it has gained so far still counts
+                    self._search(best, nodes)
                 before[key] = best.proved_bound, best.plan, nodes if best.has_gap() else np.inf
             least, plan, allowed = self._known[key] = before[key]
             laid.is_open[columns] = np.bincount(plan, minlength=len(opening) - 1) > 0
@@ -154,7 +158,7 @@ def _table_of(laid: Laid, k: int) -> tuple[CostTable, Floats]:
 
 
 @kernel
-def _try_every_plan(laid: Laid, most: int) -> float:
+def try_every_plan(laid: Laid, most: int) -> float:
     """Open the best plan of each part that has at most so many columns, and sum their costs."""
     total = 0.0
     for k in range(len(laid.columns) - 1):
