@@ -94,6 +94,14 @@ def test_the_protocol_gives_true_distances(seed, contracts, monkeypatch):
     assert (distances._hierarchy is not None) == contracts
 
 
+def test_lengths_too_uneven_for_waves_give_true_distances():
+    """Each spoke is a little better than the one before it, so waves would cross the rim anew."""
+    rim = np.arange(1, 2000)
+    length = np.r_[1e6 + 2.0 * rim[::-1], np.ones(len(rim) - 1)]
+    wheel = Network.from_arrays(np.r_[rim, rim[1:]], np.r_[0 * rim, rim[:-1]], length)
+    np.testing.assert_array_equal(spanloc.evaluate(wheel, [0]).distances[1:], 1e6 + 2001 - rim)
+
+
 @pytest.fixture
 def always_priced(monkeypatch):
     """Make every method begin with a pricing, so that all its searches use the hierarchy."""

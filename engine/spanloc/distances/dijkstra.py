@@ -1,6 +1,6 @@
 """Dijkstra's algorithm (1959), and the neighbourhoods and gains that its searches find.
 
-One loop serves all searches: from many sources, or within a limit.
+A search within a limit settles one vertex after another. One of the whole graph goes in waves.
 """
 
 from functools import partial
@@ -17,6 +17,10 @@ from spanloc.runtime.parallel import on_threads
 from spanloc.structure.adjacency import Graph
 
 NO_SOURCES = np.empty(0, np.int64)
+
+WAVE = 2.5
+"""The depth of a wave, in mean lengths."""
+_SAMPLE, _STEPS_PER_ARC = 64, 10
 
 
 class Search(NamedTuple):
@@ -65,17 +69,69 @@ def _settle(graph: Graph, search: Search, size: int, reach: float) -> int:
     return found
 
 
-def propagate(graph: Graph, forest: Records, distance: Floats, source: Ints = NO_SOURCES) -> None:
-    """Lower each `distance[v]` to the least `distance[s] + d(s, v)`, and copy `source[s]` to v.
+def propagate(graph: Graph, distance: Floats, source: Ints = NO_SOURCES) -> None:
+    """Lower each `distance[v]` to the least `distance[s] + d(s, v)`, and copy `source[s]` to v."""
+    _spread(graph, new_search(graph, distance, source))
 
-    `forest` is a spanning forest of edges that run both ways, or empty. Two loops settle the paths
-    within it, so the heap sees only what the other edges improve.
+
+@kernel
+def _spread(graph: Graph, search: Search) -> None:
+    """Waves do the work if they can, and otherwise the heap finishes it."""
+    if not _in_waves(graph, search, _list_unsettled(graph, search)):
+        size = 0
+        for k in range(_list_unsettled(graph, search)):
+            size = push(search.heap, size, search.heap[k].key, search.heap[k].entry)
+        _settle(graph, search, size, np.inf)
+
+
+@helper
+def _list_unsettled(graph: Graph, search: Search) -> int:
+    """List in the heap's array the vertices that can lower a neighbour's label."""
+    label, size = search.label, 0
+    for v in range(len(label)):
+        for arc in range(graph.first[v], graph.first[v + 1] if label[v] < np.inf else 0):
+            if label[v] + graph.length[arc] < label[graph.head[arc]]:
+                search.heap[size].key, search.heap[size].entry, size = label[v], v, size + 1
+                break
+    return size
+
+
+@helper
+def _in_waves(graph: Graph, search: Search, size: int) -> bool:
+    """Relax all the listed vertices that are nearly the nearest, in any order, and again.
+
+    A few come up twice, but none is sorted (Meyer and Sanders, 2003). Where lengths are so uneven
+    that too many do, it gives up and returns False.
     """
-    lower_labels(graph, forest, new_search(graph, distance, source))
+    label, listed, least, width = search.label, search.heap, -np.inf, 0.0
+    for k in range(_SAMPLE if size else 0):
+        width += graph.length[k * len(graph.length) // _SAMPLE] * WAVE / _SAMPLE
+    steps_left = _STEPS_PER_ARC * len(graph.length)
+    while size:
+        front, least, k, kept = least + width, np.inf, 0, 0
+        while k < size:
+            d, v, k = listed[k].key, listed[k].entry, k + 1
+            if d > front:
+                listed[kept].key, listed[kept].entry, kept, least = d, v, kept + 1, min(least, d)
+            elif d == label[v]:
+                start, stop = np.uint64(graph.first[v]), np.uint64(graph.first[v + 1])
+                steps_left -= 3 * int(stop - start)
+                if steps_left < 0 or size + int(stop - start) > len(listed):
+                    return False
+                for arc in range(start, stop):
+                    x, through = np.uint32(graph.head[arc]), d + graph.length[arc]
+                    if through < label[x]:
+                        label[x] = listed[size].key = through
+                        listed[size].entry, size = x, size + 1
+                        if len(search.source):
+                            search.source[x] = search.source[v]
+        size, steps_left = kept, steps_left - kept
+    return True
 
 
 @kernel
 def lower_labels(graph: Graph, forest: Records, search: Search) -> None:
+    """`propagate` in a small network. Two loops first settle the paths within a spanning forest."""
     label, n, size = search.label, len(forest), 0
     for i in range(2 * n):
         step = forest[i if i < n else 2 * n - 1 - i]

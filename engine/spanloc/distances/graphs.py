@@ -14,7 +14,7 @@ from spanloc.distances.sweeps import around_by_sweeps, gains_by_sweeps
 from spanloc.model.distances import Balls, Neighbourhoods, Pieces, Service, Sites
 from spanloc.model.graph import LabelledGraph, expanded, simple_graph
 from spanloc.model.instance import Instance
-from spanloc.runtime.arrays import Flags, Floats, Ints, Records
+from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
 from spanloc.runtime.jit import kernel
 from spanloc.runtime.tolerances import PATH_ROUNDING
@@ -33,8 +33,6 @@ class GraphDistances:
     connected: bool
     outward: Graph
     inward: Graph
-    forest: Records
-    """A spanning forest that speeds up `propagate`, or an empty one."""
     u: Ints
     v: Ints
     """The ends of each edge or arc."""
@@ -204,7 +202,7 @@ class GraphDistances:
 
     def _propagate(self, distance: Floats, source: Ints = NO_SOURCES, inward: bool = False) -> None:
         if self._hierarchy is None:
-            propagate(self.inward if inward else self.outward, self.forest, distance, source)
+            propagate(self.inward if inward else self.outward, distance, source)
         else:
             self._hierarchy.propagate(distance, source, inward)
 
@@ -217,7 +215,7 @@ class UndirectedGraph(GraphDistances):
     def __init__(self, graph: LabelledGraph) -> None:
         self.topology = topology = graph.derived(topology_of_graph)
         super().__init__(graph, topology)
-        self.u, self.v, self.forest = topology.u, topology.v, topology.forest
+        self.u, self.v = topology.u, topology.v
         self.outward = self.inward = topology.graph
 
 
@@ -232,7 +230,6 @@ class DirectedGraph(GraphDistances):
         self.u, self.v = self.position[graph.u], self.position[graph.v]
         self.outward = arcs_by_tail(topology.n, self.u, self.v, graph.lengths)
         self.inward = arcs_by_tail(topology.n, self.v, self.u, graph.lengths)
-        self.forest = topology.forest[:0]
 
     def to_ends(self, points: Sites) -> tuple[Floats, Floats]:
         """A point lies on both arcs of a two-way street, at the same share of each."""

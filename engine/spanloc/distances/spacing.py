@@ -53,7 +53,7 @@ class GraphSpacing:
             )
         back, source = np.full(len(distance), np.inf), np.full(len(distance), -1)
         back[self._as_demand[sites.vertex]] = source[self._as_demand[sites.vertex]] = 0
-        propagate(self._distances.inward, self._distances.forest, back, source)
+        propagate(self._distances.inward, back, source)
         return np.minimum(distance, back)
 
     def ball(self, site: int, width: float) -> Flags:

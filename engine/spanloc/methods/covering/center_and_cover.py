@@ -266,7 +266,7 @@ def _to_border(distances: GraphDistances, demands: Ints, absolute: bool) -> Floa
     """For each of these demands, the distance from the nearest place outside its cell."""
     graph, distance, cell = distances.inward, np.full(distances.n, np.inf), np.full(distances.n, -1)
     distance[demands], cell[demands] = 0.0, np.arange(len(demands))
-    propagate(graph, distances.forest, distance, cell)
+    propagate(graph, distance, cell)
     inside = graph.tails()
     arcs = np.flatnonzero((cell[inside] >= 0) & (cell[inside] != cell[graph.head]))
     across = distance[inside[arcs]] + graph.length[arcs]

@@ -119,7 +119,9 @@ class MedianIncumbent(Incumbent):
         """Replace the plan by the optimum of its own forest, for as long as that gains much."""
         instance, before = self.instance, np.inf if self.pool is None else 0.0
         while is_undirected(instance) and 0 < self.value < before * (1 - WORTH_ANOTHER_TREE):
-            before, forest = self.value, plan_forest(instance, self.sites)
+            self.control.check()
+            distance = self._service(self.plan.tobytes()).distance
+            before, forest = self.value, plan_forest(instance, self.sites, distance)
             if self.count.least < self.count.most:
                 passes = Passes(instance, self.control, forest, instance.opening_cost)
                 sites = best_at_cost(passes)[1]
