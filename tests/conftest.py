@@ -52,3 +52,9 @@ def command(capsys):
         return status, out, "".join(x for x in err.splitlines(True) if "compiling" not in x)
 
     return command
+
+
+@pytest.fixture
+def no_first_try(monkeypatch):
+    """Otherwise a small network's median would seldom reach the search that large ones get."""
+    monkeypatch.setattr("spanloc.methods.median.dense.MOST_VERTICES", 0)

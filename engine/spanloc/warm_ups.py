@@ -80,7 +80,7 @@ def _table() -> Study:
 
 
 def _median_by_bounds() -> None:
-    for subject in (generate.grid(400), _table()):  # enough sites to be priced
+    for subject in (generate.grid(25), generate.grid(729), _table()):  # the last two are priced
         p_median(subject, 3, method="bounds", n_jobs=1)
         fixed_charge(subject, 20, method="bounds", n_jobs=1)
     p_median(generate.grid(100), 3, apart=30, n_jobs=1)

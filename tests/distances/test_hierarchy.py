@@ -16,6 +16,8 @@ from spanloc.model.network import graph_of
 from spanloc.runtime.control import Control, MemoryLimit, TimeUp
 from spanloc.solve.searching import Search
 
+pytestmark = pytest.mark.usefixtures("no_first_try")
+
 
 def gains(distances, sites, weight, multiplier, control=None):
     enough, most_served = np.full(distances.n, -np.inf), np.full(distances.n, weight.sum())

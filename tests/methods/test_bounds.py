@@ -17,6 +17,8 @@ from spanloc.methods.covering import set_cover
 from spanloc.methods.median import branching, root
 from spanloc.runtime import control
 
+pytestmark = pytest.mark.usefixtures("no_first_try")
+
 
 def in_pieces(case):
     """The case with a few edges removed, and an existing site inside an edge."""

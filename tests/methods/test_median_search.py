@@ -20,6 +20,8 @@ from spanloc.runtime.control import Control
 from spanloc.solve import choice
 from spanloc.solve.job import Job
 
+pytestmark = pytest.mark.usefixtures("no_first_try")
+
 
 @pytest.fixture
 def city_scale(monkeypatch):

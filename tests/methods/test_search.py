@@ -21,6 +21,8 @@ from spanloc.runtime.control import Control, MemoryLimit, TimeUp
 from spanloc.solve.choice import METHODS, Inapplicable, methods_for
 from spanloc.solve.job import Job
 
+pytestmark = pytest.mark.usefixtures("no_first_try")
+
 
 class Partial(NamedTuple):
     decided: int = 0

@@ -14,7 +14,7 @@ from spanloc.methods.median.ascent import (
     ascend,
 )
 from spanloc.methods.median.incumbent import MedianIncumbent
-from spanloc.methods.median.prices import NO_PRICES
+from spanloc.methods.median.prices import NO_PRICES, Prices
 from spanloc.methods.median.ruling import Ruling
 from spanloc.methods.median.strips import DemandRows, stored
 from spanloc.methods.median.swaps import swapped
@@ -70,6 +70,45 @@ def least_smoothing(best: MedianIncumbent, bound: float) -> float:
     gap = best.value - bound
     near = min(max(PER_GAP * gap / best.cost_per_site, LAST_SMOOTHING[0]), LAST_SMOOTHING[1])
     return max(near, min(gap / best.value, 1.0))  # far from the bound, long steps are needed
+
+
+def new_ascent(
+    node: MedianNode,
+    cap: Floats,
+    stride: Floats,
+    opening_cost: Floats,
+    smoothing: float,
+    prices: Prices = NO_PRICES,
+) -> ProximalAscent:
+    """From the node's multipliers and usage. It fixes nothing until it is told to."""
+    value, columns = np.minimum(node.multiplier, cap), len(opening_cost)
+    progress, usage = np.zeros(1, PROGRESS), np.zeros(columns)
+    progress["free"] = len(node.free)
+    progress["smoothing"] = smoothing
+    progress["bound"], progress["cutoff"] = -np.inf, np.inf
+    progress["decay"], progress["anchor"] = 1.0, ANCHOR
+    usage[node.free] = node.usage[node.free]
+    multipliers = Multipliers(
+        value=value,
+        cap=cap,
+        stride=stride,
+        slack=np.empty(len(value)),
+        overlap=np.empty(len(value)),
+        recent_overlap=np.full(len(value), 2 * LEAST_OVERLAP),
+        velocity=np.zeros(len(value)),
+        mean=value.copy(),
+        best=value.copy(),
+    )
+    return ProximalAscent(
+        multipliers=multipliers,
+        prices=prices,
+        opening_cost=opening_cost.copy(),
+        gain=np.zeros(columns),
+        usage=usage,
+        raw_share=np.empty(columns),
+        floor=np.empty(columns),
+        progress=progress,
+    )
 
 
 class MedianRelaxation:
@@ -188,34 +227,8 @@ class MedianRelaxation:
         prices, heeded = NO_PRICES, NO_PRICES.rows.site
         if self.ruling is not None:
             prices, heeded = self.ruling.prices(node.free, node.group, node.usage, node.price)
-        value, columns = np.minimum(node.multiplier, self.cap), len(self.sites)
-        progress, usage = np.zeros(1, PROGRESS), np.zeros(columns)
-        progress["free"] = len(node.free)
-        progress["smoothing"] = smoothing * self.best.cost_per_site
-        progress["bound"], progress["cutoff"] = -np.inf, np.inf
-        progress["decay"], progress["anchor"] = 1.0, ANCHOR
-        usage[node.free] = node.usage[node.free]
-        multipliers = Multipliers(
-            value=value,
-            cap=self.cap,
-            stride=self._stride,
-            slack=np.empty(len(value)),
-            overlap=np.empty(len(value)),
-            recent_overlap=np.full(len(value), 2 * LEAST_OVERLAP),
-            velocity=np.zeros(len(value)),
-            mean=value.copy(),
-            best=value.copy(),
-        )
-        return ProximalAscent(
-            multipliers=multipliers,
-            prices=prices,
-            opening_cost=self.opening_cost.copy(),
-            gain=np.zeros(columns),
-            usage=usage,
-            raw_share=np.empty(columns),
-            floor=np.empty(columns),
-            progress=progress,
-        ), heeded
+        scales = self.cap, self._stride, self.opening_cost, smoothing * self.best.cost_per_site
+        return new_ascent(node, *scales, prices), heeded
 
     def _run(self, choice: SiteChoice, ascent: ProximalAscent, iterations: int) -> bool:
         """True if the ascent ended early, with nothing left to do."""

@@ -16,6 +16,7 @@ import numpy as np
 from spanloc.distances.graphs import is_undirected, topology_in
 from spanloc.methods.median.ascent import UNGROUPED, bound_and_fix
 from spanloc.methods.median.branching import MedianTree
+from spanloc.methods.median.dense import MOST_VERTICES, first_try
 from spanloc.methods.median.incumbent import MedianIncumbent
 from spanloc.methods.median.parts import Parts
 from spanloc.methods.median.prices import charge
@@ -68,13 +69,19 @@ def search(problem: Problem, instance: Instance, control: Control) -> Outcome:
     least, most = problem.count(instance)
     instance, free = reduced(instance)
     count = Count(min(least, instance.free_sites), min(most, instance.free_sites))
-    best = MedianIncumbent(instance, count, control)
+    tried = first_try(instance, count, free, control)
+    best, node = tried or (MedianIncumbent(instance, count, control), None)
     with contextlib.suppress(TimeUp):
-        MedianRoot(best, free).solve()
+        if node is None:
+            MedianRoot(best, free).solve()
+        elif best.has_gap():
+            MedianRoot(best, node.free).resume(node)
     return best.outcome()
 
 
 def seconds_by_bounds(problem: Problem, instance: Instance) -> float:
+    if isinstance(problem, Median) and len(instance.weight) <= MOST_VERTICES:  # by a first try
+        return 1e-3 + 10e-6 * len(instance.weight)
     return slowed_by_sites(3e-3 + 20e-6 * len(instance.weight), problem)
 
 
@@ -119,6 +126,18 @@ class MedianRoot:
         size = COLUMNS_PER_SITE * len(best.plan) + SPARE_COLUMNS
         if len(self._node.free) > FEW_SETS * size:
             self._price_until_few(size)
+        self._close(most_nodes)
+
+    def resume(self, node: MedianNode) -> None:
+        """Go on from where a `first_try` ended."""
+        best = self._best
+        multiplier = best.instance.derived(DemandRows).of(node.multiplier)
+        self._node = self._node._replace(multiplier=multiplier, usage=node.usage)
+        self._started_at, self._reached, self._smoothing = best.value, best.bound, 0.0
+        self._close(None)
+
+    def _close(self, most_nodes: float | None) -> None:
+        best = self._best
         self._ascend_with_all()
         if not self.is_open():
             return
