@@ -111,27 +111,27 @@ class PartSolver:
 
     def __init__(self, whole: MedianIncumbent, search: Search) -> None:
         self._whole, self._search = whole, search
-        self._known: dict[bytes, tuple[float, Ints, float]] = {}
-        """A part's bound and plan, and the nodes that its search was allowed; inf if it ended."""
+        self._known: dict[bytes, tuple[float, float, Ints, float]] = {}
+        """A part's bound, gap and plan, and the nodes that its search was allowed."""
 
-    def solve(self, laid: Laid, nodes: float) -> tuple[float, bool]:
-        """Open the best plans found. Returns a bound, and whether they meet it."""
-        bound, is_exact, before = try_every_plan(laid, TINY), True, self._known
+    def solve(self, laid: Laid, nodes: float) -> tuple[float, float]:
+        """Open the best plans found. Returns a bound, and by how much they exceed it."""
+        bound, unproved, before = try_every_plan(laid, TINY), 0.0, self._known
         self._known = {}
         for k in np.flatnonzero(np.diff(laid.columns) > TINY).tolist():
             table, opening = _table_of(laid, k)
             columns = slice(laid.columns[k], laid.columns[k + 1])
             key = b"".join(x.tobytes() for x in (*table[:3], opening))
-            if key not in before or before[key][2] < nodes:
+            if key not in before or (before[key][1] and before[key][3] < nodes):
                 best = self._start(table, opening, np.flatnonzero(laid.is_open[columns]))
                 best.raise_bound(before[key][0] if key in before else 0.0)
                 with contextlib.suppress(TimeUp):  # what it has gained so far still counts
                     self._search(best, nodes)
-                before[key] = best.proved_bound, best.plan, nodes if best.has_gap() else np.inf
-            least, plan, allowed = self._known[key] = before[key]
+                before[key] = best.proved_bound, best.value - best.proved_bound, best.plan, nodes
+            least, gap, plan, _ = self._known[key] = before[key]
             laid.is_open[columns] = np.bincount(plan, minlength=len(opening) - 1) > 0
-            bound, is_exact = bound + least, is_exact and allowed == np.inf
-        return bound, is_exact
+            bound, unproved = bound + least, unproved + gap
+        return bound, unproved
 
     def _start(self, table: CostTable, opening: Floats, plan: Ints) -> MedianIncumbent:
         whole, last = self._whole, table.sites - 1

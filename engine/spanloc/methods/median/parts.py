@@ -20,6 +20,7 @@ FRACTIONAL = 0.03  # a usage this far from a plan's 0 or 1 is at odds with it
 FIRST_CAP, HIGHER_CAP = 1.2, 1.1  # a kept row's cap over its multiplier, and over a higher cost
 GIANT = 0.5  # a part with this share of the rows is no easier than the whole
 FIRST_NODES, MORE_NODES = 30, 8  # for each part; and the factor, once all have had so many
+CLEARANCE = 2e-4  # as a share of `cost_per_site`
 PRICES, ITERATIONS, SMOOTHING = 12, 300, 0.002  # tried at most; of the ascent at each new one
 
 
@@ -29,8 +30,8 @@ class Priced(NamedTuple):
     price: float
     bound: float
     sites: Ints
-    is_exact: bool
-    """Whether every part was solved to the end."""
+    unproved: float
+    """The sum of the parts' gaps."""
 
 
 class Parts:
@@ -47,13 +48,19 @@ class Parts:
         free = Entries(row, column, cost / self._unit).where(self._is_free[column])
         self._all = free.where(np.lexsort((free.cost, free.row)))
         self._cap, self._kept = np.zeros(len(self._most)), np.zeros(len(self._most), np.bool_)
-        self._take(node)
+        self._node, self._price = node, np.nan
 
     def _rounded(self, values: Floats) -> Floats:
         return np.floor(values) if self._best.step else values
 
-    def _take(self, node: MedianNode) -> None:
-        """Take these multipliers, and keep the rows of the sites that are in fractional use."""
+    def _ascend_at(self, price: float) -> None:
+        """Find multipliers for this price, and keep the rows of the sites in fractional use.
+
+        An ascent leaves many sites only just paying. So it charges those in use a little more.
+        """
+        scale, self._price = self._best.cost_per_site, price
+        charge = price * self._unit + CLEARANCE * scale * (2 * self._node.usage - 1)
+        node = self._relaxation.at_price(self._node, charge, ITERATIONS, SMOOTHING)
         multiplier = self._rounded(node.multiplier / self._unit + bool(self._best.step) / 2)
         self._node, self._multiplier = node, np.minimum(multiplier, self._most)
         self._gaining = self._all.where(self._all.cost < self._multiplier[self._all.row])
@@ -63,9 +70,13 @@ class Parts:
     def run(self) -> None:
         """It gives up if the parts grow into one, or no price closes the gap. Raises TimeUp."""
         (least, most), nodes = self._best.count, FIRST_NODES
-        gain = np.sort((self._gains(self._gaining) - self._opening)[self._is_free])
+        row, column, cost = self._all
+        surplus = np.maximum(self._node.multiplier[row] / self._unit - cost, 0)
+        gain = np.sort(
+            (np.bincount(column, surplus, len(self._sites)) - self._opening)[self._is_free]
+        )
         price = float(gain[-most - 1 :][:2].mean()) if least == most else 0.0
-        while (found := self._by_prices(price, nodes)) and not found.is_exact:
+        while (found := self._by_prices(price, nodes)) and found.unproved:
             price, nodes = found.price, nodes * MORE_NODES
 
     def _by_prices(self, price: float, nodes: int) -> Priced | None:
@@ -74,15 +85,17 @@ class Parts:
         sides: dict[bool, Priced] = {}
         for _ in range(PRICES):
             price = max(round(price / step) * step if step else price, 0.0)
-            if price in (x.price for x in sides.values()):
+            if any(price == x.price for x in sides.values()):
                 break
-            if sides:  # many sites only just gain the old price
-                ascent = price * self._unit, ITERATIONS, SMOOTHING
-                self._take(self._relaxation.at_price(self._node, *ascent))
+            if price != self._price:
+                self._ascend_at(price)
             if not (found := self._at(price, nodes)):
                 return None
             best.cross(found.sites)
-            if least < most or (surplus := len(found.sites) - most) == 0:
+            surplus = len(found.sites) - most if least == most else 0
+            if (
+                surplus**2 / most * max(price, step) <= found.unproved / 2
+            ):  # about what a better price gains
                 return found
             sides[surplus > 0] = found
             if len(sides) == 2:
@@ -109,13 +122,13 @@ class Parts:
             if np.diff(laid.rows).max(initial=0) > GIANT * len(cap):
                 return None
             cap[live.row] = 0
-            bound, is_exact = self._solver.solve(laid, nodes)
+            bound, unproved = self._solver.solve(laid, nodes)
             paid = self._multiplier[~self._kept].sum() + cap.sum()
             bound += paid * (1 - CANCELLATION) + cost[is_open].sum() - price * best.count.most
             best.raise_bound(bound * self._unit)
             is_open[columns], self._is_open = laid.is_open, is_open
-            if not self._keep_more(loose):
-                return Priced(price, bound, np.sort(self._sites[is_open]), is_exact)
+            if not self._keep_more(loose, unproved):
+                return Priced(price, bound, np.sort(self._sites[is_open]), unproved)
         return None
 
     def _gains(self, some: Entries) -> Floats:
@@ -125,13 +138,17 @@ class Parts:
     def _keep_around(self, columns: Flags) -> None:
         self._kept[self._gaining.row[columns[self._gaining.column]]] = True
 
-    def _keep_more(self, loose: Entries) -> bool:
-        """Keep the rows that the bound counts too low, and their neighbours. False if none does."""
+    def _keep_more(self, loose: Entries, unproved: float) -> bool:
+        """Keep the rows that the bound counts too low, and their neighbours.
+
+        False if there are none, or they matter less than the gaps that are `unproved` in the parts.
+        """
         true = self._all.least(self._is_open, self._most)
         row, _, cost = loose.where(self._is_open[loose.column])
         gained = np.bincount(row, self._multiplier[row] - cost, len(true))
         counted = np.where(self._kept, np.minimum(true, self._cap), self._multiplier - gained)
-        if not (short := true - counted > ROUNDING * np.maximum(true, self._multiplier)).any():
+        short = true - counted > ROUNDING * np.maximum(true, self._multiplier)
+        if (true - counted)[short].sum() <= unproved / 2:
             return False
         higher = np.clip(self._rounded(HIGHER_CAP * true), true, self._most)
         self._cap = np.where(true > self._cap, higher, self._cap)

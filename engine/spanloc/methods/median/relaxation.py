@@ -171,9 +171,9 @@ class MedianRelaxation:
         return DualBound(float(progress["bound"]), node, ascent.gain)
 
     def at_price(
-        self, node: MedianNode, price: float, iterations: int, smoothing: float
+        self, node: MedianNode, price: Floats, iterations: int, smoothing: float
     ) -> MedianNode:
-        """Where an ascent ends if any number of sites may open, each at this further cost."""
+        """Where an ascent ends if any number of sites may open, each at its further cost."""
         ascent, _ = self._start(node, smoothing)
         ascent.opening_cost[:] += price
         self._run(node.choice(Count(0, len(node.free))), ascent, iterations)
