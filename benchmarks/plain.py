@@ -1,6 +1,7 @@
 """The textbook models in HiGHS, as a planner would write them. They share no code with spanloc."""
 
 import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ class Town(NamedTuple):
     price: np.ndarray | None = None
     district: np.ndarray | None = None
     xy: np.ndarray | None = None
+    capacity: np.ndarray | None = None
+    load: np.ndarray | None = None
 
 
 class Program:
@@ -74,13 +77,15 @@ class Program:
 
     def assign(self, farthest=np.inf, unserved=None):
         """Each demand goes to an open site, for its weight times the distance."""
-        costs, weights = self.town[:2]
+        costs, weights, *_, capacity, load = self.town
         i, j = np.nonzero((costs <= min(farthest, unserved or np.inf)) & np.isfinite(costs))
-        x, k = self.variables(weights[i] * costs[i, j]), np.arange(len(i))
+        x, k = self.variables(weights[i] * costs[i, j], capacity is not None), np.arange(len(i))
         self.rows(len(x), np.r_[k, k], np.r_[x, j], np.repeat([1, -1], len(x)), high=0)
         left = self.variables(weights * unserved) if unserved else x[:0]
         self.rows(len(costs), np.r_[i, : len(left)], np.r_[x, left], low=1, high=1)
-        return i, j, x
+        if capacity is not None:
+            values = np.r_[load[i], -capacity]
+            self.rows(len(capacity), np.r_[j, self.open], np.r_[x, self.open], values, high=0)
 
     def solve(self, seconds=np.inf):
         """The optimum and its open sites; inf if there is none, and NaN if time ran out."""
@@ -123,20 +128,27 @@ def max_cover(town, radius, then=None, **asked):
     return _untied(town, asked, radius, most / town.weights.sum(), most) if then else most
 
 
-def cover(town, radius, share=1, cost=None, **asked):
+def cover(town, radius, share=1, cost=None, seconds=np.inf, **asked):
     program = Program(town, asked, 1 if cost is None else town.price)
     program.cover_share(radius, share)
-    return program.solve()[0]
+    return program.solve(seconds)[0]
 
 
-def p_center(town, share=1, then=None, **asked):
+def p_center(town, share=1, then=None, seconds=np.inf, **asked):
     """Bisection on the radius, which is far quicker than one model of the worst distance."""
     radii = np.unique(town.costs[np.isfinite(town.costs)])
-    low, high = 0, len(radii) - 1
+    low, high, end = 0, len(radii) - 1, time.monotonic() + seconds
+    plan = [0]  # a farthest-first plan of p sites spares it the largest and densest models
+    if asked.keys() == {"p"}:
+        while len(plan) < asked["p"]:
+            plan.append(town.costs[town.costs[:, plan].min(axis=1).argmax()].argmin())
+        high = min(high, radii.searchsorted(town.costs[:, plan].min(axis=1).max()))
     while low < high:
         program, middle = Program(town, asked), (low + high) // 2
         program.cover_share(radii[middle], share)
-        low, high = (low, middle) if program.solve()[0] == 0 else (middle + 1, high)
+        if math.isnan(value := program.solve(max(end - time.monotonic(), 1e-3))[0]):
+            return value
+        low, high = (low, middle) if value == 0 else (middle + 1, high)
     return _untied(town, asked, radii[low], share, radii[low]) if then else radii[low]
 
 

@@ -10,6 +10,8 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 import spanloc
 from spanloc import generate
 from spanloc.structure.topology import topology_of
@@ -17,7 +19,7 @@ from spanloc.structure.topology import topology_of
 from .. import capacities, cities, outside, rules, tables
 from ..bulk import small_cacti, solves_per_second
 from ..measure import afresh, dijkstra_seconds, seconds
-from . import calls, tsplib
+from . import calls, sets
 
 DOCS = Path(__file__).parent.parent.parent / "docs"
 LIMIT = 60
@@ -75,12 +77,23 @@ def fasterpam_beside(net, plan):
     return f"{shown(time.perf_counter() - start)} s, cost {cost / plan.objective - 1:+.2%}"
 
 
-def beside_published():
-    yield "| instance | p | spanloc, s | published, s |"
-    yield "|---|---|---|---|"
-    cases = list(tsplib.medians())
-    for name, p, own, its in [*cases, ("in all", "", *map(sum, list(zip(*cases))[2:]))]:
-        yield row(name, p, shown(own), shown(its))
+def sets_beside_highs():
+    """A row for each set. Each instance's own figures go to standard error as they come."""
+    families = {}
+    for run in sets.runs():
+        print(run, file=sys.stderr, flush=True)
+        families.setdefault(run.family, []).append(run)
+    yield "| set | proved | s | worst excess | worst gap | HiGHS proved | HiGHS, s | published, s |"
+    yield "|---" * 8 + "|"
+    for family, runs in families.items():
+        _, _, own, gaps, excesses, highs, published = zip(*runs)
+        ours = f"{gaps.count(0)} of {len(runs)}", shown(sum(own))
+        worst = f"{max(0, *excesses):.2%}", f"{max(gaps):.3%}"
+        its = "too large", ""
+        if None not in highs:
+            done, spent = sum(map(math.isfinite, highs)), np.minimum(highs, sets.HIGHS_LIMIT).sum()
+            its = done, "over " * (done < len(runs)) + shown(spent)
+        yield row(family, *ours, *worst, *its, "" if None in published else shown(sum(published)))
 
 
 def exact_row(what, peer, own, its):
@@ -219,7 +232,7 @@ def main():
 
 PARTS = {
     "table": beside_exact_on_a_table,
-    "tsplib": beside_published,
+    "sets": sets_beside_highs,
     "capacities": lambda: capacities_beside_spopt(capacities.pmedcap()),
     "cities": cities_beside_fasterpam,
     "rules": rules_beside_highs,
