@@ -116,9 +116,12 @@ def _maximal_cover() -> None:
     max_cover(_table(), 3, 2, n_jobs=1)
 
 
-def _capacitated_median() -> None:
+def _capacities() -> None:
     net = generate.grid(36)
     p_median(net, 4, capacity=net.weights.sum() / 4 * 1.03, gap=0.01, n_jobs=1)
+    net = generate.grid(625)  # a table large enough for regrouping, and for a cover's prices
+    p_median(net, 60, capacity=net.weights.sum() / 55, gap=0.2, n_jobs=1)
+    cover(net, 20, weighted=False, capacity=30, load=1, time_limit=1, n_jobs=1)
 
 
 def _small_medians() -> None:
@@ -159,7 +162,7 @@ GROUPS: dict[str, Callable[[], None]] = {
     "center and cover by spanning trees": _covering_by_trees,
     "center and cover by bounds": _covering_by_bounds,
     "median by bounds": _median_by_bounds,
-    "median with capacities": _capacitated_median,
+    "median and cover with capacities": _capacities,
     "maximal cover": _maximal_cover,
     "center, cover and dispersion under rules": _covering_under_rules,
     "distances in large networks": _large_distances,

@@ -9,7 +9,7 @@ import spanloc
 from by_matrix import questions, random_case
 from cases import SOLVERS, close, seeds
 from spanloc import EdgePoint, InfeasibleError, InputError, Network, NoPlanError, Study, generate
-from spanloc.methods.capacitated import cover_model, covers
+from spanloc.methods.capacitated import cover_model, cover_prices, covers
 from spanloc.model.facilities import serving_sites
 
 LINE = Network.from_edges([("a", "b", 1), ("b", "c", 1), ("c", "d", 8)])
@@ -74,6 +74,7 @@ def test_tiny_networks_and_tables(seed, monkeypatch):
         monkeypatch.setattr(cover_model, "FEW_FLOWS", 0)
         monkeypatch.setattr(cover_model, "FEW_ENTRIES", 0)
         monkeypatch.setattr(covers, "SAMPLED_SITES", 1)
+        monkeypatch.setattr(cover_prices, "LEAST_PRICED", 1)
     subject, d, w = random_case(rng, n := int(rng.integers(2, 6)))
     subject = Study.from_costs(d, w) if seed % 3 == 0 else subject
     scale, split = rng.choice([1, 0.1, 1e-9, 1e12]), bool(seed % 2)
@@ -160,6 +161,15 @@ def test_without_a_model_the_bound_is_honest(split, monkeypatch):
         low, high = sorted([plan.bound, plan.objective])
         assert best.status == "optimal"
         assert low * (1 - 1e-9) <= best.objective <= high * (1 + 1e-9)
+
+
+def test_prices_see_that_remote_sites_cannot_be_filled(monkeypatch):
+    """Three remote homes need a site each, and the town needs four: neither count alone says 7."""
+    cost = np.full((43, 203), 9.0)
+    cost[:40, :200] = cost[[40, 41, 42], [200, 201, 202]] = 1
+    monkeypatch.setattr(cover_model, "MOST_ENTRIES", 0)
+    plan = spanloc.cover(Study.from_costs(cost), 1, capacity=10)
+    assert (plan.objective, plan.bound) == (7, 7)
 
 
 def test_no_time():

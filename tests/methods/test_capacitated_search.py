@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from cases import seeds
-from spanloc.methods.capacitated import annealing, ascent, transportation
+from spanloc.methods.capacitated import annealing, ascent, branching, incumbent, transportation
 from spanloc.methods.capacitated.branching import search
-from spanloc.methods.capacitated.table import CapacitatedTable
+from spanloc.methods.capacitated.regrouping import Regrouping
+from spanloc.methods.capacitated.table import CapacitatedTable, layout_of
 from spanloc.model.problems import Count
 from spanloc.runtime.control import Control
 
@@ -90,6 +91,29 @@ def assert_solved(table, want):
 def test_random_tables(seed):
     table = random_table(seed, 21)
     assert_solved(table, by_highs(table))
+
+
+@seeds(150, quick=range(20))
+def test_random_tables_in_the_ways_of_large_ones(seed, monkeypatch):
+    monkeypatch.setattr(branching, "LARGE_TABLE", 0)
+    monkeypatch.setattr(branching, "MOST_ROUNDED", seed % 2 * 50)
+    monkeypatch.setattr(incumbent, "LARGEST_CLUSTER", 100 if seed % 5 else 1)
+    table = random_table(seed, 21)
+    assert_solved(table, by_highs(table))
+
+
+@seeds(60, quick=range(12))
+def test_regrouping_keeps_every_rule_and_finds_the_best_plan(seed):
+    table = random_table(seed, 12)._replace(split=False)
+    layout = layout_of(table, Control())
+    best = incumbent.TableIncumbent(layout, Control(), 0.0)
+    if len(layout.cost) and layout.least <= layout.most:
+        best.pack_largest()
+    if not best.has_plan:
+        return
+    for home in Regrouping(layout, Control()).plans(best.flows.facility, 20_000, 1.0):
+        assert best.offer_whole(home) < np.inf
+    assert checked_cost(table, best.plan()) <= 1.02 * by_highs(table) + 1e-9
 
 
 def plane(rows, columns, p, spare, split=False):
@@ -182,6 +206,13 @@ def test_the_same_table_gives_the_same_plan():
     first, second = (search(plane(80, 30, 8, 0.03), Control(), most_nodes=6) for _ in range(2))
     assert first.bound == second.bound
     assert np.array_equal(first.plan.flows, second.plan.flows)
+
+
+def test_many_small_clusters_get_a_close_plan_at_the_root(monkeypatch):
+    monkeypatch.setattr(branching, "LARGE_TABLE", 0)
+    table = plane(300, 300, 60, 0.05)
+    found = search(table, Control(), most_nodes=3)
+    assert found.bound <= checked_cost(table, found.plan) < 1.06 * found.bound
 
 
 def test_many_tight_sites_get_a_close_assignment():

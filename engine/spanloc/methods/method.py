@@ -33,6 +33,8 @@ class Method(Generic[Kind]):
     relaxation: Callable[[Kind, Instance], tuple[Problem, Instance]] | None = None
     """An easier problem that is solved first, by any method. Its plan is the answer if it keeps the
     constraints and meets its bound. Otherwise `solve` gets its outcome as a fourth argument."""
+    relaxed_share: Callable[[Kind, Instance], float] = lambda problem, instance: 0.5
+    """Of a time limit, the most that goes to the relaxation."""
 
     def refusal(self, problem: Kind, instance: Instance) -> str | None:
         """Its `objection`, unless it cannot even keep the side constraints."""

@@ -28,9 +28,6 @@ from spanloc.solve.verdicts import (
     trivial_bound,
 )
 
-RELAXED_SHARE = 0.5
-"""Of a time limit, the most that goes to a method's relaxation."""
-
 
 @dataclass(frozen=True)
 class Search:
@@ -98,7 +95,8 @@ class Search:
         """A method's relaxation, if it has one, and then the method, unless that was enough."""
         given, known = [start] if start and "rules" in method.constraints else [], None
         if method.relaxation is not None:
-            relaxed = self.for_a_share(RELAXED_SHARE).run(*method.relaxation(problem, instance))
+            share = method.relaxed_share(problem, instance)
+            relaxed = self.for_a_share(share).run(*method.relaxation(problem, instance))
             given = [Outcome(relaxed.plan.sites, relaxed.bound)]
             if known := if_feasible(problem, instance, given[0]):
                 known = known._replace(method=relaxed.method)

@@ -70,17 +70,7 @@ class Annealing:
         self.work += sweeps * work + 2 * len(sites) * len(home) + 30_000
         home = home.copy()
         home[movers] = pairs.site[state.best_at if costs[1] < np.inf else state.at]
-        return sites[home] if costs[1] < np.inf else self._relieve(sites, home)
-
-    def _relieve(self, sites: Ints, home: Ints) -> Ints | None:
-        """Send the lightest demands of each overfull site to the nearest sites that fit them."""
-        cost, load, capacity = self._layout.cost, self._layout.load, self._layout.capacity[sites]
-        order, carried = np.lexsort((-load, home)), np.bincount(home, load, len(sites))
-        leaves = load[order].cumsum() > (carried.cumsum() - carried + capacity)[home[order]]
-        leaving, placed = order[leaves], sites[home]
-        spare = capacity - carried + np.bincount(home[leaving], load[leaving], len(sites))
-        leaving = leaving[np.argsort(-load[leaving], kind="stable")]
-        return placed if first_fit(cost, load, leaving, sites, spare, True, placed) else None
+        return sites[home] if costs[1] < np.inf else relieved(layout, sites, home)
 
     def _pairs(self, routed: Routed, home: Ints) -> tuple[_Pairs, Ints, Ints, float]:
         """Also the movers, the pair that each is at, and the costliest move's cost per unit."""
@@ -100,6 +90,26 @@ class Annealing:
             first=np.searchsorted(site, np.arange(len(sites) + 1)),
         )
         return pairs, movers, np.searchsorted(entries, homes), float(-heap["key"][0]) or 1.0
+
+
+def relieved(layout: Layout, sites: Ints, home: Ints) -> Ints | None:
+    """Send the lightest demands of each overfull site to the nearest sites that fit them."""
+    cost, load, capacity = layout.cost, layout.load, layout.capacity[sites]
+    order, carried = np.lexsort((-load, home)), np.bincount(home, load, len(sites))
+    leaves = load[order].cumsum() > (carried.cumsum() - carried + capacity)[home[order]]
+    leaving, placed = order[leaves], sites[home]
+    spare = capacity - carried + np.bincount(home[leaving], load[leaving], len(sites))
+    leaving = leaving[np.argsort(-load[leaving], kind="stable")]
+    return placed if first_fit(cost, load, leaving, sites, spare, True, placed) else None
+
+
+def packed(layout: Layout, sites: Ints) -> Ints | None:
+    """The heaviest loads first, each at the nearest site that it fits, or else at the first."""
+    order, home = np.argsort(-layout.load), np.zeros(len(layout.load), np.int64)
+    for nearest in (True, False):
+        if first_fit(layout.cost, layout.load, order, sites, layout.capacity[sites], nearest, home):
+            return home
+    return None
 
 
 @kernel

@@ -23,6 +23,10 @@ ROOT_VISITS = 3  # each has a better plan to aim at
 ROOT_STEPS, NODE_STEPS = 200, 40  # in a round of the ascent
 PLAN_SHARE = 0.5  # work on plans, over work on bounds
 THOROUGH_EVERY, THOROUGH_WORK = 50, 3e7  # nodes; what such a node may spend beyond that share
+LARGE_TABLE = 300_000  # pairs of a demand and a candidate, from which the root dives
+DIVE_AFTER = 1e9  # the work on bounds that a smaller table gets before its first dive
+DIVE_SHARE, LARGE_DIVE_SHARE = 0.2, 2.0  # work on dives, over work on bounds
+MOST_ROUNDED = 50  # sites; in a large table the flows to more are too slow for every node
 
 
 def search(
@@ -46,8 +50,14 @@ def search(
         best.offer_flows(start.flows._replace(facility=site[start.flows.facility]))
     best.pack_largest()
     with contextlib.suppress(TimeUp):
+        if is_large(layout):
+            best.polish()
         TableTree(layout, best).explore(most_nodes)
     return TableOutcome(best.plan(), best.proved_bound, best.root_bound, best.nodes)
+
+
+def is_large(layout: Layout) -> bool:
+    return layout.candidates * len(layout.load) > LARGE_TABLE
 
 
 class TableTree(BranchAndBound[TableNode]):
@@ -75,6 +85,9 @@ class TableTree(BranchAndBound[TableNode]):
             return []
         count, fractionality = counts_in(layout.regions, ascent.usage)
         self._look_for_plans(node, fractionality.max(initial=0.0), at_root)
+        if not decided and self._dive_is_due():
+            best.raise_bound(min(self.bound, ascent.discarded) if best.nodes == 1 else 0.0)
+            best.dive(node, ascent.usage)
         if best.nodes < ROOT_VISITS:
             return [node]
         if not decided and fractionality.max() > LEAST_FRACTIONALITY:
@@ -87,6 +100,13 @@ class TableTree(BranchAndBound[TableNode]):
             best.offer_whole(live[allowed[live].argmax(0)])
         return children
 
+    def _dive_is_due(self) -> bool:
+        best, layout = self._best, self._layout
+        work = self._ascent.work + 8 * best.nodes * layout.cost.size
+        if is_large(layout):
+            return best.nodes == 1 or best.deep_work < LARGE_DIVE_SHARE * work
+        return best.deep_work < DIVE_SHARE * (work - DIVE_AFTER)
+
     def _look_for_plans(self, node: TableNode, fractionality: float, at_root: bool) -> None:
         ascent, best, whole = self._ascent, self._best, self._layout.whole
         sure = fractionality < LEAST_FRACTIONALITY
@@ -94,6 +114,8 @@ class TableTree(BranchAndBound[TableNode]):
             best.offer_whole(ascent.service.argmax(0))
         thorough = at_root or best.nodes % THOROUGH_EVERY == 0
         best.most_work = max(PLAN_SHARE * ascent.work, best.work) + THOROUGH_WORK
+        if is_large(self._layout) and self._layout.least > MOST_ROUNDED and best.has_plan:
+            return
         if at_root or best.work < PLAN_SHARE * ascent.work or (sure and not whole):
             best.round(ascent.usage, ascent.service, node.price, fractionality, thorough)
 

@@ -4,13 +4,16 @@ Simple bounds come first, then plans by swaps, then a model if one fits.
 """
 
 import contextlib
+import itertools
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from spanloc.errors import InfeasibleError
 from spanloc.methods.capacitated.cover_model import solve_program
+from spanloc.methods.capacitated.cover_prices import MOST_PRICED, CoverPrices, is_priced
 from spanloc.methods.capacitated.cover_swaps import (
     assigned,
     better_plans,
@@ -42,7 +45,7 @@ from spanloc.model.problems import Center, Count, Cover, MaxCover
 from spanloc.model.shortfalls import cannot_pack
 from spanloc.runtime.arrays import Ints
 from spanloc.runtime.control import Control, TimeUp
-from spanloc.runtime.tolerances import PATH_ROUNDING, USER
+from spanloc.runtime.tolerances import COUNT_MARGIN, PATH_ROUNDING, USER
 
 SAMPLED_SITES = 4000
 """Where the candidates are very many, about this many stand in for them."""
@@ -91,8 +94,15 @@ def solve_cover(problem: Cover, instance: Instance, control: Control, relaxed: O
             swaps = swaps_for(table) // (1 if complete else 8)
             current = assigned(table, table.columns_of(best.sites.vertex))
             backup = complete and swaps and problem.times > 1
-            bounds = sites_for_backup(table, control) if backup else ()
-            if not best.improve(table, smaller_covers(current, swaps, control), bounds):
+            bounds: Iterable[float] = sites_for_backup(table, control) if backup else ()
+            plans = smaller_covers(current, swaps, control)
+            if complete and problem.times == 1 and is_priced(table):
+                prices = CoverPrices(table)
+                bounds = (math.ceil(x - COUNT_MARGIN) for x in prices.bounds(control))
+                plans = itertools.chain(
+                    itertools.islice(plans, 1), _from_a_dive(table, prices, swaps, control)
+                )
+            if not best.improve(table, plans, bounds):
                 return best.outcome()
         # Only a plan that beats the best by more than the gap is of interest.
         most = math.ceil(min(best.value * (1 - control.gap), len(table.site) + 1)) - 1
@@ -104,6 +114,12 @@ def solve_cover(problem: Cover, instance: Instance, control: Control, relaxed: O
             raise InfeasibleError(cannot_pack(instance, instance.free_sites))
         best.raise_bound(min(found.bound, most + 1))
     return best.outcome()
+
+
+def _from_a_dive(
+    table: CoverTable, prices: CoverPrices, swaps: int, control: Control
+) -> Iterator[TablePlan]:
+    yield from smaller_covers(assigned(table, prices.dive(control)), swaps, control)
 
 
 def solve_max_cover(
@@ -171,6 +187,7 @@ def _at_radius(
 # costs.
 
 FEW_ENTRIES = 500  # a table this small goes straight to the models
+PRICED_WIDTH = 0.1  # the share of the gap within which the bisection by prices ends
 EFFORTS = (0.02, 0.05), (0.2, 0.01), (1.0, 0.002)
 """For each bisection by swaps: its share of the usual swaps, and how near its ends get."""
 
@@ -190,6 +207,11 @@ def solve_center(
     return search.outcome()
 
 
+def _center_is_priced(instance: Instance, p: int) -> bool:
+    """Before there is a table: a site that is worth opening has about a pth of the rows."""
+    return instance.free_sites * int(np.count_nonzero(instance.weight)) <= MOST_PRICED * p
+
+
 class _CenterSearch(Incumbent):
     def __init__(self, instance: Instance, p: int, relaxed: Outcome, control: Control) -> None:
         super().__init__(control, relaxed.bound)
@@ -203,14 +225,43 @@ class _CenterSearch(Incumbent):
         sites = sampled(self.instance, self._start.vertex, max(SAMPLED_SITES, 8 * self.p))
         if not self.has_plan and not self._swapped(sites, math.inf, 1.0):
             return
-        for effort, width in EFFORTS:
+        for turn, (effort, width) in enumerate(EFFORTS):
+            if turn == 1:
+                self.by_prices()
             low = max(self.bound, self.value / 64)
             while self.value > low * (1 + width):
                 radius = math.sqrt(low) * math.sqrt(self.value)
-                if effort > EFFORTS[0][0]:
+                if turn:
                     radius = max(radius, self.value / (1 + 4 * width))
                 if not self._swapped(sites, radius, effort):
                     low = radius
+
+    def by_prices(self) -> None:
+        """Two bisections, of which the wider goes first: for a bound, and for a plan by dives."""
+        instance, prices = self.instance, None
+        sites = in_order(instance, np.flatnonzero(instance.candidate))
+        unproved, missed = self.value, self.bound
+        while _center_is_priced(instance, self.p) and self.is_open():
+            ranges = (self.bound, min(unproved, self.value)), (max(missed, unproved), self.value)
+            diving = bool(np.diff(ranges).argmax())
+            low, high = ranges[diving]
+            if high - low <= max(PRICED_WIDTH * (self.value - self.bound), high / 200):
+                return
+            if not is_priced(table := self._table(sites, radius := (low + high) / 2)):
+                return
+            if (prices := CoverPrices(table, prices)).rules_out(self.p, self.control):
+                self.raise_bound(radius)
+            elif not diving:
+                unproved = radius
+            elif not self._dived(table, prices):
+                missed = radius
+
+    def _dived(self, table: CoverTable, prices: CoverPrices) -> bool:
+        for plan in _from_a_dive(table, prices, swaps_for(table) // 4, self.control):
+            if len(plan.columns) <= self.p and table.holds(plan):
+                self._offer_flows(*table.renumbered(plan))
+                return True
+        return False
 
     def by_models(self, sites: Ints) -> None:
         instance, demands = self.instance, demands_of(self.instance)
@@ -241,11 +292,13 @@ class _CenterSearch(Incumbent):
             if not self.is_open():
                 return
 
+    def _table(self, sites: Ints, radius: float) -> CoverTable:
+        reach = weighted_reach(self.instance.weight, radius)
+        return cover_table(self.instance, sites, within(self.instance, sites, reach, self.control))
+
     def _swapped(self, sites: Ints, radius: float, effort: float) -> bool:
-        instance, control = self.instance, self.control
-        matrix = within(instance, sites, weighted_reach(instance.weight, radius), control)
-        table = cover_table(instance, sites, matrix)
-        if not matrix.row_sums(np.ones(matrix.columns)).all():
+        table, control = self._table(sites, radius), self.control
+        if not table.matrix.row_sums(np.ones(table.matrix.columns)).all():
             return False
         start = table.columns_of(self.sites.vertex)
         current = assigned(table, start)
@@ -265,7 +318,10 @@ class _CenterSearch(Incumbent):
 
 
 METHODS = (
-    from_uncapacitated(Center, solve_center),
+    replace(
+        from_uncapacitated(Center, solve_center),
+        relaxed_share=lambda x, instance: 0.2 if _center_is_priced(instance, x.p) else 0.5,
+    ),
     from_uncapacitated(Cover, solve_cover),
     from_uncapacitated(MaxCover, solve_max_cover),
 )

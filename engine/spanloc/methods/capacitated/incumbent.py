@@ -1,10 +1,14 @@
 """The best plan so far, and the ways from a node's fractional plan to a better one."""
 
+from functools import cached_property
+
 import numpy as np
 
-from spanloc.methods.capacitated.annealing import Annealing, first_fit
-from spanloc.methods.capacitated.ascent import Shares
-from spanloc.methods.capacitated.table import Layout, TablePlan, blocks, fewest_to_hold
+from spanloc.methods.capacitated.annealing import Annealing, packed, relieved
+from spanloc.methods.capacitated.ascent import Shares, TableNode
+from spanloc.methods.capacitated.diving import dive, most_used
+from spanloc.methods.capacitated.regrouping import Regrouping
+from spanloc.methods.capacitated.table import Layout, TablePlan, blocks
 from spanloc.methods.capacitated.transportation import Routed, Transportation
 from spanloc.methods.search import Incumbent
 from spanloc.model.capacities import Flows
@@ -18,6 +22,9 @@ SWEEPS, LONG_SWEEPS = 40, 400
 PROMISING = 1.5  # a short annealing earns a long one within this many times the best plan's excess
 AMBIGUOUS = 0.3  # a region's count this far from whole makes rounding a guess
 MOST_REMEMBERED = 100_000
+LARGEST_CLUSTER = 100  # demands for each site; beyond this, flows do better than regrouping
+FIRST_TRIES, MORE_TRIES, WORK_PER_TRY = 100, 2, 400  # tries for each demand, and their growth
+TIME_SHARE = 0.9  # of what is left, the most that one regrouping takes
 _GOLDEN = 0.618034  # its multiples spread evenly between 0 and 1
 
 
@@ -32,6 +39,8 @@ class TableIncumbent(Incumbent):
         self._existing = np.arange(layout.candidates, len(layout.cost))
         self._finished: set[int] = set()
         self._best_split, self._samples, self._scored = np.inf, 0, 0
+        self._dives, self.deep_work = 0, 0
+        """That of dives and regrouping, which `work` leaves out."""
         self.value = 2 * _worst_cost(layout) or 1.0
         """Until there is a plan, more than any could cost."""
         self.most_work = 0.0
@@ -69,12 +78,52 @@ class TableIncumbent(Incumbent):
         """A first plan, of the largest sites spread over the regions, the heaviest loads first."""
         layout, candidates = self._layout, np.arange(self._layout.candidates)
         largest = np.lexsort((candidates * _GOLDEN % 1, -layout.capacity[candidates]))
-        sites, order = np.r_[largest[: layout.most], self._existing], np.argsort(-layout.load)
-        home = np.zeros(len(order), np.int64)
-        for nearest in (True, False):
-            spare = layout.capacity[sites]
-            if first_fit(layout.cost, layout.load, order, sites, spare, nearest, home):
-                self.offer_whole(home)
+        self.offer_whole(packed(layout, np.r_[largest[: layout.most], self._existing]))
+
+    def polish(self) -> None:
+        """A quick search from the best plan, which needs no bound."""
+        if self.flows is not None and self._regroups:
+            self._regroup(self._best_home(), FIRST_TRIES // 5)
+        elif self.flows is not None:
+            self._try(self.sites.vertex, np.zeros(len(self._layout.cost)), None, True)
+
+    def dive(self, node: TableNode, usage: Floats) -> None:
+        """Each dive is more careful than the last, and its plan is regrouped for longer."""
+        layout, tries = self._layout, int(FIRST_TRIES * MORE_TRIES**self._dives)
+        self._dives += 1
+        found = dive(layout, node, usage, 2 * self._dives + 4, self.control)
+        self.deep_work += layout.cost.size + (found.work if found else 0)
+        if found is not None and not self._regroups:
+            price = np.zeros(len(usage))
+            price[found.sites] = found.price
+            self._try(found.sites[found.sites < layout.candidates], price, None, True)
+        elif self._regroups:
+            home = None
+            if found is not None and len(found.sites):
+                home = relieved(layout, found.sites, found.home)
+                home = home if self.offer_whole(home) < np.inf else packed(layout, found.sites)
+            if home is not None or self.has_plan:
+                self._regroup(self._best_home() if home is None else home, tries)
+
+    @property
+    def _regroups(self) -> bool:
+        layout = self._layout
+        sites = max(layout.least + len(self._existing), self.sites.size)
+        return layout.whole and len(layout.load) <= LARGEST_CLUSTER * sites
+
+    @cached_property
+    def _regrouping(self) -> Regrouping:
+        return Regrouping(self._layout, self.control)
+
+    def _best_home(self) -> Ints:
+        assert self.flows is not None
+        return self.flows.facility[self.flows.demand.argsort()]
+
+    def _regroup(self, home: Ints, tries_per_demand: int) -> None:
+        self.deep_work += WORK_PER_TRY * tries_per_demand * len(home)
+        for better in self._regrouping.plans(home, tries_per_demand * len(home), TIME_SHARE):
+            self.offer_whole(better)
+            if not self.has_gap():
                 return
 
     def solve_split(self, sites: Ints, price: Floats) -> bool:
@@ -91,14 +140,10 @@ class TableIncumbent(Incumbent):
         self, usage: Floats, service: Shares, price: Floats, fractionality: float, thorough: bool
     ) -> None:
         """Try the most used sites and, if they are a guess, an even sample across the regions."""
-        layout, usage = self._layout, usage[: self._layout.candidates]
-        ranked, total = np.argsort(-usage, kind="stable"), np.r_[0.0, usage.cumsum()]
-        enough = fewest_to_hold(
-            layout.load, layout.capacity[self._existing], layout.capacity[ranked]
-        )
-        size = min(max(round(total[-1]), enough), layout.most)
+        layout, new = self._layout, most_used(self._layout, usage)
+        size, total = len(new), np.r_[0.0, usage[: layout.candidates].cumsum()]
         guide = service if layout.whole and fractionality < AMBIGUOUS else None
-        self._try(np.sort(ranked[:size]), price, guide, thorough)
+        self._try(new, price, guide, thorough)
         if fractionality > AMBIGUOUS and size:
             self._samples += 1
             marks = (np.arange(size) + 0.01 + 0.98 * (self._samples * _GOLDEN % 1)) / size

@@ -30,7 +30,7 @@ from spanloc.model.shortfalls import cannot_pack
 from spanloc.runtime.arrays import Ints
 from spanloc.runtime.control import Control, TimeUp
 
-FEW_SITES = 1000  # up to here there are no shortlists
+FEW_SITES = 1000  # up to here a table is so soon made that no plan comes before it
 LISTED_PER_SITE = 10
 SHORTLISTS, SHORTLIST_NODES = 8, 3  # how many are tried at most, and how long each is searched
 WORTH_ANOTHER = 1e-3  # the share that a shortlist must gain
@@ -46,11 +46,17 @@ def solve(
     """`relaxed` is a plan and a bound for the problem without capacities."""
     count, best = problem.count(instance), Incumbent(control, relaxed.bound)
     candidates = np.flatnonzero(instance.candidate)
-    most_sites = MOST_ENTRIES // int(np.count_nonzero(instance.weight)) - instance.existing.size
+    most_sites = _most_sites(instance)
     with contextlib.suppress(TimeUp):
         if len(candidates) > min(FEW_SITES, most_sites):
             start = _with_enough_capacity(instance, relaxed.sites, count)
-            _try_shortlists(best, instance, start, count, most_sites)
+            if not instance.rules and (flows := by_overflow(instance, start, control)) is not None:
+                best.offer(start, np.inf, flows)  # the first table measures it
+            size = min(LISTED_PER_SITE * start.size + 50, most_sites)
+            if len(candidates) > most_sites:
+                _try_shortlists(best, instance, start, count, size, SHORTLISTS)
+            elif 4 * size < len(candidates):
+                _try_shortlists(best, instance, start, count, size, 1)
         if len(candidates) <= most_sites:
             found = _search_among(best, instance, candidates, count, most_nodes, whole=True)
             if found.bound == np.inf and found.plan is None:
@@ -58,6 +64,16 @@ def solve(
             best.raise_bound(found.bound)
             best.root_bound = found.root_bound
     return best.outcome()
+
+
+def _most_sites(instance: Instance) -> int:
+    """The candidates that fit in a table."""
+    return MOST_ENTRIES // max(int(np.count_nonzero(instance.weight)), 1) - instance.existing.size
+
+
+def _relaxed_share(problem: Problem, instance: Instance) -> float:
+    """A table of all the candidates soon has a better bound than the one without capacities."""
+    return 0.15 if instance.free_sites <= _most_sites(instance) else 0.5
 
 
 def _search_among(
@@ -99,16 +115,14 @@ def _with_enough_capacity(instance: Instance, sites: Sites, count: Count) -> Sit
 
 
 def _try_shortlists(
-    best: Incumbent, instance: Instance, start: Sites, count: Count, most_sites: int
+    best: Incumbent, instance: Instance, start: Sites, count: Count, size: int, lists: int
 ) -> None:
-    if not instance.rules and (flows := by_overflow(instance, start, best.control)) is not None:
-        best.offer(start, np.inf, flows)  # the first table measures it
-    size, rng = min(LISTED_PER_SITE * start.size + 50, most_sites), np.random.default_rng(0)
-    for _ in range(SHORTLISTS if size >= start.size else 0):
+    rng = np.random.default_rng(0)
+    for _ in range(lists if size >= start.size else 0):
         before = best.value
         sites = shortlist(instance, best.sites if best.has_plan else start, size, rng)
         allowed = count._replace(most=min(count.most, len(sites)))
-        _search_among(best, instance, sites, allowed, SHORTLIST_NODES, whole=False)
+        _search_among(best, instance, sites, allowed, min(lists, SHORTLIST_NODES), whole=False)
         if not (best.has_gap() and best.value < before * (1 - WORTH_ANOTHER)):
             return
 
@@ -139,6 +153,7 @@ METHODS = tuple(
         from_uncapacitated(kind, solve),
         estimate=lambda problem, instance: 0.0,
         objection=_objection,
+        relaxed_share=_relaxed_share,
         constraints=frozenset({"capacity", "rules"}),
     )
     for kind in (Median, FixedCharge)

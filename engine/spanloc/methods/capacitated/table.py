@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.distances.graphs import common_divisor, common_step
+from spanloc.distances.graphs import GraphDistances, common_divisor, common_step
 from spanloc.model.capacities import Flows
-from spanloc.model.distances import Sites
+from spanloc.model.distances import ANY_REACH, Sites
 from spanloc.model.instance import Instance
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Flags, Floats, Ints
@@ -37,6 +37,8 @@ class CapacitatedTable(NamedTuple):
     """The columns that are always open. They cost nothing, and are outside the count."""
     new_sites: Count
     split: bool
+    weight: Floats | float = 1.0
+    """By row. Costs over it are distances, which only guide the search for plans."""
 
 
 class TablePlan(NamedTuple):
@@ -66,6 +68,7 @@ def table_of(instance: Instance, sites: Ints, count: Count, control: Control) ->
         existing=np.arange(len(sites) + old) >= len(sites),
         new_sites=count,
         split=instance.capacities.split,
+        weight=instance.weight[demands],
     )
 
 
@@ -74,10 +77,18 @@ def distances_from(instance: Instance, sites: Ints, control: Control) -> Floats:
     wanted, distances, old = instance.weight > 0, instance.distances, instance.existing
     row, rows = wanted.cumsum() - 1, int(wanted.sum())
     table = np.full((rows, len(sites) + old.size), np.inf)
-    batch, anywhere = max(_ENTRIES_PER_BATCH // rows, 1), np.full(len(wanted), np.inf)
-    for start in range(0, len(sites), batch):
-        near = distances.from_sites(sites[start : start + batch], anywhere, wanted, control)
-        table[row[near.member], start + owners(np.diff(near.first))] = near.distance
+    if isinstance(distances, GraphDistances) and 2 * rows < len(sites):  # fewer searches
+        column, demands = np.full(len(wanted), -1), np.flatnonzero(wanted)
+        column[sites], batch = np.arange(len(sites)), max(_ENTRIES_PER_BATCH // len(sites), 1)
+        for start in range(0, rows, batch):
+            some = demands[start : start + batch]
+            near = distances.to_demands(some, np.full(len(some), ANY_REACH), column >= 0, control)
+            table[start + owners(np.diff(near.first)), column[near.member]] = near.distance
+    else:
+        batch, anywhere = max(_ENTRIES_PER_BATCH // rows, 1), np.full(len(wanted), np.inf)
+        for start in range(0, len(sites), batch):
+            near = distances.from_sites(sites[start : start + batch], anywhere, wanted, control)
+            table[row[near.member], start + owners(np.diff(near.first))] = near.distance
     for k in range(old.size):
         control.check()
         table[:, len(sites) + k] = distances.nearest(old.take(np.array([k]))).distance[wanted]
@@ -103,6 +114,7 @@ class Layout(NamedTuple):
     cost: Floats
     """By site and demand; inf also where the site could never take the demand."""
     load: Floats
+    weight: Floats
     capacity: Floats
     """Finite. For whole demand it includes the allowance for rounding."""
     opening_cost: Floats
@@ -136,6 +148,7 @@ def layout_of(table: CapacitatedTable, control: Control) -> Layout:
     return Layout(
         cost=cost,
         load=load,
+        weight=table.weight * np.ones(len(load)),
         capacity=capacity,
         opening_cost=opening_cost[column],
         whole=whole,
