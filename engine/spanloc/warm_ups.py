@@ -19,6 +19,7 @@ from spanloc.distances.tables import TableDistances
 from spanloc.io import scanner
 from spanloc.io.networks import Network
 from spanloc.io.studies import Study
+from spanloc.methods.covering.point_reach import PointReach
 from spanloc.methods.median.part_tables import Entries, laid_out, try_every_plan
 from spanloc.model.cost_table import CostTable
 from spanloc.model.network import graph_of
@@ -105,6 +106,7 @@ def _covering_by_bounds() -> None:
     cover(generate.grid(900), 15, weighted=False, gap=0.1, n_jobs=1)  # too many active demands
     for subject in (generate.grid(100), _table()):
         p_center(subject, 8, method="bounds", n_jobs=1)
+    cover(_table(), 2, cost={j: 20 + j % 7 for j in range(400)}, then=None, gap=0.05, n_jobs=1)
 
 
 def _covering_under_rules() -> None:
@@ -145,6 +147,10 @@ def _points() -> None:
     distances.gains(every, ones, ones, ones, ones, Control())
     distances.between_sites(0)
     greatest_distance(points)
+    reach = PointReach(distances, ones > 0, Control())
+    reach.add(every, ones)
+    reach.columns(every, ones)
+    reach.center(every, ones, 1.0)
 
 
 def _large_files() -> None:

@@ -13,7 +13,7 @@ from cases import checked_costs, close, grid, network, seeds, varied
 from spanloc import EdgePoint, Network, generate
 from spanloc.distances import dijkstra
 from spanloc.methods import mip
-from spanloc.methods.covering import set_cover
+from spanloc.methods.covering import cover_tree, set_cover, whole_cover
 from spanloc.methods.median import branching, root
 from spanloc.runtime import control
 
@@ -71,13 +71,21 @@ def test_branching_alone_finds_the_optimum(monkeypatch, seed, by_program):
     assert (plan.status, plan.objective) == ("optimal", close(want))
 
 
-def test_the_integer_program_alone_decides_covers(monkeypatch):
-    want = spanloc.cover(grid(7), 1).objective
-    monkeypatch.setattr(set_cover, "_search", lambda *_: None)
+@pytest.fixture
+def only_highs(monkeypatch):
+    monkeypatch.setattr(set_cover, "_covers", lambda *_: False)
+    monkeypatch.setattr(cover_tree.CoverTree, "work_on", lambda *_, **__: None)
+    monkeypatch.setattr(cover_tree.CoverTree, "is_outdone", lambda *_: True)
+    monkeypatch.setattr(whole_cover.WholeCover, "covers", lambda *_: ())
+
+
+@pytest.mark.usefixtures("only_highs")
+def test_the_integer_program_alone_decides_covers():
     plan = spanloc.cover(grid(7), 1)
-    assert (plan.status, plan.objective, want) == ("optimal", 12, 12)  # the 7x7 domination number
+    assert (plan.status, plan.objective) == ("optimal", 12)  # the 7x7 domination number
 
 
+@pytest.mark.usefixtures("only_highs")
 def test_a_solver_that_gives_up_proves_nothing(monkeypatch):
     monkeypatch.setattr(
         mip.Model, "solve", lambda *_, **__: mip.MipResult("kUnknown", None, None, np.inf)

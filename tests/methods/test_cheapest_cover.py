@@ -31,8 +31,10 @@ def fits(near, load, capacity, sites, split):
 @seeds(300, range(24))
 def test_against_exhaustive_search(seed, monkeypatch):
     rng = np.random.default_rng(seed)
-    if seed % 2:  # so that the model has work to do
-        monkeypatch.setattr(cheapest_cover, "MOST_STEPS", 1)
+    if seed % 2:  # so that the tree or the model has work to do
+        monkeypatch.setattr(cheapest_cover, "MOST_ROUNDS", 1)
+    if seed % 4 == 1:
+        monkeypatch.setattr(cheapest_cover, "search_covers", lambda *_: None)
     far, load = rng.integers(0, 10, (5, 7)), rng.integers(1, 5, 5).astype(float)
     cost = rng.choice([rng.integers(0, 9, 7), rng.random(7), 10.0 ** rng.integers(-9, 9, 7)])
     old, times = [0] * (rng.random() < 0.3), int(rng.choice([1, 1, 2]))

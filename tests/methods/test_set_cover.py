@@ -13,7 +13,7 @@ import raw_bounds
 import spanloc
 from cases import check_optimal, each_tiny, grid, network, seeds
 from spanloc import Network, Study, generate
-from spanloc.methods.covering import active, center_and_cover, set_cover, whole_cover
+from spanloc.methods.covering import active, center, fewest, row_weighting, set_cover, whole_cover
 from spanloc.methods.covering.primal_dual import FractionalCover
 from spanloc.methods.covering.ranges import RangeMatrix
 from spanloc.runtime.control import Control, MemoryLimit, TimeUp
@@ -23,8 +23,9 @@ from spanloc.trees.cover import recurrence
 @pytest.fixture
 def whole_first(monkeypatch):
     """No work is spent on active demands first, and no tree hides a wrong bound by a lucky plan."""
-    monkeypatch.setattr(center_and_cover, "_most_work", lambda *_: -1)
-    monkeypatch.setattr(center_and_cover, "is_undirected", lambda _: False)
+    monkeypatch.setattr(active.ActiveDemands, "turn_before_whole", lambda _: -1)
+    for module in (center, fewest):
+        monkeypatch.setattr(module, "is_undirected", lambda _: False)
     monkeypatch.setattr(whole_cover, "PATIENCE", 3)
     monkeypatch.setattr(whole_cover, "_SWAPS_PER_CALL", 5)
     monkeypatch.setattr(set_cover, "SHORT_SEARCH", 3)
@@ -82,7 +83,7 @@ def test_the_whole_cover_takes_every_option(seed):
 @pytest.mark.uncompiled
 @pytest.mark.usefixtures("whole_first")
 def test_the_whole_cover_swaps_its_way_to_a_small_grid_s_optimum(monkeypatch):
-    monkeypatch.setattr(set_cover, "WINDOW", 3)
+    monkeypatch.setattr(row_weighting, "WINDOW", 3)
     check_optimal(spanloc.cover(grid(5), 1, method="bounds"), 7)
 
 
@@ -130,7 +131,7 @@ def stop_before_any_radius(monkeypatch):
     def stop(*_):
         raise TimeUp
 
-    monkeypatch.setattr(center_and_cover, "_Radii", stop)
+    monkeypatch.setattr(center._CenterSearch, "run", stop)
 
 
 @seeds(150, quick=range(12))

@@ -70,7 +70,7 @@ class TableDistances:
 
     def widened(self, limit: Floats, wanted: Flags) -> Floats:
         """Where a limit already takes in the whole row, dropping it stores nothing more."""
-        whole = len(self.table.cost) <= SMALL_TABLE or limit >= self._farthest
+        whole = len(self.table.cost) <= SMALL_TABLE or limit >= self.farthest
         return np.where(wanted, np.where(whole, np.inf, limit), 0.0)
 
     def from_sites(
@@ -146,13 +146,13 @@ class TableDistances:
         """Some whole rows, with a large cost for each unreachable pair."""
         count = min(self._demands, SAMPLE, max(4_000_000 // self.table.sites, 1))
         row, site, cost = self._entries(np.arange(count) * self._demands // count)
-        far = 2 * self._farthest.max()
+        far = 2 * self.farthest.max()
         sample = np.full((count, self.table.sites), far)
         sample[row, site] = np.minimum(cost, far)
         return sample
 
     @cached_property
-    def _farthest(self) -> Floats:
+    def farthest(self) -> Floats:
         """By demand, its greatest finite cost."""
         farthest = np.zeros(self._demands)
         _find_farthest(self.table, farthest)

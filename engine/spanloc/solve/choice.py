@@ -5,8 +5,8 @@ from typing import Any
 
 from spanloc.errors import Inapplicable, InputError, quote
 from spanloc.methods.blocks import general
-from spanloc.methods.capacitated import cheapest_cover, covers, median
-from spanloc.methods.covering import center_and_cover, max_cover
+from spanloc.methods.capacitated import charged_cover, cheapest_cover, covers, median
+from spanloc.methods.covering import center, fewest, max_cover
 from spanloc.methods.median import root
 from spanloc.methods.method import Method
 from spanloc.methods.paper import spanning_trees, textbook_methods
@@ -19,8 +19,10 @@ from spanloc.model.problems import PROBLEMS, Problem
 _MODULES = (
     spanning_trees,
     general,
+    charged_cover,
     root,
-    center_and_cover,
+    center,
+    fewest,
     max_cover,
     textbook_methods,
     median,

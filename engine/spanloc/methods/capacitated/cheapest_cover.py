@@ -1,16 +1,16 @@
 """The cheapest cover, where sites differ in cost. It may have capacities and backup too.
 
-Lagrangian relaxation of the covering rows (Beasley 1990) gives a bound, guides a greedy search,
-and rules out the sites that cost too much for what they cover. A model decides among the rest.
+The linear program's prices give a bound, guide a greedy search, and rule out the sites that cost
+too much for what they cover. A search tree decides among the rest, or else a model does.
 """
 
 import contextlib
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from spanloc.distances.dijkstra import MOST_ENTRIES
 from spanloc.distances.graphs import common_step
 from spanloc.errors import InfeasibleError
 from spanloc.methods.capacitated.cover_model import solve_program
@@ -18,7 +18,10 @@ from spanloc.methods.capacitated.cover_swaps import assigned, smaller_covers
 from spanloc.methods.capacitated.cover_table import CoverTable, cover_table, in_order, within
 from spanloc.methods.capacitated.covers import swaps_for
 from spanloc.methods.capacitated.table import TablePlan
-from spanloc.methods.covering.ranges import summable
+from spanloc.methods.covering.cover_prices import CoverPrices
+from spanloc.methods.covering.cover_tree import STEPS
+from spanloc.methods.covering.dominance import trimmed, undominated
+from spanloc.methods.covering.set_cover import search_covers
 from spanloc.methods.method import Method
 from spanloc.methods.mip import ONLY_PROVE
 from spanloc.methods.search import Incumbent
@@ -29,21 +32,21 @@ from spanloc.model.problems import Count, Cover
 from spanloc.model.shortfalls import cannot_pack
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
-from spanloc.runtime.tolerances import CANCELLATION, MIP_PLAN_VALUE, PROOF
+from spanloc.runtime.tolerances import MIP_PLAN_VALUE, PROOF
 
-MOST_STEPS, STEPS_PER_PLAN = 1500, 25
-PATIENCE, LEAST_RATE = 15, 0.004
-"""The rate is halved after so many steps that raise no bound, until it is this small."""
+MOST_ROUNDS = 40
+SETTLED = 0.1
+"""The prices are left once the bound can gain only this share of the gap."""
 
 RESCALE = 100
 """A model is solved again if its plan is this many times cheaper than its costs were scaled for."""
 
 
-def solve(problem: Cover, instance: Instance, control: Control) -> Outcome:
+def solve(problem: Cover, instance: Instance, control: Control, travel: float = 0.0) -> Outcome:
     if not instance.weight.any():
         return Outcome(NO_SITES, 0.0)
     sites = in_order(instance, np.flatnonzero(instance.candidate))
-    best = Incumbent(control, step=common_step([instance.opening_cost[sites]]))
+    best = Incumbent(control, step=common_step([instance.opening_cost[sites]]), constant=travel)
     if problem.times == 1 and instance.capacities is None:
         nearest = nearest_candidates(instance)
         best.offer(nearest, float(instance.opening_cost[nearest.vertex].sum()))
@@ -52,7 +55,10 @@ def solve(problem: Cover, instance: Instance, control: Control) -> Outcome:
         search = _CheapestSearch(
             instance, cover_table(instance, sites, matrix, problem.times), best
         )
-        search.by_model(search.by_ascent())
+        limits = search.by_prices()
+        if problem.times == 1 and instance.capacities is None:
+            search.by_tree(limits)
+        search.by_model(limits)
     return best.outcome()
 
 
@@ -63,41 +69,43 @@ class _CheapestSearch:
         self._matrix = table.matrix.take(np.arange(len(table.site)))
         self._need = np.maximum(table.times - table.matrix.counts(table.existing), 0)
         """By row, how many new sites must cover it."""
+        self._prices = CoverPrices(self._matrix, self._price, need=self._need)
 
-    def by_ascent(self) -> Floats:
+    def by_prices(self) -> Floats:
         """By column, a bound on every plan that opens it."""
-        best, limits = self._best, np.zeros(len(self._price))
-        upper = self._try_greedy(np.zeros(len(self._need)), patiently=True)
-        for step, (bound, paid, reduced) in enumerate(self._ascent(upper)):
+        best, prices, limits = self._best, self._prices, np.zeros(len(self._price))
+        upper = self._try_greedy(prices.u, patiently=True)
+        for done in range(1, MOST_ROUNDS + 1):
+            bound, reduced = prices.bound()
             best.raise_bound(bound)
             np.maximum(limits, bound + np.maximum(reduced, 0), out=limits)
-            if step % STEPS_PER_PLAN == STEPS_PER_PLAN - 1:
-                self._try_greedy(paid)
             if not best.is_open():
                 break
+            if done > 3 and abs(prices.estimate - bound) < SETTLED * (upper - bound):
+                break
+            prices.improve(STEPS)
+            if done.bit_count() == 1 and done > 1:
+                upper = min(upper, self._try_greedy(prices.u))
         return limits
 
-    def _ascent(self, upper: float) -> Iterator[tuple[float, Floats, Floats]]:
-        """Subgradient steps, each with its bound, what the rows pay, and the reduced costs.
+    def by_tree(self, limits: Floats) -> None:
+        """Among the columns that a better plan may open. The `limits` of any others become inf."""
+        best, prices, needy = self._best, self._prices, self._need > 0
+        kept = np.flatnonzero(limits < best.proof)
+        matrix = self._matrix.take(kept, needy)
+        if not best.is_open() or matrix.entries > MOST_ENTRIES:
+            return
+        if not matrix.row_sums(np.ones(len(kept))).all():
+            return best.raise_bound(best.value)
+        matrix, rows, columns = undominated(matrix, self._price[kept], best.control)
+        kept = kept[columns]
+        start = prices.x[kept], prices.u[needy][rows]
+        search_covers(best, matrix, self._price[kept], start, lambda x: self._offer_cover(kept[x]))
+        limits[np.setdiff1d(np.arange(len(limits)), kept)] = np.inf
 
-        Whatever each row pays, no cover costs less than the rows pay, less what every column gains.
-        """
-        matrix, need, rate, stalled, highest = self._matrix, self._need, 2.0, 0, 0.0
-        paid = need.clip(0, 1) * (upper / 2 / max(need.sum(), 1))
-        for _ in range(MOST_STEPS):
-            paid = summable(paid, paid.sum())
-            reduced, total = self._price - matrix.column_sums(paid), float(need @ paid)
-            gains = float(np.maximum(-reduced, 0).sum())
-            yield (bound := total - gains - CANCELLATION * (total + gains)), paid, reduced
-            stalled, highest = 0 if bound > highest else stalled + 1, max(highest, bound)
-            if stalled == PATIENCE:
-                rate, stalled = rate / 2, 0
-            short = need - matrix.counts(np.flatnonzero(reduced < 0))
-            short[(paid == 0) & (short < 0)] = 0
-            if rate < LEAST_RATE or not short.any():
-                return
-            target = min(upper, self._best.value)
-            paid = np.maximum(paid + rate * (target - bound) / (short @ short) * short, 0)
+    def _offer_cover(self, columns: Ints) -> None:
+        columns = self._trimmed(columns)
+        self._best.offer(Sites.on(self._table.site[columns]), float(self._price[columns].sum()))
 
     def _try_greedy(self, paid: Floats, patiently: bool = False) -> float:
         """Offer a greedy cover, and return its cost. Capacities may need more sites."""
@@ -133,13 +141,10 @@ class _CheapestSearch:
 
     def _trimmed(self, columns: Ints, busy: Flags | None = None) -> Ints:
         """Without those that the cover can spare, the dearest first. The `busy` ones stay."""
-        spare, kept = self._matrix.counts(columns) - self._need, np.ones(len(columns), np.bool_)
-        for k in np.argsort(-self._price[columns], kind="stable").tolist():
-            rows = self._matrix.rows_of(columns[k])
-            if (busy is None or not busy[k]) and (spare[rows] > 0).all():
-                spare[rows] -= 1
-                kept[k] = False
-        return columns[kept]
+        busy = np.zeros(len(columns), np.bool_) if busy is None else busy
+        idle = columns[~busy][np.argsort(-self._price[columns[~busy]], kind="stable")]
+        spare = self._matrix.counts(columns) - self._need
+        return np.r_[columns[busy], trimmed(self._matrix, idle, spare)]
 
     def _offer(self, plan: TablePlan) -> None:
         table, is_limited = self._table, self._instance.capacities is not None

@@ -11,9 +11,11 @@ from itertools import pairwise
 import numpy as np
 
 from spanloc.distances.dijkstra import joined
+from spanloc.distances.points import PointDistances
 from spanloc.errors import InfeasibleError, NoPlanError
 from spanloc.methods.covering import set_cover
-from spanloc.methods.covering.columns import columns_for, recenter
+from spanloc.methods.covering.columns import Columns, columns_for, recenter
+from spanloc.methods.covering.point_reach import PointReach
 from spanloc.methods.covering.set_cover import Decision
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance
@@ -29,14 +31,48 @@ FIRST_ROWS = 64  # beyond one for each site, the active demands at most double i
 LEAST_WORK = 10_000  # what the whole cover costs however small it is,
 DEMAND_WORK = 8  # what it adds for each demand,
 PAIR_WORK = 0.01  # and for each site that covers one
-MIP_WORK = 0.3  # what a MIP may cost, for each entry and each row
+SECONDS_PER_WORK = 1e-6
+
+
+class StoredReach:
+    """The sites near each active demand, which is known by its `row`: the order of its adding."""
+
+    def __init__(self, instance: Instance, control: Control) -> None:
+        self._instance, self._control = instance, control
+        self._demands, self._near = np.empty(0, np.int64), joined([])
+        self._scratch = np.zeros(len(instance.candidate)), np.zeros(len(instance.candidate), int)
+        self.pairs = 0.0
+        """Of a demand and a site within the reach that it was added with."""
+
+    def add(self, demands: Ints, reach: Floats) -> None:
+        wanted = self._instance.candidate | self._instance.absolute
+        near = self._instance.distances.to_demands(demands, reach, wanted, self._control)
+        self._near, self._demands = joined([self._near, near]), np.r_[self._demands, demands]
+        self.pairs = len(self._near.member)
+
+    def columns(self, rows: Ints, reach: Floats) -> Columns:
+        return columns_for(self._instance, self._near, rows, reach, self._control)
+
+    def cells(self, sites: Sites, rows: Ints) -> Ints:
+        """By row, its nearest of these sites."""
+        return self._instance.distances.nearest(sites).site[self._demands[rows]]
+
+    def center(self, rows: Ints, weight: Floats, allowed: float) -> int:
+        """The candidate that is best for the worst of these rows, if that is allowed; or -1."""
+        vertex, cost = recenter(self._near, rows, weight, self._instance.candidate, *self._scratch)
+        return vertex if cost <= allowed else -1
 
 
 class ActiveDemands:
     def __init__(self, instance: Instance, plan: Sites, widest: float, control: Control) -> None:
         """Starts from the worst-served demands of a plan. No radius above `widest` may be asked."""
         self._instance, self._control, self.widest = instance, control, widest
-        self._demands, self._near = np.empty(0, np.int64), joined([])
+        self._demands = np.empty(0, np.int64)
+        self._reach = (
+            PointReach(instance.distances, instance.candidate, control)
+            if isinstance(instance.distances, PointDistances) and instance.free_sites
+            else StoredReach(instance, control)
+        )
         self._met_at = instance.costs(instance.to_existing)
         self.latest = plan
         """The last plan tried, whether or not it met its radius."""
@@ -44,10 +80,19 @@ class ActiveDemands:
         self._activate(self._violators(0.0))
 
     @property
+    def pairs_of_whole(self) -> float:
+        """The entries in the columns of all the demands, to judge by the active ones."""
+        return len(self._instance.weight) * self._reach.pairs / max(len(self._demands), 1)
+
+    @property
     def work_of_whole(self) -> float:
-        """What the columns of all the demands would cost, to judge by the active ones."""
-        sites = len(self._near.member) / max(len(self._demands), 1)
-        return LEAST_WORK + len(self._instance.weight) * (DEMAND_WORK + PAIR_WORK * sites)
+        demands = len(self._instance.weight)
+        return LEAST_WORK + DEMAND_WORK * demands + PAIR_WORK * self.pairs_of_whole
+
+    def turn_before_whole(self) -> float:
+        """The `work` at which to turn to the whole cover. That has no sites inside edges."""
+        is_late = self.work_of_whole * SECONDS_PER_WORK > self._control.seconds_left()
+        return math.inf if self._instance.absolute or is_late else self.work + self.work_of_whole
 
     def decide(
         self, p: int, radius: float, exact: bool = True, most_work: float = math.inf
@@ -63,11 +108,11 @@ class ActiveDemands:
             if len(rows):
                 demands = self._demands[rows]
                 reach = allowed / instance.weight[demands]
-                columns = columns_for(instance, self._near, rows, reach, self._control)
+                columns = self._reach.columns(rows, reach)
                 entries = int(np.bitwise_count(columns.bits.view(np.uint64)).sum())
                 self.work += entries
-                branch = exact and self.work + MIP_WORK * entries * len(rows) <= most_work
-                decision = set_cover.decide(columns, p, self._cell[demands], branch, self._control)
+                left = most_work - self.work if exact else 0.0
+                decision = set_cover.decide(columns, p, self._cell[demands], left, self._control)
                 if decision.sites is None:
                     return decision
                 self.latest = self._recentered(decision.sites, rows, allowed)
@@ -97,30 +142,21 @@ class ActiveDemands:
 
     def _activate(self, demands: Ints) -> None:
         new = demands[~np.isin(demands, self._demands)]
-        instance = self._instance
-        reach = self.widest * (1 + PROOF) / instance.weight[new]
-        wanted = instance.candidate | instance.absolute
-        near = instance.distances.to_demands(new, reach, wanted, self._control)
-        self._near, self._demands = joined([self._near, near]), np.r_[self._demands, new]
+        self._reach.add(new, self.widest * (1 + PROOF) / self._instance.weight[new])
+        self._demands = np.r_[self._demands, new]
 
     def _recentered(self, sites: Sites, rows: Ints, allowed: float) -> Sites:
         """Move each site to the best vertex for its own active demands, if that covers them.
 
         A central site is likelier to cover the demands that are not active.
         """
-        instance, n = self._instance, self._instance.candidate.size
-        cell = instance.distances.nearest(sites).site[self._demands[rows]]
-        weight: Floats = instance.weight[self._demands]
-        worst, seen = np.zeros(n), np.zeros(n, np.int64)
+        cell, weight = self._reach.cells(sites, rows), self._instance.weight[self._demands]
         order = cell.argsort(kind="stable")
         starts = np.searchsorted(cell[order], np.arange(sites.size + 1)).tolist()
         for s, (start, stop) in enumerate(pairwise(starts)):
             if start < stop:
                 own = rows[order[start:stop]]
-                vertex, cost = recenter(
-                    self._near, own, weight[own], instance.candidate, worst, seen
-                )
-                if cost <= allowed:
+                if (vertex := self._reach.center(own, weight[own], allowed)) >= 0:
                     sites.vertex[s], sites.edge[s], sites.offset[s] = vertex, -1, 0.0
         return sites
 

@@ -1,23 +1,38 @@
-"""Can p columns cover every row? Local search says yes, the LP says no, and the MIP settles it."""
+"""Can p columns cover every row, or cheaper ones? A local search says yes, and a tree says no."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from spanloc.methods.covering.columns import Columns, Incidence
+from spanloc.methods.covering.cover_tree import CoverTree
+from spanloc.methods.covering.dominance import as_ranges, lists_of, undominated
+from spanloc.methods.covering.ranges import RangeMatrix
+from spanloc.methods.covering.row_weighting import (
+    LocalSearch,
+    cheapen,
+    new_search,
+    search_on,
+    start_from_columns,
+    start_from_groups,
+)
 from spanloc.methods.mip import ONLY_PROVE, Model
-from spanloc.model.distances import Sites
-from spanloc.runtime.arrays import Floats, Ints, Records, record_type
+from spanloc.methods.search import Incumbent
+from spanloc.model.distances import NO_SITES, Sites
+from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
-from spanloc.runtime.jit import helper, inline, kernel
 from spanloc.runtime.tolerances import COUNT_MARGIN
 
-SHORT_SEARCH = 150  # steps of local search before the LP
-LONG_SEARCH = 3_000  # after it
-LAST_SEARCH = 30_000  # and before a large MIP
-LARGE_MIP_ROWS = 200
-INTERIOR_POINT_ROWS = 300  # with more rows than this, the simplex method is the slower
+SHORT_SEARCH = 150  # steps of local search before the linear program
+LONG_SEARCH = 3_000  # and after it
+
+# Work is counted in about microseconds.
+FIRST_WORK = 5_000  # of the tree's first turn; each turn doubles it
+SEARCH_SHARE = 0.5  # what the local search gets for each of the tree's turns
+MOST_PATIENCE = 3e6  # with costs, the tree must be well on its way after this much
 
 _STEPS_PER_CALL = 200
 
@@ -33,271 +48,140 @@ class Decision(NamedTuple):
         return self.sites is not None or self.least > p
 
 
-def decide(columns: Columns, p: int, group: Ints, exact: bool, control: Control) -> Decision:
-    """`group` says which rows the last plan served together. Only if `exact` is a MIP solved."""
-    matrix = columns.incidence()
-    if not np.diff(matrix.row_first).all():
+def decide(columns: Columns, p: int, group: Ints, most_work: float, control: Control) -> Decision:
+    """`group` says which rows the last plan served together. Only a hard case takes `most_work`."""
+    lists = columns.incidence()
+    if not np.diff(lists.row_first).all():
         return Decision(least=p + 1)
-    chosen = _search(matrix, p, group, SHORT_SEARCH, control)
-    if chosen is None:
-        bound, surplus = _relaxation(matrix, control)
-        if bound > p + COUNT_MARGIN:
-            return Decision(least=math.ceil(bound - COUNT_MARGIN))
-        columns = columns.take(bound + surplus <= p + COUNT_MARGIN)
-        matrix = columns.incidence()
-        if not np.diff(matrix.row_first).all():
-            return Decision(least=p + 1)
-        steps = LAST_SEARCH if exact and columns.rows > LARGE_MIP_ROWS else LONG_SEARCH
-        chosen = _search(matrix, p, group, min(steps, 30 * columns.rows), control)
-    if chosen is None and exact and (chosen := _branch(matrix, p, control)) is None:
-        return Decision(least=p + 1)
-    return Decision(None if chosen is None else columns.sites.take(chosen))
+    if _covers(lists, search := _started(lists, p, group), SHORT_SEARCH + p, control):
+        return Decision(columns.sites.take(search.plan))
+    order = group.argsort(kind="stable")  # so that a column is few ranges
+    column, row = np.divmod(np.flatnonzero(columns.flags()[:, order]), columns.rows)
+    matrix = as_ranges(column.searchsorted(np.arange(columns.sites.size + 1)), row, columns.rows)
+    return SetCover(matrix, columns.sites, p, group[order], control).decide(most_work)
 
 
-def _search(matrix: Incidence, p: int, group: Ints, steps: int, control: Control) -> Ints | None:
-    search = new_search(matrix, p, np.ones(len(group), np.int64))
-    votes = np.zeros(len(matrix.column_first), np.int64)
-    start_from_groups(matrix, search, group.argsort(kind="stable"), group, votes)
-    for done in range(0, steps + p, _STEPS_PER_CALL):
-        control.check()
-        if search_on(matrix, search, min(_STEPS_PER_CALL, steps + p - done)):
-            return search.plan
-    return None
+class SetCover:
+    """One such question. Work on it can stop and resume. Every row must be in some column."""
 
-
-def _model(matrix: Incidence, integer: bool) -> Model:
-    model = Model()
-    chosen = model.add_columns(
-        np.ones(len(matrix.column_first) - 1), 1 if integer else np.inf, integer
-    )
-    covered = model.add_rows(len(matrix.row_first) - 1, low=1)
-    model.add_terms(covered[matrix.rows], np.repeat(chosen, np.diff(matrix.column_first)))
-    return model
-
-
-def _relaxation(matrix: Incidence, control: Control) -> tuple[float, Floats]:
-    """A bound on the cover, and what using each column would add to it.
-
-    The duals are scaled here until they are feasible, so neither owes anything to HiGHS's word.
-    """
-    large = len(matrix.row_first) > INTERIOR_POINT_ROWS
-    options = {"solver": "ipm", "run_crossover": "off"} if large else {}
-    duals = _model(matrix, integer=False).solve(control, presolve="off", **options).row_duals
-    control.check()
-    if duals is None:
-        return 0.0, np.zeros(len(matrix.column_first) - 1)
-    duals = np.maximum(duals, 0.0)
-    load = np.add.reduceat(duals[matrix.rows], matrix.column_first[:-1])
-    scale = max(load.max(), COUNT_MARGIN)
-    return float(duals.sum() / scale), 1 - load / scale
-
-
-def _branch(matrix: Incidence, p: int, control: Control) -> Ints | None:
-    """A cover by p columns, checked here, or None if the tree search proves there is none."""
-    limits = {"objective_bound": p + 0.5, "objective_target": p + 0.5}
-    answer = _model(matrix, integer=True).solve(control, **ONLY_PROVE, **limits)
-    if answer.x is not None and np.count_nonzero(chosen := answer.x > 0.5) <= p:
-        if np.logical_or.reduceat(chosen[matrix.columns], matrix.row_first[:-1]).all():
-            return np.flatnonzero(chosen)
-    elif answer.status in ("kInfeasible", "kObjectiveBound", "kOptimal"):
-        return None
-    raise TimeUp  # whatever stopped HiGHS, nothing is proved
-
-
-# A local search for a set cover by p columns. Rows that stay uncovered grow heavier. This is the
-# row weighting of Gao, Yao, Weise and Li (2015), with the best swap for a random uncovered row at
-# each step (Zhang, Lü, Su, Li, Fang and Ma, 2020).
-
-TABU_STEPS = 2
-"""A column that has just moved stays as it is for up to this many steps."""
-
-WINDOW = 512
-"""At most this many chosen columns are looked through for the one that is missed least."""
-
-_ROW = record_type(ints="weight covers owner uncovered place")
-_COLUMN = record_type(ints="score moved place saved")
-_TALLY = record_type(ints="uncovered chosen step random")
-
-
-class LocalSearch(NamedTuple):
-    """The search's state. A column's score is the weight that it would gain, or lose if chosen.
-
-    `rows.uncovered[:tally.uncovered]` lists those rows, and `place` is a row's position there.
-    `owner` sums the chosen columns that cover a row, so it names the column if there is one.
-    A chosen column's `place` is its position in `chosen`. `saved` and `touched` are scratch.
-    """
-
-    rows: Records
-    columns: Records
-    chosen: Ints
-    tally: Records
-    touched: Ints
+    def __init__(
+        self, matrix: RangeMatrix, sites: Sites, p: int, group: Ints, control: Control
+    ) -> None:
+        self._matrix, rows, columns = undominated(matrix, np.ones(matrix.columns), control)
+        self._sites, self._p, self._group = sites.take(columns), p, group[rows]
+        self._best = Incumbent(control.without_gap(), step=1)
+        self._best.offer(NO_SITES, p + 1)  # so that only covers by p columns are looked for
+        self.tree = CoverTree(self._best, self._matrix, np.ones(len(columns)), self._offer)
+        self.tree.work_on(0)
 
     @property
-    def plan(self) -> Ints:
-        return self.chosen[: self.tally["chosen"][0]]
+    def decision(self) -> Decision:
+        best = self._best
+        if best.value <= self._p:
+            return Decision(best.sites)
+        return Decision(least=math.ceil(max(best.proved_bound, self.tree.least - COUNT_MARGIN)))
+
+    @property
+    def is_open(self) -> bool:
+        return not self.decision.settles(self._p)
+
+    def decide(self, most_work: float) -> Decision:
+        """The local search and the tree take ever longer turns."""
+        if self.is_open:
+            self._swap(min(LONG_SEARCH, 30 * self._matrix.rows))
+        work = FIRST_WORK
+        while self.is_open and work <= most_work:
+            self.branch(work, may_hand_over=self.tree.patience <= most_work)
+            self.search(SEARCH_SHARE * work)
+            work *= 2
+        return self.decision
+
+    def search(self, work: float) -> None:
+        if self.is_open:
+            lists = self._search[0]
+            holders = len(lists.rows) / self._matrix.rows
+            size = len(lists.rows) / (len(lists.column_first) - 1)
+            self._swap(int(work / (0.3 + holders * (0.15 + 0.003 * size))))
+
+    def branch(self, work: float, may_hand_over: bool = True) -> None:
+        """Once the tree is outdone, HiGHS takes over, and is not held to the `work`."""
+        if self.is_open:
+            before = self._best.nodes
+            self.tree.work_on(work, until=lambda: not self.is_open)
+            self._best.control.model_nodes.append(self._best.nodes - before)
+        if self.is_open and may_hand_over and self.tree.is_outdone(self.tree.patience):
+            self._ask_highs()
+
+    def _offer(self, columns: Ints) -> None:
+        self._best.offer(self._sites.take(columns), len(columns))
+
+    @cached_property
+    def _search(self) -> tuple[Incidence, LocalSearch, Ints]:
+        """Among the columns that the root of the tree has left."""
+        columns = np.union1d(self.tree.core.column, self.tree.core.taken)
+        lists = lists_of(self._matrix.take(columns))
+        return lists, _started(lists, self._p, self._group), columns
+
+    def _swap(self, steps: int) -> None:
+        lists, search, columns = self._search
+        if _covers(lists, search, steps, self._best.control):
+            self._offer(columns[search.plan])
+
+    def _ask_highs(self) -> None:
+        """A cover is checked here. Only a finished search proves that there is none."""
+        core, model = self.tree.core, Model()
+        row, column = core.matrix.pairs()
+        chosen = model.add_columns(np.ones(core.matrix.columns), integer=True)
+        model.add_terms(model.add_rows(core.matrix.rows, low=1)[row], chosen[column])
+        most = self._p - len(core.taken) + 0.5
+        limits = {"objective_bound": most, "objective_target": most}
+        answer = model.solve(self._best.control, **ONLY_PROVE, **limits)
+        if answer.x is not None and len(chosen := np.flatnonzero(answer.x > 0.5)) < most:
+            if core.matrix.counts(chosen).all():
+                return self._offer(np.r_[core.taken, core.column[chosen]])
+        elif answer.status in ("kInfeasible", "kObjectiveBound", "kOptimal"):
+            return self._best.raise_bound(self._p + 1)
+        raise TimeUp  # whatever stopped HiGHS, nothing is proved
 
 
-def new_search(matrix: Incidence, p: int, weight: Ints) -> LocalSearch:
-    rows = np.zeros(len(matrix.row_first) - 1, _ROW)
-    rows["weight"] = weight
-    rows["uncovered"] = rows["place"] = np.arange(len(rows))
-    columns = np.zeros(len(matrix.column_first) - 1, _COLUMN)
-    columns["score"] = np.diff(np.r_[0, weight[matrix.rows].cumsum()][matrix.column_first])
-    tally = np.array([(len(rows), 0, TABU_STEPS + 1, 1)], _TALLY)
-    return LocalSearch(rows, columns, np.empty(p + 1, np.int64), tally, np.empty(p + 1, np.int64))
-
-
-@inline
-def _rescore(matrix: Incidence, search: LocalSearch, i: int, change: int) -> None:
-    for entry in range(matrix.row_first[i], matrix.row_first[i + 1]):
-        search.columns[matrix.columns[entry]].score += change
-
-
-@helper
-def _add(matrix: Incidence, search: LocalSearch, j: int) -> None:
-    rows, tally = search.rows, search.tally[0]
-    search.chosen[tally.chosen], search.columns[j].moved = j, tally.step
-    search.columns[j].place = tally.chosen
-    tally.chosen += 1
-    for entry in range(matrix.column_first[j], matrix.column_first[j + 1]):
-        row = rows[matrix.rows[entry]]
-        if row.covers == 0:
-            tally.uncovered -= 1
-            other = rows[tally.uncovered].uncovered
-            rows[row.place].uncovered, rows[other].place = other, row.place
-            _rescore(matrix, search, matrix.rows[entry], -row.weight)
-            search.columns[j].score += row.weight
-        elif row.covers == 1:
-            search.columns[row.owner].score -= row.weight
-        row.covers, row.owner = row.covers + 1, row.owner + j
-
-
-@helper
-def _drop(matrix: Incidence, search: LocalSearch, j: int) -> None:
-    rows, columns, tally = search.rows, search.columns, search.tally[0]
-    tally.chosen -= 1
-    last = search.chosen[tally.chosen]
-    search.chosen[columns[j].place], columns[last].place = last, columns[j].place
-    columns[j].moved = tally.step
-    for entry in range(matrix.column_first[j], matrix.column_first[j + 1]):
-        i = matrix.rows[entry]
-        row = rows[i]
-        row.covers, row.owner = row.covers - 1, row.owner - j
-        if row.covers == 0:
-            rows[tally.uncovered].uncovered, row.place = i, tally.uncovered
-            tally.uncovered += 1
-            _rescore(matrix, search, i, row.weight)
-            columns[j].score -= row.weight
-        elif row.covers == 1:
-            columns[row.owner].score += row.weight
-
-
-@helper
-def _cheapest(search: LocalSearch, recent: int) -> int:
-    """The chosen column of least loss among those not moved lately; of equals, the oldest."""
-    tally = search.tally[0]
-    start = max(min(tally.random % (tally.chosen + WINDOW), tally.chosen) - WINDOW, 0)
-    best = search.chosen[start]
-    for j in search.chosen[start : min(start + WINDOW, tally.chosen)]:
-        a, b = search.columns[j], search.columns[best]
-        if a.moved < recent and (
-            b.moved >= recent or a.score < b.score or (a.score == b.score and a.moved < b.moved)
-        ):
-            best = j
-    return best
-
-
-@inline
-def _partner(
-    matrix: Incidence, search: LocalSearch, j: int, out: int, recent: int
-) -> tuple[int, int]:
-    """The column to drop for j, and its loss: `out`, or one that loses less once j is in."""
-    columns, touched, count = search.columns, search.touched, 0
-    for i in matrix.rows[matrix.column_first[j] : matrix.column_first[j + 1]]:
-        row = search.rows[i]
-        if row.covers == 1:
-            touched[count] = row.owner
-            count += columns[row.owner].saved == 0
-            columns[row.owner].saved += row.weight
-    least = columns[out].score
-    for k in touched[:count]:
-        loss, columns[k].saved = columns[k].score - columns[k].saved, 0
-        if loss < least and columns[k].moved < recent:
-            out, least = k, loss
-    return out, least
-
-
-@helper
-def _best_swap(matrix: Incidence, search: LocalSearch, i: int, recent: int) -> tuple[int, int]:
-    """The column of row i to add and the one to drop that leave the least weight uncovered."""
-    columns, cheapest = search.columns, _cheapest(search, recent)
-    into, out, best = matrix.columns[matrix.row_first[i]], cheapest, -(1 << 62)
-    for j in matrix.columns[matrix.row_first[i] : matrix.row_first[i + 1]]:
-        if columns[j].moved < recent and columns[j].score > best:
-            partner, loss = _partner(matrix, search, j, cheapest, recent)
-            gain = columns[j].score - loss
-            if gain > best or (gain == best and columns[j].moved < columns[into].moved):
-                into, out, best = j, partner, gain
-    return into, out
-
-
-@helper
-def _best_for(matrix: Incidence, search: LocalSearch, i: int) -> int:
-    """Row i's column of most gain."""
-    best = matrix.columns[matrix.row_first[i]]
-    for j in matrix.columns[matrix.row_first[i] : matrix.row_first[i + 1]]:
-        if search.columns[j].score > search.columns[best].score:
-            best = j
-    return best
-
-
-@kernel
-def start_from_groups(
-    matrix: Incidence, search: LocalSearch, order: Ints, group: Ints, votes: Ints
+def search_covers(
+    best: Incumbent,
+    matrix: RangeMatrix,
+    cost: Floats,
+    start: tuple[Floats, Floats],
+    offer: Callable[[Ints], None],
 ) -> None:
-    """For each group of rows, choose the column that covers most of it. `order` sorts by group."""
-    start = 0
-    while start < len(order) and search.tally[0].chosen < len(search.chosen) - 1:
-        stop, best = start, -1
-        while stop < len(order) and group[order[stop]] == group[order[start]]:
-            stop += 1
-        for vote in (1, -1):
-            for k in range(start, stop):
-                for entry in range(matrix.row_first[order[k]], matrix.row_first[order[k] + 1]):
-                    j = matrix.columns[entry]
-                    votes[j] += vote
-                    if vote > 0 and (best < 0 or votes[j] > votes[best]):
-                        best = j
-        if search.columns[best].moved == 0:
-            _add(matrix, search, best)
-        start = stop
+    """The same turns where columns differ in cost, until a proof or until the tree is outdone.
+
+    `start` is a solution of the linear program, and `offer` passes a cover on to `best`.
+    """
+    tree, lists = CoverTree(best, matrix, cost, offer, start), lists_of(matrix)
+    search = new_search(lists, matrix.columns, np.ones(matrix.rows, np.int64))
+    start_from_columns(lists, search, np.flatnonzero(start[0] > 0.5))
+    tree.work_on(0)
+    work, step = FIRST_WORK, 1 + 0.005 * len(lists.rows) ** 2 / (matrix.rows * matrix.columns or 1)
+
+    def is_outdone() -> bool:
+        return tree.is_outdone(min(tree.patience, MOST_PATIENCE))
+
+    while best.is_open() and not is_outdone():
+        for _ in range(int(SEARCH_SHARE * work / step / _STEPS_PER_CALL) + 1):
+            if best.is_open() and cheapen(lists, search, cost, best.proof, _STEPS_PER_CALL):
+                offer(search.plan.copy())
+        tree.work_on(work, until=is_outdone)
+        work *= 2
 
 
-@kernel
-def start_from_columns(matrix: Incidence, search: LocalSearch, columns: Ints) -> None:
-    for j in columns:
-        _add(matrix, search, j)
+def _started(lists: Incidence, p: int, group: Ints) -> LocalSearch:
+    search = new_search(lists, p, np.ones(len(group), np.int64))
+    votes = np.zeros(len(lists.column_first), np.int64)
+    start_from_groups(lists, search, group.argsort(kind="stable"), group, votes)
+    return search
 
 
-@kernel
-def search_on(matrix: Incidence, search: LocalSearch, steps: int) -> bool:
-    """Take up to this many steps. True once `chosen[:tally.chosen]` covers every row."""
-    rows, tally = search.rows, search.tally[0]
-    for _ in range(steps):
-        if tally.uncovered == 0:
-            break
-        tally.step, tally.random = tally.step + 1, tally.random * 48271 % 2147483647
-        i = rows[tally.random % tally.uncovered].uncovered
-        if tally.chosen < len(search.chosen) - 1:
-            _add(matrix, search, _best_for(matrix, search, i))
-            continue
-        into, out = _best_swap(
-            matrix, search, i, tally.step - 1 - (tally.random >> 16) % TABU_STEPS
-        )
-        _add(matrix, search, into)
-        _drop(matrix, search, out)
-        for k in range(tally.uncovered):
-            rows[rows[k].uncovered].weight += 1
-            _rescore(matrix, search, rows[k].uncovered, 1)
-    return tally.uncovered == 0
+def _covers(lists: Incidence, search: LocalSearch, steps: int, control: Control) -> bool:
+    for done in range(0, steps, _STEPS_PER_CALL):
+        control.check()
+        if search_on(lists, search, min(_STEPS_PER_CALL, steps - done)):
+            return True
+    return False

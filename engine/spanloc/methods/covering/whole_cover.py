@@ -9,20 +9,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from spanloc.distances.dijkstra import MOST_ENTRIES
-from spanloc.methods.covering.columns import Incidence, incidence_of
+from spanloc.methods.covering.columns import Incidence
+from spanloc.methods.covering.dominance import lists_of
 from spanloc.methods.covering.primal_dual import FractionalCover
 from spanloc.methods.covering.ranges import (
     RangeMatrix,
     best_by_blocks,
     coverage,
 )
-from spanloc.methods.covering.set_cover import (
-    Decision,
+from spanloc.methods.covering.row_weighting import (
     LocalSearch,
     new_search,
     search_on,
     start_from_columns,
 )
+from spanloc.methods.covering.set_cover import Decision, SetCover
 from spanloc.model.backup import weighted_reach
 from spanloc.model.distances import NO_SITES, Sites
 from spanloc.model.instance import Instance
@@ -33,6 +34,7 @@ from spanloc.runtime.tolerances import ROUNDING
 SPARE_COLUMNS = 10  # for each site, beyond those that the linear program uses
 PATIENCE = 500  # swaps for each site, before the search gives up on one site fewer
 PRICED = 1e-3  # the search starts with the rows whose price is above this
+FEW_PAIRS = 4_000_000  # with up to so many entries, the search tree takes all the demands
 
 _SWAPS_PER_CALL = 200
 
@@ -44,10 +46,10 @@ class WholeCover:
         allowed, self._control = radius * (1 + ROUNDING), control
         wanted = instance.costs(instance.to_existing) > allowed
         reach = weighted_reach(instance.weight, allowed)
-        self._matrix, self._site, _ = coverage(instance, wanted, reach, control)
+        self._matrix, self._site, self._demand = coverage(instance, wanted, reach, control)
         if not self._matrix.row_sums(np.ones(self._matrix.columns)).all():
             raise TimeUp  # only rounding can leave a demand out of reach; prove nothing from it
-        self._program = FractionalCover(self._matrix)
+        self._instance, self._program = instance, FractionalCover(self._matrix)
         self.latest = NO_SITES
         """The last plan tried, whether or not it was a cover."""
 
@@ -57,6 +59,13 @@ class WholeCover:
             return Decision(least=self._program.least)
         plans = self.covers(p, p) if search else ()
         return Decision(next((plan for plan in plans if plan.size <= p), None))
+
+    def question(self, p: int, plan: Sites) -> SetCover:
+        """Whether p sites are enough, by a search that starts from the plan."""
+        if self._matrix.entries > MOST_ENTRIES:
+            raise MemoryLimit
+        group = self._instance.serve(plan).site[self._demand]
+        return SetCover(self._matrix, Sites.on(self._site), p, group, self._control)
 
     def bounds(self) -> Iterator[int]:
         """Rising bounds on the count. Half of the time that is left is kept for plans."""
@@ -132,4 +141,4 @@ def _incidence(matrix: RangeMatrix, rows: Flags) -> Incidence:
     part = matrix.take(np.arange(matrix.columns), rows)
     if part.entries > MOST_ENTRIES:
         raise MemoryLimit
-    return incidence_of(*part.pairs(), part.rows, part.columns)
+    return lists_of(part)
