@@ -30,12 +30,14 @@ CUT_ROUNDS = 3  # and so many more if its usage breaks further rows of the rules
 
 SEEDS = 6  # regions are grown around this many sites
 WHOLE_SITE = 0.9  # out to where their usage adds up to this
+NEAR = 0.7  # and no wider than this share of that, as a table may have no near sites at all
 
 STALLED = 0.5
 """If the root's linear program leaves under this share of the gap, programs bound every node."""
 
 FIRST_TURN, TURN, NODES_AT_ONCE = 2.0, 0.25, 10
-"""After so many seconds of branching, and each time that doubles, HiGHS gets this share of them."""
+"""After so many seconds of branching, HiGHS gets this share of them. Its next turn is after twice
+as long, or four times if it gained nothing."""
 
 
 class MedianTree(BranchAndBound[MedianNode]):
@@ -51,11 +53,12 @@ class MedianTree(BranchAndBound[MedianNode]):
 
     def finish(self) -> None:
         """Explore to the end. On a small problem HiGHS gets turns, so it is never far ahead."""
-        started, due = working_time(), FIRST_TURN
-        while self._suits_highs and self.has_nodes and self._best.is_open():
+        best, started, due = self._best, working_time(), FIRST_TURN
+        while self._suits_highs and self.has_nodes and best.is_open():
             if (spent := working_time() - started) >= due:
+                gap = best.value - best.bound
                 hand_over(self._relaxation, self.root, TURN * spent)
-                due = 2 * spent
+                due = (2 if best.value - best.bound < gap else 4) * spent
             self.explore(NODES_AT_ONCE)
         self.explore()
 
@@ -126,7 +129,7 @@ class MedianTree(BranchAndBound[MedianNode]):
             mass, d = usage[same].cumsum(), distance[same]
             stop = min(int(np.searchsorted(mass, WHOLE_SITE)), len(same) - 1)
             if stop and d[stop] > 0:
-                score = region_scores(mass[:stop], d[:stop], d[stop])
+                score = region_scores(mass[:stop], d[:stop], d[stop]) * (d[:stop] <= NEAR * d[stop])
                 if score.max() > best_score:
                     best_score, region = score.max(), same[: score.argmax() + 1]
         return region
