@@ -1,4 +1,4 @@
-"""The median with capacities: proofs on small tables, and a close bound on a larger one."""
+"""Capacities: proofs on small tables, and close bounds on larger ones."""
 
 import inspect
 from typing import NamedTuple
@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 import spanloc
+from spanloc import generate
 
 from . import outside
-from .measure import FULL_SIZE, Slow
+from .measure import FULL_SIZE, Slow, long_case
 from .tables import travel_times
 
 
@@ -82,3 +83,31 @@ class Town(Slow):
             spanloc.p_median(study, 20, capacity=room, split=split, gap=0.005, n_jobs=1).gap
             <= 0.005
         )
+
+
+@long_case
+class LargeGaps(Slow):
+    """The gap that is left after 20 seconds, where there is no hope of a proof."""
+
+    params = [["small clusters", "town median", "town center", "town cover", "city median"]]
+    param_names, unit = ["case"], "percent"
+
+    def setup(self, _):
+        load_kernels()
+
+    def track_gap(self, case):
+        limits = {"time_limit": 20, "n_jobs": 1}
+        if case == "small clusters":  # like Lorena's p3038
+            rng = np.random.default_rng(0)
+            loads = rng.integers(1, 101, 3000).astype(float)
+            costs = in_the_plane(*rng.uniform(0, 4000, (2, 3000)), loads, 0, 0).costs
+            study, room = spanloc.Study.from_costs(costs), loads.sum() / 800 * 1.05
+            return 100 * spanloc.p_median(study, 800, capacity=room, load=loads, **limits).gap
+        net = generate.grid(90_000 if case == "city median" else 2500)
+        limits["capacity"] = net.weights.sum() / 50 * 1.1
+        if case.endswith("median"):
+            return 100 * spanloc.p_median(net, 50, **limits).gap
+        if case.endswith("center"):
+            return 100 * spanloc.p_center(net, 50, **limits).gap
+        radius = spanloc.p_center(net, 50, weighted=False, gap=0.2, n_jobs=1).objective
+        return 100 * spanloc.cover(net, radius, weighted=False, **limits).gap

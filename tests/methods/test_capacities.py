@@ -10,7 +10,7 @@ import spanloc
 from by_matrix import questions, random_case
 from cases import SOLVERS, close, registered, seeds, swap_method
 from spanloc import EdgePoint, InfeasibleError, InputError, Network, NoPlanError, Study, generate
-from spanloc.methods.capacitated import median
+from spanloc.methods.capacitated import coarsening, median
 from spanloc.model.capacities import Flows
 from spanloc.solve import evaluating
 
@@ -160,6 +160,49 @@ def test_a_table_that_does_not_fit_leaves_a_plan_and_an_honest_bound(monkeypatch
     monkeypatch.setattr(median, "MOST_ENTRIES", entries)
     plan = spanloc.p_median(net, 4, **asked)
     assert 0 < plan.bound <= want.objective and want.bound <= plan.objective < 1.2 * want.objective
+
+
+@seeds(200, quick=range(30))
+def test_plans_from_a_sample_of_the_demands(seed, monkeypatch):
+    """Each keeps the rules, has the value that it claims, and is no better than the optimum."""
+    monkeypatch.setattr(coarsening, "SAMPLED_PER_SITE", 0)
+    monkeypatch.setattr(coarsening, "MORE_SAMPLED", 1 + seed % 2)
+    monkeypatch.setattr(coarsening, "STEPS", (3.0, 1.0))
+    monkeypatch.setattr(median, "_most_sites", lambda instance: 0)
+    values = []
+
+    def recorded(*given):
+        for plan in coarsening.coarse_plans(*given):
+            values.append(plan[1])
+            yield plan
+
+    monkeypatch.setattr(median, "coarse_plans", recorded)
+    rng = np.random.default_rng(seed)
+    subject, d, w = random_case(rng, n := 5)
+    subject = Study.from_costs(d, w) if seed % 3 == 0 else subject
+    load, capacity = rng.choice([0.0, 1, 2, 3], n) * (w > 0), rng.choice([2, 4, 5, np.inf], n)
+    for problem, asked in questions(rng, d):
+        if problem not in ("median", "fixed-charge") or not asked["candidates"]:
+            continue
+        want, values[:] = by_assignments(d, w, load, capacity, asked), []
+        try:
+            plan = SOLVERS[problem](subject, **asked, capacity=dict(enumerate(capacity)), load=load)
+        except (InfeasibleError, NoPlanError) as error:
+            assert want == np.inf or isinstance(error, NoPlanError)
+            continue
+        opening = sum(asked["cost"][j] for j in plan.facilities) if "cost" in asked else 0
+        assert flows_cost(plan, d, w, load, capacity) + opening == close(plan.objective)
+        assert plan.bound <= want + 1e-9 and all(x >= want - 1e-9 for x in values)
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_a_sample_of_the_demands_leads_to_a_close_plan(monkeypatch, split):
+    net = generate.grid(900)
+    asked = {"capacity": net.weights.sum() / 6 * 1.02, "split": split}
+    want = spanloc.p_median(net, 6, **asked, gap=0.02)
+    monkeypatch.setattr(median, "_most_sites", lambda instance: 0)
+    monkeypatch.setattr(coarsening, "SAMPLING_ERROR", 0)
+    assert want.bound <= spanloc.p_median(net, 6, **asked).objective < 1.02 * want.objective
 
 
 def test_a_site_is_not_overfilled_by_one_in_billions():

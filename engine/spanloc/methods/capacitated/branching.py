@@ -25,7 +25,8 @@ PLAN_SHARE = 0.5  # work on plans, over work on bounds
 THOROUGH_EVERY, THOROUGH_WORK = 50, 3e7  # nodes; what such a node may spend beyond that share
 LARGE_TABLE = 300_000  # pairs of a demand and a candidate, from which the root dives
 DIVE_AFTER = 1e9  # the work on bounds that a smaller table gets before its first dive
-DIVE_SHARE, LARGE_DIVE_SHARE = 0.2, 2.0  # work on dives, over work on bounds
+DIVE_SHARE = 0.2  # work on dives, over work on bounds
+WIDE_SHARE, NEAR_PROOF = 2.0, 0.004  # the same in a large table, while its gap is wider than this
 MOST_ROUNDED = 50  # sites; in a large table the flows to more are too slow for every node
 
 
@@ -104,7 +105,8 @@ class TableTree(BranchAndBound[TableNode]):
         best, layout = self._best, self._layout
         work = self._ascent.work + 8 * best.nodes * layout.cost.size
         if is_large(layout):
-            return best.nodes == 1 or best.deep_work < LARGE_DIVE_SHARE * work
+            near = self.bound > best.value * (1 - NEAR_PROOF)
+            return best.nodes == 1 or best.deep_work < (DIVE_SHARE if near else WIDE_SHARE) * work
         return best.deep_work < DIVE_SHARE * (work - DIVE_AFTER)
 
     def _look_for_plans(self, node: TableNode, fractionality: float, at_root: bool) -> None:

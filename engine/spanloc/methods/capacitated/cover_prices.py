@@ -106,7 +106,7 @@ class CoverPrices:
         widest = _MOST_APPEAL ** (1 / SHARPNESS)
         for step in range(STEPS):
             control.check()
-            ratio = (price / np.maximum(self._load, 1e-300)).clip(1 / widest, widest)
+            ratio = (price / np.maximum(self._load, 1e-200)).clip(1 / widest, widest)
             rows = _Rows(self._load, price, ratio**SHARPNESS, np.zeros(len(price)))
             _fill(self._table.matrix, columns, sites, rows, self._least)
             price *= np.exp(ROW_PACE * (1 - rows.served).clip(-2, 1))

@@ -80,6 +80,16 @@ class TableIncumbent(Incumbent):
         largest = np.lexsort((candidates * _GOLDEN % 1, -layout.capacity[candidates]))
         self.offer_whole(packed(layout, np.r_[largest[: layout.most], self._existing]))
 
+    def assign(self, price: Floats) -> Floats:
+        """Offer flows to the existing sites, starting from these prices. Returns the new prices."""
+        if (routed := self._transportation.route(self._existing, price)) is None:
+            return price
+        if self._layout.whole:
+            self._anneal(routed, None)
+        else:
+            self._offer_split(routed)
+        return routed.price
+
     def polish(self) -> None:
         """A quick search from the best plan, which needs no bound."""
         if self.flows is not None and self._regroups:
@@ -96,7 +106,9 @@ class TableIncumbent(Incumbent):
         if found is not None and not self._regroups:
             price = np.zeros(len(usage))
             price[found.sites] = found.price
+            before = self.work
             self._try(found.sites[found.sites < layout.candidates], price, None, True)
+            self.deep_work += self.work - before
         elif self._regroups:
             home = None
             if found is not None and len(found.sites):

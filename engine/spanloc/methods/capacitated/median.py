@@ -1,7 +1,7 @@
 """The median and the fixed charge with capacities: which sites go into a table, and its search.
 
-With few candidates the table has them all. With many, plans come from shortlists around the best
-plan so far, and only a table of all the candidates, if it fits, can raise the bound.
+With few candidates the table has them all. With many, first plans come from a sample of the
+demands and from shortlists of sites. Only a table of all the candidates can raise the bound.
 """
 
 import contextlib
@@ -11,6 +11,7 @@ import numpy as np
 
 from spanloc.errors import InfeasibleError
 from spanloc.methods.capacitated.branching import search
+from spanloc.methods.capacitated.coarsening import coarse_plans, value_of
 from spanloc.methods.capacitated.table import (
     MOST_ENTRIES,
     TableOutcome,
@@ -50,13 +51,7 @@ def solve(
     with contextlib.suppress(TimeUp):
         if len(candidates) > min(FEW_SITES, most_sites):
             start = _with_enough_capacity(instance, relaxed.sites, count)
-            if not instance.rules and (flows := by_overflow(instance, start, control)) is not None:
-                best.offer(start, np.inf, flows)  # the first table measures it
-            size = min(LISTED_PER_SITE * start.size + 50, most_sites)
-            if len(candidates) > most_sites:
-                _try_shortlists(best, instance, start, count, size, SHORTLISTS)
-            elif 4 * size < len(candidates):
-                _try_shortlists(best, instance, start, count, size, 1)
+            _first_plans(best, instance, start, count)
         if len(candidates) <= most_sites:
             found = _search_among(best, instance, candidates, count, most_nodes, whole=True)
             if found.bound == np.inf and found.plan is None:
@@ -112,6 +107,25 @@ def _with_enough_capacity(instance: Instance, sites: Sites, count: Count) -> Sit
         return sites
     size = np.where(instance.candidate, capacities.of_site, -1.0)
     return Sites.on(np.argsort(-size, kind="stable")[: count.most])
+
+
+def _first_plans(best: Incumbent, instance: Instance, start: Sites, count: Count) -> None:
+    """Few, if a table of all the candidates will follow."""
+    most_sites, control = _most_sites(instance), best.control
+    fits = instance.free_sites <= most_sites
+    size = min(LISTED_PER_SITE * start.size + 50, most_sites)
+    if not instance.rules and (flows := by_overflow(instance, start, control)) is not None:
+        best.offer(start, np.inf, flows)
+        if not fits:  # else the first table measures it
+            distance = instance.travelled(start, flows, instance.serve(start))
+            best.offer(start, value_of(instance, start.vertex, flows, distance), flows)
+    if not (fits or instance.rules):
+        for plan in coarse_plans(instance, start, best.value, count, control):
+            best.offer(*plan)
+            if not best.is_open():
+                return
+    if not fits or 4 * size < instance.free_sites:
+        _try_shortlists(best, instance, start, count, size, 1 if fits else SHORTLISTS)
 
 
 def _try_shortlists(

@@ -40,6 +40,16 @@ class CapacitatedTable(NamedTuple):
     weight: Floats | float = 1.0
     """By row. Costs over it are distances, which only guide the search for plans."""
 
+    def with_only(self, columns: Ints) -> "CapacitatedTable":
+        """These columns, as sites that exist."""
+        return self._replace(
+            cost=self.cost[:, columns],
+            capacity=self.capacity[columns],
+            opening_cost=self.opening_cost[columns],
+            existing=np.ones(len(columns), np.bool_),
+            new_sites=Count(0, 0),
+        )
+
 
 class TablePlan(NamedTuple):
     columns: Ints
@@ -56,12 +66,14 @@ class TableOutcome(NamedTuple):
     nodes: int = 0
 
 
-def table_of(instance: Instance, sites: Ints, count: Count, control: Control) -> CapacitatedTable:
+def table_of(
+    instance: Instance, sites: Ints, count: Count, control: Control, reach: Floats | None = None
+) -> CapacitatedTable:
     """Weight times distance, from these candidates and then the existing sites to each demand."""
     assert instance.capacities is not None
     demands, old = np.flatnonzero(instance.weight), instance.existing.size
     return CapacitatedTable(
-        cost=instance.weight[demands, None] * distances_from(instance, sites, control),
+        cost=instance.weight[demands, None] * distances_from(instance, sites, control, reach),
         load=instance.capacities.load[demands],
         capacity=instance.capacities.of_plan(Sites.on(sites)),
         opening_cost=np.r_[instance.opening_cost[sites], np.zeros(old)],
@@ -72,8 +84,13 @@ def table_of(instance: Instance, sites: Ints, count: Count, control: Control) ->
     )
 
 
-def distances_from(instance: Instance, sites: Ints, control: Control) -> Floats:
-    """A row for each demand of positive weight; a column for each site, then each existing one."""
+def distances_from(
+    instance: Instance, sites: Ints, control: Control, reach: Floats | None = None
+) -> Floats:
+    """A row for each demand of positive weight; a column for each site, then each existing one.
+
+    Given a `reach` by demand, a site beyond it may seem infinitely far.
+    """
     wanted, distances, old = instance.weight > 0, instance.distances, instance.existing
     row, rows = wanted.cumsum() - 1, int(wanted.sum())
     table = np.full((rows, len(sites) + old.size), np.inf)
@@ -82,12 +99,14 @@ def distances_from(instance: Instance, sites: Ints, control: Control) -> Floats:
         column[sites], batch = np.arange(len(sites)), max(_ENTRIES_PER_BATCH // len(sites), 1)
         for start in range(0, rows, batch):
             some = demands[start : start + batch]
-            near = distances.to_demands(some, np.full(len(some), ANY_REACH), column >= 0, control)
+            limit = np.full(len(some), ANY_REACH) if reach is None else reach[some]
+            near = distances.to_demands(some, limit, column >= 0, control)
             table[start + owners(np.diff(near.first)), column[near.member]] = near.distance
     else:
-        batch, anywhere = max(_ENTRIES_PER_BATCH // rows, 1), np.full(len(wanted), np.inf)
+        batch = max(_ENTRIES_PER_BATCH // rows, 1)
+        limit = np.full(len(wanted), np.inf) if reach is None else distances.widened(reach, wanted)
         for start in range(0, len(sites), batch):
-            near = distances.from_sites(sites[start : start + batch], anywhere, wanted, control)
+            near = distances.from_sites(sites[start : start + batch], limit, wanted, control)
             table[row[near.member], start + owners(np.diff(near.first))] = near.distance
     for k in range(old.size):
         control.check()
