@@ -7,7 +7,7 @@ import spanloc
 from by_matrix import LENGTHS, by_program, check_all, random_case
 from cases import seeds
 from spanloc import Network, generate
-from spanloc.distances import dijkstra, graphs, hierarchy, sweeps
+from spanloc.distances import dijkstra, graphs, hierarchy, shortcuts, sweeps
 from spanloc.distances.graphs import distances_in
 from spanloc.distances.tables import TableDistances
 from spanloc.model.cost_table import CostTable
@@ -87,6 +87,9 @@ def test_the_protocol_gives_true_distances(seed, contracts, monkeypatch):
     rng = np.random.default_rng(seed)
     monkeypatch.setattr(hierarchy, "steps_allowed", lambda n: 10**9 if contracts else -1)
     monkeypatch.setattr(graphs, "SITES_FOR_SWEEPS", 0)
+    monkeypatch.setattr(hierarchy, "VERTICES_FOR_PARTS", seed % 2 * 100)
+    monkeypatch.setattr(hierarchy, "LEFT_PER_PINNED", seed % 3 / 2)
+    monkeypatch.setattr(sweeps, "FAR_APART", seed % 5)
     monkeypatch.setattr(sweeps, "LANES", int(rng.choice([3, 64])))
     net, d, _ = random_case(rng, int(rng.integers(2, rng.choice([8, 90]))))
     distances = distances_in(graph_of(net))
@@ -136,7 +139,8 @@ def test_whole_solves_of_larger_networks(seed, monkeypatch):
 
 def test_gains_are_bounds_whenever_time_runs_out_and_the_work_is_taken_up_again(monkeypatch):
     true = price_everything(generate.grid(500))[1]
-    monkeypatch.setattr(hierarchy, "_STEPS_PER_CALL", 1)
+    monkeypatch.setattr(shortcuts, "_STEPS_PER_CALL", 1)
+    monkeypatch.setattr(hierarchy, "VERTICES_FOR_PARTS", 0)
     monkeypatch.setattr(sweeps, "_VISITS_PER_CALL", 1)
     net = generate.grid(500)
     attempts = [price_everything(net, Countdown(looks))[1] for looks in [2] * 3 + [999, 2, 999]]
@@ -147,8 +151,9 @@ def test_gains_are_bounds_whenever_time_runs_out_and_the_work_is_taken_up_again(
 
 def test_gains_do_not_depend_on_the_cores(monkeypatch):
     monkeypatch.setattr(sweeps, "VISITS_FOR_THREADS", 0)
-    net = generate.grid(900)
-    np.testing.assert_array_equal(price_everything(net)[1], price_everything(net, Control(3))[1])
+    monkeypatch.setattr(hierarchy, "VERTICES_FOR_PARTS", 0)
+    one, three = (price_everything(generate.grid(900), Control(cores))[1] for cores in (1, 3))
+    np.testing.assert_array_equal(one, three)
 
 
 def test_stored_columns_respect_time_and_memory(monkeypatch):

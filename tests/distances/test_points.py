@@ -14,7 +14,7 @@ from spanloc.distances import point_gains, points
 from spanloc.distances.points import PointDistances, between, greatest_distance
 from spanloc.distances.tables import TableDistances
 from spanloc.geo.systems import LON_LAT, Space, great_circles
-from spanloc.methods.median import root
+from spanloc.methods.median import root, samples
 from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import Sites
 from spanloc.model.points import ROUNDINGS, Metric, Points
@@ -104,6 +104,9 @@ def test_searches_stop_at_the_limit_on_memory(monkeypatch):
 def test_the_paths_for_many_sites_find_the_optimum(names, seed, monkeypatch):
     for name, value in {"MANY_SITES": 1, "COLUMNS_PER_SITE": 2, "SPARE_COLUMNS": 4}.items():
         monkeypatch.setattr(root, name, value)
+    monkeypatch.setattr(root, "SAMPLED_SETS", 1)
+    monkeypatch.setattr(samples, "STRETCH", 3)
+    monkeypatch.setattr(samples, "DEMANDS_PER_SITE", 5)
     rng = np.random.default_rng(seed)
     places = pandas.DataFrame(rng.uniform(-60, 60, (60, 2)), columns=names)
     study = spanloc.Study.from_points(places.assign(weight=(weight := rng.integers(1, 9, 60))))

@@ -10,7 +10,7 @@ from by_matrix import by_search, questions, random_case, value
 from cases import SOLVERS, close, seeds
 from spanloc import Network, Study, generate
 from spanloc.distances import graphs, hierarchy, tables
-from spanloc.methods.median import incumbent, root, strips
+from spanloc.methods.median import incumbent, root, samples, strips
 from spanloc.methods.median.incumbent import Served, crossed
 from spanloc.methods.median.swaps import swapped
 from spanloc.model.arguments import Options
@@ -27,7 +27,11 @@ pytestmark = pytest.mark.usefixtures("no_first_try")
 def city_scale(monkeypatch):
     for name, size in {"COLUMNS_PER_SITE": 1, "SPARE_COLUMNS": 1, "FEW_SETS": 1}.items():
         monkeypatch.setattr(root, name, size)
+    for name, size in {"STRETCH": 2, "CLOSELY": 2, "DEMANDS_PER_SITE": 1}.items():
+        monkeypatch.setattr(samples, name, size)
     monkeypatch.setattr(root, "MANY_SITES", 0)
+    monkeypatch.setattr(root, "SAMPLED_SETS", 0)
+    monkeypatch.setattr(hierarchy, "VERTICES_FOR_PARTS", 0)
     monkeypatch.setattr(incumbent, "SITES_TO_CROSS", 0)
     monkeypatch.setattr(incumbent.MedianIncumbent, "solve_its_trees", lambda self: None)
     monkeypatch.setattr(hierarchy, "steps_allowed", lambda n: 10**9)

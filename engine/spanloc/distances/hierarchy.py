@@ -4,16 +4,19 @@ The passes are those of PHAST (Delling, Goldberg, Nowatzyk and Werneck, 2013).
 """
 
 import threading
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spanloc.runtime.arrays import Floats, Ints, Record, Records, record_type
+from spanloc.distances.shortcuts import Links, Remainder, contract_some, new_remainder
+from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.control import Control
-from spanloc.runtime.heap import ENTRY, pop, push
-from spanloc.runtime.jit import helper, inline, kernel, spliced
-from spanloc.structure.adjacency import Graph, adjacency, arcs_by_tail, entries_of
+from spanloc.runtime.jit import kernel
+from spanloc.runtime.parallel import on_threads
+from spanloc.structure.adjacency import Graph, arcs_by_tail
 
 
 class HierarchyArcs(NamedTuple):
@@ -75,33 +78,16 @@ def _climb_and_descend(
             source[v] = source[via]
 
 
-# Building a contraction hierarchy (Geisberger, Sanders, Schultes and Delling, 2008). Vertices are
-# taken out one by one, and shortcuts keep the distances between those that remain.
+# Building a hierarchy, in stages. Each cuts the spatial order into parts, and takes most vertices
+# out of each part by itself. Those with a link to another part are pinned until a later stage.
 
 LEAST_VERTICES = 400
 """In a smaller graph, plain searches take less time than building a hierarchy."""
 
-_MOST_LINKS = 250  # of a vertex that is taken out
-_WITNESSES = 40  # the vertices that a search for paths as short as the shortcuts may settle
-_STEPS_PER_CALL = 1 << 22
-
-_LINK = record_type(short_ints="head twin", floats="onward back")
-"""The arcs to and from `head`, inf where there is none. `twin` is its place in the head's list."""
-_VERTEX = record_type(ints="start", short_ints="degree slots depth gone", floats="label")
-"""Its links are `degree` rows from `start`. Once it is gone, they lead to higher vertices."""
-_PROGRESS = record_type(ints="remaining queued links_used steps_left given_up")
-
-
-class _Remainder(NamedTuple):
-    """The graph that is left, and scratch for the work on it."""
-
-    vertices: Records
-    links: Records
-    queue: Records
-    heap: Records
-    labelled: Ints
-    progress: Records
-    symmetric: bool
+VERTICES_FOR_PARTS = 20_000
+PARTS = 8, 2, 1
+LEFT_PER_PINNED = 1.0
+"""A part keeps this many further vertices, or all its pinned ones would be linked to each other."""
 
 
 def steps_allowed(n: int) -> int:
@@ -109,77 +95,149 @@ def steps_allowed(n: int) -> int:
     return n * min(n + 400, 20_000) if n >= LEAST_VERTICES else 0
 
 
+class _Stage(NamedTuple):
+    """Vertices go by their places in the spatial order."""
+
+    parts: tuple[int, ...]
+    """How many this stage has, and each later one."""
+    left: Ints
+    depth: Ints
+    """Of each vertex that is left."""
+    links: Links
+    """Between those."""
+    upward: tuple[Links, ...]
+    """From the vertices that are gone."""
+    steps: int
+
+
+class _Part:
+    """Some of the vertices that are left at a stage."""
+
+    def __init__(self, stage: _Stage, own: Flags, symmetric: bool) -> None:
+        self._stage, self._own, self._symmetric = stage, own, symmetric
+        self._remainder: Remainder | None = None
+        self.result: _Stage | None = None
+        self.given_up = False
+
+    def advance(self, control: Control) -> None:
+        """Until it has given up, or has a result: a stage of just its own vertices."""
+        while self.result is None and not self.given_up and not control.expired():
+            if (remainder := self._remainder) is None:
+                self._remainder = self._start()
+            elif remainder.progress[0]["given_up"]:
+                self.given_up = True
+            elif remainder.progress[0]["remaining"]:
+                contract_some(remainder)
+            else:
+                self.result, self._remainder = self._finish(remainder), None
+
+    def _start(self) -> Remainder:
+        stage, own = self._stage, self._own
+        has_tail, has_head = own[stage.links.tail], own[stage.links.head]
+        pinned, number = np.zeros(len(own), np.bool_), own.cumsum() - 1
+        crossing, inside = (stage.links.take(x) for x in (has_tail ^ has_head, has_tail & has_head))
+        pinned[crossing.tail] = pinned[crossing.head] = True
+        pinned, depth = pinned[own], stage.depth[own[stage.left]]
+        going = max(len(depth) - int((1 + LEFT_PER_PINNED) * pinned.sum()), 0)
+        inside = inside._replace(tail=number[inside.tail], head=number[inside.head])
+        steps = stage.steps * len(depth) // len(stage.left)
+        return new_remainder(inside, depth, pinned, going, self._symmetric, steps)
+
+    def _finish(self, remainder: Remainder) -> _Stage:
+        place, gone = np.flatnonzero(self._own), remainder.vertices["gone"] > 0
+        upward, links = (
+            x._replace(tail=place[x.tail], head=place[x.head])
+            for x in map(remainder.links_of, (gone, ~gone))
+        )
+        depth, steps = remainder.vertices["depth"][~gone], int(remainder.progress[0]["steps_left"])
+        return _Stage(
+            (), place[~gone], depth, links.take(links.tail < links.head), (upward,), steps
+        )
+
+
 class Contraction:
-    """Work on one graph's hierarchy, which any solve may take up where another ran out of time."""
+    """Work on one graph's hierarchy, which any solve may take up where another ran out of time.
+
+    The parts, and so the hierarchy, are the same on any number of cores.
+    """
 
     def __init__(self, graph: Graph, order: Ints, symmetric: bool) -> None:
-        self._order, self._lock = order, threading.Lock()
+        self._order, self._symmetric, self._lock = order, symmetric, threading.Lock()
         self._hierarchy: Hierarchy | None = None
-        self._remainder: _Remainder | None = None
+        self._work: tuple[_Stage, Ints, list[_Part]] | None = None
         n, degree = len(order), len(graph.head) / len(order)
-        steps = steps_allowed(n)
-        if 8 * n * degree**2 < steps:
-            self._remainder = _whole_graph(graph, symmetric, steps)
+        if 8 * n * degree**2 < (steps := steps_allowed(n)):
+            parts, links = (
+                PARTS if n >= VERTICES_FOR_PARTS else (1,),
+                _links(graph, order, symmetric),
+            )
+            self._begin(_Stage(parts, np.arange(n), np.zeros(n, np.int64), links, (), steps))
 
     def hierarchy(self, control: Control) -> Hierarchy | None:
         """None if time runs out first, or if the graph needs too many shortcuts."""
-        while self._remainder is not None and not control.expired():
-            with self._lock:
-                self._advance()
+        while self._work is not None and not control.expired():
+            if self._lock.acquire(timeout=0.02):
+                try:
+                    self._advance(control)
+                finally:
+                    self._lock.release()
         return self._hierarchy
 
-    def _advance(self) -> None:
-        if (remainder := self._remainder) is None:
+    def _begin(self, stage: _Stage) -> None:
+        n, count = len(self._order), stage.parts[0]
+        part = np.full(n, -1)
+        part[stage.left] = stage.left * count // n
+        parts = [_Part(stage, part == k, self._symmetric) for k in np.unique(part[stage.left])]
+        self._work = stage, part, parts
+
+    def _advance(self, control: Control) -> None:
+        if self._work is None:
             return
-        progress = remainder.progress[0]
-        if progress["given_up"]:
-            self._remainder = None
-        elif progress["remaining"]:
-            _contract_some(remainder)
-        else:
-            self._hierarchy, self._remainder = _packed(remainder, self._order), None
+        stage, part, parts = self._work
+        on_threads([partial(x.advance, control) for x in parts], control)
+        if any(x.given_up for x in parts):
+            self._work = None
+        elif len(done := [x.result for x in parts if x.result]) == len(parts):
+            crossing = stage.links.take(part[stage.links.tail] != part[stage.links.head])
+            stage = _Stage(
+                parts=stage.parts[1:],
+                left=np.concatenate([x.left for x in done]),
+                depth=np.concatenate([x.depth for x in done]),
+                links=_joined([crossing, *(x.links for x in done)]),
+                upward=(*stage.upward, *(x.upward[0] for x in done)),
+                steps=sum(x.steps for x in done),
+            )
+            if len(stage.left):
+                self._begin(stage)
+            else:
+                upward = _joined(stage.upward)
+                self._hierarchy, self._work = _packed(upward, self._order, self._symmetric), None
 
 
-def _whole_graph(graph: Graph, symmetric: bool, steps: int) -> _Remainder:
-    n, tail, head = len(graph.first) - 1, graph.tails(), graph.head.astype(np.int64)
+def _joined(links: Sequence[Links]) -> Links:
+    return Links._make(map(np.concatenate, zip(*links)))
+
+
+def _links(graph: Graph, order: Ints, symmetric: bool) -> Links:
+    n, place = len(order), np.empty_like(order)
+    place[order] = np.arange(n)
+    tail, head = place[graph.tails()], place[graph.head]
+    if symmetric:
+        return Links(tail, head, graph.length, graph.length).take(tail < head)
     pairs, pair = np.unique(
         np.minimum(tail, head) * n + np.maximum(tail, head), return_inverse=True
     )
-    length = np.full(2 * len(pairs), np.inf)  # each pair has an arc to either end
-    length[2 * pair + (head > tail)] = graph.length
-    both = adjacency(n, pairs // n, pairs % n, np.zeros(len(pairs)))
-    arc = 2 * both.edge + (both.head == (pairs % n)[both.edge])
-    place = np.empty(len(arc), np.int64)
-    place[arc] = np.arange(len(arc))
-
-    links = np.empty(12 * (len(arc) + n), _LINK)
-    given = links[: len(arc)]
-    given["head"], given["twin"] = both.head, place[arc ^ 1] - both.first[both.head]
-    given["onward"], given["back"] = length[arc], length[arc ^ 1]
-    vertices, degree = np.zeros(n, _VERTEX), np.diff(both.first)
-    vertices["start"], vertices["label"] = both.first[:-1], np.inf
-    vertices["degree"] = vertices["slots"] = degree
-    queue, by_degree = np.empty(n + len(links) + 1, ENTRY), degree.argsort(kind="stable")
-    queue["entry"][:n], queue["key"][:n] = by_degree, 2 * degree[by_degree]
-    most_labels = _WITNESSES * 5 * _MOST_LINKS + 2
-    return _Remainder(
-        vertices=vertices,
-        links=links,
-        queue=queue,
-        heap=np.empty(most_labels, ENTRY),
-        labelled=np.empty(most_labels, np.int64),
-        progress=np.array([(n, n, len(arc), steps, 0)], _PROGRESS),
-        symmetric=symmetric,
-    )
+    length = np.full((2, len(pairs)), np.inf)
+    length[(head < tail).astype(np.int64), pair] = graph.length
+    return Links(pairs // n, pairs % n, *length)
 
 
-def _packed(remainder: _Remainder, order: Ints) -> Hierarchy:
-    n, rows = len(order), remainder.vertices
-    number, vertex = np.full(n, -1), np.empty(n, np.int64)
-    _number_from_above(rows, remainder.links, order, number, np.empty(n, np.int64))
-    vertex[number] = np.arange(n)
-    lower, at = entries_of(rows["start"][vertex], rows["degree"][vertex])
-    higher, onward, back = (remainder.links[field][at] for field in ("head", "onward", "back"))
+def _packed(upward: Links, order: Ints, symmetric: bool) -> Hierarchy:
+    n = len(order)
+    number, place, by_vertex = np.full(n, -1), np.empty(n, np.int64), np.empty(n, np.int64)
+    _number_from_above(arcs_by_tail(n, *upward[:3]), number, np.empty(n, np.int64))
+    place[number], by_vertex[order] = np.arange(n), number
+    lower, higher = number[upward.tail], number[upward.head]
 
     def arcs(tail: Ints, head: Ints, length: Floats) -> HierarchyArcs:
         there = length < np.inf
@@ -188,157 +246,28 @@ def _packed(remainder: _Remainder, order: Ints) -> Hierarchy:
             graph.first.astype(np.uint32), graph.head.astype(np.uint32), graph.length
         )
 
-    up = arcs(lower, number[higher], onward)
+    up = arcs(lower, higher, upward.onward)
     return Hierarchy(
-        vertex=vertex,
-        number=number,
-        place=order.argsort()[vertex],
+        vertex=order[place],
+        number=by_vertex,
+        place=place,
         up=up,
-        down=arcs(number[higher], lower, back),
-        from_above=up if remainder.symmetric else arcs(lower, number[higher], back),
+        down=arcs(higher, lower, upward.back),
+        from_above=up if symmetric else arcs(lower, higher, upward.back),
     )
 
 
-@spliced
-def _links_of(links: Records, row: Record) -> Records:
-    return links[row.start : row.start + row.degree]
-
-
-@inline
-def _priority(row: Record) -> float:
-    """Few links make few shortcuts, and a low depth spreads the work evenly over the graph."""
-    return 2.0 * row.degree + row.depth
-
-
-@inline
-def _copy_link(source: Record, target: Record) -> None:
-    target.head, target.twin = source.head, source.twin
-    target.onward, target.back = source.onward, source.back
-
-
 @kernel
-def _contract_some(remainder: _Remainder) -> None:
-    """Take out the next few vertices, or give up if the rest would need too much."""
-    vertices, links, queue = remainder.vertices, remainder.links, remainder.queue
-    progress = remainder.progress[0]
-    pause = progress.steps_left - _STEPS_PER_CALL
-    while progress.remaining and progress.steps_left > pause:
-        key, row = queue[0].key, vertices[queue[0].entry]
-        progress.queued = pop(queue, progress.queued)
-        if row.gone or key != _priority(row):
-            continue
-        own = _links_of(links, row)
-        if len(own) > _MOST_LINKS or 8 * progress.remaining * len(own) ** 2 > progress.steps_left:
-            progress.given_up = 1
-            return
-        row.gone = 1
-        progress.remaining -= 1
-        progress.steps_left -= 20
-        for link in own:  # the neighbour's last link takes the place of that to this vertex
-            other = vertices[link.head]
-            other.degree -= 1
-            last = links[other.start + other.degree]
-            links[vertices[last.head].start + last.twin].twin = link.twin
-            _copy_link(last, links[other.start + link.twin])
-        for i in range(len(own)):
-            if not _add_shortcuts(remainder, own, i):
-                progress.given_up = 1
-                return
-        for link in own:
-            other = vertices[link.head]
-            other.depth = max(other.depth, row.depth + 1)
-            progress.queued = push(queue, progress.queued, _priority(other), link.head)
-
-
-@inline
-def _add_shortcuts(remainder: _Remainder, own: Records, i: int) -> bool:
-    """Keep the paths that came in by link i of a vertex that is gone. Returns whether they fit."""
-    vertices, start, way_in = remainder.vertices, own[i].head, own[i].back
-    ways_out, reach, labelled = own[i + 1 if remainder.symmetric else 0 :], -1.0, 0
-    for link in ways_out:
-        if link.head != start and way_in + link.onward < np.inf:
-            reach = max(reach, way_in + link.onward)
-    if reach >= 0 and len(own) > 2:  # a shortcut for two links costs less than the search
-        labelled = _find_witnesses(remainder, start, reach, _MOST_LINKS // 4 + 4 * len(own))
-    for link in ways_out:
-        length = way_in + link.onward
-        needed = link.head != start and length < vertices[link.head].label
-        if needed and not _join(remainder, start, link.head, length):
-            return False
-    for v in remainder.labelled[:labelled]:
-        vertices[v].label = np.inf
-    return True
-
-
-@helper
-def _find_witnesses(remainder: _Remainder, start: int, reach: float, hub: int) -> int:
-    """Label some vertices near `start` with the lengths of paths. Returns how many it lists.
-
-    It passes through no vertex with more than `hub` links. A path missed only costs a shortcut.
-    """
-    vertices, heap, labelled = remainder.vertices, remainder.heap, remainder.labelled
-    vertices[start].label, labelled[0] = 0.0, start
-    size, count, settled = push(heap, 0, 0.0, start), 1, 0
-    while size and settled < _WITNESSES:
-        distance, row = heap[0].key, vertices[heap[0].entry]
-        size = pop(heap, size)
-        if distance > row.label or row.degree > hub:
-            continue
-        settled += 1
-        remainder.progress[0].steps_left -= row.degree
-        for link in _links_of(remainder.links, row):
-            through = distance + link.onward
-            if through <= reach and through < vertices[link.head].label:
-                vertices[link.head].label, labelled[count] = through, link.head
-                size, count = push(heap, size, through, link.head), count + 1
-    return count
-
-
-@helper
-def _join(remainder: _Remainder, tail: int, head: int, length: float) -> bool:
-    """Add an arc, or shorten the one that is there. Returns whether it fitted."""
-    vertices, links, progress = remainder.vertices, remainder.links, remainder.progress[0]
-    onward, back = length, length if remainder.symmetric else np.inf
-    if vertices[tail].degree > vertices[head].degree:  # look through the shorter list
-        tail, head, onward, back = head, tail, back, onward
-    near, far, at = vertices[tail], vertices[head], 0
-    progress.steps_left -= near.degree
-    while at < near.degree and links[near.start + at].head != head:
-        at += 1
-    if at == near.degree:
-        for row in (near, far):
-            if row.degree == row.slots:
-                row.slots = 2 * row.slots + 2
-                if progress.links_used + row.slots > len(links):
-                    return False
-                for k in range(row.degree):
-                    _copy_link(links[row.start + k], links[progress.links_used + k])
-                row.start = progress.links_used
-                progress.links_used += row.slots
-            row.degree += 1
-        link, twin = links[near.start + at], links[far.start + far.degree - 1]
-        link.head, link.twin, twin.head, twin.twin = head, far.degree - 1, tail, at
-        link.onward = link.back = np.inf
-    link = links[near.start + at]
-    twin = links[far.start + link.twin]
-    link.onward = twin.back = min(link.onward, onward)
-    link.back = twin.onward = min(link.back, back)
-    return True
-
-
-@kernel
-def _number_from_above(
-    vertices: Records, links: Records, order: Ints, number: Ints, stack: Ints
-) -> None:
-    """Number the vertices in this order, except that each waits for its higher neighbours."""
+def _number_from_above(upward: Graph, number: Ints, stack: Ints) -> None:
+    """Number the vertices in their order, except that each waits for its higher neighbours."""
     count = 0
-    for first in order:
+    for first in range(len(number)):
         stack[0], size = first, 1 if number[first] < 0 else 0
         while size:
             v, unnumbered = stack[size - 1], -1
-            for link in _links_of(links, vertices[v]):
-                if number[link.head] < 0:
-                    unnumbered = link.head
+            for arc in range(upward.first[v], upward.first[v + 1]):
+                if number[upward.head[arc]] < 0:
+                    unnumbered = upward.head[arc]
             if unnumbered >= 0:
                 stack[size], size = unnumbered, size + 1
             else:

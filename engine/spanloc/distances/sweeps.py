@@ -27,6 +27,9 @@ from spanloc.runtime.parallel import on_threads, worker_count
 LANES = 64
 """In double precision. A row of the same size holds twice as many in single precision."""
 
+FAR_APART = 200
+"""Sites that are one in so many vertices share few of them, and take narrower sweeps."""
+
 VISITS_FOR_THREADS = 2_000_000
 """Sweeps that may visit this many vertices in all go to threads."""
 
@@ -63,13 +66,14 @@ def gains_by_sweeps(
     starts, gain = hierarchy.number[sites], np.full(len(sites), np.inf)
     # Single precision holds whole numbers exactly up to 2²⁴, and never rounds a larger sum below.
     kind = np.float32 if whole and terms.limit.max() <= 2**24 else np.float64
+    lanes = LANES if kind is np.float64 else 2 * LANES
 
     def price(sweep: Sweep, some: Ints) -> None:
         sums = np.zeros(len(some) + sweep.rows.shape[1])
         _add_gains(sweep, starts[some], weight, multiplier, sums)
         gain[some] = sums[: len(some)]
 
-    _in_sweeps(hierarchy, starts, terms.limit, kind, price, control)
+    _in_sweeps(hierarchy, starts, terms.limit, kind, lanes, price, control)
     return gain
 
 
@@ -79,6 +83,8 @@ def around_by_sweeps(
     """For each site, the wanted vertices nearer than their own limit, roughly in spatial order."""
     starts, within = hierarchy.number[sites], np.where(wanted, limit, 0.0)[hierarchy.vertex]
 
+    lanes = LANES if len(sites) * FAR_APART > len(limit) else -(-LANES // 4)
+
     def store(member: NDArray[np.int32], distance: Floats, ends: Ints) -> None:
         def append(sweep: Sweep, some: Ints) -> None:
             moved = np.concatenate([ends[some], np.zeros(LANES, np.int64)])
@@ -86,7 +92,7 @@ def around_by_sweeps(
             _append_members(sweep, starts[some], within, hierarchy.vertex, into)
             ends[some] = moved[: len(some)]
 
-        _in_sweeps(hierarchy, starts, limit, np.float64, append, control)
+        _in_sweeps(hierarchy, starts, limit, np.float64, lanes, append, control)
         control.check()
 
     first = np.zeros(len(sites) + 1, np.int64)
@@ -103,6 +109,7 @@ def _in_sweeps(
     starts: Ints,
     limit: Floats,
     kind: type,
+    lanes: int,
     work: Callable[[Sweep, Ints], None],
     control: Control,
 ) -> None:
@@ -112,7 +119,6 @@ def _in_sweeps(
     """
     n, limit = len(limit), limit[hierarchy.vertex]
     order = hierarchy.place[starts].argsort(kind="stable")
-    lanes = LANES if kind is np.float64 else 2 * LANES
     sweeps = -(-len(starts) // lanes)
     threads = worker_count(control.n_jobs) if sweeps * n >= VISITS_FOR_THREADS else 1
     size = lanes * max(min(_VISITS_PER_CALL // n, sweeps // threads), 1)

@@ -46,8 +46,19 @@ def adjacency(n: int, u: Ints, v: Ints, length: Floats) -> Graph:
 
 
 def arcs_by_tail(n: int, tail: Ints, head: Ints, length: Floats) -> Graph:
-    order, first = tail.argsort(kind="stable"), np.r_[0, np.bincount(tail, minlength=n).cumsum()]
-    return Graph(first, head[order].astype(np.int32), order.astype(np.int32), length[order])
+    arcs, first = len(tail), np.bincount(tail, minlength=n + 1).cumsum()
+    graph = Graph(first, np.empty(arcs, np.int32), np.empty(arcs, np.int32), np.empty(arcs))
+    _fill_arcs(graph, tail, head, length)
+    return graph
+
+
+@kernel
+def _fill_arcs(graph: Graph, tail: Ints, head: Ints, length: Floats) -> None:
+    """Each vertex's `first` comes in as the end of its arcs."""
+    for e in range(len(tail) - 1, -1, -1):
+        graph.first[tail[e]] -= 1
+        arc = graph.first[tail[e]]
+        graph.head[arc], graph.edge[arc], graph.length[arc] = head[e], e, length[e]
 
 
 @kernel

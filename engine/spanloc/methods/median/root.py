@@ -27,6 +27,7 @@ from spanloc.methods.median.relaxation import (
     MedianRelaxation,
     least_smoothing,
 )
+from spanloc.methods.median.samples import FewerDemands, best_of_each_stretch, price_sample
 from spanloc.methods.median.strips import DemandRows
 from spanloc.methods.method import Method, slowed_by_sites
 from spanloc.model.distances import Sites
@@ -60,8 +61,10 @@ PARTS_MARGIN, PARTS_ITERATIONS = 1.0, 500
 NODES_FIRST = 6e6  # but one tree goes first, for this many nodes over the square of the sites
 
 MANY_SITES = 20_000
-"""From here on, work is shared between threads, and the first rounds price only a sample."""
-SAMPLED_ROUNDS, SAMPLE = 3, 8  # one site in so many
+"""From here on, work is shared between threads, and most rounds price only a sample."""
+SAMPLED_SETS = 32  # provided that the free sites would fill so many working sets
+FIRST_SAMPLES, LATER_SAMPLES = 6, 3  # rounds before all are priced, at most; fewer once
+SETTLED, NEARLY = 0.75, 0.01  # the working set has this share of a sample's gap, and that is small
 SHORT = 0.3  # multipliers cut to this share of the mean distance give a quick bound before those
 
 
@@ -206,41 +209,96 @@ class MedianRoot:
         return relaxation, dual
 
     def _price_until_few(self, size: int) -> None:
-        best, working = self._best, self._first_working_set(size)
+        best, working, merit = self._best, self._first_working_set(size), np.empty(0)
         if self._is_large():
-            self._start_from_plan()
-            weight = best.instance.derived(DemandRows).weight
-            short = np.minimum(self._node.multiplier, SHORT * best.value * weight / weight.sum())
-            start = self._node._replace(multiplier=short)
-            self._take_bound(start, gains_of(best, start.free, start, -np.inf))
+            merit = self._price_nearby()
+        if is_warm := self._is_worth_a_sample(size) and FewerDemands.would_pay(best):
+            working = self._start_on_fewer_demands(working, size, merit)
         for rounds in itertools.count():
-            relaxation, dual = self._ascend(working, whole=False)
-            sampled = self._is_large() and rounds < SAMPLED_ROUNDS and dual.bound < best.cutoff
-            priced = self._in_order()[:: SAMPLE if sampled else 1]
-            plan, gain = self._side_by_side(
-                partial(relaxation.plan_from, dual.node, dual.node.free, rounds >= FIRST_DIVE),
-                partial(gains_of, best, priced, dual.node, enough_gain(best, dual)),
-            )
-            best.cross(plan)
+            if self._is_worth_a_sample(size):
+                is_first = not (rounds or is_warm)
+                relaxation, dual, _ = self._sampled_rounds(working, size, merit, is_first)
+                merit = gains_of(best, self._in_order(), dual.node, enough_gain(best, dual))
+            else:
+                relaxation, dual = self._ascend(working, whole=False)
+                price = partial(
+                    gains_of, best, self._in_order(), dual.node, enough_gain(best, dual)
+                )
+                merit = self._plan_beside(price, relaxation, dual, rounds + FIRST_DIVE * is_warm)
             is_cut = relaxation.separate(dual.node, whole=False)
             if not self.is_open():
                 return
-            if not sampled:
-                gap, priced = best.value - best.bound, self._take_bound(dual.node, gain)
-                strips = len(relaxation.strips.strip) / len(relaxation.sites) * len(priced)
-                slow = rounds > 4 and not is_cut and best.value - best.bound > SLOW_PRICING * gap
-                few = len(priced) <= FEW_SETS * size or (slow and strips < FEW_STRIPS)
-                if not self.is_open() or few:
-                    return
-            top = priced[np.argsort(-gain[priced], kind="stable")[: size // 5]]
-            used = np.flatnonzero(self._node.usage > USED)
-            working = np.r_[best.plan, used, top, _best_of_each_stretch(priced, gain, size)]
+            gap, priced = best.value - best.bound, self._take_bound(dual.node, merit)
+            strips = len(relaxation.strips.strip) / len(relaxation.sites) * len(priced)
+            slow = rounds > 4 and not is_cut and best.value - best.bound > SLOW_PRICING * gap
+            few = len(priced) <= FEW_SETS * size or (slow and strips < FEW_STRIPS)
+            if not self.is_open() or few:
+                return
+            working = self._next_working_set(priced, merit, size)
+
+    def _is_worth_a_sample(self, size: int) -> bool:
+        return self._is_large() and len(self._node.free) >= SAMPLED_SETS * size
+
+    def _plan_beside(
+        self, price: Callable[[], Any], relaxation: MedianRelaxation, dual: DualBound, rounds: int
+    ) -> Any:
+        """What the pricing returns. Meanwhile, look for a better plan."""
+        follow = partial(relaxation.plan_from, dual.node, dual.node.free, rounds >= FIRST_DIVE)
+        plan, priced = self._side_by_side(follow, price)
+        self._best.cross(plan)
+        return priced
+
+    def _next_working_set(self, priced: Ints, gain: Floats, size: int) -> Ints:
+        top = priced[np.argsort(-gain[priced], kind="stable")[: size // 5]]
+        used = np.flatnonzero(self._node.usage > USED)
+        return np.r_[self._best.plan, used, top, best_of_each_stretch(priced, gain, size)]
+
+    def _price_nearby(self) -> Floats:
+        """A quick bound from short multipliers. Their gains tell the good corners of each area."""
+        self._start_from_plan()
+        best, weight = self._best, self._best.instance.derived(DemandRows).weight
+        short = np.minimum(self._node.multiplier, SHORT * best.value * weight / weight.sum())
+        start = self._node._replace(multiplier=short)
+        self._take_bound(start, gain := gains_of(best, start.free, start, -np.inf))
+        return gain
+
+    def _start_on_fewer_demands(self, working: Ints, size: int, merit: Floats) -> Ints:
+        """Take over the plan and the ascent from rounds on a sample. Returns their working set."""
+        fewer = FewerDemands(self._best)
+        rough = MedianRoot(fewer.best, self._node.free)
+        try:
+            working = rough._sampled_rounds(working, size, merit, is_first=True)[2]
+        finally:
+            self._best.offer_plan(fewer.best.plan)
+        multiplier = fewer.multipliers(rough._node.multiplier)
+        self._node = self._node._replace(multiplier=multiplier, usage=rough._node.usage)
+        self._smoothing, self._started_at = rough._smoothing, self._best.value
+        self._reached = self._best.value * rough._reached / (fewer.best.value or 1.0)
+        return working
+
+    def _sampled_rounds(
+        self, working: Ints, size: int, merit: Floats, is_first: bool
+    ) -> tuple[MedianRelaxation, DualBound, Ints]:
+        """Rounds until a sample of the sites has little to add, and the next working set."""
+        best, sites = self._best, self._in_order()
+        for rounds in range(FIRST_SAMPLES) if is_first else [FIRST_DIVE] * LATER_SAMPLES:
+            relaxation, dual = self._ascend(working, whole=False)
+            gains = partial(gains_of, best, at=dual.node, enough=enough_gain(best, dual))
+            price = partial(price_sample, sites, merit, gains, rounds >= FIRST_DIVE)
+            priced, gain = self._plan_beside(price, relaxation, dual, rounds)
+            is_cut = relaxation.separate(dual.node, whole=False)
+            working = self._next_working_set(priced, gain, size)
+            gap = best.value - bound_from(best, self._node._replace(free=priced), gain)[0]
+            is_settled = best.value - dual.bound >= SETTLED * gap and gap < NEARLY * best.value
+            if not is_cut and (is_settled or gap <= best.control.gap * best.value):
+                break
+        return relaxation, dual, working
 
     def _first_working_set(self, size: int) -> Ints:
         instance = self._best.instance
         nearest = instance.nearest_candidate[0] + 1
         close_by = np.bincount(nearest, instance.weight, len(instance.candidate) + 1)[1:]
-        return np.r_[self._best.plan, _best_of_each_stretch(self._in_order(), close_by, size)]
+        return np.r_[self._best.plan, best_of_each_stretch(self._in_order(), close_by, size)]
 
     def _take_bound(self, at: MedianNode, gain: Floats) -> Ints:
         """Raise the bound and fix sites, given the gains of all. Returns the free ones in order."""
@@ -287,13 +345,6 @@ class MedianRoot:
 
 def _solve_part(best: MedianIncumbent, nodes: float) -> None:
     MedianRoot(best, np.flatnonzero(best.instance.candidate)).solve(nodes)
-
-
-def _best_of_each_stretch(sites: Ints, merit: Floats | Ints, stretches: int) -> Ints:
-    """A spread-out sample of sites that are listed in spatial order."""
-    width = -(-len(sites) // stretches)
-    rows = np.resize(sites, (-(-len(sites) // width), width))
-    return rows[np.arange(len(rows)), merit[rows].argmax(axis=1)]
 
 
 # A proved median bound from every free site, without storing their columns.
