@@ -266,6 +266,8 @@ class MedianRoot:
         """Take over the plan and the ascent from rounds on a sample. Returns their working set."""
         fewer = FewerDemands(self._best)
         rough = MedianRoot(fewer.best, self._node.free)
+        if not fewer.best.has_gap():
+            return working
         try:
             working = rough._sampled_rounds(working, size, merit, is_first=True)[2]
         finally:
@@ -290,7 +292,8 @@ class MedianRoot:
             working = self._next_working_set(priced, gain, size)
             gap = best.value - bound_from(best, self._node._replace(free=priced), gain)[0]
             is_settled = best.value - dual.bound >= SETTLED * gap and gap < NEARLY * best.value
-            if not is_cut and (is_settled or gap <= best.control.gap * best.value):
+            is_enough = is_settled or gap <= best.control.gap * best.value
+            if (is_enough and not is_cut) or not best.has_gap():
                 break
         return relaxation, dual, working
 
