@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 from scipy.optimize import linprog
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import naive
@@ -17,7 +18,7 @@ from spanloc.methods.covering import active, center, fewest, row_weighting, set_
 from spanloc.methods.covering.primal_dual import FractionalCover
 from spanloc.methods.covering.ranges import RangeMatrix
 from spanloc.runtime.control import Control, MemoryLimit, TimeUp
-from spanloc.trees.cover import recurrence
+from spanloc.trees.cover import radius as on_a_forest
 
 
 @pytest.fixture
@@ -161,8 +162,19 @@ def test_a_center_with_no_time_has_a_positive_bound(p):
     assert 0 < plan.bound <= plan.objective
 
 
-def test_a_forest_s_radius_is_the_same_in_stages(monkeypatch):
-    net = generate.tree(300)
-    want = spanloc.p_center(net, 9, method="blocks").objective
-    monkeypatch.setattr(recurrence, "LARGE_FOREST", 0)
-    check_optimal(spanloc.p_center(net, 9, method="blocks"), want)
+@seeds(200, quick=range(12))
+def test_a_forest_s_radius_is_the_same_when_guessed_and_thinned_in_stages(monkeypatch, seed):
+    rng, net = np.random.default_rng(seed), generate.tree(60, seed=seed, deep=seed % 2 == 1)
+    weight = [net.weights, np.ones(60), rng.integers(0, 3, 60)][seed % 3]
+    net = Network.from_arrays(*np.array(net.edges).T, net.lengths.round(seed % 5), weight)
+    free = [j for j in range(1, 60) if seed % 7 < 4 or j % 3 == 0]
+    limits = {"candidates": free, "existing": [0] * (seed % 4 == 0)}
+    u, v = np.array(net.edges).T
+    d = dijkstra(csr_array((net.lengths, (u, v)), (60, 60)), directed=False)
+    want = min(
+        (d[:, [*sites, *limits["existing"]]].min(axis=1) * weight).max()
+        for sites in itertools.combinations(free, 2 + (len(free) < 30))
+    )
+    monkeypatch.setattr(on_a_forest, "LARGE_FOREST", 0)
+    p = 2 + (len(free) < 30)
+    check_optimal(spanloc.p_center(net, p, weighted=True, method="blocks", **limits), want)

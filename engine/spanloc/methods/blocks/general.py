@@ -24,7 +24,8 @@ from spanloc.runtime.parallel import COVER_SECONDS, MEDIAN_SECONDS
 from spanloc.runtime.tolerances import PROOF
 from spanloc.structure.topology import Topology
 from spanloc.trees.cover.block_cover import CoverPasses
-from spanloc.trees.cover.recurrence import midway, new_cover, tree_radius
+from spanloc.trees.cover.radius import tree_radius
+from spanloc.trees.cover.recurrence import midway, new_cover
 from spanloc.trees.cover.sites import ample_radius, center_on_edges, demands_of, sites_on_tree
 from spanloc.trees.median.prices import Passes, PriceSearch, best_at_cost
 

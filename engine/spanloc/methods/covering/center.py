@@ -21,7 +21,8 @@ from spanloc.model.problems import Center
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, MemoryLimit, TimeUp
 from spanloc.runtime.tolerances import PROOF
-from spanloc.trees.cover.recurrence import new_cover, tree_radius
+from spanloc.trees.cover.radius import tree_radius
+from spanloc.trees.cover.recurrence import new_cover
 from spanloc.trees.cover.sites import center_on_edges, demands_of, sites_on_tree
 from spanloc.trees.plan_forest import plan_forest
 
