@@ -16,6 +16,7 @@ import spanloc
 from naive import Case
 from spanloc import EdgePoint, Network
 from spanloc.errors import Inapplicable
+from spanloc.methods.capacitated import charged_cover
 from spanloc.solve import choice
 from spanloc.solve.choice import METHODS
 from spanloc.trees.median import arena
@@ -61,7 +62,8 @@ def method_names(problem, textbook=True):
 
 def registered(problem, name, constraint=None):
     """The first method of this name, or the first that keeps to a side constraint."""
-    named = (x for x in choice.REGISTRY if (x.problem.name, x.name) == (problem, name))
+    general = (x for x in choice.REGISTRY if x not in charged_cover.METHODS)
+    named = (x for x in general if (x.problem.name, x.name) == (problem, name))
     return next(x for x in named if constraint in (None, *x.constraints))
 
 
