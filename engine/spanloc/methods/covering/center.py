@@ -5,6 +5,7 @@ Where the active demands grow many, the cover of all demands at once takes over.
 
 import contextlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -32,9 +33,9 @@ PROVE_WITHIN = 0.01  # below this gap, ask for the proof
 
 # Turns on the whole cover. Work is counted in about microseconds.
 FIRST_TURN, LONGER = 4e4, 1.3
-SEARCH_SHARE, PROOF_SHARE = 0.6, 0.15  # of a turn that goes to a smaller radius
-FIRST_STRIDE = 0.2  # of the gap
-SLOW, FAST = 1.6, 5.0  # the stride is set so that each refutation costs between so many of the last
+SEARCH_SHARE, PROOF_SHARE = 0.5, 0.1  # of a turn that goes to a smaller radius
+FIRST_STRIDE = 0.2  # of the gap between the bound and the best radius
+HARDER = 0.4  # in sites: how much more the next tree may have to add to its root's bound
 
 
 def center(problem: Center, instance: Instance, control: Control) -> Outcome:
@@ -137,28 +138,41 @@ class _CenterSearch:
         If the solve may stop short of a proof, most of that work goes to radii just above the
         bound instead. Their trees grow with the radius, so the early ones cost little.
         """
-        top = rung = None
-        turn, stride, last = FIRST_TURN, FIRST_STRIDE * (self.radius - self.bound), math.inf
+        ladder = self._rungs() if self._control.limited or self._control.gap else iter(())
+        turn, rung = FIRST_TURN, None
         while self._is_open():
-            if top is None:
-                top = self._question(high := self._on_a_step(self.radius))
-            top.search(SEARCH_SHARE * turn)
-            if rung is None:
-                low = self._on_a_step(self.bound + stride)
-                climbs = (self._control.limited or self._control.gap) and low + stride < high
-                rung = self._question(low) if climbs and top.is_open else None
-            top.branch(PROOF_SHARE * turn if rung else turn)
-            if self._note(high, top.decision):
-                top, rung = None, rung if low < self.radius * (1 - PROOF) else None
+            top = self._question(high := self._on_a_step(self.radius))
+            is_answered = False
+            while not is_answered and high < self.radius:
+                top.search(SEARCH_SHARE * turn)
+                if top.is_open and rung is None:
+                    low, rung = next(ladder, (high, None))
+                top.branch(PROOF_SHARE * turn if rung else turn)
+                if not (is_answered := self._note(high, top.decision)) and rung:
+                    rung.branch(turn)
+                if rung and (low >= self.radius or self._note(low, rung.decision)):
+                    rung = None
+                    self._control.report(self.radius, self.bound)
+                elif not is_answered:
+                    turn *= LONGER
+
+    def _rungs(self) -> Iterator[tuple[float, SetCover]]:
+        """Radii above the bound, each a little harder to refute than the last, until near the best.
+
+        A tree doubles for about each seventh of a site that it has to add to its root's bound.
+        """
+        stride, most = FIRST_STRIDE * (self.radius - self.bound), HARDER
+        while self.bound + 2 * stride < self._on_a_step(self.radius):
+            rung = self._question(radius := self._on_a_step(self.bound + stride))
+            short = self._p - rung.tree.least
+            if short > most and radius > self.bound:
+                stride, most = stride / 2, most + HARDER / 8
                 continue
-            if rung:
-                rung.branch(turn)
-                if self._note(low, rung.decision):
-                    growth, last = rung.tree.work / last, rung.tree.work
-                    stride *= 1.5 if growth < SLOW else 0.5 if growth > FAST else 1
-                    top, rung = top if high < self.radius else None, None
-                    continue
-            turn *= LONGER
+            yield radius, rung
+            stride, most = (
+                stride * (1.5 if short < most - HARDER / 2 else 1),
+                max(short, 0) + HARDER,
+            )
 
     def _question(self, radius: float) -> SetCover:
         return WholeCover(self._instance, radius, self._control).question(self._p, self.sites)
