@@ -21,6 +21,7 @@ from spanloc.io.networks import Network
 from spanloc.io.studies import Study
 from spanloc.methods.covering.point_reach import PointReach
 from spanloc.methods.median.part_tables import Entries, laid_out, try_every_plan
+from spanloc.methods.median.strips import Strips, find_gains
 from spanloc.model.cost_table import CostTable
 from spanloc.model.network import graph_of
 from spanloc.model.points import Metric, Points
@@ -84,6 +85,8 @@ def _median_by_bounds() -> None:
     for subject in (generate.grid(25), generate.grid(729), _table()):  # the last two are priced
         p_median(subject, 3, method="bounds", n_jobs=1)
         fixed_charge(subject, 20, method="bounds", n_jobs=1)
+    first, none = np.zeros(1, np.int64), np.empty(0)
+    find_gains(Strips(first, np.empty(0, np.int32), none), none, first[:0], none)
     p_median(generate.grid(100), 3, apart=30, n_jobs=1)
     empty = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
     try_every_plan(laid_out(empty, np.ones(1), np.ones(1), np.ones(1) > 0)[0], 1)

@@ -31,6 +31,8 @@ def city_scale(monkeypatch):
         monkeypatch.setattr(samples, name, size)
     monkeypatch.setattr(root, "MANY_SITES", 0)
     monkeypatch.setattr(root, "SAMPLED_SETS", 0)
+    monkeypatch.setattr(strips, "STRIPS_FOR_THREADS", 0)
+    monkeypatch.setattr(strips, "_ENTRIES_PER_BATCH", 1)
     monkeypatch.setattr(hierarchy, "VERTICES_FOR_PARTS", 0)
     monkeypatch.setattr(incumbent, "SITES_TO_CROSS", 0)
     monkeypatch.setattr(incumbent.MedianIncumbent, "solve_its_trees", lambda self: None)

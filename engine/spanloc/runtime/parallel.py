@@ -4,6 +4,7 @@ joblib is imported where it is used, as a plain solve should not wait for it.
 """
 
 import multiprocessing
+import operator
 import os
 import signal
 import sys
@@ -11,7 +12,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -128,14 +129,18 @@ def in_order(calls: Iterator[Call[Result]], n_jobs: int | None) -> Iterator[Resu
 
 
 def on_threads(calls: Sequence[Call[Result]], control: Control) -> list[Result]:
-    """Run calls that share this process's memory and watch `control` themselves."""
+    """Run calls that share this process's memory and watch `control` themselves.
+
+    joblib looks for results only every 10 ms, which is as long as many of these calls take.
+    """
     if len(calls) == 1 or (workers := worker_count(control.n_jobs)) == 1:
         return [call() for call in calls]
-    try:
-        return list(_run(calls, workers, backend="threading"))
-    except BaseException:
-        control.expire()  # or the threads would run on after Ctrl-C
-        raise
+    with ThreadPoolExecutor(workers) as threads:
+        try:
+            return list(threads.map(operator.call, calls))
+        except BaseException:
+            control.expire()  # or the threads would run on after Ctrl-C
+            raise
 
 
 def on_processes(calls: Iterable[Call[Result]], workers: int, **options: Any) -> Iterator[Result]:

@@ -148,6 +148,8 @@ class ProximalAscent(NamedTuple):
     floor: Floats
     """The share that its group needs of it."""
     progress: Records
+    ready: Floats = np.empty(0)
+    """What each column gains at the multipliers' `value`, if threads have worked that out."""
 
 
 @kernel
@@ -158,7 +160,11 @@ def ascend(strips: Strips, choice: SiteChoice, ascent: ProximalAscent, iteration
         progress.iteration += 1
         for of_mean in range(int(progress.iteration % MEAN_EVERY == 0), -1, -1):
             multiplier = multipliers.mean if of_mean else multipliers.value
-            _try(strips, choice, ascent, multiplier, prices.mean if of_mean else prices.value)
+            is_ready = len(ascent.ready) > 0 and not of_mean
+            for j in choice.free[: progress.free]:
+                gain = ascent.ready[j] if is_ready else gain_of(strips, multiplier, j)
+                ascent.gain[j] = gain - ascent.opening_cost[j]
+            _try(choice, ascent, multiplier, prices.mean if of_mean else prices.value)
             if progress.bound >= progress.cutoff or progress.free <= choice.least:
                 return True
         mean_rate = max(MEAN_RATE, 1 / progress.iteration)
@@ -170,13 +176,9 @@ def ascend(strips: Strips, choice: SiteChoice, ascent: ProximalAscent, iteration
 
 
 @inline
-def _try(
-    strips: Strips, choice: SiteChoice, ascent: ProximalAscent, multiplier: Floats, price: Floats
-) -> None:
-    """Find the gains at these multipliers, keep them if their bound is best, and fix columns."""
+def _try(choice: SiteChoice, ascent: ProximalAscent, multiplier: Floats, price: Floats) -> None:
+    """Given the gains at these multipliers, keep them if their bound is best, and fix columns."""
     progress, best, prices = ascent.progress[0], ascent.multipliers.best, ascent.prices
-    for j in choice.free[: progress.free]:
-        ascent.gain[j] = gain_of(strips, multiplier, j) - ascent.opening_cost[j]
     multiplier_sum = sum_of(multiplier) - charge(
         prices.rows, price, 0, prices.priced, 1.0, ascent.gain
     )

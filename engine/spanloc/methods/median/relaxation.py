@@ -16,7 +16,7 @@ from spanloc.methods.median.ascent import (
 from spanloc.methods.median.incumbent import MedianIncumbent
 from spanloc.methods.median.prices import NO_PRICES, Prices
 from spanloc.methods.median.ruling import Ruling
-from spanloc.methods.median.strips import DemandRows, stored
+from spanloc.methods.median.strips import DemandRows, are_worth_threads, gains_on_threads, stored
 from spanloc.methods.median.swaps import swapped
 from spanloc.model.problems import Count
 from spanloc.runtime.arrays import Floats, Ints
@@ -234,10 +234,16 @@ class MedianRelaxation:
         """True if the ascent ended early, with nothing left to do."""
         work = len(self.strips.strip) + len(self.cap) + 20 * len(self.sites)
         each = max(_STRIPS_PER_CALL // work, 1)
+        control, free = self.best.control, choice.free[: ascent.progress[0]["free"]]
+        if is_shared := are_worth_threads(self.strips, free, control):
+            each, ascent = 1, ascent._replace(ready=np.empty(len(self.sites)))
         for done in range(0, iterations, each):
+            if is_shared:
+                free = free[: ascent.progress[0]["free"]]
+                gains_on_threads(self.strips, ascent.multipliers.value, free, ascent.ready, control)
             if ascend(self.strips, choice, ascent, min(each, iterations - done)):
                 return True
-            if self.best.control.expired():
+            if control.expired():
                 break
         return False
 

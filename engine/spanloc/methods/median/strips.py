@@ -1,6 +1,8 @@
 """Columns stored for vector arithmetic: by strips of eight demands that lie close together."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +14,10 @@ from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, MemoryLimit
 from spanloc.runtime.jit import inline, kernel
 from spanloc.runtime.lanes import LANES, if_less, load, minus, plus, splat, store, total
+from spanloc.runtime.parallel import on_threads, worker_count
 
 MOST_STRIPS = 6_000_000  # of 68 bytes each
+STRIPS_FOR_THREADS = 400_000
 _ENTRIES_PER_BATCH = 3_000_000
 
 
@@ -60,15 +64,21 @@ def stored(instance: Instance, sites: Ints, limit: Floats, control: Control) -> 
     first = np.zeros(len(sites) + 1, np.int64)
     strips = Strips(first, np.empty(size, np.int32), aligned(LANES * size))
     slot, done = np.full(rows.size // LANES, -1), 0
-    batch = max(_ENTRIES_PER_BATCH // rows.size, 64)
+    search = partial(
+        instance.distances.from_sites, limit=limit, wanted=rows.wanted, control=control
+    )
+    near = search(sites[: max(_ENTRIES_PER_BATCH // rows.size, 64)])
     while done < len(sites):
-        near = instance.distances.from_sites(
-            sites[done : done + batch], limit, rows.wanted, control
-        )
-        if not _pack(near, rows.row, rows.weight, slot, strips, done):
-            raise MemoryLimit
-        done += len(near.first) - 1
+        calls: list[Callable[[], Any]] = [
+            partial(_pack, near, rows.row, rows.weight, slot, strips, done)
+        ]
+        done += (batch := len(near.first) - 1)
         batch = max(_ENTRIES_PER_BATCH * batch // max(len(near.member), batch), 64)
+        calls += [partial(search, sites[done : done + batch])] * (done < len(sites))
+        fits, *following = on_threads(calls, control)  # the next batch is found meanwhile
+        if not fits:
+            raise MemoryLimit
+        near = following[0] if following else near
     used = strips.first[-1]
     return Strips(strips.first, strips.strip[:used], strips.cost[: LANES * used])
 
@@ -110,6 +120,28 @@ def gain_of(strips: Strips, multiplier: Floats, j: int) -> float:
             gained, excess(load(multiplier, strips.strip[np.uint64(e)]), load(strips.cost, e))
         )
     return total(gained)
+
+
+def are_worth_threads(strips: Strips, columns: Ints, control: Control) -> bool:
+    if len(strips.strip) < STRIPS_FOR_THREADS or worker_count(control.n_jobs) == 1:
+        return False
+    return bool(np.diff(strips.first)[columns].sum() >= STRIPS_FOR_THREADS)
+
+
+def gains_on_threads(
+    strips: Strips, multiplier: Floats, columns: Ints, gain: Floats, control: Control
+) -> None:
+    """Each column's `gain_of`, which is the same whatever thread sums it."""
+    running = np.diff(strips.first)[columns].cumsum()
+    parts = min(worker_count(control.n_jobs), 2 + running[-1] // (STRIPS_FOR_THREADS + 1))
+    shares = np.split(columns, running.searchsorted(running[-1] * np.arange(1, parts) / parts))
+    on_threads([partial(find_gains, strips, multiplier, x, gain) for x in shares], control)
+
+
+@kernel
+def find_gains(strips: Strips, multiplier: Floats, columns: Ints, gain: Floats) -> None:
+    for j in columns:
+        gain[j] = gain_of(strips, multiplier, j)
 
 
 @inline
