@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanloc.methods.median.prices import Prices, charge, project
-from spanloc.methods.median.strips import Strips, add_where_gained, gain_of, sum_of
+from spanloc.methods.median.strips import Strips, gain_of, sum_of, take_share
 from spanloc.runtime.arrays import Floats, Ints, Records, record_type
 from spanloc.runtime.heap import pop, push
 from spanloc.runtime.jit import helper, inline, kernel
@@ -255,8 +255,7 @@ def _take_shares(strips: Strips, free: Ints, ascent: ProximalAscent) -> None:
         share = _share(ascent, j, progress.level / progress.smoothing)
         ascent.usage[j] += progress.anchor * (share - ascent.usage[j])
         if share > 0:
-            add_where_gained(strips, multipliers.value, j, -share, multipliers.slack)
-            add_where_gained(strips, multipliers.value, j, 1.0, multipliers.overlap)
+            take_share(strips, multipliers.value, j, share, multipliers.slack, multipliers.overlap)
 
 
 @helper

@@ -27,7 +27,7 @@ from spanloc.methods.median.relaxation import (
     MedianRelaxation,
     least_smoothing,
 )
-from spanloc.methods.median.samples import FewerDemands, best_of_each_stretch, price_sample
+from spanloc.methods.median.samples import STRETCH, FewerDemands, best_of_each_stretch, price_sample
 from spanloc.methods.median.strips import DemandRows
 from spanloc.methods.method import Method, slowed_by_sites
 from spanloc.model.distances import Sites
@@ -61,9 +61,10 @@ PARTS_MARGIN, PARTS_ITERATIONS = 1.0, 500
 NODES_FIRST = 6e6  # but one tree goes first, for this many nodes over the square of the sites
 
 MANY_SITES = 20_000
-"""From here on, work is shared between threads, and most rounds price only a sample."""
+"""From here on, work is shared between threads, and the first rounds price only a sample."""
 SAMPLED_SETS = 32  # provided that the free sites would fill so many working sets
-FIRST_SAMPLES, LATER_SAMPLES = 6, 3  # rounds before all are priced, at most; fewer once
+DENSE = 8
+SAMPLED_ROUNDS = 6  # at most; they end once
 SETTLED, NEARLY = 0.75, 0.01  # the working set has this share of a sample's gap, and that is small
 SHORT = 0.3  # multipliers cut to this share of the mean distance give a quick bound before those
 
@@ -209,35 +210,26 @@ class MedianRoot:
         return relaxation, dual
 
     def _price_until_few(self, size: int) -> None:
-        best, working, merit = self._best, self._first_working_set(size), np.empty(0)
+        best, working, first = self._best, self._first_working_set(size), 0
         if self._is_large():
             merit = self._price_nearby()
-        if is_warm := self._is_worth_a_sample(size) and FewerDemands.would_pay(best):
-            working = self._start_on_fewer_demands(working, size, merit)
-        for rounds in itertools.count():
-            if self._is_worth_a_sample(size):
-                is_first = not (rounds or is_warm)
-                relaxation, dual, _ = self._sampled_rounds(working, size, merit, is_first)
-                merit = gains_of(best, self._in_order(), dual.node, enough_gain(best, dual))
-            else:
-                relaxation, dual = self._ascend(working, whole=False)
-                price = partial(
-                    gains_of, best, self._in_order(), dual.node, enough_gain(best, dual)
-                )
-                merit = self._plan_beside(price, relaxation, dual, rounds + FIRST_DIVE * is_warm)
+            if len(self._node.free) >= SAMPLED_SETS * size:
+                start = self._start_on_fewer_demands if FewerDemands.would_pay(best) else self._sampled_rounds
+                working, first = start(working, size, merit), FIRST_DIVE
+        for rounds in itertools.count(first) if self.is_open() else ():
+            relaxation, dual = self._ascend(working, whole=False)
+            price = partial(gains_of, best, self._in_order(), dual.node, enough_gain(best, dual))
+            gain = self._plan_beside(price, relaxation, dual, rounds)
             is_cut = relaxation.separate(dual.node, whole=False)
             if not self.is_open():
                 return
-            gap, priced = best.value - best.bound, self._take_bound(dual.node, merit)
+            gap, priced = best.value - best.bound, self._take_bound(dual.node, gain)
             strips = len(relaxation.strips.strip) / len(relaxation.sites) * len(priced)
             slow = rounds > 4 and not is_cut and best.value - best.bound > SLOW_PRICING * gap
             few = len(priced) <= FEW_SETS * size or (slow and strips < FEW_STRIPS)
             if not self.is_open() or few:
                 return
-            working = self._next_working_set(priced, merit, size)
-
-    def _is_worth_a_sample(self, size: int) -> bool:
-        return self._is_large() and len(self._node.free) >= SAMPLED_SETS * size
+            working = self._next_working_set(priced, gain, size)
 
     def _plan_beside(
         self, price: Callable[[], Any], relaxation: MedianRelaxation, dual: DualBound, rounds: int
@@ -269,7 +261,7 @@ class MedianRoot:
         if not fewer.best.has_gap():
             return working
         try:
-            working = rough._sampled_rounds(working, size, merit, is_first=True)[2]
+            working = rough._sampled_rounds(working, size, merit)
         finally:
             self._best.offer_plan(fewer.best.plan)
         multiplier = fewer.multipliers(rough._node.multiplier)
@@ -278,24 +270,23 @@ class MedianRoot:
         self._reached = self._best.value * rough._reached / (fewer.best.value or 1.0)
         return working
 
-    def _sampled_rounds(
-        self, working: Ints, size: int, merit: Floats, is_first: bool
-    ) -> tuple[MedianRelaxation, DualBound, Ints]:
-        """Rounds until a sample of the sites has little to add, and the next working set."""
+    def _sampled_rounds(self, working: Ints, size: int, merit: Floats) -> Ints:
+        """Rounds until a sample of the sites has little to add. Returns the next working set."""
         best, sites = self._best, self._in_order()
-        for rounds in range(FIRST_SAMPLES) if is_first else [FIRST_DIVE] * LATER_SAMPLES:
+        for rounds in range(SAMPLED_ROUNDS):
             relaxation, dual = self._ascend(working, whole=False)
             gains = partial(gains_of, best, at=dual.node, enough=enough_gain(best, dual))
-            price = partial(price_sample, sites, merit, gains, rounds >= FIRST_DIVE)
+            price = partial(price_sample, sites, merit, gains, STRETCH, rounds >= FIRST_DIVE)
             priced, gain = self._plan_beside(price, relaxation, dual, rounds)
             is_cut = relaxation.separate(dual.node, whole=False)
             working = self._next_working_set(priced, gain, size)
             gap = best.value - bound_from(best, self._node._replace(free=priced), gain)[0]
             is_settled = best.value - dual.bound >= SETTLED * gap and gap < NEARLY * best.value
-            is_enough = is_settled or gap <= best.control.gap * best.value
-            if (is_enough and not is_cut) or not best.has_gap():
+            if (is_settled and not is_cut) or not best.has_gap():
                 break
-        return relaxation, dual, working
+        if DENSE:
+            working = self._next_working_set(*price_sample(sites, merit, gains, DENSE, True), size)
+        return working
 
     def _first_working_set(self, size: int) -> Ints:
         instance = self._best.instance

@@ -25,14 +25,14 @@ def _stretches(sites: Ints, width: int) -> Ints:
 
 
 def price_sample(
-    sites: Ints, merit: Floats, gains_of: Callable[[Ints], Floats], closely: bool
+    sites: Ints, merit: Floats, gains_of: Callable[[Ints], Floats], stretch: int, closely: bool
 ) -> tuple[Ints, Floats]:
     """Those of the sites that it prices, still in spatial order, and the gains by site.
 
     A corner that gains more than its neighbours does so at most multipliers. So `merit`, which
     holds earlier gains, picks the site that stands for each stretch.
     """
-    rows, is_priced = _stretches(sites, STRETCH), np.zeros(len(merit), np.bool_)
+    rows, is_priced = _stretches(sites, stretch), np.zeros(len(merit), np.bool_)
     leaders = rows[np.arange(len(rows)), merit[rows].argmax(axis=1)]
     gain, is_priced[leaders] = gains_of(np.unique(leaders)), True
     if closely:

@@ -145,13 +145,16 @@ def find_gains(strips: Strips, multiplier: Floats, columns: Ints, gain: Floats) 
 
 
 @inline
-def add_where_gained(strips: Strips, multiplier: Floats, j: int, amount: float, to: Floats) -> None:
-    """Add an amount to each row that column j gains from."""
-    amounts, zero = splat(amount), splat(0.0)
+def take_share(
+    strips: Strips, multiplier: Floats, j: int, share: float, slack: Floats, overlap: Floats
+) -> None:
+    """In each row that column j gains from, take its share off the slack, and count it."""
+    shares, one, zero = splat(share), splat(1.0), splat(0.0)
     for e in range(strips.first[j], strips.first[j + 1]):
         s = strips.strip[np.uint64(e)]
-        added = if_less(load(strips.cost, e), load(multiplier, s), amounts, zero)
-        store(to, s, plus(load(to, s), added))
+        cost, offered = load(strips.cost, e), load(multiplier, s)
+        store(slack, s, minus(load(slack, s), if_less(cost, offered, shares, zero)))
+        store(overlap, s, plus(load(overlap, s), if_less(cost, offered, one, zero)))
 
 
 @inline
