@@ -105,7 +105,7 @@ def test_the_paths_for_many_sites_find_the_optimum(names, seed, monkeypatch):
     for name, value in {"MANY_SITES": 1, "COLUMNS_PER_SITE": 2, "SPARE_COLUMNS": 4}.items():
         monkeypatch.setattr(root, name, value)
     monkeypatch.setattr(root, "SAMPLED_SETS", 1)
-    monkeypatch.setattr(samples, "STRETCH", 3)
+    monkeypatch.setattr(root, "STRETCH", 3)
     monkeypatch.setattr(samples, "DEMANDS_PER_SITE", 5)
     rng = np.random.default_rng(seed)
     places = pandas.DataFrame(rng.uniform(-60, 60, (60, 2)), columns=names)

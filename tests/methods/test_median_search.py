@@ -27,10 +27,11 @@ pytestmark = pytest.mark.usefixtures("no_first_try")
 def city_scale(monkeypatch):
     for name, size in {"COLUMNS_PER_SITE": 1, "SPARE_COLUMNS": 1, "FEW_SETS": 1}.items():
         monkeypatch.setattr(root, name, size)
-    for name, size in {"STRETCH": 2, "CLOSELY": 2, "DEMANDS_PER_SITE": 1}.items():
+    for name, size in {"CLOSELY": 2, "DEMANDS_PER_SITE": 1}.items():
         monkeypatch.setattr(samples, name, size)
     monkeypatch.setattr(root, "MANY_SITES", 0)
-    monkeypatch.setattr(root, "SAMPLED_SETS", 0)
+    for name, size in {"SAMPLED_SETS": 0, "STRETCH": 3, "FINE_STRETCH": 2}.items():
+        monkeypatch.setattr(root, name, size)
     monkeypatch.setattr(strips, "STRIPS_FOR_THREADS", 0)
     monkeypatch.setattr(strips, "_ENTRIES_PER_BATCH", 1)
     monkeypatch.setattr(hierarchy, "VERTICES_FOR_PARTS", 0)
@@ -62,7 +63,7 @@ def test_tiny_cases_at_city_scale(seed):
 @pytest.mark.usefixtures("city_scale")
 def test_threads_do_not_change_the_plan():
     plans = [spanloc.p_median(generate.grid(150), 4, n_jobs=jobs) for jobs in (1, 2)]
-    assert plans[0].facilities == plans[1].facilities
+    assert (plans[0].facilities, plans[0].bound) == (plans[1].facilities, plans[1].bound)
 
 
 def table_instance(rng, demands=21, sites=9):

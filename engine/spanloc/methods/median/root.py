@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from spanloc.distances.graphs import is_undirected, topology_in
-from spanloc.methods.median.ascent import UNGROUPED, bound_and_fix
+from spanloc.methods.median.ascent import UNGROUPED
 from spanloc.methods.median.branching import MedianTree
 from spanloc.methods.median.dense import MOST_VERTICES, first_try
 from spanloc.methods.median.incumbent import MedianIncumbent
 from spanloc.methods.median.parts import Parts
-from spanloc.methods.median.prices import charge
+from spanloc.methods.median.pricing import bound_from, enough_gain, gains_of
 from spanloc.methods.median.relaxation import (
     USED,
     DualBound,
@@ -27,7 +27,7 @@ from spanloc.methods.median.relaxation import (
     MedianRelaxation,
     least_smoothing,
 )
-from spanloc.methods.median.samples import STRETCH, FewerDemands, best_of_each_stretch, price_sample
+from spanloc.methods.median.samples import FewerDemands, best_of_each_stretch, price_sample
 from spanloc.methods.median.strips import DemandRows
 from spanloc.methods.method import Method, slowed_by_sites
 from spanloc.model.distances import Sites
@@ -38,7 +38,6 @@ from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.parallel import on_threads
 from spanloc.structure.adjacency import adjacency
 from spanloc.structure.biconnected import decompose
-from spanloc.trees.plan_forest import add_up
 
 COLUMNS_PER_SITE, SPARE_COLUMNS = 10, 50  # the size of the working set
 FEW_SETS = 1.5  # no more free sites than fill this many working sets are all stored
@@ -63,7 +62,7 @@ NODES_FIRST = 6e6  # but one tree goes first, for this many nodes over the squar
 MANY_SITES = 20_000
 """From here on, work is shared between threads, and the first rounds price only a sample."""
 SAMPLED_SETS = 32  # provided that the free sites would fill so many working sets
-DENSE = 8
+STRETCH, FINE_STRETCH = 32, 8  # neighbouring sites, for which one stands in a sample
 SAMPLED_ROUNDS = 6  # at most; they end once
 SETTLED, NEARLY = 0.75, 0.01  # the working set has this share of a sample's gap, and that is small
 SHORT = 0.3  # multipliers cut to this share of the mean distance give a quick bound before those
@@ -213,8 +212,12 @@ class MedianRoot:
         best, working, first = self._best, self._first_working_set(size), 0
         if self._is_large():
             merit = self._price_nearby()
-            if len(self._node.free) >= SAMPLED_SETS * size:
-                start = self._start_on_fewer_demands if FewerDemands.would_pay(best) else self._sampled_rounds
+            if self.is_open() and len(self._node.free) >= SAMPLED_SETS * size:
+                start = (
+                    self._start_on_fewer_demands
+                    if FewerDemands.would_pay(best)
+                    else self._sampled_rounds
+                )
                 working, first = start(working, size, merit), FIRST_DIVE
         for rounds in itertools.count(first) if self.is_open() else ():
             relaxation, dual = self._ascend(working, whole=False)
@@ -284,9 +287,9 @@ class MedianRoot:
             is_settled = best.value - dual.bound >= SETTLED * gap and gap < NEARLY * best.value
             if (is_settled and not is_cut) or not best.has_gap():
                 break
-        if DENSE:
-            working = self._next_working_set(*price_sample(sites, merit, gains, DENSE, True), size)
-        return working
+        # The multipliers have bent round these sites, so a finer sample finds some that gain more.
+        priced, gain = price_sample(sites, merit, gains, FINE_STRETCH, closely=True)
+        return self._next_working_set(priced, gain, size)
 
     def _first_working_set(self, size: int) -> Ints:
         instance = self._best.instance
@@ -339,63 +342,6 @@ class MedianRoot:
 
 def _solve_part(best: MedianIncumbent, nodes: float) -> None:
     MedianRoot(best, np.flatnonzero(best.instance.candidate)).solve(nodes)
-
-
-# A proved median bound from every free site, without storing their columns.
-
-
-def gains_of(best: MedianIncumbent, sites: Ints, at: MedianNode, enough: float) -> Floats:
-    """By site, a bound on its gain. For these sites it is exact, unless it is below `enough`."""
-    instance, cost = best.instance, best.instance.opening_cost + _charges(best, at.price)[0]
-    reach = instance.derived(DemandRows).distances(at.multiplier)
-    offer = instance.weight, reach, enough + cost, instance.derived(_most_served)
-    return instance.distances.gains(sites, *offer, best.control) - cost
-
-
-def _charges(best: MedianIncumbent, price: Floats) -> tuple[Floats | float, float]:
-    """What each site pays for the rows of the rules, and what their limits are worth."""
-    if best.pool is None:
-        return 0.0, 0.0
-    gain = np.zeros(len(best.instance.candidate))
-    worth = charge(best.pool.rows, price, 0, len(price), 1.0, gain)
-    return -gain, worth
-
-
-def bound_from(best: MedianIncumbent, node: MedianNode, gain: Floats) -> tuple[float, Ints]:
-    """The bound at a node whose columns are the sites, and the sites that stay free."""
-    choice = node.choice(best.count)
-    multiplier_sum = float(node.multiplier.sum()) - _charges(best, node.price)[1]
-    bound, free = bound_and_fix(choice, len(node.free), gain, multiplier_sum, best.cutoff)
-    return bound, choice.free[:free]
-
-
-def enough_gain(best: MedianIncumbent, dual: DualBound) -> float:
-    """Judging by the working set, a site that gains less can neither be picked nor come close."""
-    least, cost = best.count.least, best.instance.opening_cost[best.plan]
-    weakest = float(np.sort(dual.gain)[-least:][0]) if least else 0.0
-    scale = weakest + float(cost.mean()) if len(cost) else 0.0
-    if best.pool is not None:  # the prices can take a gain anywhere
-        scale = best.cost_per_site
-    return weakest - min(max(best.value - dual.bound, 0.02 * scale), 0.2 * scale)
-
-
-def _most_served(instance: Instance) -> Floats:
-    """The most weight that each site serves in an optimal plan.
-
-    Below a bridge that is twice the weight down there, or it would gain by crossing the bridge.
-    """
-    total, cost = instance.weight.sum(), instance.opening_cost
-    if instance.rules or not is_undirected(instance):
-        return np.full(len(cost), total)
-    topology, below = topology_in(instance), instance.weight.copy()
-    add_up(topology.forest, below)
-    starts, stops = (
-        np.bincount(topology.blocks[end], minlength=topology.n) for end in ("start", "stop")
-    )
-    parent = np.minimum(topology.forest["parent"], topology.n - 1)
-    on_bridge = ((starts - stops).cumsum() == 0) & (topology.forest["length"] > 0)
-    could_cross = on_bridge & instance.candidate[parent] & (cost[parent] <= cost)
-    return np.where(could_cross, np.minimum(2 * below, total), total)
 
 
 # What is known of a median before any search: which sites matter, and a first bound.

@@ -9,7 +9,6 @@ from spanloc.methods.median.incumbent import MedianIncumbent
 from spanloc.methods.median.strips import DemandRows
 from spanloc.runtime.arrays import Floats, Ints
 
-STRETCH = 32  # neighbouring sites, for which one stands
 CLOSELY = 12  # of so many stretches, the best has all its sites priced
 DEMANDS_PER_SITE = 1500  # of the plan, that are kept
 
