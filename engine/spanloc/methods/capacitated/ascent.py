@@ -27,7 +27,6 @@ PATIENCE = 10  # failed steps before the pace drops
 LEAST_MIX, MOST_MIX = 0.01, 0.1  # the newest subgradient's share of the direction
 AIM = 0.05  # a step aims at most this far above the bound
 CAP_MARGIN, RELIST_EVERY = 0.25, 10  # of a cap over its multiplier; steps
-LISTED_SHARE, FEW_PAIRS = 12, 50_000  # the margin grows if under one pair in so many is listed
 MOST_ROUNDS, GOOD_PROGRESS = 10, 0.2  # rounds go on while one closes this share of the gap
 WORK_PER_CALL = 20_000_000
 _MOST_MASS = 1e20  # single precision holds this
@@ -174,12 +173,10 @@ def _ascend(
         if progress.work > pause:
             return False
         if progress.capped and progress.steps % RELIST_EVERY == 0:
-            dearness = (
-                len(live) * len(volume.cap) / (LISTED_SHARE * max(progress.listed, FEW_PAIRS))
-            )
-            margin = CAP_MARGIN * min(max(dearness, 1.0), 4.0)
             for i in range(len(volume.cap)):
-                volume.cap[i] = max(volume.best[i], volume.trial[i]) + margin * volume.scale[i] / 2
+                volume.cap[i] = (
+                    max(volume.best[i], volume.trial[i]) + CAP_MARGIN * volume.scale[i] / 2
+                )
             progress.listed, progress.capped = list_pairs(relaxation, live, volume.cap), 0
             progress.work += len(live) * len(volume.cap) // 2
         bound = evaluate(relaxation, selection, knapsack, volume.trial, False)

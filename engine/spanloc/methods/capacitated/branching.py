@@ -27,6 +27,7 @@ LARGE_TABLE = 300_000  # pairs of a demand and a candidate, from which the root 
 DIVE_AFTER = 1e9  # the work on bounds that a smaller table gets before its first dive
 DIVE_SHARE = 0.2  # work on dives, over work on bounds
 WIDE_SHARE, NEAR_PROOF = 2.0, 0.004  # the same in a large table, while its gap is wider than this
+THINNED_PER_SITE, MORE_THINNED = 10, 200  # candidates, in the warm start of a large table
 MOST_ROUNDED = 50  # sites; in a large table the flows to more are too slow for every node
 
 
@@ -61,12 +62,32 @@ def is_large(layout: Layout) -> bool:
     return layout.candidates * len(layout.load) > LARGE_TABLE
 
 
+def _warm_start(layout: Layout, best: TableIncumbent, root: TableNode) -> TableNode:
+    """An ascent on every so-many-th candidate, which is far quicker, and a dive from there."""
+    sites = max(layout.least, best.sites.size)
+    stride = layout.candidates // (THINNED_PER_SITE * sites + MORE_THINNED)
+    if stride < 2:
+        return root
+    new = np.union1d(np.arange(0, layout.candidates, stride), best.sites.vertex)
+    used = np.r_[new, layout.candidates : len(layout.cost)]
+    ascent = VolumeAscent(layout.with_only(used), best.control)
+    if (found := ascent.run(ascent.root(), ROOT_STEPS, best.value, np.inf)) is None:
+        return root
+    usage, price = np.zeros((2, len(layout.cost)))
+    usage[used], price[used] = ascent.usage, found.price
+    best.dive(root := root._replace(multiplier=found.multiplier, price=price), usage)
+    return root
+
+
 class TableTree(BranchAndBound[TableNode]):
     most_bytes = 200e6  # the table takes as much again
 
     def __init__(self, layout: Layout, best: TableIncumbent) -> None:
         self._layout, self._best, self._ascent = layout, best, VolumeAscent(layout, best.control)
-        super().__init__(best, self._ascent.root(), 0.0)
+        root = self._ascent.root()
+        if is_large(layout):
+            root = _warm_start(layout, best, root)
+        super().__init__(best, root, 0.0)
 
     def visit(self, node: TableNode) -> list[TableNode]:
         layout, ascent, best = self._layout, self._ascent, self._best
@@ -86,8 +107,9 @@ class TableTree(BranchAndBound[TableNode]):
             return []
         count, fractionality = counts_in(layout.regions, ascent.usage)
         self._look_for_plans(node, fractionality.max(initial=0.0), at_root)
-        if not decided and self._dive_is_due():
-            best.raise_bound(min(self.bound, ascent.discarded) if best.nodes == 1 else 0.0)
+        if best.nodes == 1 and is_large(layout):
+            best.raise_bound(min(self.bound, ascent.discarded))  # a close plan may end the dives
+        while not decided and self._dive_is_due() and best.is_open():
             best.dive(node, ascent.usage)
         if best.nodes < ROOT_VISITS:
             return [node]
@@ -104,9 +126,11 @@ class TableTree(BranchAndBound[TableNode]):
     def _dive_is_due(self) -> bool:
         best, layout = self._best, self._layout
         work = self._ascent.work + 8 * best.nodes * layout.cost.size
+        if self.bound >= best.cutoff:
+            return False
         if is_large(layout):
             near = self.bound > best.value * (1 - NEAR_PROOF)
-            return best.nodes == 1 or best.deep_work < (DIVE_SHARE if near else WIDE_SHARE) * work
+            return best.deep_work < (DIVE_SHARE if near else WIDE_SHARE) * work
         return best.deep_work < DIVE_SHARE * (work - DIVE_AFTER)
 
     def _look_for_plans(self, node: TableNode, fractionality: float, at_root: bool) -> None:

@@ -33,6 +33,7 @@ _MOST_APPEAL = 1e130
 LEAST_PRICED, MOST_PRICED = 4000, 12_000_000
 """The entries of a table that is priced. A smaller one is soon solved as a model."""
 ROUNDS, SETTLED = 30, 5e-4  # at most; the rise in a round below which the bound has settled
+SAMPLED_PER_SITE = 30  # for a dive
 CAUTION = 10  # a dive opens one in so many of the sites that are left
 
 
@@ -120,6 +121,24 @@ class CoverPrices:
         return prices / STEPS
 
     def dive(self, control: Control) -> Ints:
+        """Sites for a plan, from a sample by usage. Neighbours share theirs, so few would do."""
+        table, total = self._table, self.usage[: len(self._table.site)].cumsum()
+        marks = np.arange(0.5, total[-1] * SAMPLED_PER_SITE) / SAMPLED_PER_SITE
+        sample, times = np.unique(total.searchsorted(marks), return_counts=True)
+        columns = np.r_[sample, table.existing]
+        part = table._replace(
+            matrix=table.matrix.take(columns),
+            site=table.site[sample],
+            capacity=table.capacity[columns],
+        )
+        prices = CoverPrices(part, self)
+        prices._sites.usage[: len(sample)] = times / SAMPLED_PER_SITE
+        prices._sites.threshold[:] *= self._sites.threshold[columns]
+        for _ in range(2):
+            prices._advance(control)
+        return sample[prices._open_most_used(control)]
+
+    def _open_most_used(self, control: Control) -> Ints:
         """Open the most used of the sites, one in CAUTION at a time, until little is left."""
         matrix, new = self._table.matrix, len(self._table.site)
         while (left := (usage := self.usage[:new] * (self._least[:new] < 1)).sum()) > 0.5:

@@ -216,6 +216,8 @@ class _CenterSearch(Incumbent):
     def __init__(self, instance: Instance, p: int, relaxed: Outcome, control: Control) -> None:
         super().__init__(control, relaxed.bound)
         self.instance, self.p, self._start = instance, p, relaxed.sites
+        self._unproved, self._missed = math.inf, 0.0
+        """The least radius that prices did not rule out, and the greatest that a dive missed."""
 
     def by_overflow(self) -> None:
         if (flows := by_overflow(self.instance, self._start, self.control)) is not None:
@@ -226,38 +228,46 @@ class _CenterSearch(Incumbent):
         if not self.has_plan and not self._swapped(sites, math.inf, 1.0):
             return
         for turn, (effort, width) in enumerate(EFFORTS):
-            if turn == 1:
-                self.by_prices()
-            low = max(self.bound, self.value / 64)
-            while self.value > low * (1 + width):
-                radius = math.sqrt(low) * math.sqrt(self.value)
-                if turn:
-                    radius = max(radius, self.value / (1 + 4 * width))
-                if not self._swapped(sites, radius, effort):
-                    low = radius
+            if turn:
+                self.by_prices(self.control.seconds_left() / 2)
+            self._bisect(sites, effort, width)
 
-    def by_prices(self) -> None:
-        """Two bisections, of which the wider goes first: for a bound, and for a plan by dives."""
+    def _bisect(self, sites: Ints, effort: float, width: float) -> None:
+        low = max(self.bound, self.value / 64)
+        while self.value > low * (1 + width):
+            radius = math.sqrt(low) * math.sqrt(self.value)
+            if effort > EFFORTS[0][0]:
+                radius = max(radius, self.value / (1 + 4 * width))
+            if not self._swapped(sites, radius, effort):
+                low = radius
+
+    def by_prices(self, kept: float) -> None:
+        """Two bisections, of which the wider goes first: for a bound, and for a plan by dives.
+
+        They pause once only `kept` seconds are left.
+        """
         instance, prices = self.instance, None
         sites = in_order(instance, np.flatnonzero(instance.candidate))
-        unproved, missed = self.value, self.bound
         while _center_is_priced(instance, self.p) and self.is_open():
-            ranges = (self.bound, min(unproved, self.value)), (max(missed, unproved), self.value)
+            unproved = min(self._unproved, self.value)
+            ranges = (self.bound, unproved), (max(self._missed, unproved), self.value)
             diving = bool(np.diff(ranges).argmax())
             low, high = ranges[diving]
             if high - low <= max(PRICED_WIDTH * (self.value - self.bound), high / 200):
+                return
+            if self.control.seconds_left() < kept:
                 return
             if not is_priced(table := self._table(sites, radius := (low + high) / 2)):
                 return
             if (prices := CoverPrices(table, prices)).rules_out(self.p, self.control):
                 self.raise_bound(radius)
             elif not diving:
-                unproved = radius
+                self._unproved = radius
             elif not self._dived(table, prices):
-                missed = radius
+                self._missed = radius
 
     def _dived(self, table: CoverTable, prices: CoverPrices) -> bool:
-        for plan in _from_a_dive(table, prices, swaps_for(table) // 4, self.control):
+        for plan in _from_a_dive(table, prices, swaps_for(table) // 12, self.control):
             if len(plan.columns) <= self.p and table.holds(plan):
                 self._offer_flows(*table.renumbered(plan))
                 return True

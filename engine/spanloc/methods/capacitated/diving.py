@@ -43,12 +43,7 @@ def dive(
     new, old = usage[: layout.candidates], np.arange(layout.candidates, len(usage))
     size = min(USED_PER_SITE * (round(new.sum()) + 1), np.count_nonzero(new > LEAST_USAGE))
     used = np.r_[np.sort(np.argsort(-new, kind="stable")[: max(size, layout.least)]), old]
-    core = layout._replace(
-        cost=layout.cost[used],
-        capacity=layout.capacity[used],
-        opening_cost=layout.opening_cost[used],
-        candidates=len(used) - len(old),
-    )
+    core = layout.with_only(used)
     ascent, rng = VolumeAscent(core, control), np.random.default_rng(caution)
     start = ascent.root()._replace(multiplier=node.multiplier, price=node.price[used])
     found = ascent.run(start, FIRST_STEPS, np.inf, np.inf)

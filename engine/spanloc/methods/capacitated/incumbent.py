@@ -23,7 +23,9 @@ PROMISING = 1.5  # a short annealing earns a long one within this many times the
 AMBIGUOUS = 0.3  # a region's count this far from whole makes rounding a guess
 MOST_REMEMBERED = 100_000
 LARGEST_CLUSTER = 100  # demands for each site; beyond this, flows do better than regrouping
-FIRST_TRIES, MORE_TRIES, WORK_PER_TRY = 100, 2, 400  # tries for each demand, and their growth
+FIRST_TRIES, WORK_PER_TRY = 100, 400  # tries for each demand
+MANY_SITES = 200  # from here each dive's tries double; fewer sites gain more from fresh dives
+WORK_PER_DIVE = 5_000_000  # outside its kernels
 TIME_SHARE = 0.9  # of what is left, the most that one regrouping takes
 _GOLDEN = 0.618034  # its multiples spread evenly between 0 and 1
 
@@ -39,7 +41,8 @@ class TableIncumbent(Incumbent):
         self._existing = np.arange(layout.candidates, len(layout.cost))
         self._finished: set[int] = set()
         self._best_split, self._samples, self._scored = np.inf, 0, 0
-        self._dives, self.deep_work = 0, 0
+        self._dives, self._tries = 0, float(FIRST_TRIES)
+        self.deep_work = 0
         """That of dives and regrouping, which `work` leaves out."""
         self.value = 2 * _worst_cost(layout) or 1.0
         """Until there is a plan, more than any could cost."""
@@ -99,10 +102,11 @@ class TableIncumbent(Incumbent):
 
     def dive(self, node: TableNode, usage: Floats) -> None:
         """Each dive is more careful than the last, and its plan is regrouped for longer."""
-        layout, tries = self._layout, int(FIRST_TRIES * MORE_TRIES**self._dives)
+        layout, tries = self._layout, int(self._tries)
         self._dives += 1
+        self._tries *= 1 + min(usage.sum() / MANY_SITES, 1.0) if self._regroups else 1
         found = dive(layout, node, usage, 2 * self._dives + 4, self.control)
-        self.deep_work += layout.cost.size + (found.work if found else 0)
+        self.deep_work += WORK_PER_DIVE + layout.cost.size + (found.work if found else 0)
         if found is not None and not self._regroups:
             price = np.zeros(len(usage))
             price[found.sites] = found.price

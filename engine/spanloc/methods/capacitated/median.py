@@ -1,7 +1,7 @@
 """The median and the fixed charge with capacities: which sites go into a table, and its search.
 
-With few candidates the table has them all. With many, first plans come from a sample of the
-demands and from shortlists of sites. Only a table of all the candidates can raise the bound.
+The table has all the candidates if they fit. If not, plans come from a sample of the demands and
+from shortlists of sites, and the bound is not raised.
 """
 
 import contextlib
@@ -110,33 +110,31 @@ def _with_enough_capacity(instance: Instance, sites: Sites, count: Count) -> Sit
 
 
 def _first_plans(best: Incumbent, instance: Instance, start: Sites, count: Count) -> None:
-    """Few, if a table of all the candidates will follow."""
-    most_sites, control = _most_sites(instance), best.control
-    fits = instance.free_sites <= most_sites
-    size = min(LISTED_PER_SITE * start.size + 50, most_sites)
-    if not instance.rules and (flows := by_overflow(instance, start, control)) is not None:
-        best.offer(start, np.inf, flows)
-        if not fits:  # else the first table measures it
-            distance = instance.travelled(start, flows, instance.serve(start))
-            best.offer(start, value_of(instance, start.vertex, flows, distance), flows)
-    if not (fits or instance.rules):
-        for plan in coarse_plans(instance, start, best.value, count, control):
+    """Only the quickest, if a table of all the candidates will follow."""
+    flows = None if instance.rules else by_overflow(instance, start, best.control)
+    if flows is not None:
+        best.offer(start, np.inf, flows)  # a table measures it
+    if instance.free_sites <= _most_sites(instance):
+        return
+    if flows is not None:
+        distance = instance.travelled(start, flows, instance.serve(start))
+        best.offer(start, value_of(instance, start.vertex, flows, distance), flows)
+    if not instance.rules:
+        for plan in coarse_plans(instance, start, best.value, count, best.control):
             best.offer(*plan)
             if not best.is_open():
                 return
-    if not fits or 4 * size < instance.free_sites:
-        _try_shortlists(best, instance, start, count, size, 1 if fits else SHORTLISTS)
+    _try_shortlists(best, instance, start, count)
 
 
-def _try_shortlists(
-    best: Incumbent, instance: Instance, start: Sites, count: Count, size: int, lists: int
-) -> None:
+def _try_shortlists(best: Incumbent, instance: Instance, start: Sites, count: Count) -> None:
+    size = min(LISTED_PER_SITE * start.size + 50, _most_sites(instance))
     rng = np.random.default_rng(0)
-    for _ in range(lists if size >= start.size else 0):
+    for _ in range(SHORTLISTS if size >= start.size else 0):
         before = best.value
         sites = shortlist(instance, best.sites if best.has_plan else start, size, rng)
         allowed = count._replace(most=min(count.most, len(sites)))
-        _search_among(best, instance, sites, allowed, min(lists, SHORTLIST_NODES), whole=False)
+        _search_among(best, instance, sites, allowed, SHORTLIST_NODES, whole=False)
         if not (best.has_gap() and best.value < before * (1 - WORTH_ANOTHER)):
             return
 

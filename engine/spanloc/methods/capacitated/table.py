@@ -150,6 +150,17 @@ class Layout(NamedTuple):
     step: float
     """Every plan's cost is a multiple of this, unless it is 0."""
 
+    def with_only(self, sites: Ints) -> "Layout":
+        """For an ascent on these sites, which end with all the existing. It cannot branch."""
+        return self._replace(
+            cost=self.cost[sites],
+            capacity=self.capacity[sites],
+            opening_cost=self.opening_cost[sites],
+            candidates=int(np.count_nonzero(sites < self.candidates)),
+            column=self.column[sites],
+            regions=self.regions[:0],
+        )
+
 
 def layout_of(table: CapacitatedTable, control: Control) -> Layout:
     new, old = np.flatnonzero(~table.existing), np.flatnonzero(table.existing)
