@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.distances.point_searches import Limits, distance_of, limits_in
+from spanloc.distances.point_searches import Limits, limits_in
 from spanloc.model.points import DOWN, NEAREST, UP, Metric
 from spanloc.runtime.arrays import Flags, Floats, Ints, Record
 from spanloc.runtime.control import Control
@@ -50,6 +50,10 @@ class Offers(NamedTuple):
     multiplier: Floats
     rate: Floats
     reach: Limits
+    series: Floats
+    """On a sphere, the terms of the arcsine that count within the multipliers, last first."""
+    halves: bool
+    """Whether that series is of half the angle, since the whole would take too many terms."""
 
 
 class Bids(NamedTuple):
@@ -65,13 +69,23 @@ class Bids(NamedTuple):
 
 def offers_of(metric: Metric, tree: KdTree, weight: Floats, multiplier: Floats) -> Offers:
     rate, reach = weight, multiplier + {DOWN: 1.0, NEAREST: 0.5}.get(metric.rounding, 0.0)
+    series, halves = np.empty(0), False
     if metric.diameter:  # an arc is convex in its chord, so it too is at least a tangent
+        widest = min(multiplier.max(where=weight > 0, initial=0.0) / metric.diameter, math.pi / 2)
+        halves = bool(widest > math.pi / 8)
+        series = _arcsine_series(math.sin(widest / (1 + halves)))
         angle = np.minimum(multiplier / metric.diameter, math.asin(_STEEPEST))
         rate = weight * metric.diameter / np.cos(angle)
         reach = np.sin(angle) + (multiplier / metric.diameter - angle) * np.cos(angle)
     reach = np.where((weight > 0) & (multiplier > 0), reach * (1 + USER), 0.0)
     weight, multiplier, rate = map(tree.by_row, (weight, multiplier, rate))
-    return Offers(tree, weight, multiplier, rate, limits_in(tree, reach))
+    return Offers(tree, weight, multiplier, rate, limits_in(tree, reach), series, halves)
+
+
+def _arcsine_series(sine: float) -> Floats:
+    k = np.arange(64)
+    terms = np.r_[1.0, ((2 * k[1:] - 1) / (2 * k[1:])).cumprod()] / (2 * k + 1)
+    return np.array(terms[terms * sine ** (2.0 * k) > 2.0**-56][::-1])
 
 
 def gains_by_boxes(
@@ -207,13 +221,13 @@ def _lower_to_plane(bids: Bids, box: Record, middle: Point, plane: tuple[float, 
 
 @helper
 def _gain(metric: Metric, offers: Offers, strips: Ints, site: Point) -> float:
-    """The lanes round just as `distance_of` does."""
-    if metric.diameter:
-        return _gain_on_sphere(metric, offers, strips, site)
+    """On a plane, the lanes round just as `distance_of` does."""
     gained = zero = splat(0.0)
     for s in strips:
         distance = _lines(offers.tree, s, site)[3]
-        if metric.rounding == DOWN:
+        if metric.diameter:
+            distance = times(_arcsine(offers, distance), splat(metric.diameter))
+        elif metric.rounding == DOWN:
             distance = floored(distance)
         elif metric.rounding == NEAREST:
             distance = floored(plus(distance, splat(0.5)))
@@ -224,15 +238,14 @@ def _gain(metric: Metric, offers: Offers, strips: Ints, site: Point) -> float:
     return total(gained)
 
 
-@helper
-def _gain_on_sphere(metric: Metric, offers: Offers, strips: Ints, site: Point) -> float:
-    gained = 0.0
-    for s in strips:
-        in_strip = 0.0
-        for row in range(LANES * s, LANES * (s + 1)):
-            square = square_to_row(offers.tree, row, site)
-            if square < offers.reach.by_row[row] ** 2:
-                margin = offers.multiplier[row] - distance_of(metric, square)
-                in_strip += offers.weight[row] * max(margin, 0.0)
-        gained += in_strip
-    return gained
+@inline
+def _arcsine(offers: Offers, sine: Floats) -> Floats:
+    """True to the last few bits within the multipliers, and rising beyond. No lane needs a call."""
+    one, factor = splat(1.0), 2.0 if offers.halves else 1.0
+    if offers.halves:
+        cosine = root(_greater(times(minus(one, sine), plus(one, sine)), splat(0.0)))
+        sine = over(sine, root(times(splat(2.0), plus(one, cosine))))
+    square, summed = times(sine, sine), splat(0.0)
+    for coefficient in offers.series:
+        summed = plus(times(summed, square), splat(factor * coefficient))
+    return times(summed, sine)
