@@ -111,7 +111,7 @@ class ActiveDemands:
                 columns = self._reach.columns(rows, reach)
                 entries = int(np.bitwise_count(columns.bits.view(np.uint64)).sum())
                 self.work += entries
-                left = most_work - self.work if exact else 0.0
+                left = most_work - self.work if exact else -1.0
                 decision = set_cover.decide(columns, p, self._cell[demands], left, self._control)
                 if decision.sites is None:
                     return decision

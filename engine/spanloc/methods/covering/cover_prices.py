@@ -135,6 +135,8 @@ class CoverPrices:
         u = summable(u, u.sum())
         reduced, paid = self.cost - self.matrix.column_sums(u), float((self._need * u).sum())
         gained = float(np.maximum(-reduced, 0).sum())
+        if not np.isfinite(paid + gained):  # costs at the ends of the range made a step overflow
+            return 0.0, self.cost
         return paid - gained - CANCELLATION * (paid + gained), reduced
 
 

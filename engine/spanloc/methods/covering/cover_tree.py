@@ -100,15 +100,15 @@ class CoverTree(BranchAndBound[Part]):
 
     @property
     def patience(self) -> float:
-        """About the work that HiGHS may take."""
-        return LEAST_MIP_WORK + MIP_WORK * self.core.matrix.entries * self.core.matrix.rows
+        """About the work that HiGHS may take, beyond `LEAST_MIP_WORK`."""
+        return MIP_WORK * self.core.matrix.entries * self.core.matrix.rows
 
     def is_outdone(self, patience: float) -> bool:
         """Whether it has taken so much work, and is still far from done.
 
         HiGHS's cuts close many small, separate gaps at once, while in a tree they multiply.
         """
-        return self.work * max(1 - self.closed / ON_ITS_WAY, ON_ITS_WAY) > patience
+        return self.work * max(1 - self.closed / ON_ITS_WAY, ON_ITS_WAY) > LEAST_MIP_WORK + patience
 
     def work_on(self, work: float, until: Callable[[], bool] = lambda: False) -> None:
         """Visit a node, and more until that much work is done."""
@@ -118,13 +118,15 @@ class CoverTree(BranchAndBound[Part]):
             self.explore(1)
 
     def visit(self, node: Part) -> list[Part]:
+        """The root's only child is its `core`, as its bound is often all that is wanted."""
         self.work += NODE_WORK
-        part = node.settled()
+        part: Part | None = node
+        if node is not self.core or node is self.root:
+            part = self._priced(part) if (part := node.settled()) else None
+        if part and part.matrix.rows and node is self.root:
+            self.core = part._replace()
+            return [self.core]
         if part and part.matrix.rows:
-            part = self._priced(part)
-        if part and part.matrix.rows:
-            if not node.depth:
-                self.core = part
             return [child._replace(depth=node.depth + 1) for child in self._divided(part)]
         if part:
             self._offer(part.taken)
@@ -135,6 +137,9 @@ class CoverTree(BranchAndBound[Part]):
     def _priced(self, part: Part) -> Part | None:
         """Without the columns that no better cover has; None if there is no such cover."""
         best, spent = self._best, float(self._cost[part.taken].sum())
+        if not part.matrix.rows:
+            self.least = self.least if part.depth else spent
+            return part
         prices = CoverPrices(part.matrix, self._cost[part.column], (part.x, part.u))
         for done in range(1, MOST_ROUNDS + 1):
             best.control.check()

@@ -100,7 +100,7 @@ class _CoverSearch(Incumbent):
 
     def _settle(self, whole: WholeCover) -> None:
         while self.is_open():
-            decision = whole.question(self._enough, self.sites).decide(math.inf)
+            decision = whole.question(self._enough, self.sites).decide()
             self.raise_bound(decision.least)
             if decision.sites is not None:
                 self._offer_cover(decision.sites)

@@ -49,7 +49,7 @@ class Decision(NamedTuple):
 
 
 def decide(columns: Columns, p: int, group: Ints, most_work: float, control: Control) -> Decision:
-    """`group` says which rows the last plan served together. Only a hard case takes `most_work`."""
+    """`group` says which rows the last plan served together. It branches within `most_work`."""
     lists = columns.incidence()
     if not np.diff(lists.row_first).all():
         return Decision(least=p + 1)
@@ -58,7 +58,12 @@ def decide(columns: Columns, p: int, group: Ints, most_work: float, control: Con
     order = group.argsort(kind="stable")  # so that a column is few ranges
     column, row = np.divmod(np.flatnonzero(columns.flags()[:, order]), columns.rows)
     matrix = as_ranges(column.searchsorted(np.arange(columns.sites.size + 1)), row, columns.rows)
-    return SetCover(matrix, columns.sites, p, group[order], control).decide(most_work)
+    asked = matrix, columns.sites, p, group[order], control
+    question = SetCover(*asked)
+    question.swap(min(LONG_SEARCH, 30 * matrix.rows))
+    if question.is_open and question.tree.patience <= most_work:
+        return SetCover.reduced(*asked).decide()
+    return question.decision
 
 
 class SetCover:
@@ -67,12 +72,18 @@ class SetCover:
     def __init__(
         self, matrix: RangeMatrix, sites: Sites, p: int, group: Ints, control: Control
     ) -> None:
-        self._matrix, rows, columns = undominated(matrix, np.ones(matrix.columns), control)
-        self._sites, self._p, self._group = sites.take(columns), p, group[rows]
+        self._matrix, self._sites, self._p, self._group = matrix, sites, p, group
         self._best = Incumbent(control.without_gap(), step=1)
         self._best.offer(NO_SITES, p + 1)  # so that only covers by p columns are looked for
-        self.tree = CoverTree(self._best, self._matrix, np.ones(len(columns)), self._offer)
+        self.tree = CoverTree(self._best, matrix, np.ones(matrix.columns), self._offer)
         self.tree.work_on(0)
+
+    @staticmethod
+    def reduced(
+        matrix: RangeMatrix, sites: Sites, p: int, group: Ints, control: Control
+    ) -> "SetCover":
+        matrix, rows, columns = undominated(matrix, np.ones(matrix.columns), control)
+        return SetCover(matrix, sites.take(columns), p, group[rows], control)
 
     @property
     def decision(self) -> Decision:
@@ -85,13 +96,11 @@ class SetCover:
     def is_open(self) -> bool:
         return not self.decision.settles(self._p)
 
-    def decide(self, most_work: float) -> Decision:
+    def decide(self) -> Decision:
         """The local search and the tree take ever longer turns."""
-        if self.is_open:
-            self._swap(min(LONG_SEARCH, 30 * self._matrix.rows))
         work = FIRST_WORK
-        while self.is_open and work <= most_work:
-            self.branch(work, may_hand_over=self.tree.patience <= most_work)
+        while self.is_open:
+            self.branch(work)
             self.search(SEARCH_SHARE * work)
             work *= 2
         return self.decision
@@ -101,15 +110,21 @@ class SetCover:
             lists = self._search[0]
             holders = len(lists.rows) / self._matrix.rows
             size = len(lists.rows) / (len(lists.column_first) - 1)
-            self._swap(int(work / (0.3 + holders * (0.15 + 0.003 * size))))
+            self.swap(int(work / (0.3 + holders * (0.15 + 0.003 * size))))
 
-    def branch(self, work: float, may_hand_over: bool = True) -> None:
+    def swap(self, steps: int) -> None:
+        if self.is_open:
+            lists, search, columns = self._search
+            if _covers(lists, search, steps, self._best.control):
+                self._offer(columns[search.plan])
+
+    def branch(self, work: float) -> None:
         """Once the tree is outdone, HiGHS takes over, and is not held to the `work`."""
         if self.is_open:
             before = self._best.nodes
             self.tree.work_on(work, until=lambda: not self.is_open)
             self._best.control.model_nodes.append(self._best.nodes - before)
-        if self.is_open and may_hand_over and self.tree.is_outdone(self.tree.patience):
+        if self.is_open and self.tree.is_outdone(self.tree.patience):
             self._ask_highs()
 
     def _offer(self, columns: Ints) -> None:
@@ -121,11 +136,6 @@ class SetCover:
         columns = np.union1d(self.tree.core.column, self.tree.core.taken)
         lists = lists_of(self._matrix.take(columns))
         return lists, _started(lists, self._p, self._group), columns
-
-    def _swap(self, steps: int) -> None:
-        lists, search, columns = self._search
-        if _covers(lists, search, steps, self._best.control):
-            self._offer(columns[search.plan])
 
     def _ask_highs(self) -> None:
         """A cover is checked here. Only a finished search proves that there is none."""

@@ -65,7 +65,7 @@ class WholeCover:
         if self._matrix.entries > MOST_ENTRIES:
             raise MemoryLimit
         group = self._instance.serve(plan).site[self._demand]
-        return SetCover(self._matrix, Sites.on(self._site), p, group, self._control)
+        return SetCover.reduced(self._matrix, Sites.on(self._site), p, group, self._control)
 
     def bounds(self) -> Iterator[int]:
         """Rising bounds on the count. Half of the time that is left is kept for plans."""
