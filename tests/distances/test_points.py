@@ -131,3 +131,12 @@ def test_points_have_the_hash_of_their_table():
     study = spanloc.Study.from_points(pandas.DataFrame(xy, columns=["x", "y"]))
     table = spanloc.Study.from_costs(np.sqrt(((xy[:, None] - xy) ** 2).sum(axis=2)))
     assert digest_of_subject(study) == digest_of_subject(table)
+
+
+def test_a_fixed_charge_takes_few_rounds_though_its_first_plan_has_one_site(monkeypatch):
+    rounds, gains = [], PointDistances.gains
+    monkeypatch.setattr(PointDistances, "gains", lambda *asked: rounds.append(1) or gains(*asked))
+    xy = np.random.default_rng(0).uniform(0, 1e4, (6000, 2))
+    study = spanloc.Study.from_points(pandas.DataFrame(xy, columns=["x", "y"]))
+    assert spanloc.fixed_charge(study, 1e4, gap=0.02, n_jobs=1).gap <= 0.02
+    assert len(rounds) <= 10

@@ -126,9 +126,8 @@ class MedianRoot:
             self._side_by_side(best.solve_its_trees, *prepare)
         if not self.is_open():
             return
-        size = COLUMNS_PER_SITE * len(best.plan) + SPARE_COLUMNS
-        if len(self._node.free) > FEW_SETS * size:
-            self._price_until_few(size)
+        if len(self._node.free) > FEW_SETS * self._set_size:
+            self._price_until_few()
         self._close(most_nodes)
 
     def resume(self, node: MedianNode) -> None:
@@ -166,6 +165,11 @@ class MedianRoot:
         best.raise_bound(dual.bound)
         if best.is_open() and len(dual.node.free) > best.count.least:
             Parts(relaxation, dual.node, _solve_part).run()
+
+    @property
+    def _set_size(self) -> int:
+        """It grows with the plan, which under a fixed charge may start from a single site."""
+        return COLUMNS_PER_SITE * len(self._best.plan) + SPARE_COLUMNS
 
     def _is_large(self) -> bool:
         return len(self._node.free) >= MANY_SITES
@@ -208,17 +212,17 @@ class MedianRoot:
         self._reached = dual.bound
         return relaxation, dual
 
-    def _price_until_few(self, size: int) -> None:
-        best, working, first = self._best, self._first_working_set(size), 0
+    def _price_until_few(self) -> None:
+        best, working, first = self._best, self._first_working_set(), 0
         if self._is_large():
             merit = self._price_nearby()
-            if self.is_open() and len(self._node.free) >= SAMPLED_SETS * size:
+            if self.is_open() and len(self._node.free) >= SAMPLED_SETS * self._set_size:
                 start = (
                     self._start_on_fewer_demands
                     if FewerDemands.would_pay(best)
                     else self._sampled_rounds
                 )
-                working, first = start(working, size, merit), FIRST_DIVE
+                working, first = start(working, merit), FIRST_DIVE
         for rounds in itertools.count(first) if self.is_open() else ():
             relaxation, dual = self._ascend(working, whole=False)
             price = partial(gains_of, best, self._in_order(), dual.node, enough_gain(best, dual))
@@ -229,10 +233,10 @@ class MedianRoot:
             gap, priced = best.value - best.bound, self._take_bound(dual.node, gain)
             strips = len(relaxation.strips.strip) / len(relaxation.sites) * len(priced)
             slow = rounds > 4 and not is_cut and best.value - best.bound > SLOW_PRICING * gap
-            few = len(priced) <= FEW_SETS * size or (slow and strips < FEW_STRIPS)
+            few = len(priced) <= FEW_SETS * self._set_size or (slow and strips < FEW_STRIPS)
             if not self.is_open() or few:
                 return
-            working = self._next_working_set(priced, gain, size)
+            working = self._next_working_set(priced, gain)
 
     def _plan_beside(
         self, price: Callable[[], Any], relaxation: MedianRelaxation, dual: DualBound, rounds: int
@@ -243,10 +247,10 @@ class MedianRoot:
         self._best.cross(plan)
         return priced
 
-    def _next_working_set(self, priced: Ints, gain: Floats, size: int) -> Ints:
-        top = priced[np.argsort(-gain[priced], kind="stable")[: size // 5]]
+    def _next_working_set(self, priced: Ints, gain: Floats) -> Ints:
+        top = priced[np.argsort(-gain[priced], kind="stable")[: self._set_size // 5]]
         used = np.flatnonzero(self._node.usage > USED)
-        return np.r_[self._best.plan, used, top, best_of_each_stretch(priced, gain, size)]
+        return np.r_[self._best.plan, used, top, best_of_each_stretch(priced, gain, self._set_size)]
 
     def _price_nearby(self) -> Floats:
         """A quick bound from short multipliers. Their gains tell the good corners of each area."""
@@ -257,14 +261,14 @@ class MedianRoot:
         self._take_bound(start, gain := gains_of(best, start.free, start, -np.inf))
         return gain
 
-    def _start_on_fewer_demands(self, working: Ints, size: int, merit: Floats) -> Ints:
+    def _start_on_fewer_demands(self, working: Ints, merit: Floats) -> Ints:
         """Take over the plan and the ascent from rounds on a sample. Returns their working set."""
         fewer = FewerDemands(self._best)
         rough = MedianRoot(fewer.best, self._node.free)
         if not fewer.best.has_gap():
             return working
         try:
-            working = rough._sampled_rounds(working, size, merit)
+            working = rough._sampled_rounds(working, merit)
         finally:
             self._best.offer_plan(fewer.best.plan)
         multiplier = fewer.multipliers(rough._node.multiplier)
@@ -273,7 +277,7 @@ class MedianRoot:
         self._reached = self._best.value * rough._reached / (fewer.best.value or 1.0)
         return working
 
-    def _sampled_rounds(self, working: Ints, size: int, merit: Floats) -> Ints:
+    def _sampled_rounds(self, working: Ints, merit: Floats) -> Ints:
         """Rounds until a sample of the sites has little to add. Returns the next working set."""
         best, sites = self._best, self._in_order()
         for rounds in range(SAMPLED_ROUNDS):
@@ -282,20 +286,22 @@ class MedianRoot:
             price = partial(price_sample, sites, merit, gains, STRETCH, rounds >= FIRST_DIVE)
             priced, gain = self._plan_beside(price, relaxation, dual, rounds)
             is_cut = relaxation.separate(dual.node, whole=False)
-            working = self._next_working_set(priced, gain, size)
+            working = self._next_working_set(priced, gain)
             gap = best.value - bound_from(best, self._node._replace(free=priced), gain)[0]
             is_settled = best.value - dual.bound >= SETTLED * gap and gap < NEARLY * best.value
             if (is_settled and not is_cut) or not best.has_gap():
                 break
         # The multipliers have bent round these sites, so a finer sample finds some that gain more.
         priced, gain = price_sample(sites, merit, gains, FINE_STRETCH, closely=True)
-        return self._next_working_set(priced, gain, size)
+        return self._next_working_set(priced, gain)
 
-    def _first_working_set(self, size: int) -> Ints:
+    def _first_working_set(self) -> Ints:
         instance = self._best.instance
         nearest = instance.nearest_candidate[0] + 1
         close_by = np.bincount(nearest, instance.weight, len(instance.candidate) + 1)[1:]
-        return np.r_[self._best.plan, best_of_each_stretch(self._in_order(), close_by, size)]
+        return np.r_[
+            self._best.plan, best_of_each_stretch(self._in_order(), close_by, self._set_size)
+        ]
 
     def _take_bound(self, at: MedianNode, gain: Floats) -> Ints:
         """Raise the bound and fix sites, given the gains of all. Returns the free ones in order."""
