@@ -201,7 +201,6 @@ def test_a_sample_of_the_demands_leads_to_a_close_plan(monkeypatch, split):
     asked = {"capacity": net.weights.sum() / 6 * 1.02, "split": split}
     want = spanloc.p_median(net, 6, **asked, gap=0.02)
     monkeypatch.setattr(median, "_most_sites", lambda instance: 0)
-    monkeypatch.setattr(coarsening, "SAMPLING_ERROR", 0)
     assert want.bound <= spanloc.p_median(net, 6, **asked).objective < 1.02 * want.objective
 
 

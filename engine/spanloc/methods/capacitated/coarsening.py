@@ -31,26 +31,28 @@ from spanloc.runtime.tolerances import FIT
 SAMPLED_PER_SITE, MORE_SAMPLED, MOST_SAMPLED = 12, 300, 3000
 REACH = 2.0  # a demand looks this many times as far as the farthest that shares its nearest site
 STEPS, TRIED_PER_SITE = (0.5, 0.25, 0.12), 6  # the moves between two assignments, and their places
-SAMPLING_ERROR = 0.02  # sites to which capacities add less than this share need no sample
+SAMPLING_ERROR = 0.04  # sites chosen for a sample may seem this much better than they are
 WORTH_ANOTHER = 1e-3  # the share that a turn must gain
 
 
 def coarse_plans(
-    instance: Instance, start: Sites, value: float, count: Count, control: Control
+    instance: Instance, start: Sites, count: Count, control: Control
 ) -> Iterator[tuple[Sites, float, Flows]]:
-    """Plans and their values, if there are demands enough to sample and the flows fit a table.
-
-    `value` is that of some plan with the sites of `start`, or inf.
-    """
+    """Plans and their values, if there are demands enough to sample and the flows fit a table."""
     size = min(
         SAMPLED_PER_SITE * (start.size + instance.existing.size) + MORE_SAMPLED, MOST_SAMPLED
     )
     rows = int(np.count_nonzero(instance.weight))
     if rows < 2 * size or rows * (start.size + instance.existing.size) > MOST_ENTRIES:
         return
-    sites, price, before = start.vertex, np.zeros(start.size + instance.existing.size), np.inf
-    if value > instance.total(start) * (1 + SAMPLING_ERROR) + instance.opening_cost[sites].sum():
-        sites, price = _spread(_sample(instance, size), start, count, control) or (sites, price)
+    for sites, price in _starts(_sample(instance, size), start, count, control):
+        yield from _turns(instance, sites, price, control)
+
+
+def _turns(
+    instance: Instance, sites: Ints, price: Floats, control: Control
+) -> Iterator[tuple[Sites, float, Flows]]:
+    before = np.inf
     while assigned := _assigned(instance, sites, price, control):
         flows, price, distance = assigned
         yield Sites.on(sites), (value := value_of(instance, sites, flows, distance)), flows
@@ -91,21 +93,29 @@ def _reach(instance: Instance, sites: Sites) -> Floats:
     )
 
 
-def _spread(
+def _starts(
     sample: Instance, start: Sites, count: Count, control: Control
-) -> tuple[Ints, Floats] | None:
-    """Sites for the sample, from those nearest to it, and the prices of their capacity."""
+) -> list[tuple[Ints, Floats]]:
+    """The given sites and the sample's own, the likelier first, with their capacity's prices."""
     nearest = sample.nearest_candidate[0][sample.weight > 0]
     sites = np.union1d(start.vertex, nearest[nearest >= 0])
     table = table_of(sample, sites, count, control, _reach(sample, start))
-    if (plan := search(table, control.without_gap(), most_nodes=1).plan) is None:
-        return None
-    used = np.r_[plan.columns, len(sites) : len(table.capacity)]
+    tried, starts = [(sites.searchsorted(start.vertex), 1.0)], []
+    if (plan := search(table, control.without_gap(), most_nodes=1).plan) is not None:
+        tried.append((plan.columns, 1 + SAMPLING_ERROR))
+    for columns, handicap in tried:
+        if found := _routed(table, np.r_[columns, len(sites) : len(table.capacity)], control):
+            starts.append((found[0] * handicap, sites[columns], found[1]))
+    return [x[1:] for x in sorted(starts, key=lambda x: x[0])]
+
+
+def _routed(table: CapacitatedTable, used: Ints, control: Control) -> tuple[float, Floats] | None:
+    """The value of the best flows to these columns, and their prices."""
     layout = layout_of(table.with_only(used), control)
     routed = Transportation(layout, control).route(np.arange(len(used)), np.zeros(len(used)))
     if routed is None:
         return None
-    return sites[plan.columns], routed.price * _unit(layout, table)
+    return routed.value + table.opening_cost[used].sum(), routed.price * _unit(layout, table)
 
 
 def _unit(layout: Layout, table: CapacitatedTable) -> float:

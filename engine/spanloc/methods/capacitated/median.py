@@ -120,7 +120,7 @@ def _first_plans(best: Incumbent, instance: Instance, start: Sites, count: Count
         distance = instance.travelled(start, flows, instance.serve(start))
         best.offer(start, value_of(instance, start.vertex, flows, distance), flows)
     if not instance.rules:
-        for plan in coarse_plans(instance, start, best.value, count, best.control):
+        for plan in coarse_plans(instance, start, count, best.control):
             best.offer(*plan)
             if not best.is_open():
                 return
