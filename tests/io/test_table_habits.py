@@ -162,3 +162,11 @@ def test_dashes_for_units_and_a_title_above_sites_are_passed_over(write, table):
     assert list(study_of(Study.from_points(places)).weights) == [5, 1]
     sites = write("Depots,\n,\nid,town\n3,Ely\n")
     assert spanloc.read_sites(spanloc.read(write(EDGES)), sites) == [3]
+
+
+def test_a_bare_length_beside_metres_is_in_doubt(write):
+    ways = write("source,target,length,meters\n1,2,0.02,1116\n")
+    with pytest.raises(spanloc.InputError, match=r"'length'.*'meters'.*--length-column"):
+        spanloc.read(ways)
+    assert list(spanloc.read(ways, length="meters").lengths) == [1116]
+    assert list(spanloc.read(ways, length="length").lengths) == [0.02]

@@ -27,6 +27,7 @@ class Role(NamedTuple):
 
 
 _METRES = "m|met(er|re)s"
+_IN_METRES = "meters", "metres"
 _UNIT = f"(in)?({_METRES}|km|kilomet(er|re)s|mi|miles|ft|feet)"
 _KEY = "([ovf]?id|node|nodeid|zoneid|name|index|code|zone|taz)?"
 _COUNT = "((n|nr|no|num|number|count|tot|total|sum)(of)?)?"
@@ -179,7 +180,11 @@ def matches(header: Sequence[str], role: str, name: str | None = None) -> list[i
     if name is not None:
         exact, plain = [i for i, x in enumerate(header) if x == name], plain_name(str(name))
         return exact or [i for i, x in enumerate(header) if plain and plain_name(x) == plain]
-    if len(found := ranked(header, role)) < 2:
+    found = ranked(header, role)
+    is_bare = role == "length" and found and header[found[0]].lower() == "length"
+    if is_bare and (rivals := [i for i, x in enumerate(header) if x.lower() in _IN_METRES]):
+        return found[:1] + rivals  # `length` may be in degrees, or the other may count gas meters
+    if len(found) < 2:
         return found
     found = [i for i in found if rank_of(header[i], role) == rank_of(header[found[0]], role)]
     # Labels have no unit: beside `from` and `to`, `U [kV]` is a voltage and `V (m/s)` a speed.
