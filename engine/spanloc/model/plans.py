@@ -9,6 +9,9 @@ from spanloc.runtime.arrays import Floats, Ints
 LEAP = 256
 """A plan grows by this factor in a round while it is far short of p, and then by doubling."""
 
+DRAWS = 10_000
+"""Demands that are put in order for each site that is wanted. Many may share one candidate."""
+
 
 def worst_of_each(group: Ints, cost: Floats, above: float) -> Ints:
     """The costliest demand of each group, if it costs more than `above`; costliest first."""
@@ -60,7 +63,7 @@ def fill(instance: Instance, sites: Sites, p: int, drawn: bool = False) -> Sites
         free[sites.vertex[sites.edge < 0]] = False
         leap = min(LEAP * sites.size, (p + 1) // 2 if sites.size >= LEAP else p // 4)
         size = min(p, max(2 * sites.size, leap, 1))
-        wanted = _wanted(instance, sites, drawn, rng)
+        wanted = _wanted(instance, sites, drawn, rng, DRAWS * size)
         if len(wanted := wanted[free[wanted]]):
             wanted = _without_repeats(wanted, len(free))
         else:  # no site can help any more
@@ -69,7 +72,9 @@ def fill(instance: Instance, sites: Sites, p: int, drawn: bool = False) -> Sites
     return sites
 
 
-def _wanted(instance: Instance, sites: Sites, drawn: bool, rng: np.random.Generator) -> Ints:
+def _wanted(
+    instance: Instance, sites: Sites, drawn: bool, rng: np.random.Generator, most: int
+) -> Ints:
     """The nearest candidates of the demands that would gain by them, in the order to open them."""
     service, least = instance.serve(sites), instance.least_costs
     gain = np.zeros(len(least))
@@ -77,7 +82,8 @@ def _wanted(instance: Instance, sites: Sites, drawn: bool, rng: np.random.Genera
     demands = np.flatnonzero(gain > 0)
     # Sorting by these keys draws without replacement (Efraimidis and Spirakis 2006).
     keys = np.log(gain[demands]) + rng.gumbel(size=len(demands))
-    demands = demands[np.argsort(-keys)]
+    first = np.argpartition(-keys, most)[:most] if most < len(keys) else np.arange(len(keys))
+    demands = demands[first[np.argsort(-keys[first])]]
     if not drawn:
         # Two sites' worst demands often face each other across a border, and one site serves both.
         demands = np.r_[worst_of_each(service.site, gain, 0.0)[::2], demands]
