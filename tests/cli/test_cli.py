@@ -17,8 +17,9 @@ def test_the_table_gives_each_facilitys_demand_and_distances(command, town):
     status, out, err = command("median", town, "-p", 1, "--existing", "d")
     assert (status, err) == (0, "")
     lines = out.splitlines()
-    assert lines[0] == "total weighted distance: 2 (proved optimal)"
-    assert [line.split() for line in lines[3:5]] == [
+    assert lines[0] == "mean distance 0.333, 90% of the demand within 2, worst 2"
+    assert lines[1] == "total weighted distance: 2 (proved optimal)"
+    assert [line.split() for line in lines[4:6]] == [
         ["a", "2", "4", "0.5", "2"],
         ["d", "(existing)", "1", "2", "0", "0"],
     ]
@@ -27,7 +28,7 @@ def test_the_table_gives_each_facilitys_demand_and_distances(command, town):
 def test_json_matches_the_library(command):
     answer = json.loads(command("center", "example:net2", "-p", 3, "--absolute", "--json")[1])
     want = spanloc.p_center(spanloc.example("net2"), 3, absolute=True).to_dict()
-    assert {**answer, "seconds": 0} == {**want, "seconds": 0}
+    assert {name: answer[name] for name in want} | {"seconds": 0} == {**want, "seconds": 0}
 
 
 def test_evaluate_reads_a_solvers_json(command, write):

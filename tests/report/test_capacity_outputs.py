@@ -41,8 +41,8 @@ def test_a_split_demand_is_tallied_by_its_flows(town, command):
     outs = [x for kind in ("csv", "geojson", "json") for x in ("--out", f"plan.{kind}")]
     status, out, _ = command("median", town, "-p", 2, "--capacity", "beds", "--split", *outs)
     assert status == 0
-    assert ["b", "3", "25", "0.4", "1", "25", "25", "0"] in rows_of(out)
-    assert ["d", "2", "15", "2.66667", "8", "15", "25", "10"] in rows_of(out)
+    assert ["b", "3", "25", "0.40", "1", "25", "25", "0"] in rows_of(out)
+    assert ["d", "2", "15", "2.67", "8", "15", "25", "10"] in rows_of(out)
     parts = pd.read_csv("plan.csv").set_index("vertex").loc["c"]
     assert list(parts.facility) == ["b", "d"]
     assert parts.drop(columns="facility").to_numpy()[:, :6] == close(

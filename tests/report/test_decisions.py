@@ -44,8 +44,9 @@ def street(tmp_path):
 def test_the_summary_has_the_users_words_and_the_figures_of_the_json(command, street):
     asked = "max-cover", *street, "-p", 1, "--radius", 3, "--existing", "a", "--within", "6,3"
     shown = " ".join(command(*asked)[1].split())
-    assert shown.startswith("people within 3 min: 70 (proved optimal)")
-    assert "mean time (min) 6.4 1.8 -4.6 worst time (min) 10 4 -6" in shown
+    assert shown.startswith("mean time 1.8 min, 90% of the people within 4 min, worst 4 min that")
+    assert "30.0% not served" in shown and "people within 3 min: 70 (proved optimal)" in shown
+    assert "mean time (min) 6.4 1.8 -4.6 90% within (min) 10 4 -6 worst time (min) 10 4 -6" in shown
     assert "within 3 min 30 30.0% 70 70.0% within 6 min 60 60.0% 100 100.0%" in shown
     found = json.loads(command(*asked, "--json")[1])
     assert found["unit"] == "min" and found["service"]["today"]["mean"] == 6.4
@@ -54,7 +55,7 @@ def test_the_summary_has_the_users_words_and_the_figures_of_the_json(command, st
 
 def test_a_weighted_worst_says_so(command, street):
     assert "worst weighted time (people x min)" in command("center", *street, "-p", 1)[1]
-    assert command("center", *street, "-p", 1, "--unweighted")[1].startswith("worst time (min)")
+    assert "\nworst time (min): 6" in command("center", *street, "-p", 1, "--unweighted")[1]
     shown = command("evaluate", *street, "--facilities", "c", "--within", 3)[1]
     assert "worst weighted time (people x min): 160" in shown
     assert "50.0%" in shown and "today" not in shown
@@ -97,7 +98,7 @@ def test_today_keeps_to_the_capacities_and_serves_all_that_it_can(capacity, serv
 
 def test_today_counts_backup_cover():
     plan = spanloc.max_cover(road(), 1, 1, times=2, existing=[0, 2])
-    assert tables(road(), plan)["Before and after"].rows[2][1] == 1
+    assert tables(road(), plan)["Before and after"].rows[3][1] == 1
 
 
 def test_plans_stored_without_today_still_load():

@@ -263,7 +263,7 @@ def test_a_plan_shows_its_facilities():
     full = str(spanloc.evaluate(net, ["c"], capacity=9)).splitlines()[-2]
     assert full.split() == ["c", "5", "8", "1.5", "2", "8", "9", "1"]
     (bulk,) = spanloc.solve_many([net], spanloc.p_median, p=1)
-    assert str(bulk).splitlines()[2].split()[1:3] == ["5", "8"]
+    assert str(bulk).splitlines()[3].split()[1:3] == ["5", "8"]
 
 
 def test_a_pickled_plan_prints_alike_without_the_weights():
@@ -271,7 +271,7 @@ def test_a_pickled_plan_prints_alike_without_the_weights():
     stored = pickle.dumps(plan)
     assert len(stored) < 2.1 * plan.distances.nbytes
     assert str(pickle.loads(stored)) == str(plan) and "and 5 more" in str(plan)
-    del vars(plan)["_weights"], vars(plan)["_tally"]  # as it was first stored
+    del vars(plan)["_weights"], vars(plan)["_tally"], vars(plan)["_trips"]  # as it was first stored
     assert str(pickle.loads(pickle.dumps(plan))).splitlines()[1:3] == [
         "facility",
         str(plan.facilities[0]),

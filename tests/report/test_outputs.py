@@ -84,7 +84,7 @@ def test_every_output_of_a_maximal_cover_serves_only_what_is_covered(write, tmp_
     table, layer = tmp_path / "p.csv", tmp_path / "p.geojson"
     question = "max-cover", folder, "-p", 1, "--radius", 2, "--candidates", "a"
     printed = [x.split() for x in command(*question, "--out", table, "--out", layer)[1].split("\n")]
-    assert ["a", "2", "7", "0.571429", "2"] in printed and ["(none)", "2", "4", "-", "-"] in printed
+    assert ["a", "2", "7", "0.571", "2"] in printed and ["(none)", "2", "4", "-", "-"] in printed
     rows = ["a,5.0,a,0.0,True", "b,2.0,a,2.0,True", "c,1.0,,11.0,False", "d,3.0,,20.0,False"]
     assert [row.rsplit(",", 4)[0] for row in table.read_text().split()[1:]] == rows
     features = [x["properties"] for x in json.loads(layer.read_text())["features"]]

@@ -58,7 +58,7 @@ def test_a_budget_the_unserved_and_a_rate(ask):
     assert "cost 9 of a budget of 9" in text and "unserved people: 4 (4.0%)" in text
     assert (plan["p"], plan["spent"], plan["unserved"]) == (None, 9, 4)
     assert "people unserved" in ask("median", "-p", 1, "--existing", "Elm", "--unserved", 3)[0]
-    assert "of those served" in ask("median", "-p", 1, "--unserved", 3, "--best", 2)[0]
+    assert "not served, by the way" in ask("median", "-p", 1, "--unserved", 3, "--best", 2)[0]
     assert "unserved" in ask("curve", "-p", 2, "--unserved", 3)[0]
     text, plan = ask("fixed-charge", "--cost", "price", "--rate", 0.01)
     assert plan["parts"] == pytest.approx({"opening": 4, "travel": 3.04}) and plan["rate"] == 0.01

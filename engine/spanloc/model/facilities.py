@@ -13,11 +13,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from spanloc.model.capacities import Loading
-from spanloc.model.scalars import figure
-from spanloc.model.tally import Tally, parts_of, tally_of
-from spanloc.model.words import Words
+from spanloc.model.scalars import figure, percent
+from spanloc.model.tally import Parts, ServiceLevel, Tally, Trips, parts_of, tally_of
+from spanloc.model.words import PLAIN, Words
 from spanloc.runtime.arrays import Flags, Floats, Ints, read_only
 from spanloc.runtime.plain_text import printable, table
+from spanloc.runtime.tolerances import USER
 
 FORMAT = 1
 """The version of what `to_dict` gives, which users store as JSON."""
@@ -93,7 +94,8 @@ class Plan:
     _travel: str | None = None
     """On a directed network, "from-facility" or "to-facility"."""
     _weights: Floats | None = None
-    """The study's own array. A pickle may have `_tally` instead, and an old one has neither."""
+    """The study's own array. A pickle may have `_tally` and `_trips` instead, or none."""
+    _words: Words = PLAIN
 
     @property
     def distances(self) -> Floats:
@@ -160,22 +162,29 @@ class Plan:
     def _tally(self) -> Tally | None:
         if self._weights is None:
             return None
-        parts = parts_of(self._weights, serving_sites(self), self._distances, self._loading)
-        return tally_of(parts, len(self.facilities) + len(self.existing))
+        return tally_of(parts_in(self, self._weights), len(self.facilities) + len(self.existing))
+
+    @cached_property
+    def _trips(self) -> Trips | None:
+        if self._weights is None:
+            return None
+        return ServiceLevel.of(parts_in(self, self._weights)).trips
 
     def __getstate__(self) -> dict[str, Any]:
         sites = len(self.facilities) + len(self.existing)
         if self._weights is None or len(self._weights) <= _FEW_WEIGHTS + len(Tally._fields) * sites:
             return self.__dict__
-        return {**self.__dict__, "_weights": None, "_tally": self._tally}
+        return {**self.__dict__, "_weights": None, "_tally": self._tally, "_trips": self._trips}
 
     def _rows(self) -> list[list[str]]:
-        header, rows = facility_table(self, most=SHOWN)
+        header, rows = facility_table(
+            self, _UNNAMED if self._words == PLAIN else self._words, most=SHOWN
+        )
         return [header, *([_shown(cell) for cell in row] for row in rows)]
 
     def __str__(self) -> str:
         header, *rows = self._rows()
-        return "\n".join([self._headline(), table(header, rows), *footer(self)])
+        return "\n".join([*opening(self), self._headline(), table(header, rows), *footer(self)])
 
     def _repr_html_(self) -> str:
         def tagged(tag: str, texts: list[str]) -> str:
@@ -183,7 +192,7 @@ class Plan:
 
         header, *rows = self._rows()
         body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
-        headline = tagged("p", self._headline().splitlines())
+        headline = tagged("p", [*opening(self), *self._headline().splitlines()])
         return (  # the classes keep a notebook from reading $...$ in a name as mathematics
             f'<div class="tex2jax_ignore mathjax_ignore">{headline}'
             f"<table><thead><tr>{tagged('th', header)}</tr></thead><tbody>{body}</tbody></table>"
@@ -214,6 +223,10 @@ def serving_sites(plan: Plan) -> Ints:
     return np.where(served, plan._nearest, -1)
 
 
+def parts_in(plan: Plan, weights: Floats) -> Parts:
+    return parts_of(weights, serving_sites(plan), plan._distances, plan._loading)
+
+
 def today_of(plan: Plan) -> Plan | None:
     """The existing sites alone, as a plan. None if there are none."""
     return plan._today and replace(plan._today, weighted=plan.weighted, _reach=plan._reach)
@@ -235,20 +248,21 @@ def loads_of(plan: Plan) -> list[dict[str, float | None]]:
 
 
 def facility_table(
-    plan: Plan, words: Words = _UNNAMED, noun: str = "demands", most: int | None = None
+    plan: Plan, words: Words, noun: str = "demands", most: int | None = None
 ) -> tuple[list[str], list[list[Cell]]]:
     """The header, a row for each facility up to `most`, and one for the unserved demand."""
     names = [*map(str, plan.facilities[:most]), *(f"{x} (existing)" for x in plan.existing[:most])]
-    header, columns, tally = ["facility"], [], plan._tally
+    header, columns, tally = ["facility"], list[list[Any]](), plan._tally
     if tally is not None:
         distances = (words.with_unit(f"{x} {words.distance}") for x in ("mean", "worst"))
         header += [noun, words.demand, *distances]
-        columns += list(tally)
+        columns += [tally.demands.tolist(), tally.weight.tolist()]
+        columns += [words.trips(x[:most].tolist(), compared=False) for x in tally[2:]]
     if (loading := plan._loading) is not None:
         header += ["load", "capacity", "spare"]
-        columns += [loading.load, loading.capacity, loading.spare]
+        columns += [x.tolist() for x in (loading.load, loading.capacity, loading.spare)]
     rows: list[list[Cell]] = [
-        [name, *(_cell(x[k].item()) for x in columns)] for k, name in enumerate(names[:most])
+        [name, *(_cell(x[k]) for x in columns)] for k, name in enumerate(names[:most])
     ]
     if more := len(plan.facilities) + len(plan.existing) - len(rows):
         rows.append([f"and {more:,} more", *[""] * len(columns)])
@@ -258,13 +272,42 @@ def facility_table(
     return header, rows
 
 
-def _cell(value: float) -> Cell:
-    return None if np.isnan(value) else "unlimited" if value == np.inf else value
+def _cell(value: float | None) -> Cell:
+    return "unlimited" if value == np.inf else value
 
 
-def with_weights(plan: Plan, weights: Floats) -> Plan:
-    """The plan knowing its study's weights, which an old pickle does not."""
-    return plan if plan._weights is not None else replace(plan, _weights=weights)
+def with_study(plan: Plan, weights: Floats, words: Words) -> Plan:
+    """The plan knowing its study's weights and words, which an old pickle does not."""
+    knows = plan._weights is not None and plan._words == words
+    return plan if knows else replace(plan, _weights=weights, _words=words)
+
+
+def opening(plan: Plan) -> list[str]:
+    """What people experience, each as a clause. Without the weights, only the way they travel."""
+    trips, words, said = plan._trips, plan._words, []
+    if trips is None or not trips.total:
+        return direction(plan)
+    if trips.mean is not None and trips.worst is not None:
+        figures = [f"mean {words.distance} {words.trip(trips.mean)}"]
+        if trips.p90 is not None:
+            figures.append(f"{words.part(0.9)} within {words.trip(trips.p90)}")
+        said.append(", ".join([*figures, f"worst {words.trip(trips.worst)}"]))
+    if trips.unreached:
+        cause = "reaches no facility" if plan._loading is None else "finds no facility with room"
+        left_out = ", and is left out of the mean and the worst" if said else ""
+        said.append(
+            f"{percent(trips.unreached / trips.total)} of the {words.demand} {cause}{left_out}"
+        )
+    if (far := 1 - (trips.served + trips.unreached) / trips.total) > USER:
+        said.append(
+            f"that includes the {percent(far)} not served, by the way to the nearest facility"
+        )
+    return [*said, *direction(plan)]
+
+
+def direction(plan: Plan) -> list[str]:
+    """Which way people travel, if that matters."""
+    return [_TRAVEL[plan._travel]] if plan._travel else []
 
 
 def conditions(plan: Plan) -> list[str]:
@@ -274,7 +317,7 @@ def conditions(plan: Plan) -> list[str]:
         said.append(f"{count:,} existing {'site is' if count == 1 else 'sites are'} counted")
     if plan._loading is not None:
         said.append("capacities are counted")
-    return [*said, _TRAVEL[plan._travel]] if plan._travel else said
+    return said
 
 
 def remarks(plan: Plan) -> list[str]:

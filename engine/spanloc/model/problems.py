@@ -15,6 +15,7 @@ from spanloc.model.rules import RULES, rules_from
 from spanloc.model.scalars import (
     amount,
     figure,
+    percent,
 )
 from spanloc.model.words import Words
 from spanloc.runtime.tolerances import USER
@@ -205,7 +206,8 @@ class MaxCover(Problem):
         total, (noun, listed, _) = instance.weight.sum(), instance.wording
         share = self.measure(instance, plan) / total if total else 1
         covered = self._covered(plan)[listed]
-        return f"that is {share:.1%} of the {words.demand}, and {covered.mean():.1%} of the {noun}"
+        places = f"{percent(covered.mean())} of the {noun}"
+        return f"that is {percent(share)} of the {words.demand}, and {places}"
 
 
 @dataclass(frozen=True)

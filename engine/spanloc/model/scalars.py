@@ -2,12 +2,16 @@
 
 import math
 import numbers
+from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any, cast
 
 from spanloc.errors import InputError, quote
 
 SMALLEST, LARGEST = 1e-60, 1e60
 """The range of positive amounts. Kernels multiply up to four, which must stay within float64."""
+
+_NOISE = 1e-12  # the relative difference that sums in another order leave
 
 
 class Code(float):
@@ -67,6 +71,47 @@ def checked_jobs(n_jobs: Any) -> int | None:
     return None if n_jobs is None else whole_number(n_jobs, "n_jobs", least=-1024)
 
 
+class Rounded(float):
+    """A number with every digit, which `figure` shows with only so many decimals."""
+
+    decimals: int
+
+
+def rounded(
+    values: Iterable[float | None], digits: int = 6, least: int = 0, compared: bool = True
+) -> list[Any]:
+    """Numbers to show together: the largest with these `digits`, and `least` decimals or more.
+
+    They get more where one would look like 0 or, if they are `compared`, like another.
+    What is missing or not finite becomes None.
+    """
+    given = [None if x is None or not math.isfinite(x) else float(x) for x in values]
+    sizes = sorted({0.0, *(abs(x) for x in given if x)})
+    decimals = max(least, digits - 1 - math.floor(math.log10(sizes[-1] or 1)))
+    pairs = [(a, b) for a, b in pairwise(sizes if compared else sizes[:2]) if b - a > _NOISE * b]
+    while any(round(a, decimals) == round(b, decimals) for a, b in pairs):
+        decimals += 1
+    while decimals and all(abs(round(x, decimals - 1) - x) <= _NOISE * x for x in sizes):
+        decimals -= 1
+    if decimals > 12 or sizes[-1] >= 1e15:  # these need an exponent
+        return given
+    cells = [None if x is None else Rounded(x) for x in given]
+    for cell in cells:
+        if cell is not None:
+            cell.decimals = decimals
+    return cells
+
+
 def figure(value: float) -> str:
-    """A number for people: six digits, and no exponent at everyday sizes."""
+    """A number for people: six digits unless it is `Rounded`, and no exponent at everyday sizes."""
+    if isinstance(value, Rounded):
+        return f"{value:,.{value.decimals}f}"
     return f"{value:,.0f}" if 999_999 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    """Only nothing looks like 0%, and only the whole like 100%."""
+    if (margin := min(abs(share), abs(1 - share))) > _NOISE:
+        while not round(100 * margin, decimals):
+            decimals += 1
+    return f"{share:z.{decimals}%}"

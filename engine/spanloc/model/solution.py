@@ -1,6 +1,7 @@
 """What the solvers and `evaluate` give back. Stored pickles hold these fields by name."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,8 +14,8 @@ from spanloc.model.facilities import (
 )
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.rules import NO_RULES, Rules
-from spanloc.model.scalars import figure
-from spanloc.model.words import PLAIN, Words
+from spanloc.model.scalars import figure, percent, rounded
+from spanloc.model.words import Words
 from spanloc.runtime.tolerances import USER
 
 
@@ -26,10 +27,11 @@ class Evaluation(Plan):
 
     total: float
     radius: float
-    _words: Words = PLAIN
 
     def _headline(self) -> str:
         total, worst = self._words.total(self.weighted), self._words.worst(self.weighted)
+        if self._trips is not None and not self.weighted:  # the opening has the worst
+            return f"{total}: {figure(self.total)}"
         return f"{total}: {figure(self.total)}; {worst}: {figure(self.radius)}"
 
     def __repr__(self) -> str:
@@ -83,7 +85,6 @@ class Solution(Plan):
     _asked: Rules = NO_RULES
     _without_rules_proved: bool = True
     _has_costs: bool = False
-    _words: Words = PLAIN
     _measure: str = field(default="objective")
     """What the objective is, in words."""
     _detail: str = ""
@@ -96,12 +97,11 @@ class Solution(Plan):
         return abs(self.objective - self.bound) / larger if larger else 0.0
 
     def _headline(self) -> str:
-        proof = (
-            "proved optimal"
-            if self.status == "optimal"
-            else f"feasible, not proved: bound {figure(self.bound)}, gap {self.gap:.2%}"
-        )
-        return f"{self._measure}: {figure(self.objective)} ({proof})\n{self._detail}".rstrip()
+        objective, bound = map(figure, objectives(self, [self.objective, self.bound]))
+        proof = "proved optimal"
+        if self.status != "optimal":
+            proof = f"feasible, not proved: bound {bound}, gap {percent(self.gap, 2)}"
+        return f"{self._measure}: {objective} ({proof})\n{self._detail}".rstrip()
 
     def to_dict(self) -> dict[str, Any]:
         """As for any plan, and whichever of the fields about rules, ties and parts apply."""
@@ -159,12 +159,14 @@ def _price(plan: Solution) -> str:
         (plan.status == "optimal", plan._without_rules_proved), "as far as was found, "
     )
     loss = abs(plan.objective - free)
-    share = f" ({loss / free:.1%})" if free else ""
-    text = f"cost of {whose}: {limit}{figure(loss)}{share}, against {figure(free)} without"
+    share = f" ({percent(loss / free)})" if free else ""
+    lost, without = (figure(objectives(plan, x)[0]) for x in ([loss], [free, plan.objective]))
+    text = f"cost of {whose}: {limit}{lost}{share}, against {without} without"
     is_travel = not (kind.maximise or kind.minimax or kind.counts_sites or plan.parts)
     if is_travel and plan._asked.unserved is None and (total := total_weight(plan)):
-        ruled, unruled = (f"{x / total:.5g}" for x in (plan.objective, free))
-        text += f"; {words.with_unit(f'mean {words.distance}')} {ruled} against {unruled}"
+        ruled, unruled = plan.objective / total, free / total
+        text += f"; mean {words.distance} {words.trip(ruled, unruled)}"
+        text += f" against {words.trip(unruled, ruled)}"
     return text
 
 
@@ -182,7 +184,7 @@ def _terms(plan: Solution) -> list[str]:
     if asked.unserved is not None:
         left, total = unserved_weight(plan), total_weight(plan) or 1
         said.append(
-            f"unserved {words.demand}: {figure(left)} ({left / total:.1%}), "
+            f"unserved {words.demand}: {figure(left)} ({percent(left / total)}), "
             f"which counts as {words.length(asked.unserved)} away"
         )
         if asked.max_distance is not None:
@@ -205,6 +207,19 @@ class Series(list[Solution]):
 
 class Frontier(Series):
     """Medians of rising total and falling worst distance."""
+
+
+def objectives(plan: Solution, values: Iterable[float | None]) -> list[Any]:
+    """Values of its objective, to show side by side. Minutes and metres are rounded as trips."""
+    is_trip = plan.problem == "dispersion" or (PROBLEMS[plan.problem].minimax and not plan.weighted)
+    given = list(values)
+    if is_trip and plan._words.unit:
+        cells = plan._words.trips(given)
+    elif len({figure(x) for x in given if x}) < len({x for x in given if x}):
+        cells = rounded(given)
+    else:
+        return given
+    return [x if cell is None else cell for x, cell in zip(given, cells)]  # a bound may be infinite
 
 
 def asked_rules(solution: Solution) -> Rules:

@@ -1,6 +1,7 @@
-"""Adding up a plan: which part of which demand goes where, and what each facility serves."""
+"""Adding up a plan: which part of which demand goes where, what each facility serves, how far."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,70 @@ class Tally(NamedTuple):
     weight: Floats
     mean_distance: Floats
     worst_distance: Floats
+
+
+class Trips(NamedTuple):
+    """A `ServiceLevel` in a few numbers, which a pickle can keep."""
+
+    mean: float | None
+    p90: float | None
+    worst: float | None
+    served: float
+    unreached: float
+    total: float
+
+
+class ServiceLevel(NamedTuple):
+    """How far the demand travels. The mean and the worst are of what is reached."""
+
+    weight: Floats
+    """Of each demand that is reached, or of each part of one that is split."""
+    distance: Floats
+    served: float
+    """The weight that counts as served, which in a maximal cover is what is covered."""
+    unreached: float
+    """The weight that has no way to a facility, or that full facilities turn away."""
+    total: float
+
+    @classmethod
+    def of(cls, parts: Parts) -> "ServiceLevel":
+        weight, finite = parts.weight, np.isfinite(parts.distance)
+        reached = finite & (weight > 0)
+        sums = (float(x.sum()) for x in (weight[parts.served_by >= 0], weight[~finite], weight))
+        return cls(weight[reached], parts.distance[reached], *sums)
+
+    @property
+    def mean(self) -> float | None:
+        return float(self.weight @ self.distance / self.weight.sum()) if len(self.weight) else None
+
+    @property
+    def p90(self) -> float | None:
+        """The least distance within which 90% of all the weight lies, if that much is reached."""
+        order = self.distance.argsort()
+        last = self.weight[order].cumsum().searchsorted(0.9 * self.total * (1 - USER))
+        return float(self.distance[order[last]]) if last < len(order) else None
+
+    @property
+    def worst(self) -> float | None:
+        return float(self.distance.max()) if len(self.weight) else None
+
+    @property
+    def trips(self) -> Trips:
+        return Trips._make(getattr(self, name) for name in Trips._fields)
+
+    def within(self, limit: float) -> float:
+        """With a cover's tolerance, so that the two agree."""
+        return float(self.weight[self.distance <= limit * (1 + USER)].sum())
+
+    def beyond(self, limit: float) -> float:
+        return float(self.weight[self.distance > limit * (1 + USER)].sum())
+
+    def to_dict(self, limits: Sequence[float] = ()) -> dict[str, Any]:
+        bands = [
+            {"limit": limit, "weight": weight, "share": weight / self.total if self.total else None}
+            for limit, weight in zip(limits, map(self.within, limits))
+        ]
+        return {**self.trips._asdict(), "within": bands}
 
 
 def parts_of(weights: Floats, serving: Ints, distances: Floats, loading: Loading | None) -> Parts:

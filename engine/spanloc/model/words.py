@@ -1,9 +1,13 @@
 """What results call the demand and the distances. This needs no NumPy, as `problems` uses it."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from spanloc.model.scalars import figure, rounded
 
 _SAY_NOTHING = ("", "w", "weight", "weights", "demand", "value")
 _LONGEST_NAME = 40
+_PRECISION = {"m": (2, 0), "km": (2, 1), "min": (2, 1)}  # the least digits, and the least decimals
 
 
 class Words(NamedTuple):
@@ -31,7 +35,18 @@ class Words(NamedTuple):
     def with_unit(self, name: str) -> str:
         return f"{name} ({self.unit})" if self.unit else name
 
+    def trips(self, values: Iterable[float | None], compared: bool = True) -> list[Any]:
+        """Measured distances as cells of a table, with the precision that they deserve."""
+        return rounded(values, *_PRECISION.get(self.unit or "", (3, 0)), compared=compared)
+
+    def trip(self, value: float, *beside: float) -> str:
+        """One in a sentence, such as 3.3 min, 850 m or 1.2 km. It looks like none `beside` it."""
+        if self.unit == "m" and abs(value) >= 999.5:
+            return self._replace(unit="km").trip(*(x / 1000 for x in (value, *beside)))
+        return f"{figure(self.trips([value, *beside])[0])} {self.unit or ''}".rstrip()
+
     def length(self, value: float) -> str:
+        """One that the user gave, with all its digits."""
         return f"{value:,.10g} {self.unit or ''}".rstrip()
 
     def part(self, share: float | None) -> str:

@@ -3,7 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from spanloc.model.facilities import Cell, conditions, mean_and_worst, today_of, unserved_weight
+from spanloc.model.facilities import (
+    Cell,
+    conditions,
+    direction,
+    mean_and_worst,
+    today_of,
+    unserved_weight,
+)
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.solution import Frontier, Solution, asked_rules, objective_name
 from spanloc.model.study import StudyData
@@ -70,7 +77,11 @@ def curve_section(study: StudyData, curve: Curve) -> Section:
             cells["gain"] = f"{100 * gain:.1f} points"
         rows.append([plan.p, plan.objective, *cells.values(), *more, status])
     header += [*(name.replace("_", " ") for name in ruled), "status"]
-    notes = [*(f"rule: {x.text}" for x in curve[0].rules), *conditions(curve[0])]
+    notes = [
+        *(f"rule: {x.text}" for x in curve[0].rules),
+        *conditions(curve[0]),
+        *direction(curve[0]),
+    ]
     if not isinstance(curve, Frontier):
         return Section("How many", header, rows, notes)
     header[2:4] = (words.with_unit(f"{x} {words.distance}") for x in ("mean", "worst"))

@@ -8,8 +8,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from spanloc.errors import InputError, name_some, quote
 from spanloc.model.facilities import (
     Cell,
@@ -18,21 +16,18 @@ from spanloc.model.facilities import (
     facility_as_json,
     facility_table,
     loading_of,
-    mean_and_worst,
+    parts_in,
     service_radius,
-    serving_sites,
     today_of,
-    unserved_weight,
-    with_weights,
+    with_study,
 )
 from spanloc.model.problems import PROBLEMS
-from spanloc.model.scalars import amount, figure
-from spanloc.model.solution import Series, Solution, objective_name
+from spanloc.model.scalars import amount, figure, percent
+from spanloc.model.solution import Series, Solution, objective_name, objectives
 from spanloc.model.study import StudyData
+from spanloc.model.tally import ServiceLevel
 from spanloc.model.words import Words
-from spanloc.report.tables import plan_tables, require_match
-from spanloc.runtime.arrays import Floats
-from spanloc.runtime.tolerances import USER
+from spanloc.report.tables import require_match
 
 
 class Share(float):
@@ -43,7 +38,7 @@ def shown(cell: Cell) -> str:
     """A cell as people read it."""
     if cell is None or isinstance(cell, str):
         return "-" if cell is None else cell
-    return f"{cell:.1%}" if isinstance(cell, Share) else figure(cell)
+    return percent(cell) if isinstance(cell, Share) else figure(cell)
 
 
 class Section(NamedTuple):
@@ -79,51 +74,26 @@ class Report:
             raise InputError("alternatives takes what spanloc.alternatives gave, with one of them")
 
 
-class ServiceLevel(NamedTuple):
-    weight: Floats
-    """Of each demand that is reached, or of each part of one that is split."""
-    distance: Floats
-    served: float
-    """The weight that counts as served, which in a maximal cover is what is covered."""
-    unreached: float
-    """The weight that has no way to a facility, or that full facilities turn away."""
-    total: float
-
-    @property
-    def mean(self) -> float | None:
-        return float(self.weight @ self.distance / self.weight.sum()) if len(self.weight) else None
-
-    @property
-    def worst(self) -> float | None:
-        return float(self.distance.max()) if len(self.weight) else None
-
-    def within(self, limit: float) -> float:
-        """With a cover's tolerance, so that the two agree."""
-        return float(self.weight[self.distance <= limit * (1 + USER)].sum())
-
-    def beyond(self, limit: float) -> float:
-        return float(self.weight[self.distance > limit * (1 + USER)].sum())
-
-    def to_dict(self, limits: Sequence[float]) -> dict[str, Any]:
-        bands = [
-            {"limit": limit, "weight": weight, "share": weight / self.total if self.total else None}
-            for limit, weight in zip(limits, map(self.within, limits))
-        ]
-        figures = {name: getattr(self, name) for name in ("mean", "worst", "served", "unreached")}
-        return {**figures, "within": bands}
-
-
 def service_of(study: StudyData, plan: Plan) -> ServiceLevel:
-    demand = plan_tables(study, plan)[1]
-    finite = np.isfinite(demand.distance)
-    reached = finite & (demand.weight > 0)
-    return ServiceLevel(
-        weight=demand.weight[reached],
-        distance=demand.distance[reached],
-        served=float(demand.weight[demand.served_by >= 0].sum()),
-        unreached=float(demand.weight[~finite].sum()),
-        total=float(study.weights.sum()),
-    )
+    return ServiceLevel.of(parts_in(plan, study.weights))
+
+
+def trip_names(words: Words, whose: str = "") -> dict[str, str]:
+    """What tables call the three figures of a `ServiceLevel`. `whose` are the mean and worst."""
+    names = f"mean {words.distance}{whose}", "90% within", f"worst {words.distance}{whose}"
+    return dict(zip(("mean", "p90", "worst"), map(words.with_unit, names)))
+
+
+def trip_columns(study: StudyData, plans: Iterable[Plan]) -> dict[str, list[Cell]]:
+    """Those figures of plans side by side, and the share that they leave out, if there is any."""
+    words, every = study.words, [service_of(study, plan).trips for plan in plans]
+    columns = {
+        title: words.trips(getattr(x, name) for x in every)
+        for name, title in trip_names(words).items()
+    }
+    if any(x.unreached for x in every):
+        columns["not reached"] = [Share(x.unreached / x.total) for x in every]
+    return columns
 
 
 def checked_bands(within: Any) -> tuple[float, ...]:
@@ -147,7 +117,7 @@ def _check_what_if(study: StudyData, plan: Plan, others: Any) -> None:
 
 def facility_section(report: Report) -> Section:
     study = report.study
-    plan = with_weights(report.plan, study.weights)
+    plan = with_study(report.plan, study.weights, study.words)
     return Section("Facilities", *facility_table(plan, study.words, study.demand_noun))
 
 
@@ -162,16 +132,15 @@ def sections(report: Report) -> list[Section]:
     if report.what_if is not None:
         found.append(_what_if(report))
     if report.alternatives is not None:
-        found.append(_best_plans(report.alternatives, words))
+        found.append(_best_plans(report.study, report.alternatives))
     return found
 
 
 def as_dict(report: Report) -> dict[str, Any]:
     """The plan's own fields, and the figures of the sections for programs."""
     found, services = report.plan.to_dict(), _services(report)
-    if "today" in services or report.within:
-        found["unit"] = report.study.words.unit
-        found["service"] = {name: x.to_dict(report.within) for name, x in services.items()}
+    found["unit"] = report.study.words.unit
+    found["service"] = {name: x.to_dict(report.within) for name, x in services.items()}
     if report.what_if is not None and isinstance(plan := report.plan, Solution):
         found["what_if"] = [
             {
@@ -190,34 +159,31 @@ def as_dict(report: Report) -> dict[str, Any]:
 
 
 def _services(report: Report) -> dict[str, ServiceLevel]:
-    today = today_of(report.plan)
-    if today is None and not report.within:
-        return {}
-    plans = {"today": today, "plan": report.plan}
+    plans = {"today": today_of(report.plan), "plan": report.plan}
     return {name: service_of(report.study, plan) for name, plan in plans.items() if plan}
 
 
 def _before_and_after(
     plan: Plan, words: Words, before: ServiceLevel, after: ServiceLevel
 ) -> Section:
-    def row(name: str, old: float | None, new: float | None) -> list[Cell]:
-        return [name, old, new, None if old is None or new is None else _change(old, new)]
+    def compared(old: float | None, new: float | None) -> list[float | None]:
+        return [old, new, None if old is None or new is None else _change(old, new)]
 
     partial = before.unreached > 0 or after.unreached > 0
     whose = " of those reached" if partial else ""
-    rows = [
-        row(words.with_unit(f"mean {words.distance}{whose}"), before.mean, after.mean),
-        row(words.with_unit(f"worst {words.distance}{whose}"), before.worst, after.worst),
-    ]
+    rows: list[list[Cell]] = []
+    for name, title in trip_names(words, whose).items():
+        old, new, change = compared(getattr(before, name), getattr(after, name))
+        rows.append([title, *words.trips([old, new]), *words.trips([change, old], False)[:1]])
     notes = []
     if isinstance(plan, Solution) and PROBLEMS[plan.problem].counts_covered:
-        rows.append(row(objective_name(plan), before.served, after.served))
+        rows.append([objective_name(plan), *compared(before.served, after.served)])
     elif service_radius(plan) < math.inf:
         left = (_change(x.served, x.total) for x in (before, after))
-        rows.append(row(f"{words.demand} unserved", *left))
+        rows.append([f"{words.demand} unserved", *compared(*left)])
         notes.append("The unserved who can reach a facility count in each mean and worst.")
     if partial:
-        rows.append(row(f"{words.demand} not reached", before.unreached, after.unreached))
+        rows.append([f"{words.demand} not reached", *compared(before.unreached, after.unreached)])
         missed = [shown(Share(x.unreached / x.total)) for x in (before, after)]
         notes.append(
             f"Not reached: {missed[0]} of the {words.demand} today, {missed[1]} in the plan."
@@ -267,7 +233,9 @@ def _what_if(report: Report) -> Section:
             change = _change(plan.objective, other.objective)
             verdict = _effect(plan, other, change)
             moves = _moves(plan, site, other)
-            rows.append([f"{verb} {site}", other.objective, change, verdict, moves, proof(other)])
+            value = objectives(plan, [other.objective, plan.objective])[0]
+            change = objectives(plan, [change])[0]
+            rows.append([f"{verb} {site}", value, change, verdict, moves, proof(other)])
     notes = ["To lose a new site is to bar it and solve again."] if plan.facilities else []
     if plan.existing and plan.p is not None:
         notes.append("To move an existing site is to close it and allow one more new one.")
@@ -282,7 +250,7 @@ def _what_if(report: Report) -> Section:
 
 
 def proof(plan: Solution) -> str:
-    return "proved" if plan.status == "optimal" else f"gap {plan.gap:.2%}"
+    return "proved" if plan.status == "optimal" else f"gap {percent(plan.gap, 2)}"
 
 
 def _effect(plan: Solution, other: Solution, change: float) -> str:
@@ -291,7 +259,7 @@ def _effect(plan: Solution, other: Solution, change: float) -> str:
     if not change:
         return "no change" if proved else "no worse"
     verb, limit = ("gains", "at least") if gains else ("costs", "at most")
-    size = f"{abs(change) / plan.objective:.1%}" if plan.objective else figure(abs(change))
+    size = percent(abs(change) / plan.objective) if plan.objective else figure(abs(change))
     return f"{verb} {size}" if proved else f"{verb} {limit} {size}"
 
 
@@ -314,19 +282,18 @@ def names_of(sites: Iterable[Facility]) -> str:
     return "; ".join(map(str, sites))
 
 
-def _best_plans(plans: Series, words: Words) -> Section:
+def _best_plans(study: StudyData, plans: Series) -> Section:
     best, common, rows = plans[0].objective, plans.in_every_plan, list[list[Cell]]()
     closes = any(plan.closed for plan in plans)
-    for rank, plan in enumerate(plans, 1):
+    trips, values = trip_columns(study, plans), objectives(plans[0], (x.objective for x in plans))
+    for rank, (plan, value, *figures) in enumerate(zip(plans, values, *trips.values()), 1):
         behind = Share(abs(_change(best, plan.objective)) / best) if best else None
         own = names_of(x for x in plan.facilities if x not in common) or None
         sites = [own, names_of(plan.closed) or None] if closes else [own]
-        trips = mean_and_worst(plan) if (serving_sites(plan) >= 0).any() else (None, None)
-        rows.append([rank, plan.objective, behind, *trips, proof(plan), *sites])
-    distances = (words.with_unit(f"{x} {words.distance}") for x in ("mean", "worst"))
-    header = ["plan", objective_name(plans[0]), "behind", *distances, "proof"]
+        rows.append([rank, *figures, value, behind, proof(plan), *sites])
+    header = ["plan", *trips, objective_name(plans[0]), "behind", "proof"]
     header += ["further sites" if common else "new sites", *["closed"] * closes]
     notes = [f"In every plan: {names_of(common)}." if common else "No new site is in every plan."]
-    notes += ["Each mean and worst is of those served."] * any(map(unserved_weight, plans))
+    notes += ["Each mean and worst is of those reached."] * ("not reached" in trips)
     notes += ["No further plan differs enough."] * plans.complete
     return Section("The best plans", header, rows, notes)

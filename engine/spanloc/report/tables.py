@@ -17,14 +17,14 @@ from spanloc.errors import InputError, quote
 from spanloc.geo.systems import is_placed
 from spanloc.io.networks import as_subject
 from spanloc.model.checks import is_blank
-from spanloc.model.facilities import Facility, Plan, loading_of, serving_sites, today_of
+from spanloc.model.facilities import Facility, Plan, loading_of, parts_in, serving_sites, today_of
 from spanloc.model.graph import Label
 from spanloc.model.network import context_of, graph_of
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.scalars import Code
 from spanloc.model.solution import Series, Solution, asked_rules
 from spanloc.model.study import Places, StudyData, study_of
-from spanloc.model.tally import parts_of, tally_of
+from spanloc.model.tally import tally_of
 from spanloc.report.scene import Scene
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.extras import require
@@ -67,7 +67,7 @@ class DemandTable(NamedTuple):
 def plan_tables(study: StudyData, plan: Plan) -> tuple[FacilityTable, DemandTable]:
     require_match(study, plan)
     ids, sites, loading = study.demand.ids, (*plan.facilities, *plan.existing), loading_of(plan)
-    parts = parts_of(study.weights, serving_sites(plan), plan.distances, loading)
+    parts = parts_in(plan, study.weights)
     roles = ["new"] * len(plan.facilities) + ["existing"] * len(plan.existing)
     demands, weight, mean, worst = tally_of(parts, len(sites))
     return (

@@ -4,10 +4,26 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from spanloc.model.facilities import Plan, conditions, footer, headline, loading_of, remarks
+from spanloc.model.facilities import (
+    Plan,
+    conditions,
+    footer,
+    headline,
+    loading_of,
+    opening,
+    remarks,
+    with_study,
+)
 from spanloc.model.problems import PROBLEMS
-from spanloc.model.scalars import figure
-from spanloc.model.solution import Evaluation, Solution, asked_rules, has_costs, objective_name
+from spanloc.model.scalars import figure, percent
+from spanloc.model.solution import (
+    Evaluation,
+    Solution,
+    asked_rules,
+    has_costs,
+    objective_name,
+    objectives,
+)
 from spanloc.model.study import StudyData
 from spanloc.report.findings import Report, Section, facility_section, proof, sections
 from spanloc.runtime.plain_text import printable, table
@@ -20,7 +36,12 @@ Rows = list[dict[str, Any]]
 def plan_report(report: Report) -> str:
     findings = [f"{section.title}\n{section_text(section)}" for section in sections(report)]
     facilities, last = section_text(facility_section(report)), "\n".join(footer(report.plan))
-    return "\n\n".join(filter(None, [headline(report.plan), facilities, *findings, last]))
+    first = "\n".join([*_opening(report), headline(report.plan)])
+    return "\n\n".join(filter(None, [first, facilities, *findings, last]))
+
+
+def _opening(report: Report) -> list[str]:
+    return opening(with_study(report.plan, report.study.weights, report.study.words))
 
 
 def section_text(section: Section) -> str:
@@ -91,7 +112,16 @@ def question(report: Report) -> str:
     return f"Where should {_facilities(plan.p)}{beside} stand {goal}?"
 
 
+def experience(report: Report) -> str:
+    """The mean, the 90th percentile, the worst trip and which way it runs, in sentences."""
+    return " ".join(f"{sentence(clause)}." for clause in _opening(report))
+
+
 def answer(report: Report) -> str:
+    return f"{experience(report)} {outcome(report)}".lstrip()
+
+
+def outcome(report: Report) -> str:
     """What the plan achieves, and its proof or gap, in a sentence or two."""
     plan, words, total = report.plan, report.study.words, float(report.study.weights.sum())
     if not isinstance(plan, Solution):
@@ -103,12 +133,12 @@ def answer(report: Report) -> str:
     names = ", ".join(map(str, plan.facilities[:_MOST_NAMES])) or "no new facility"
     if len(plan.facilities) > _MOST_NAMES:
         names += f" and {len(plan.facilities) - _MOST_NAMES:,} more"
-    value = figure(plan.objective)
+    value, bound = map(figure, objectives(plan, [plan.objective, plan.bound]))
     if PROBLEMS[plan.problem].counts_covered and total:
-        value += f", or {plan.objective / total:.1%}"
+        value += f", or {percent(plan.objective / total)}"
     sure = "No plan is better: this is proved."
     if plan.status != "optimal":
-        sure = f"It is not proved best, but none beats {figure(plan.bound)}: a {proof(plan)}."
+        sure = f"It is not proved best, but none beats {bound}: a {proof(plan)}."
     closing = f"Close {', '.join(map(str, plan.closed))}. " if plan.closed else ""
     if plan.parts is not None:
         value += ", of which {opening} is for opening and {travel} for travel".format(

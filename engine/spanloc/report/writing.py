@@ -19,6 +19,7 @@ from spanloc.io.roles import ABOUT_SITES, has_role
 from spanloc.model.checks import cell_text
 from spanloc.model.facilities import Facility, Plan, loading_of
 from spanloc.model.network import BaseNetwork
+from spanloc.model.scalars import Rounded, percent
 from spanloc.model.solution import Series, Solution
 from spanloc.model.study import StudyData, study_of
 from spanloc.report.curves import Curve, curve_as_dict, curve_points, rule_columns
@@ -181,7 +182,10 @@ class _Book:
             cell.data_type = "s"
         elif isinstance(value, Share):
             cell = self._openpyxl.cell.WriteOnlyCell(self._sheet, float(value))
-            cell.number_format = "0.0%"
+            cell.number_format = f"0.{'0' * (len(percent(value).partition('.')[2]) - 1)}%"
+        elif isinstance(value, Rounded):
+            cell = self._openpyxl.cell.WriteOnlyCell(self._sheet, float(value))
+            cell.number_format = f"#,##0.{'0' * value.decimals}".rstrip(".")
         else:
             return value
         return cell

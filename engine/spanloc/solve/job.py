@@ -36,6 +36,7 @@ def asked_fields(problem: Problem, words: Words) -> dict[str, Any]:
         "times": problem.times,
         "_has_costs": problem.counts_costs,
         "_measure": problem.objective_name(words),
+        "_words": words,
         "_reach": problem.service_limit,
     }
 
@@ -105,7 +106,6 @@ class Job:
             rate=problem.rate,
             **fields,
             _asked=problem.rules,
-            _words=self._words,
             _detail=problem.detail(instance, plan, self._words),
             **self._numbering.plan_fields(instance, plan, in_order=True),
             _today=self._today,
