@@ -14,7 +14,7 @@ from spanloc.model.cost_table import CostTable
 from spanloc.model.distances import Sites
 from spanloc.model.network import graph_of
 from spanloc.runtime.control import Control, MemoryLimit, TimeUp
-from spanloc.solve.searching import Search
+from spanloc.solve.searching import Searcher
 
 pytestmark = pytest.mark.usefixtures("no_first_try")
 
@@ -112,14 +112,14 @@ def always_priced(monkeypatch):
     """Make every method begin with a pricing, so that all its searches use the hierarchy."""
     monkeypatch.setattr(hierarchy, "steps_allowed", lambda n: 10**9)
     monkeypatch.setattr(graphs, "SITES_FOR_SWEEPS", 0)
-    run = Search._by
+    run = Searcher._by
 
     def priced_first(search, method, problem, instance, start):
         ones = np.ones(instance.distances.n)
         gains(instance.distances, np.arange(1), ones, ones)
         return run(search, method, problem, instance, start)
 
-    monkeypatch.setattr(Search, "_by", priced_first)
+    monkeypatch.setattr(Searcher, "_by", priced_first)
 
 
 @seeds(150, quick=range(4))

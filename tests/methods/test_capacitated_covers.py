@@ -9,7 +9,7 @@ import spanloc
 from by_matrix import questions, random_case
 from cases import SOLVERS, close, seeds
 from spanloc import EdgePoint, InfeasibleError, InputError, Network, NoPlanError, Study, generate
-from spanloc.methods.capacitated import cover_model, cover_prices, covers
+from spanloc.methods.capacitated import cover_bound, cover_model, covers
 from spanloc.model.facilities import serving_sites
 
 LINE = Network.from_edges([("a", "b", 1), ("b", "c", 1), ("c", "d", 8)])
@@ -74,7 +74,7 @@ def test_tiny_networks_and_tables(seed, monkeypatch):
         monkeypatch.setattr(cover_model, "FEW_FLOWS", 0)
         monkeypatch.setattr(cover_model, "FEW_ENTRIES", 0)
         monkeypatch.setattr(covers, "SAMPLED_SITES", 1)
-        monkeypatch.setattr(cover_prices, "LEAST_PRICED", 1)
+        monkeypatch.setattr(cover_bound, "LEAST_PRICED", 1)
     subject, d, w = random_case(rng, n := int(rng.integers(2, 6)))
     subject = Study.from_costs(d, w) if seed % 3 == 0 else subject
     scale, split = rng.choice([1, 0.1, 1e-9, 1e12]), bool(seed % 2)

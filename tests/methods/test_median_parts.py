@@ -50,8 +50,8 @@ def test_parts_find_the_optimum_from_any_multipliers(tiny, seed, monkeypatch):
     monkeypatch.setattr(parts, "GIANT", 2)
     monkeypatch.setattr(parts, "FIRST_NODES", 1)
     monkeypatch.setattr(part_tables, "TINY", tiny)
-    runs, run = [], parts.Parts.run
-    monkeypatch.setattr(parts.Parts, "run", lambda self: runs.append(run(self)))
+    runs, run = [], parts.SplitSearch.run
+    monkeypatch.setattr(parts.SplitSearch, "run", lambda self: runs.append(run(self)))
     for number in range(5):
         check_against_every_plan([seed, number])
     assert runs

@@ -132,7 +132,7 @@ def stop_before_any_radius(monkeypatch):
     def stop(*_):
         raise TimeUp
 
-    monkeypatch.setattr(center._CenterSearch, "run", stop)
+    monkeypatch.setattr(center._RadiusSearch, "run", stop)
 
 
 @seeds(150, quick=range(12))

@@ -21,7 +21,7 @@ from spanloc.model.problems import Count, Cover, Problem
 from spanloc.model.rows import Rule
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.control import Control, TimeUp
-from spanloc.solve.searching import Search
+from spanloc.solve.searching import Searcher
 from spanloc.solve.verdicts import is_proved
 
 SECONDS = 1.0
@@ -41,7 +41,7 @@ class _Size(Rule):
 
 
 def explained(
-    search: Search, problem: Problem, instance: Instance, error: InfeasibleError
+    search: Searcher, problem: Problem, instance: Instance, error: InfeasibleError
 ) -> InfeasibleError:
     """The error to raise for a search that has proved that there is no plan."""
     if not instance.rules or any(isinstance(x, Unlike) for x in instance.rules):
@@ -115,7 +115,7 @@ def _is_impossible(instance: Instance, control: Control, rules: list[Rule]) -> b
     return False
 
 
-def _overflows(search: Search, problem: Problem, instance: Instance, rules: list[Rule]) -> bool:
+def _overflows(search: Searcher, problem: Problem, instance: Instance, rules: list[Rule]) -> bool:
     """Whether it is proved that no plan keeps to these rules and the capacities."""
     if not rules and getattr(problem, "p", 0) is None:  # only a method for rules can do without p
         return False

@@ -17,10 +17,10 @@ from spanloc.model.study import StudyData, study_of
 from spanloc.model.words import Words
 from spanloc.runtime.jit import working_time
 from spanloc.solve.choice import check_method
+from spanloc.solve.effects import priced
 from spanloc.solve.labels import Numbering
-from spanloc.solve.pricing import priced
 from spanloc.solve.rules import after_closing, with_rules
-from spanloc.solve.searching import Search
+from spanloc.solve.searching import Searcher
 from spanloc.solve.ties import untied, without_idle
 from spanloc.solve.today import today
 
@@ -71,7 +71,7 @@ class Job:
         """
         instance, options = self.instance, self._options
         started, self._set_up = working_time() - self._set_up, 0.0  # the first solve pays for it
-        search = Search(options, self._numbering.off_leaves, started, options.time_limit)
+        search = Searcher(options, self._numbering.off_leaves, started, options.time_limit)
         problem.check(instance)
         instance = instance.with_rules((*instance.rules, *further))
         plainer, unit = problem.in_units(instance)

@@ -12,7 +12,7 @@ from spanloc.distances.spacing import GraphSpacing, StraightSpacing
 from spanloc.distances.tables import TableDistances
 from spanloc.errors import InputError, name_some, quote
 from spanloc.geo.systems import is_placed
-from spanloc.methods.ruled.counts import Groups
+from spanloc.methods.ruled.counts import SiteGroups
 from spanloc.model.arguments import Options
 from spanloc.model.capacities import Capacities, Flows, Loading
 from spanloc.model.checks import listed, refuse_absolute_candidates
@@ -198,7 +198,7 @@ class Numbering:
         costs[candidate] = amounts.of_candidates(study, cells, self._row[candidate], "cost")
         return costs
 
-    def groups(self, instance: Instance, column: str) -> Groups:
+    def groups(self, instance: Instance, column: str) -> SiteGroups:
         """Every site that may be open must have a value in the column."""
         old, rows = instance.existing, self._row[instance.candidate]
         if (old.edge >= 0).any():
@@ -207,7 +207,7 @@ class Numbering:
         names, group = amounts.groups(self._study, column, np.r_[rows, self._row[old.vertex]])
         of_site = np.full(len(self._row), -1)
         of_site[instance.candidate] = group[: len(rows)]
-        return Groups(names, of_site, group[len(rows) :])
+        return SiteGroups(names, of_site, group[len(rows) :])
 
     def _spacing(self, candidate: Flags, old: Sites) -> Spacing:
         study, xy = self._study, np.full((len(self._row), 2), np.nan)

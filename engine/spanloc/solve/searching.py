@@ -30,7 +30,7 @@ from spanloc.solve.verdicts import (
 
 
 @dataclass(frozen=True)
-class Search:
+class Searcher:
     """The limits of one solve. Its `limit` is in seconds from when it `started`."""
 
     options: Options
@@ -42,12 +42,12 @@ class Search:
     def seconds(self) -> float:
         return working_time() - self.started
 
-    def for_at_most(self, seconds: float) -> "Search":
+    def for_at_most(self, seconds: float) -> "Searcher":
         """With a limit no later than so many seconds from now."""
         until = min(self.seconds + seconds, math.inf if self.limit is None else self.limit)
         return replace(self, limit=None if until == math.inf else until)
 
-    def for_a_share(self, share: float) -> "Search":
+    def for_a_share(self, share: float) -> "Searcher":
         return self if self.limit is None else replace(self, limit=self.limit * share)
 
     def control(self) -> Control:

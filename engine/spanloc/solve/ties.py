@@ -15,7 +15,7 @@ from spanloc.model.problems import Cover, MaxCover, Problem
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.control import Control, TimeUp
 from spanloc.runtime.tolerances import PROOF, ROUNDING
-from spanloc.solve.searching import Search
+from spanloc.solve.searching import Searcher
 from spanloc.solve.verdicts import Verdict, broken_rules, is_proved, judged, placed
 
 SMALL_SECONDS, CAPACITY_SECONDS, LARGE_SECONDS = 10.0, 2.0, 0.25
@@ -23,7 +23,7 @@ SMALL_SECONDS, CAPACITY_SECONDS, LARGE_SECONDS = 10.0, 2.0, 0.25
 
 
 def untied(
-    search: Search, problem: Problem, instance: Instance, weight: Floats, verdict: Verdict
+    search: Searcher, problem: Problem, instance: Instance, weight: Floats, verdict: Verdict
 ) -> tuple[Verdict, dict[str, Any]]:
     """The verdict with the best of the tied plans found, and a Solution's fields about that."""
     least = SMALL_SECONDS if instance.capacities is None else CAPACITY_SECONDS
@@ -64,7 +64,9 @@ def _best_tied(
     return best, is_proved(tie_value(*tied, best.plan), found.bound)
 
 
-def _enough(search: Search, problem: MaxCover, instance: Instance, verdict: Verdict) -> int | None:
+def _enough(
+    search: Searcher, problem: MaxCover, instance: Instance, verdict: Verdict
+) -> int | None:
     """If the plan reaches everyone, the fewest new sites that are found to."""
     if verdict.objective < instance.weight.sum() * (1 - ROUNDING) or len(instance.closable):
         return None
@@ -78,7 +80,7 @@ def _enough(search: Search, problem: MaxCover, instance: Instance, verdict: Verd
 
 
 def without_idle(
-    search: Search, problem: Problem, instance: Instance, weight: Floats, verdict: Verdict
+    search: Searcher, problem: Problem, instance: Instance, weight: Floats, verdict: Verdict
 ) -> Verdict:
     """Less the new sites that serve nobody, unless a rule, `times` or `then` needs them."""
     plan, sign = verdict.plan, -1 if problem.maximise else 1

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from spanloc.errors import InfeasibleError
+from spanloc.methods.capacitated.cover_bound import MOST_PRICED, CoverBound, is_priced
 from spanloc.methods.capacitated.cover_model import solve_program
-from spanloc.methods.capacitated.cover_prices import MOST_PRICED, CoverPrices, is_priced
 from spanloc.methods.capacitated.cover_swaps import (
     assigned,
     better_plans,
@@ -97,7 +97,7 @@ def solve_cover(problem: Cover, instance: Instance, control: Control, relaxed: O
             bounds: Iterable[float] = sites_for_backup(table, control) if backup else ()
             plans = smaller_covers(current, swaps, control)
             if complete and problem.times == 1 and is_priced(table):
-                prices = CoverPrices(table)
+                prices = CoverBound(table)
                 bounds = (math.ceil(x - COUNT_MARGIN) for x in prices.bounds(control))
                 plans = itertools.chain(
                     itertools.islice(plans, 1), _from_a_dive(table, prices, swaps, control)
@@ -117,7 +117,7 @@ def solve_cover(problem: Cover, instance: Instance, control: Control, relaxed: O
 
 
 def _from_a_dive(
-    table: CoverTable, prices: CoverPrices, swaps: int, control: Control
+    table: CoverTable, prices: CoverBound, swaps: int, control: Control
 ) -> Iterator[TablePlan]:
     yield from smaller_covers(assigned(table, prices.dive(control)), swaps, control)
 
@@ -259,14 +259,14 @@ class _CenterSearch(Incumbent):
                 return
             if not is_priced(table := self._table(sites, radius := (low + high) / 2)):
                 return
-            if (prices := CoverPrices(table, prices)).rules_out(self.p, self.control):
+            if (prices := CoverBound(table, prices)).rules_out(self.p, self.control):
                 self.raise_bound(radius)
             elif not diving:
                 self._unproved = radius
             elif not self._dived(table, prices):
                 self._missed = radius
 
-    def _dived(self, table: CoverTable, prices: CoverPrices) -> bool:
+    def _dived(self, table: CoverTable, prices: CoverBound) -> bool:
         for plan in _from_a_dive(table, prices, swaps_for(table) // 12, self.control):
             if len(plan.columns) <= self.p and table.holds(plan):
                 self._offer_flows(*table.renumbered(plan))

@@ -39,7 +39,7 @@ HARDER = 0.4  # in sites: how much more the next tree may have to add to its roo
 
 
 def center(problem: Center, instance: Instance, control: Control) -> Outcome:
-    search = _CenterSearch(instance, problem, control)
+    search = _RadiusSearch(instance, problem, control)
     with contextlib.suppress(TimeUp):
         control.check()
         search.run()
@@ -49,7 +49,7 @@ def center(problem: Center, instance: Instance, control: Control) -> Outcome:
     return Outcome(sites, bound)
 
 
-class _CenterSearch:
+class _RadiusSearch:
     """Bisects while answers are cheap, and pays for a hard one only just below the best radius."""
 
     def __init__(self, instance: Instance, problem: Center, control: Control) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.methods.median.prices import Prices, charge, project
+from spanloc.methods.median.rule_prices import Prices, charge, project
 from spanloc.methods.median.strips import Strips, gain_of, sum_of, take_share
 from spanloc.runtime.arrays import Floats, Ints, Records, record_type
 from spanloc.runtime.heap import pop, push

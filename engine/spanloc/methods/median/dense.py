@@ -36,7 +36,7 @@ def first_try(
     suits = len(instance.weight) <= MOST_VERTICES and is_undirected(instance)
     if not (suits and instance.distances.pieces.number == 1 and 0 < count.least < len(free)):
         return None
-    if (distance := all_pairs(topology_in(instance).graph)) is None:
+    if control.expired() or (distance := all_pairs(topology_in(instance).graph)) is None:
         return None
     demands = np.flatnonzero(instance.weight)
     strips, cap = _whole_columns(instance, distance, free, demands)

@@ -20,7 +20,7 @@ from spanloc.structure.adjacency import entries_of
 
 TINY = 10  # a part of so many columns is solved by trying every plan
 
-Search = Callable[[MedianIncumbent, float], None]
+PartSearch = Callable[[MedianIncumbent, float], None]
 """It improves a part's plan and bound, within so many nodes."""
 
 
@@ -109,7 +109,7 @@ def _starts(sizes: Ints) -> Ints:
 class PartSolver:
     """It remembers its searches, as most parts stay the same from one round to the next."""
 
-    def __init__(self, whole: MedianIncumbent, search: Search) -> None:
+    def __init__(self, whole: MedianIncumbent, search: PartSearch) -> None:
         self._whole, self._search = whole, search
         self._known: dict[bytes, tuple[float, float, Ints, float]] = {}
         """A part's bound, gap and plan, and the nodes that its search was allowed."""

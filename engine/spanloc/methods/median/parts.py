@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spanloc.methods.median.part_tables import Entries, PartSolver, Search, laid_out, reduced
+from spanloc.methods.median.part_tables import Entries, PartSearch, PartSolver, laid_out, reduced
 from spanloc.methods.median.relaxation import MedianNode, MedianRelaxation, entries
 from spanloc.runtime.arrays import Flags, Floats, Ints
 from spanloc.runtime.tolerances import CANCELLATION, ROUNDING
@@ -34,10 +34,10 @@ class Priced(NamedTuple):
     """The sum of the parts' gaps."""
 
 
-class Parts:
+class SplitSearch:
     """Costs here are in a `_unit` that keeps whole numbers whole."""
 
-    def __init__(self, relaxation: MedianRelaxation, node: MedianNode, search: Search) -> None:
+    def __init__(self, relaxation: MedianRelaxation, node: MedianNode, search: PartSearch) -> None:
         self._relaxation, self._best, self._sites = relaxation, relaxation.best, relaxation.sites
         self._solver, self._unit = PartSolver(self._best, search), self._best.step / FINE or 1.0
         self._is_free = np.isin(np.arange(len(self._sites)), node.free)

@@ -5,11 +5,11 @@ import numpy as np
 from spanloc.distances.graphs import is_undirected, topology_in
 from spanloc.methods.median.ascent import bound_and_fix
 from spanloc.methods.median.incumbent import MedianIncumbent
-from spanloc.methods.median.prices import charge
 from spanloc.methods.median.relaxation import (
     DualBound,
     MedianNode,
 )
+from spanloc.methods.median.rule_prices import charge
 from spanloc.methods.median.strips import DemandRows
 from spanloc.model.instance import Instance
 from spanloc.runtime.arrays import Floats, Ints

@@ -14,7 +14,7 @@ from spanloc.methods.median.ascent import (
     ascend,
 )
 from spanloc.methods.median.incumbent import MedianIncumbent
-from spanloc.methods.median.prices import NO_PRICES, Prices
+from spanloc.methods.median.rule_prices import NO_PRICES, Prices
 from spanloc.methods.median.ruling import Ruling
 from spanloc.methods.median.strips import DemandRows, are_worth_threads, gains_on_threads, stored
 from spanloc.methods.median.swaps import swapped

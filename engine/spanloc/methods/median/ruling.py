@@ -4,7 +4,7 @@ import numpy as np
 
 from spanloc.methods.median.fines import Fines
 from spanloc.methods.median.incumbent import MedianIncumbent
-from spanloc.methods.median.prices import Prices, padded
+from spanloc.methods.median.rule_prices import Prices, padded
 from spanloc.methods.median.strips import DemandRows, Strips
 from spanloc.methods.median.swaps import swapped
 from spanloc.model.rows import NO_ROWS, Row, Rows, usage_of

@@ -17,7 +17,7 @@ from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.tolerances import FIT, USER
 
 
-class Groups(NamedTuple):
+class SiteGroups(NamedTuple):
     """The values of a column, and the position among them of each site's."""
 
     names: Sequence[Any]
@@ -34,7 +34,7 @@ class Setting(NamedTuple):
     words: Words
     costs: Callable[[], Floats]
     """By site; 0 for an existing one."""
-    groups: Callable[[str], Groups]
+    groups: Callable[[str], SiteGroups]
 
 
 class Budget(Rule):
@@ -87,7 +87,7 @@ class Closing(Rule):
 class Per(Rule):
     name = "per"
 
-    def __init__(self, quota: Quota, groups: Groups) -> None:
+    def __init__(self, quota: Quota, groups: SiteGroups) -> None:
         self._groups, (column, least, most) = groups, quota
         self._least, self._most = least or 0, np.inf if most is None else most
         self._there = np.bincount(groups.of_existing, minlength=len(groups.names))

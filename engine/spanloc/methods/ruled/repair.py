@@ -1,7 +1,7 @@
 """A local search for sites that meet some rows. Rows that stay broken grow heavier.
 
 Each step takes a broken row at random, and makes the best move that helps it: one site opens, one
-closes, or both. It is the search of `covering/set_cover.py`, for rows of any kind.
+closes, or both. It is the search of `covering/row_weighting.py`, for rows of any kind.
 """
 
 from typing import NamedTuple

@@ -55,10 +55,10 @@ class _Sites(NamedTuple):
     collected: Floats
 
 
-class CoverPrices:
+class CoverBound:
     """It may start from the prices of `earlier`, which has the same rows."""
 
-    def __init__(self, table: CoverTable, earlier: "CoverPrices | None" = None) -> None:
+    def __init__(self, table: CoverTable, earlier: "CoverBound | None" = None) -> None:
         self._table, matrix = table, table.matrix
         capacity = np.minimum(table.capacity * (1 + USER), table.load.sum())
         unit = float(np.median(capacity[capacity > 0])) if capacity.any() else 1.0
@@ -131,7 +131,7 @@ class CoverPrices:
             site=table.site[sample],
             capacity=table.capacity[columns],
         )
-        prices = CoverPrices(part, self)
+        prices = CoverBound(part, self)
         prices._sites.usage[: len(sample)] = times / SAMPLED_PER_SITE
         prices._sites.threshold[:] *= self._sites.threshold[columns]
         for _ in range(2):

@@ -9,7 +9,7 @@ from spanloc.model.rows import Rule
 from spanloc.model.solution import RuleEffect
 from spanloc.solve.choice import methods_for
 from spanloc.solve.conflicts import explained
-from spanloc.solve.searching import Search
+from spanloc.solve.searching import Searcher
 from spanloc.solve.verdicts import Verdict, better, broken_rules, is_proved
 
 UNRULED_SHARE = 0.25
@@ -20,7 +20,7 @@ LEAST_SECONDS = 2.0
 
 
 def priced(
-    search: Search, problem: Problem, instance: Instance, start: Outcome | None, unit: float
+    search: Searcher, problem: Problem, instance: Instance, start: Outcome | None, unit: float
 ) -> tuple[Verdict, dict[str, Any]]:
     """The verdict, and the fields of a Solution that tell of the rules, in this unit.
 
@@ -63,7 +63,9 @@ def priced(
     }
 
 
-def _solved(search: Search, problem: Problem, instance: Instance, start: Outcome | None) -> Verdict:
+def _solved(
+    search: Searcher, problem: Problem, instance: Instance, start: Outcome | None
+) -> Verdict:
     try:
         return search.run(problem, instance, search.options.method, start)
     except InfeasibleError as error:
@@ -71,7 +73,7 @@ def _solved(search: Search, problem: Problem, instance: Instance, start: Outcome
 
 
 def _only(
-    search: Search,
+    search: Searcher,
     problem: Problem,
     instance: Instance,
     limits: list[Rule],
@@ -86,7 +88,7 @@ def _only(
 
 
 def _binding(
-    search: Search, problem: Problem, instance: Instance, verdict: Verdict, looser: Verdict
+    search: Searcher, problem: Problem, instance: Instance, verdict: Verdict, looser: Verdict
 ) -> tuple[list[Rule], bool | None]:
     """The rules that better plans break; and False if it is proved that no others bind, else None.
 
