@@ -69,7 +69,7 @@ def _rule(on: str, parse: Callable[[str], Any], checked: Callable[[Any], Any], s
 
 @dataclass(frozen=True)
 class Rules:
-    """None is no rule. `docs/rules.md` has the exact meaning of each."""
+    """None is no rule. `docs/reference/solving.md` has the exact meaning of each."""
 
     max_distance: float | None = _rule(
         f"{_TRAVEL} max-cover",

@@ -100,7 +100,7 @@ def p_median(
         What each new site costs, as in `fixed_charge`. It goes with a `budget`.
     **rules
         The planner's own: `max_distance`, `unserved`, `budget`, `close`, `move`, `per` and `apart`.
-        See `docs/rules.md`.
+        See `docs/reference/solving.md`.
 
     Raises
     ------

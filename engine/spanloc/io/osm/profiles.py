@@ -1,7 +1,7 @@
 """What tags mean to a driver or a walker: whether to pass, which way, and how fast.
 
 The tags are those of the OpenStreetMap wiki's pages Key:highway, access, oneway, maxspeed and
-barrier. The speeds and waits are of the size that OSRM's car profile has; see docs/streets.md.
+barrier. The speeds and waits are those of OSRM's car profile (docs/reference/streets.md).
 """
 
 import re

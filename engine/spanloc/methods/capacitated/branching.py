@@ -1,4 +1,4 @@
-"""Branch and bound on a table with capacities. docs/capacity-search.md describes the method."""
+"""Branch and bound on a table with capacities. docs/methods/capacities.md describes it."""
 
 import contextlib
 from collections.abc import Iterator

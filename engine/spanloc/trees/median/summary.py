@@ -1,4 +1,4 @@
-"""The recurrence of the median on a tree, with a price on each site (docs/tree-median.md).
+"""The recurrence of the median on a tree, with a price on each site (docs/methods/trees.md).
 
 The *summary* of a piece rooted at v is two lower envelopes of the costs of its partial plans:
 
