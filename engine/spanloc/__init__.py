@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from spanloc.io.studies import Study
     from spanloc.model.facilities import EdgePoint
     from spanloc.model.solution import Evaluation, Solution
+    from spanloc.report.explorer import explore
     from spanloc.report.pictures import plot
     from spanloc.report.tables import to_frame
     from spanloc.report.writing import write
@@ -55,6 +56,7 @@ __all__ = [
     "dispersion",
     "evaluate",
     "example",
+    "explore",
     "fixed_charge",
     "frontier",
     "generate",
@@ -83,6 +85,7 @@ _HOMES = {
     "batch.results": "read_results",
     "batch.sweeps": "sweep",
     "report.tables": "to_frame",
+    "report.explorer": "explore",
     "report.pictures": "plot",
     "errors": "InfeasibleError InputError InputWarning NoPlanError SpanlocError",
     "io.reading": "example read",

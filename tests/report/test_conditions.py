@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from itertools import pairwise
 
 import openpyxl
@@ -20,7 +21,9 @@ def texts(net, plan, folder):
     for name in ("plan.html", "plan.xlsx"):
         spanloc.write(net, plan, folder / name)
     cells = openpyxl.load_workbook(folder / "plan.xlsx")["findings"].values
-    found = str(plan), plan._repr_html_(), (folder / "plan.html").read_text(), str(list(cells))
+    page = (folder / "plan.html").read_text("utf-8")
+    page = re.sub(r"<(script|style)\b.*?</\1>", "", page, flags=re.DOTALL)
+    found = str(plan), plan._repr_html_(), page, str(list(cells))
     return [text.lower() for text in found]
 
 

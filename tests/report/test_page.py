@@ -1,7 +1,9 @@
 """The .html page, read as a browser would read it."""
 
 import base64
+import json
 import sys
+import zlib
 from html.parser import HTMLParser
 
 import numpy as np
@@ -12,7 +14,7 @@ import spanloc
 from spanloc import Network, Study
 from spanloc.model.study import study_of
 from spanloc.report.findings import Report, sections
-from spanloc.report.text import answer, question
+from spanloc.report.text import experience, outcome, question
 
 MARKUP = '</td><script>alert("$^$")</script>&amp;'
 
@@ -21,10 +23,13 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tags, self.links, self.text, self.rows, self._in_cell = set(), [], "", [], False
+        self.scripts, self.shapes, self.views, self._tag = 0, None, [], None
         self.feed(path.read_text("utf-8"))
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
+        self.scripts += tag == "script"
+        self._tag = "atlas" if ("id", "atlas") in attributes else tag
         self.links += [value for name, value in attributes if name in ("src", "href")]
         self._in_cell = tag in ("td", "th")
         if tag == "tr":
@@ -33,10 +38,14 @@ class Page(HTMLParser):
             self.rows[-1].append("")
 
     def handle_endtag(self, tag):
-        self._in_cell = False
+        self._in_cell, self._tag = False, None
 
     def handle_data(self, data):
-        self.text += data
+        if self._tag == "atlas":
+            parts = (zlib.decompress(base64.b64decode(x)) for x in data.split())
+            self.shapes, *self.views = map(json.loads, parts)
+        elif self._tag not in ("script", "style"):
+            self.text += data
         if self._in_cell:
             self.rows[-1][-1] += data
 
@@ -56,22 +65,25 @@ def test_the_page_has_the_findings_and_needs_nothing_else(page):
     plan = spanloc.p_median(net, 1, existing=["a"])
     asked = {"within": [3], "what_if": spanloc.what_if(net, spanloc.p_median, p=1, existing=["a"])}
     found, report = page(net, plan, **asked), Report(study_of(net), plan, **asked)
-    assert question(report) in found.text and answer(report) in found.text
+    assert all(say(report) in found.text for say in (question, experience, outcome))
     assert len(sections(report)) == 3
     assert all(row in found.rows for x in sections(report) for row in x.shown_rows())
     assert [MARKUP, "1", "6", "75.0%", "0", "0"] in found.rows
     assert [MARKUP, "6", MARKUP, "0", "8"] in found.rows
     assert "self-loops dropped: 1" in found.text and "schematic" in found.text
-    assert not found.tags & {"script", "link", "iframe"} and "url(" not in found.text
-    pictures = [base64.b64decode(x.removeprefix("data:image/png;base64,")) for x in found.links]
-    assert [x[:4] for x in pictures] == [b"\x89PNG"] * 2
+    assert found.scripts == 4 and not found.links and not found.tags & {"link", "iframe"}
+    assert found.shapes["sites"]["names"] == [MARKUP, "a"]
+    assert [(x["name"], x["trips"]) for x in found.views] == [
+        ("Today", ["0", "2", "8"]),
+        ("The plan", ["0", "2", "0"]),
+    ]
+    assert found.views[1]["changes"] == [1, 1, 0]
 
 
-def test_a_page_with_no_positions_says_what_it_leaves_out(page, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
+def test_a_page_with_no_positions_says_what_it_leaves_out(page):
     study = Study.from_costs(np.arange(600.0)[:, None] + np.zeros(510))
     found = page(study, spanloc.evaluate(study, study.sites))
-    assert not found.links and "no map" in found.text
+    assert not found.scripts and "no map" in found.text
     assert "15 of 600" in found.text and "10 more rows" in found.text
     assert [row[-1] for row in found.rows[-15:]] == [str(x) for x in range(599, 584, -1)]
 
@@ -92,10 +104,65 @@ def test_the_page_names_its_inputs_but_not_their_folders(write, page, tmp_path):
     assert tmp_path.name not in text and "my files" not in text
 
 
-def test_a_missing_plot_extra_is_refused_before_the_solve(command, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
-    status, out, err = command("median", "example:net2", "-p", 1, "--out", tmp_path / "p.html")
-    assert status and not out and "[plot]" in err and not list(tmp_path.iterdir())
+@pytest.mark.parametrize(
+    ("name", "views", "charted"),
+    [("median", ["The plan"], False), ("curve", ["1 new", "2 new"], True)],
+)
+def test_the_page_needs_no_extra(command, tmp_path, monkeypatch, name, views, charted):
+    for extra in "matplotlib", "PIL", "pyproj", "shapely":
+        monkeypatch.setitem(sys.modules, extra, None)
+    assert command(name, "example:net2", "-p", 2, "--out", tmp_path / "p.html")[0] == 0
+    found = Page(tmp_path / "p.html")
+    assert [x["name"] for x in found.views] == views and ("circle" in found.tags) is charted
+
+
+def test_a_frontier_has_a_page_with_each_of_its_plans(command, write, tmp_path):
+    write("road/nodes.csv", "id,weight\na,9\nb,1\nc,1\n")
+    road = write("road/edges.csv", "u,v,length\na,b,4\nb,c,6\n").parent
+    assert command("frontier", road, "-p", 1, "--out", tmp_path / "p.html")[0] == 0
+    found = Page(tmp_path / "p.html")
+    assert [dict(x["figures"])["worst distance"] for x in found.views] == ["10", "6"]
+    assert [(x[0], x[-1]) for x in found.rows[1:]] == [("1", "a"), ("2", "b")]
+    assert "circle" in found.tags and "none is missing" in found.text
+
+
+def test_the_map_cuts_streets_at_the_radius(page):
+    net = Network.from_edges([("a", "b", 1000)], {"a": 3, "b": 1})
+    found = page(net, spanloc.max_cover(net, 1, 300), within=[100, 300])
+    names = [name for name, _ in found.shapes["keys"]["band"]]
+    assert names == ["within 100", "100 to 300", "beyond 300"] and found.shapes["served"] == 1
+    (view,) = found.views
+    assert view["runs"]["stops"] == [100, 300, 1000] and view["runs"]["bands"] == [0, 1, 2]
+    assert view["serving"] == [0, -1] and view["figures"][-1] == ["within 300", "75.0%"]
+
+
+def test_a_split_demand_tells_its_shares(page):
+    net = Network.from_edges([("a", "b", 1)], {"a": 4, "b": 0})
+    found = page(net, spanloc.p_median(net, 2, capacity=3, split=True))
+    assert found.views[0]["splits"] == {"0": "a (75%), b (25%)"}
+
+
+def test_a_map_that_is_too_large_says_what_it_leaves_out(page, monkeypatch):
+    for name, most in {"MOST_DOTS": 10, "MOST_STREETS": 20, "MOST_VIEWS": 2}.items():
+        monkeypatch.setattr(f"spanloc.report.atlas.{name}", most)
+    net = spanloc.example("net2")
+    plans = spanloc.alternatives(net, spanloc.p_median, 4, p=2)
+    found = page(net, plans[1], alternatives=plans)
+    assert [(x["name"], x["isFirst"]) for x in found.views] == [("Plan 2", True), ("Plan 4", False)]
+    assert len(found.views[0]["trips"]) == 10 and len(found.shapes["streets"]["counts"]) == 20
+    assert all(x in found.text for x in ("shows 10 of", "20 longest of", "2 of the 4 plans"))
+
+
+def test_explore_refuses_what_it_cannot_draw():
+    net, table = spanloc.example("net2"), Study.from_costs([[1.0]])
+    plan = spanloc.p_median(table, 1)
+    for subject, plans, why in (
+        (table, plan, "positions"),
+        (net, plan, "another"),
+        (net, [], "no plan"),
+    ):
+        with pytest.raises(spanloc.InputError, match=why):
+            spanloc.explore(subject, plans)
 
 
 @pytest.mark.slow
@@ -110,5 +177,5 @@ def test_the_page_of_a_large_city_stays_small(tmp_path):
     sites = rng.choice(at.size, 40, replace=False).tolist()
     plan = spanloc.evaluate(net, sites[:30], existing=sites[30:])
     spanloc.write(net, plan, tmp_path / "city.html", within=(2000, 4000))
-    assert len(Page(tmp_path / "city.html").links) == 2
-    assert (tmp_path / "city.html").stat().st_size < 10_000_000
+    assert [len(x["trips"]) for x in Page(tmp_path / "city.html").views] == [at.size] * 2
+    assert (tmp_path / "city.html").stat().st_size < 5_000_000

@@ -214,7 +214,10 @@ DIFFER = click.option(
     "--differ", type=int, metavar="K", help="Each of those has K other sites. [default: 1]"
 )
 SERIES_OUT = click.option(
-    "--out", metavar="FILE", multiple=True, help="Write it as .csv or .json. May be repeated."
+    "--out",
+    metavar="FILE",
+    multiple=True,
+    help="Write it as .csv, .html or .json. May be repeated.",
 )
 PLOT = click.option(
     "--plot", metavar="FILE", multiple=True, help="Draw it as .png, .svg or .pdf. May be repeated."

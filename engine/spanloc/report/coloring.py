@@ -3,6 +3,7 @@
 Streets are cut into stretches, each with one nearest facility and in one band.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, cycle, pairwise
@@ -25,13 +26,16 @@ from spanloc.model.facilities import (
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.network import BaseNetwork, graph_of, on_edge
 from spanloc.model.study import StudyData, vertices_of
+from spanloc.model.words import Words
 from spanloc.report.scene import Scene, Street, joints
 from spanloc.report.tables import DemandTable
-from spanloc.runtime.arrays import Floats
+from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.tolerances import USER
 
 COLORS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7f62b8", "#8c8c1e"]
 UNSERVED, STREET, INK, BEYOND, NEW = "#a8a8a8", "#d2d2d2", "#1a1a1a", "#e8710a", "#ffdd33"
+# ColorBrewer's YlGnBu, by Cynthia Brewer
+RAMP = ["ffffd9", "edf8b1", "c7e9b4", "7fcdbb", "41b6c4", "1d91c0", "225ea8", "253494", "081d58"]
 NEIGHBORS = 5  # with no streets, an area is taken to border those of this many nearest facilities
 
 SLIVER = 1e-9  # a share of a street that only rounding makes
@@ -81,11 +85,8 @@ class Painter:
     def by_area(self, plan: Plan, demand: DemandTable, places: Floats) -> Coloring:
         loaded = loading_of(plan) is not None
         reach = None if loaded or getattr(plan, "times", 1) > 1 else reach_of(self._study, plan)
-        if reach is None:
-            colors = _area_colors(_near_pairs(places * [self._scene.aspect, 1]), len(places))
-        else:
-            borders = ((reach.site[x.a], reach.site[x.b]) for x in self.streets)
-            colors = _area_colors(borders, len(places))
+        pairs = borders(self.streets, reach, places * [self._scene.aspect, 1])
+        colors = area_colors(pairs, len(places))
         of_demand = colors[demand.served_by]
         if reach is None:
             lines, of_lines = self._uncut(demand, places, of_demand)
@@ -99,27 +100,17 @@ class Painter:
     def by_band(
         self, plan: Plan, demand: DemandTable, places: Floats, within: Sequence[float]
     ) -> Coloring:
-        from matplotlib import colormaps
-        from matplotlib.colors import to_hex
-
-        near = colormaps["YlGnBu"](
-            np.linspace(0.85, 0.48 if len(within) < 3 else 0.38, len(within))
-        )
-        colors = np.array([*map(to_hex, near), BEYOND, UNSERVED])
-        limits, reached = [x * (1 + USER) for x in within], np.isfinite(demand.distance)
-        of_demand = colors[np.where(reached, np.searchsorted(limits, demand.distance), -1)]
+        key = band_key(self._study.words, within)
+        colors, limits = np.array([*key.values(), UNSERVED]), [x * (1 + USER) for x in within]
+        of_demand = colors[bands_of(within, demand.distance)]
         if loading_of(plan) is not None or (reach := reach_of(self._study, plan)) is None:
             lines, of_lines = self._uncut(demand, places, of_demand)
         else:
             lines, _, bands = self._cut(reach, limits)
             of_lines = colors[bands]
-        length = self._study.words.length
-        names = [f"within {length(within[0])}"]
-        names += [f"{low:,.10g} to {length(high)}" for low, high in pairwise(within)]
-        names += [f"beyond {length(within[-1])}"]
-        names += ["not reached"] if demand.weight[~reached].any() else []
+        key |= {"not reached": UNSERVED} if demand.weight[np.isinf(demand.distance)].any() else {}
         roles = np.array([NEW] * len(plan.facilities) + ["white"] * len(plan.existing))
-        return Coloring(lines, of_lines, of_demand, roles, dict(zip(names, colors.tolist())))
+        return Coloring(lines, of_lines, of_demand, roles, key)
 
     def _cut(self, reach: Reach, limits: Sequence[float]) -> tuple[list[Floats], Any, Any]:
         net = self._study.network
@@ -137,13 +128,35 @@ class Painter:
         return list(np.stack(ends, axis=1)), of_demand[rows]
 
 
-def _area_colors(borders: Iterable[tuple[int, int]], sites: int) -> Any:
+def band_key(words: Words, within: Sequence[float]) -> dict[str, str]:
+    """The name and the color of each band, and of what is beyond the last."""
+    at = np.linspace(6.8, 3.84 if len(within) < 3 else 3.04, len(within))
+    channels = (np.interp(at, range(len(RAMP)), x) for x in zip(*map(bytes.fromhex, RAMP)))
+    colors = ["#" + bytes(map(round, rgb)).hex() for rgb in zip(*channels)]
+    names = [f"within {words.length(within[0])}"]
+    names += [f"{low:,.10g} to {words.length(high)}" for low, high in pairwise(within)]
+    return dict(zip([*names, f"beyond {words.length(within[-1])}"], [*colors, BEYOND]))
+
+
+def bands_of(within: Sequence[float], distances: Floats) -> Ints:
+    """How many of the limits each distance is beyond, or -1 if it is infinite."""
+    beyond = np.searchsorted(np.multiply(within, 1 + USER), distances)
+    return np.where(np.isfinite(distances), beyond, -1)
+
+
+def round_below(most: float) -> float:
+    """The greatest number up to this that is 1, 2 or 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(x * power for x in (0.5, 1, 2, 5) if x * power <= most)
+
+
+def area_colors(borders: Iterable[tuple[int, int]], sites: int) -> Any:
     """A color for each site, unlike its neighbors' if it can be. Entry -1 is for the unserved."""
     if sites <= len(COLORS):
         return np.array([*COLORS[:sites], UNSERVED])
     areas = rx.PyGraph()
     areas.add_nodes_from(range(sites))
-    areas.add_edges_from_no_data([(a, b) for a, b in set(borders) if a != b and min(a, b) >= 0])
+    areas.add_edges_from_no_data(sorted(borders))
     group = rx.graph_greedy_color(areas)
     # Few groups are needed, so each takes turns through its own share of the colors.
     groups = min(max(group.values()) + 1, len(COLORS))
@@ -151,10 +164,14 @@ def _area_colors(borders: Iterable[tuple[int, int]], sites: int) -> Any:
     return np.array([*(next(shares[group[site] % groups]) for site in range(sites)), UNSERVED])
 
 
-def _near_pairs(places: Floats) -> Iterable[tuple[int, int]]:
-    for site, place in enumerate(places):
-        nearest = np.hypot(*(places - place).T).argpartition(NEIGHBORS)[: NEIGHBORS + 1]
-        yield from ((site, other) for other in nearest.tolist())
+def borders(streets: Sequence[Street], reach: Reach | None, places: Floats) -> set[tuple[int, int]]:
+    """The facilities whose areas meet on a street or, with no `reach`, that are near each other."""
+    if reach is not None:
+        pairs = {(reach.site[x.a], reach.site[x.b]) for x in streets}
+    else:
+        nearest = (np.hypot(*(places - x).T).argsort()[: NEIGHBORS + 1].tolist() for x in places)
+        pairs = {(site, other) for site, others in enumerate(nearest) for other in others}
+    return {(a, b) for a, b in pairs if a != b and min(a, b) >= 0}
 
 
 def reach_of(study: StudyData, plan: Plan) -> Reach | None:
@@ -230,6 +247,19 @@ def stretches(
     limits: Sequence[float],
     aspect: float,
 ) -> Iterator[Stretch]:
+    for street, (*runs, (_, *last)) in zip(streets, runs_along(net, streets, reach, limits)):
+        rest, start = street.line, 0.0
+        for stop, *kind in runs:
+            line, rest = split_line(rest, (stop - start) / (1 - start), aspect)
+            start = stop
+            yield Stretch(line, *kind)
+        yield Stretch(rest, *last)
+
+
+def runs_along(
+    net: BaseNetwork, streets: Sequence[Street], reach: Reach, limits: Sequence[float]
+) -> Iterator[list[tuple[float, int, int]]]:
+    """For each street and each of its stretches: the share where it stops, its site and band."""
     graph, (site, distance, inside, turning) = graph_of(net).pygraph, reach
     for street in streets:
         a, b, length, one_way = street.a, street.b, street.length, street.one_way
@@ -246,15 +276,9 @@ def stretches(
             most = (first.distance + other.distance + max(length, back)) / 2
             plain = len(entries) == 2 and first.site == other.site
         if plain and _band(limits, least) == _band(limits, most):
-            yield Stretch(street.line, first.site, _band(limits, least))
-            continue
-        rest, start = street.line, 0.0
-        *runs, (_, *last) = _runs(entries, length, back, limits)
-        for stop, *kind in runs:
-            line, rest = split_line(rest, (stop - start) / (1 - start), aspect)
-            start = stop
-            yield Stretch(line, *kind)
-        yield Stretch(rest, *last)
+            yield [(1.0, first.site, _band(limits, least))]
+        else:
+            yield _runs(entries, length, back, limits)
 
 
 def _band(limits: Sequence[float], distance: float) -> int:

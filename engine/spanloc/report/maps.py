@@ -1,6 +1,5 @@
 """A network or a study as a map: by service area or by band of distance, before beside after."""
 
-import io
 from collections.abc import Iterator, Sequence
 from textwrap import fill
 from typing import Any, NamedTuple
@@ -20,7 +19,7 @@ from spanloc.model.facilities import (
 )
 from spanloc.model.scalars import figure
 from spanloc.model.study import BaseStudy, StudyData
-from spanloc.report.coloring import INK, NEW, UNSERVED, Painter
+from spanloc.report.coloring import INK, NEW, UNSERVED, Painter, round_below
 from spanloc.report.findings import service_of
 from spanloc.report.scene import Scene, metres_per_unit
 from spanloc.report.tables import DemandTable, FacilityTable, plan_tables
@@ -69,9 +68,7 @@ class Maps:
         self._height = float(size[1] / size[0])
         self._frame = (low + high) / 2 + np.outer([-0.5, 0.5], size / [scene.aspect, 1])
 
-    def draw(
-        self, plan: Plan | None, within: Sequence[float] = (), ax: Any = None, titled: bool = True
-    ) -> Any:
+    def draw(self, plan: Plan | None, within: Sequence[float] = (), ax: Any = None) -> Any:
         """Returns the Figure. With bands it has today beside the plan, unless `ax` is given."""
         today = today_of(plan) if plan is not None and within and ax is None else None
         plans = [plan] if today is None else [today, plan]
@@ -80,10 +77,9 @@ class Maps:
         if today is not None and plan is not None:
             for axes, name, x in zip(every, ("Today", "With the plan"), (today, plan)):
                 _set_title(axes, f"{name}\n{self._shares(x, within)}")
-            if titled:
-                style = {"x": 0.008, "ha": "left", "fontsize": 12, "parse_math": False}
-                every[0].figure.suptitle(sentence(self._title(plan, ())), **style)
-        elif titled:
+            style = {"x": 0.008, "ha": "left", "fontsize": 12, "parse_math": False}
+            every[0].figure.suptitle(sentence(self._title(plan, ())), **style)
+        else:
             _set_title(every[0], self._title(plan, within))
         if self.scene.is_true:
             _draw_scale_bar(every[-1], self._study)
@@ -186,12 +182,6 @@ class Maps:
             f"{service.within(x) / (service.total or 1):.1%} within {length(x)}" for x in within
         ]
         return ",\n".join(", ".join(parts[i : i + 2]) for i in range(0, len(parts), 2))
-
-
-def picture(drawing: Any, kind: str, dpi: int) -> bytes:
-    file = io.BytesIO()
-    drawing.savefig(file, format=kind, dpi=dpi, bbox_inches="tight")
-    return file.getvalue()
 
 
 def _set_title(axes: Any, title: str) -> None:
@@ -331,9 +321,7 @@ def _draw_scale_bar(axes: Any, study: StudyData) -> None:
     box = axes.viewLim
     if (unit := metres_per_unit(study, box.get_points().mean(axis=0))) is None:
         return
-    most = LONGEST_BAR * box.width * unit
-    power = 10 ** np.floor(np.log10(most))
-    metres = max(x * power for x in (0.5, 1, 2, 5) if x * power <= most)
+    metres = round_below(LONGEST_BAR * box.width * unit)
     label = f"{metres / 1000:,g} km" if metres >= 1000 else f"{metres:g} m"
     place = {"bbox_to_anchor": (1, 0), "bbox_transform": axes.transAxes, "borderpad": 0}
     style = {"frameon": False, "color": INK, "sep": 3, "fontproperties": {"size": 9}}

@@ -1,5 +1,6 @@
 """Pictures, as Figures and files: `plot`, the cost curve, the frontier, and methods compared."""
 
+import io
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ from spanloc.model.study import StudyData, study_of
 from spanloc.report.coloring import COLORS
 from spanloc.report.curves import frontier_proof
 from spanloc.report.findings import checked_bands
-from spanloc.report.maps import Maps, picture
+from spanloc.report.maps import Maps
 from spanloc.report.text import Rows, grouped, sentence
 from spanloc.report.writing import checked_target, save
 from spanloc.runtime.extras import require
@@ -77,7 +78,9 @@ def plot(
 
 
 def save_picture(drawing: Any, target: Path) -> None:
-    save(target, picture(drawing, target.suffix[1:].lower(), dpi=170))
+    file = io.BytesIO()
+    drawing.savefig(file, format=target.suffix[1:].lower(), dpi=170, bbox_inches="tight")
+    save(target, file.getvalue())
 
 
 def checked_picture(study: StudyData | None, path: Pathlike) -> Path:

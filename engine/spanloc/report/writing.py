@@ -25,7 +25,7 @@ from spanloc.model.study import StudyData, study_of
 from spanloc.report.curves import Curve, curve_as_dict, curve_points, rule_columns
 from spanloc.report.findings import Report, Share, as_dict, names_of, sections
 from spanloc.report.gis import as_geojson, as_geopackage, check_geojson, check_geopackage
-from spanloc.report.page import as_page, check_page
+from spanloc.report.page import as_page, curve_as_page
 from spanloc.report.tables import Columns, PlanTables, demand_key, plain_cells, plain_rows
 from spanloc.report.text import answer, counted, credit_line, question
 from spanloc.runtime.extras import require
@@ -236,13 +236,13 @@ WRITERS: dict[str, Callable[[Report], bytes]] = {
 
 CURVE_WRITERS: dict[str, Callable[[StudyData, Curve], bytes]] = {
     ".csv": _curve_as_csv,
+    ".html": curve_as_page,
     ".json": lambda study, curve: _json_bytes(curve_as_dict(study, curve)),
 }
 
 _CHECKS = {
     ".geojson": check_geojson,
     ".gpkg": check_geopackage,
-    ".html": check_page,
     ".xlsx": check_workbook,
 }
 """What refuses a format for a study, before any time is spent solving."""
