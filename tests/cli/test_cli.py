@@ -21,7 +21,7 @@ def test_the_table_gives_each_facilitys_demand_and_distances(command, town):
     assert lines[1] == "total weighted distance: 2 (proved optimal)"
     assert [line.split() for line in lines[4:6]] == [
         ["a", "2", "4", "0.5", "2"],
-        ["d", "(existing)", "1", "2", "0", "0"],
+        ["d", "(existing)", "1", "2", "0.0", "0"],
     ]
 
 

@@ -215,11 +215,11 @@ def test_the_command_solves_each_plan_once_and_keeps_them_at_ctrl_c(command, str
     ("words", "cause"),
     [
         ("center -p 1 --absolute --what-if", "cannot go with absolute"),
-        ("median -p 1 --within 4min", "plain numbers"),
+        ("median -p 1 --within 4km", "distances are in minutes"),
         ("median -p 1 --within -1", "0 or more"),
         ("curve -p 2 --problem max-cover", "needs a value for radius"),
         ("curve -p 2 --problem median --radius 3", "radius does not apply"),
-        ("curve -p 2 --out curve.gpkg", ".csv, .json"),
+        ("curve -p 2 --out curve.gpkg", ".csv, .html, .json"),
     ],
 )
 def test_mistakes_are_refused_before_solving(command, street, words, cause):
@@ -250,7 +250,7 @@ def test_a_maximal_cover_starts_at_one_site_on_a_network_in_pieces():
 def test_a_curve_is_written(command, street, tmp_path):
     table, record = tmp_path / "curve.csv", tmp_path / "curve.json"
     shown = command("curve", *street, "-p", 2, "--radius", 3, "--out", table, "--out", record)[1]
-    assert "2 100 100.0% 40.0 points optimal" in " ".join(shown.split())
+    assert "2 1.2 3 3 100 100.0% 40.0 points optimal" in " ".join(shown.split())
     written = list(csv.DictReader(table.read_text().splitlines()))
     assert [(x["share"], x["facilities"]) for x in written] == [("0.6", "b"), ("1.0", "b; d")]
     assert [x["share"] for x in json.loads(record.read_text())["curve"]] == [0.6, 1]

@@ -66,7 +66,7 @@ def test_the_page_has_the_findings_and_needs_nothing_else(page):
     asked = {"within": [3], "what_if": spanloc.what_if(net, spanloc.p_median, p=1, existing=["a"])}
     found, report = page(net, plan, **asked), Report(study_of(net), plan, **asked)
     assert all(say(report) in found.text for say in (question, experience, outcome))
-    assert len(sections(report)) == 3
+    assert len(sections(report)) == 4
     assert all(row in found.rows for x in sections(report) for row in x.shown_rows())
     assert [MARKUP, "1", "6", "75.0%", "0", "0"] in found.rows
     assert [MARKUP, "6", MARKUP, "0", "8"] in found.rows

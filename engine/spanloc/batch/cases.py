@@ -21,6 +21,7 @@ from spanloc.model.arguments import PARAMETERS
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.rules import SWEPT
 from spanloc.model.study import study_of
+from spanloc.model.units import without_units
 from spanloc.solve.stated import stated as stated_argument
 
 
@@ -59,8 +60,9 @@ def cases_of(
     def asked(
         problems: Any, options: Mapping[str, Any], **more: Any
     ) -> tuple[Stated, list[SweepQuestion]]:
-        rest = dict(options)
+        rest, measures = without_units(options)
         grid, stated = {name: rest.pop(name, None) for name in SWEPT}, _take_stated(rest)
+        stated |= {"measures": measures} if measures else {}
         return stated, questions_of(problems, grid, rest, stated, **runs, **more)
 
     if known is not None:

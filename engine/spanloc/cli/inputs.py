@@ -7,11 +7,14 @@ from spanloc.errors import InputError
 from spanloc.io.inputs import subject_of
 from spanloc.io.site_lists import site_list
 from spanloc.io.site_options import LISTS
+from spanloc.model.units import without_units
 
 
 def load(network: str | None, options: dict[str, Any]) -> Any:
     """Read the input. Takes its options out of `options`, and resolves the lists of sites."""
     stated = given({name: options.pop(name) for name in (*READING, *PLACES)})
+    plain, stated["measures"] = without_units(options)
+    options |= plain
     read_lists(options, stated.get("encoding"))
     subject, resolved = subject_of(network, stated, options)
     options |= resolved

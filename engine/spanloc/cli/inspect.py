@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from spanloc.cli.options import (
+    BY,
     INPUT,
     JSON,
     NETWORK,
@@ -35,6 +36,7 @@ _FACILITIES = click.option(
     *(SOLVING[x] for x in ("existing", "weighted", "capacity", "no_capacity", "load", "split")),
     SOLVING["time_limit"],
     WITHIN,
+    BY,
     JSON,
     OUT,
     PLOT,
@@ -60,7 +62,7 @@ def info(network: str | None, **options: Any) -> None:
 
     net = load(network, options)
     outputs, facts = Outputs(net, options), facts_of(net)
-    outputs.show(facts_report(facts), facts)
+    outputs.show(lambda: facts_report(facts), lambda: facts)
     outputs.draw(None)
 
 

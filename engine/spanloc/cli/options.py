@@ -10,10 +10,11 @@ from spanloc.model import arguments
 from spanloc.model.arguments import flag
 from spanloc.model.rules import RULES, SWEPT
 from spanloc.model.scalars import share_of
+from spanloc.model.units import distance
 
 Decorator = Callable[[Any], Any]
 
-_SITES = "a,b|@FILE|column:NAME"
+_SITES = "a,b|@FILE|column:NAME[=VALUE]"
 
 
 READING: dict[str, Decorator] = {
@@ -99,11 +100,8 @@ PLACES: dict[str, Decorator] = {
 }
 
 
-def distances(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise ValueError(f"{text!r} is not a list of plain numbers, such as 4,8") from None
+def distances(text: str) -> list[float | str]:
+    return [distance(part) for part in text.split(",")]
 
 
 def _merged(context: click.Context, option: click.Parameter, parts: Any) -> dict[str, Any] | None:
@@ -202,9 +200,12 @@ OUT = click.option(
 )
 WITHIN = click.option(
     "--within",
-    metavar="4,8",
+    metavar="LIST",
     type=distances,
-    help="Show the share of the demand within each of these distances.",
+    help="Show the share of the demand within each distance, as in 4,8 or 500m,2km.",
+)
+BY = click.option(
+    "--by", metavar="COLUMN", help="Show how each group in this column of the demand fares."
 )
 WHAT_IF = click.option(
     "--what-if", is_flag=True, help="Solve again without each new site, and moving each existing."
@@ -233,7 +234,7 @@ NETWORK_HELP = (
 
 _HEADINGS = {
     "Rules": (*RULES, "cost", "then", "rate"),
-    "Output": ("within", "what_if", "best", "differ", "as_json", "out", "plot"),
+    "Output": ("within", "by", "what_if", "best", "differ", "as_json", "out", "plot"),
     "Demand, sites and travel": PLACES,
     "Reading files": READING,
 }
@@ -274,23 +275,26 @@ MOST_VALUES = 100_000
 def value_list(
     context: click.Context, option: click.Parameter, text: str | None
 ) -> list[Any] | None:
-    """1,2,5:10 means 1, 2 and every whole number from 5 to 10; 10:50:20 means 10, 30 and 50."""
+    """1,2,5:10 means 1, 2 and every whole number from 5 to 10; 10:50:20 means 10, 30 and 50.
+
+    A range of distances may end in a unit, as in 5:10min.
+    """
     if text is None:
         return None
     name = str(option.name)
     parse = SWEPT[name].parse if name in SWEPT else int
     values: list[Any] = []
     for part in map(str.strip, text.split(",")):
-        if ends := re.fullmatch(r"(\d{1,15}):(\d{1,15})(?::([1-9]\d{0,14}))?", part):
+        texts = [part]
+        if ends := re.fullmatch(r"(\d{1,15}):(\d{1,15})(?::([1-9]\d{0,14}))?([a-z]*)", part):
             span = range(int(ends[1]), int(ends[2]) + 1, int(ends[3] or 1))
             if not 0 < len(span) <= MOST_VALUES:
                 raise click.BadParameter(f"{part!r} must rise, by at most {MOST_VALUES:,} steps")
-            values += span
-        else:
-            try:
-                values.append(parse(part))
-            except ValueError:
-                raise click.BadParameter(
-                    f"{part!r} is not a value of {option.name} or a range like 5:10"
-                ) from None
+            texts = [f"{x}{ends[4]}" for x in span]
+        try:
+            values += span if ends and not ends[4] else map(parse, texts)
+        except ValueError:
+            raise click.BadParameter(
+                f"{part!r} is not a value of {option.opts[0]} or a range like 5:10"
+            ) from None
     return values

@@ -12,6 +12,7 @@ import click
 
 from spanloc.cli.options import (
     BEST,
+    BY,
     DIFFER,
     INPUT,
     JSON,
@@ -26,12 +27,14 @@ from spanloc.cli.options import (
     WITHIN,
     Sectioned,
     given,
+    value_list,
     with_options,
 )
 from spanloc.cli.outputs import Outputs
 from spanloc.cli.terminal import INTERRUPTED, say
 from spanloc.errors import InputError, NoPlanError
 from spanloc.model.problems import CURVES, PROBLEMS, Median, Problem
+from spanloc.model.units import distance
 
 
 @contextmanager
@@ -76,7 +79,7 @@ def solver_command(name: str) -> click.Command:
     summary = str(problem.__doc__)
 
     @click.command(name, cls=Sectioned, help=f"{summary}\n\n{NETWORK_HELP}", short_help=summary)
-    @with_options(NETWORK, *own, WITHIN, WHAT_IF, BEST, DIFFER, JSON, OUT, PLOT, *INPUT)
+    @with_options(NETWORK, *own, WITHIN, BY, WHAT_IF, BEST, DIFFER, JSON, OUT, PLOT, *INPUT)
     def command(
         network: str | None, what_if: bool, best: int | None, differ: int | None, **options: Any
     ) -> int:
@@ -111,12 +114,17 @@ def solver_command(name: str) -> click.Command:
     return command
 
 
+def _up_to_or_list(context: click.Context, option: click.Parameter, text: str) -> Any:
+    values = value_list(context, option, text) or []
+    return values if "," in text or ":" in text else values[0]
+
+
 _OF_CURVES = dict.fromkeys(option for name in CURVES for option in PROBLEMS[name].options())
 
 
 @click.command(
     cls=Sectioned,
-    help=f"Solve a problem for every p up to a limit.\n\n{NETWORK_HELP}",
+    help=f"Solve a problem for several values of p.\n\n{NETWORK_HELP}",
     short_help="Show what each further facility gains.",
 )
 @with_options(
@@ -124,8 +132,15 @@ _OF_CURVES = dict.fromkeys(option for name in CURVES for option in PROBLEMS[name
     click.option(
         "--problem", type=click.Choice(CURVES), help="[default: median, or max-cover with --radius]"
     ),
-    click.option("-p", "--p-max", type=int, required=True, help="The greatest p."),
-    click.option("--radius", type=float, metavar="RADIUS", help="The maximal cover's radius."),
+    click.option(
+        "-p",
+        "--p-max",
+        metavar="N|LIST",
+        required=True,
+        callback=_up_to_or_list,
+        help="Every p up to N, or only these, as in 20,40 or 5:10.",
+    ),
+    click.option("--radius", type=distance, metavar="RADIUS", help="The maximal cover's radius."),
     *(SOLVING[name] for name in (*_OF_CURVES, *SHARED)),
     JSON,
     SERIES_OUT,

@@ -31,6 +31,8 @@ class Hints:
     profile: str = "drive"
     largest_piece: bool = False
     rounding: str | None = None
+    measure: str | None = None
+    """No option, but "m" or "min" if the question has a unit. It chooses the lengths of streets."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -48,4 +50,4 @@ class Hints:
             object.__setattr__(self, "directed", bool(self.directed))
 
 
-READING_OPTIONS = tuple(field.name for field in fields(Hints))
+READING_OPTIONS = tuple(field.name for field in fields(Hints) if field.name != "measure")

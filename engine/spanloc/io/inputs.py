@@ -16,6 +16,7 @@ from spanloc.io.studies import Study
 from spanloc.io.table import Table
 from spanloc.model.scalars import amount
 from spanloc.model.study import BaseStudy, StudyData, study_of
+from spanloc.model.units import one_measure
 
 TABLES = "nodes", "demand", "sites", "costs"
 """The options that name further files."""
@@ -31,8 +32,24 @@ def subject_of(source: Any, stated: Stated, options: dict[str, Any]) -> tuple[An
     """The network or the study, and a solver's options with each SiteList turned into its sites.
 
     `source` is a path, a Network, a Study, or None beside costs or for straight lines.
+    `stated` may have the `measures` of the question's distances, which the study must be in.
     """
-    stated, hints = dict(stated), Hints(decimal=stated.get("decimal"))
+    stated = dict(stated)
+    measures = stated.pop("measures", {})
+    # Beside a table of costs, sites are apart in a straight line.
+    measure = one_measure(
+        {x: m for x, m in measures.items() if x != "apart" or "costs" not in stated}
+    )
+    if measure and source is not None:
+        stated["measure"] = measure
+    subject, options = _read(source, stated, options)
+    if measures:
+        study_of(subject).require_measures(measures)
+    return subject, options
+
+
+def _read(source: Any, stated: Stated, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    hints = Hints(decimal=stated.get("decimal"))
     if "costs" in stated:
         return with_sites(_from_costs(source, stated), options, hints)
     if source is None:

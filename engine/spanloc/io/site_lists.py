@@ -23,7 +23,8 @@ from spanloc.io.roles import header_score, ranked
 from spanloc.io.table import Table, marked
 from spanloc.io.text import blamed_on, parse_json, read_bytes, read_text
 from spanloc.io.workbook import read_sheets
-from spanloc.model.checks import cell_text
+from spanloc.model.arguments import number_or_column
+from spanloc.model.checks import as_written, cell_text
 from spanloc.model.facilities import FORMAT, EdgePoint, Facility, is_plan_header
 from spanloc.model.graph import LabelledGraph
 from spanloc.model.study import StudyData, protect_file, study_of
@@ -146,12 +147,32 @@ def marked_sites(study: StudyData, name: str) -> list[Facility]:
     return [ids[row] for row in rows.tolist()]
 
 
+def _sites_with(study: StudyData, name: str, value: str) -> list[Facility]:
+    """Those with this value in the column, or with any of several between commas."""
+    cells = list(map(as_written, study.site_column(name)))
+    known, wanted = dict.fromkeys(cells), set()
+    for given in [value] if value in known else map(str.strip, value.split(",")):
+        alike = given.casefold(), cell_text(number_or_column(given))
+        if not (
+            found := [given] if given in known else [x for x in known if x.casefold() in alike]
+        ):
+            raise InputError(
+                f"no site has {quote(given)} in the column {quote(name)}; "
+                f"it has: {name_some(list(known), 12)}"
+            )
+        wanted.update(found)
+    return [site for site, cell in zip(study.sites.ids, cells) if cell in wanted]
+
+
 def _typed(study: StudyData, argument: str) -> list[Facility]:
     ids = study.sites.ids
     if (whole := positions_in(ids, [argument])[0]) >= 0:
         return [ids[whole]]
     if argument.startswith(COLUMN):
-        return marked_sites(study, argument.removeprefix(COLUMN))
+        name = argument.removeprefix(COLUMN)
+        if "=" not in name or name.lower() in map(str.lower, study.sites.columns):
+            return marked_sites(study, name)
+        return _sites_with(study, *map(str.strip, name.split("=", 1)))
     if Path(argument).suffix and os.path.isfile(argument) and "," not in argument:
         raise InputError(f"{quote(argument)} is not {study.a_site}; for the file, give @{argument}")
     names = [name for x in argument.split(",") if (name := x.strip())]

@@ -33,7 +33,8 @@ def read_sites(
 
     The file holds labels (for a Study, site ids), a table with an id column, a plan in JSON, or
     points that lie on the network. "column:NAME" means the sites marked in that column of the
-    nodes' or the sites' table, with 1, true, yes or x. `encoding` is as in `read`.
+    nodes' or the sites' table, with 1, true, yes or x, and "column:NAME=VALUE" those with that
+    value. `encoding` is as in `read`.
     """
     net, is_column = as_subject(net), isinstance(source, str) and source.startswith(COLUMN)
     listed = site_list(

@@ -28,6 +28,7 @@ from spanloc.io.text import blamed_on
 from spanloc.io.workbook import chosen_sheet, read_sheets, roles_in, sheet_table
 from spanloc.model.network import BaseNetwork, amended, context_of, noted
 from spanloc.model.study import StudyData
+from spanloc.model.units import MEASURES
 from spanloc.runtime.files import Pathlike
 
 READERS = {
@@ -146,6 +147,8 @@ def _refuse_idle_hints(source: str, kind: str, hints: Hints, has_nodes: bool) ->
 def _network(source: Any, kind: str, nodes: Table | None, hints: Hints) -> tuple[BaseNetwork, Any]:
     """With the table of nodes, which a workbook may bring itself."""
     own = hints if nodes is None else replace(hints, id=None, weight=None)
+    if kind == "osm":
+        own = _in_measure(own)
     if kind in READERS:
         return READERS[kind](source, own), nodes
     if kind == "graph":
@@ -159,7 +162,7 @@ def _network(source: Any, kind: str, nodes: Table | None, hints: Hints) -> tuple
     else:
         edges = file_table(source, kind, hints.layer, "edges", edge_roles(hints), hints, LINES)
     if has_segments(edges):
-        return network_of_segments(edges, hints), nodes
+        return network_of_segments(edges, _in_measure(hints)), nodes
     if hints.profile != Hints.profile:
         raise InputError(f"{edges.source}: the option profile does not apply to this {kind} input")
     names_ends = all(matches(edges.header, *role) for role in edge_roles(hints).items())
@@ -167,6 +170,10 @@ def _network(source: Any, kind: str, nodes: Table | None, hints: Hints) -> tuple
     if is_drawn and edges.geometries is not None:
         return network_of_lines(with_osm_tags(edges), hints), nodes
     return network_of_edges(edges, hints, nodes), nodes
+
+
+def _in_measure(hints: Hints) -> Hints:
+    return replace(hints, length=hints.length or MEASURES.get(hints.measure or ""))
 
 
 def _sheets(path: Path, nodes: Table | None, hints: Hints) -> tuple[Table, Table | None]:

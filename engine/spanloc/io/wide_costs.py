@@ -4,6 +4,7 @@ import re
 from collections.abc import Container, Sequence
 from dataclasses import replace
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from spanloc.io.roles import (
     plain_name,
     position_columns,
     rank_of,
+    unit_of,
 )
 from spanloc.io.table import Table, is_numeric
 from spanloc.model.checks import cell_text
@@ -96,6 +98,7 @@ def wide_costs(table: Table, hints: Hints, known: Container[Any], axes: Any) -> 
         values=checked_matrix(matrix, table.where, sites),
         layout=f"rows are demand, named by {named_by}, and columns are sites",
         notes=table.notes,
+        unit=_named_unit(table.source),
     )
     if table.short_row and completed(costs) is costs:  # only a triangle's rows may stop early
         raise InputError(table.short_row)
@@ -110,6 +113,14 @@ def wide_costs(table: Table, hints: Hints, known: Container[Any], axes: Any) -> 
         if weight is None or hints.weight == NONE
         else with_weight_column(costs, table, weight)
     )
+
+
+def _named_unit(source: str) -> str | None:
+    """The file's name tells it, as no column can: `drive_minutes.csv`, not `in_8_minutes.csv`."""
+    name = re.search(
+        r"(?<![a-z\d])(?<!\d.)(minutes|metres|meters)(\.\w+)*$", Path(source).name.lower()
+    )
+    return unit_of(name[1]) if name else None
 
 
 def _site_ids(table: Table, columns: list[int], axes: Any) -> Sequence[Label]:

@@ -13,6 +13,7 @@ from spanloc.model.scalars import (
     seconds_allowed,
     whole_number,
 )
+from spanloc.model.units import distance
 
 
 class Parameter(NamedTuple):
@@ -66,7 +67,11 @@ def checked_then(then: Any) -> str | None:
 
 PARAMETERS = {
     "p": Parameter(int, lambda p: whole_number(p, "p"), "How many new facilities."),
-    "radius": Parameter(float, lambda r: amount(r, "the radius"), "The covering radius."),
+    "radius": Parameter(
+        distance,
+        lambda r: amount(r, "the radius"),
+        "The covering radius, such as 800, 2km or 8min.",
+    ),
     "cost": Parameter(
         number_or_column, checked_cost, "The cost of opening a site, or a column of such costs."
     ),

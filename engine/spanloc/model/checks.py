@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spanloc.errors import InputError, quote
-from spanloc.model.scalars import LARGEST, SMALLEST, amount
+from spanloc.model.scalars import LARGEST, SMALLEST, Code, amount
 from spanloc.runtime.arrays import Floats, Ints, greatest, least
 
 
@@ -52,6 +52,11 @@ def cell_text(value: Any) -> str:
     if is_blank(value):
         return ""
     return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
+
+
+def as_written(cell: Any) -> str:
+    """As `cell_text`, but a code such as 007 keeps its zeros."""
+    return cell.text if isinstance(cell, Code) else cell_text(cell)
 
 
 def refuse_absolute_candidates(absolute: Any, candidates: Any) -> None:

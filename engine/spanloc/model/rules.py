@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from spanloc.errors import InputError, quote
 from spanloc.model.arguments import PARAMETERS, Parameter
 from spanloc.model.scalars import amount, share_of, whole_number
+from spanloc.model.units import distance
 
 _TRAVEL = "median fixed-charge"
 _WITH_P = "median center max-cover dispersion"
@@ -73,13 +74,13 @@ class Rules:
 
     max_distance: float | None = _rule(
         f"{_TRAVEL} max-cover",
-        float,
+        distance,
         lambda x: amount(x, "max_distance"),
         "Nobody may be farther than this.",
     )
     unserved: float | None = _rule(
         _TRAVEL,
-        float,
+        distance,
         lambda x: amount(x, "unserved"),
         "Demand may go unserved, and then counts as this far away.",
     )
@@ -109,7 +110,7 @@ class Rules:
     )
     apart: float | None = _rule(
         _ALL,
-        float,
+        distance,
         lambda x: amount(x, "apart"),
         "A new site must be at least this far from every other open one.",
     )

@@ -16,6 +16,7 @@ from spanloc.model.cost_table import CostTable
 from spanloc.model.graph import Label, LabelledGraph, Remembers
 from spanloc.model.network import BaseNetwork, context_of, graph_of, protect_input
 from spanloc.model.points import Points
+from spanloc.model.units import MEASURES, Measures, without_units
 from spanloc.model.words import Words
 from spanloc.runtime.arrays import Floats, Ints, read_only
 
@@ -112,9 +113,33 @@ class StudyData:
         """A further column of the sites. With `numbers`, one of text is refused."""
         return _column(self.sites, "sites" if self.sites_are_listed else "nodes", name, numbers)
 
-    def demand_column(self, name: str) -> Sequence[Any]:
-        """A further column of the demand, which must hold numbers."""
-        return _column(self.demand, "nodes" if self.is_network else "demands", name, True)
+    def demand_column(self, name: str, numbers: bool = True) -> Sequence[Any]:
+        """A further column of the demand."""
+        return _column(self.demand, "nodes" if self.is_network else "demands", name, numbers)
+
+    def require_measures(self, measures: Measures) -> None:
+        """Refuse a distance whose unit is not of the study's measure."""
+        for name, wanted in measures.items():
+            unit, whose = self.words.unit, "the study's distances"
+            word = MEASURES[wanted]
+            fix = f"read the network with length= or --length-column '{word}', if it has those"
+            if self.network is None:
+                fix = f"give costs in a column, or a wide table, whose name ends in '{word}'"
+            if name == "apart" and isinstance(self.ways, CostTable):
+                unit, whose = "m" if self.crs else None, "the straight lines between the sites"
+                fix = "give the sites' positions a coordinate system, and apart in metres"
+            if unit != wanted:
+                raise InputError(
+                    f"{name} is in {word}, but {whose} are in "
+                    f"{MEASURES.get(unit or '', 'a unit that is not known')}; "
+                    f"give a plain number in that unit, or {fix}"
+                )
+
+    def in_own_unit(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options, with a number for each distance such as "8min"."""
+        plain, measures = without_units(options)
+        self.require_measures(measures)
+        return plain
 
 
 def _column(places: Places, whose: str, name: str, numbers: bool) -> Sequence[Any]:

@@ -65,9 +65,12 @@ class ServiceLevel(NamedTuple):
 
     @property
     def p90(self) -> float | None:
-        """The least distance within which 90% of all the weight lies, if that much is reached."""
+        return self.reaching(0.9)
+
+    def reaching(self, share: float) -> float | None:
+        """The least distance within which this share of all the weight lies, if it is reached."""
         order = self.distance.argsort()
-        last = self.weight[order].cumsum().searchsorted(0.9 * self.total * (1 - USER))
+        last = self.weight[order].cumsum().searchsorted(share * self.total * (1 - USER))
         return float(self.distance[order[last]]) if last < len(order) else None
 
     @property

@@ -41,7 +41,7 @@ class Words(NamedTuple):
 
     def trip(self, value: float, *beside: float) -> str:
         """One in a sentence, such as 3.3 min, 850 m or 1.2 km. It looks like none `beside` it."""
-        if self.unit == "m" and abs(value) >= 999.5:
+        if self.unit == "m" and abs(value) >= 1000:
             return self._replace(unit="km").trip(*(x / 1000 for x in (value, *beside)))
         return f"{figure(self.trips([value, *beside])[0])} {self.unit or ''}".rstrip()
 

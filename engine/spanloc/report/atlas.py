@@ -29,9 +29,10 @@ from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData
 from spanloc.report import coloring
 from spanloc.report.coloring import Reach, band_key, bands_of, reach_of, round_below, runs_along
-from spanloc.report.findings import Report, facility_section, service_of, trip_names
+from spanloc.report.findings import Report, facility_section
 from spanloc.report.markup import readable
 from spanloc.report.scene import Scene, Street, metres_per_unit
+from spanloc.report.section import service_of, trip_names
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.tolerances import USER
 

@@ -44,7 +44,7 @@ def explore(net: Any, plan: Plan | Sequence[Solution], *, within: Sequence[float
         raise InputError("there is no plan to show")
     for each in plans:
         require_match(study, each)
-    drawn = explorer(study, named(plan), checked_bands(within), plans[0])
+    drawn = explorer(study, named(plan), checked_bands(study, within), plans[0])
     return Map(document("Map", [f'<div class="alone">{drawn}</div>'], mapped=True))
 
 

@@ -3,10 +3,13 @@
 The printed summary, the page and the workbook all take these figures from here, so they agree.
 """
 
+import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 from spanloc.errors import InputError, name_some, quote
 from spanloc.model.facilities import (
@@ -16,7 +19,6 @@ from spanloc.model.facilities import (
     facility_as_json,
     facility_table,
     loading_of,
-    parts_in,
     service_radius,
     today_of,
     with_study,
@@ -27,30 +29,29 @@ from spanloc.model.solution import Series, Solution, objective_name, objectives
 from spanloc.model.study import StudyData
 from spanloc.model.tally import ServiceLevel
 from spanloc.model.words import Words
+from spanloc.report.changes import (
+    Group,
+    Loss,
+    closure_section,
+    group_section,
+    groups_of,
+    loss_as_dict,
+    losses_section,
+)
+from spanloc.report.section import (
+    Section,
+    Share,
+    difference,
+    names_of,
+    proof,
+    service_of,
+    share,
+    shown,
+    trip_columns,
+    trip_names,
+    trip_notes,
+)
 from spanloc.report.tables import require_match
-
-
-class Share(float):
-    """A part of 1, which people read as a percentage."""
-
-
-def shown(cell: Cell) -> str:
-    """A cell as people read it."""
-    if cell is None or isinstance(cell, str):
-        return "-" if cell is None else cell
-    return percent(cell) if isinstance(cell, Share) else figure(cell)
-
-
-class Section(NamedTuple):
-    """A table of raw cells, which `shown` formats. Its notes are sentences to put under it."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
-    notes: Sequence[str] = ()
-
-    def shown_rows(self) -> list[list[str]]:
-        return [[shown(cell) for cell in row] for row in self.rows]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +63,13 @@ class Report:
     within: Sequence[float] = ()
     what_if: Mapping[Facility, Solution | None] | None = None
     alternatives: Series | None = None
+    by: str | None = None
+    """A column of the demand, whose values are groups."""
 
     def __post_init__(self) -> None:
         require_match(self.study, self.plan)
-        object.__setattr__(self, "within", checked_bands(self.within))
+        object.__setattr__(self, "within", checked_bands(self.study, self.within))
+        object.__setattr__(self, "by", checked_grouping(self.study, self.by))
         if self.what_if is not None:
             _check_what_if(self.study, self.plan, self.what_if)
         if (plans := self.alternatives) is not None and not (
@@ -74,33 +78,21 @@ class Report:
             raise InputError("alternatives takes what spanloc.alternatives gave, with one of them")
 
 
-def service_of(study: StudyData, plan: Plan) -> ServiceLevel:
-    return ServiceLevel.of(parts_in(plan, study.weights))
-
-
-def trip_names(words: Words, whose: str = "") -> dict[str, str]:
-    """What tables call the three figures of a `ServiceLevel`. `whose` are the mean and worst."""
-    names = f"mean {words.distance}{whose}", "90% within", f"worst {words.distance}{whose}"
-    return dict(zip(("mean", "p90", "worst"), map(words.with_unit, names)))
-
-
-def trip_columns(study: StudyData, plans: Iterable[Plan]) -> dict[str, list[Cell]]:
-    """Those figures of plans side by side, and the share that they leave out, if there is any."""
-    words, every = study.words, [service_of(study, plan).trips for plan in plans]
-    columns = {
-        title: words.trips(getattr(x, name) for x in every)
-        for name, title in trip_names(words).items()
-    }
-    if any(x.unreached for x in every):
-        columns["not reached"] = [Share(x.unreached / x.total) for x in every]
-    return columns
-
-
-def checked_bands(within: Any) -> tuple[float, ...]:
+def checked_bands(study: StudyData, within: Any) -> tuple[float, ...]:
     """One distance or several, as a rising tuple."""
     several = isinstance(within, Iterable) and not isinstance(within, str)
-    limits = () if within is None else within if several else [within]
+    given = [] if within is None else list(within) if several else [within]
+    limits = study.in_own_unit({"within": given})["within"]
     return tuple(sorted({amount(limit, "a distance in within") for limit in limits}))
+
+
+def checked_grouping(study: StudyData, by: Any) -> str | None:
+    if by is None:
+        return None
+    if not isinstance(by, str):
+        raise InputError(f"by is {quote(by)}; it must be the name of a column of the demand")
+    study.demand_column(by, numbers=False)
+    return by.removeprefix("column:")
 
 
 def _check_what_if(study: StudyData, plan: Plan, others: Any) -> None:
@@ -122,52 +114,79 @@ def facility_section(report: Report) -> Section:
 
 
 def sections(report: Report) -> list[Section]:
-    """Those that apply of: before and after, the bands, what if, and the best plans."""
-    words, services = report.study.words, _services(report)
-    found = []
-    if "today" in services:
-        found.append(_before_and_after(report.plan, words, *services.values()))
+    """Those that apply of: before and after, who loses, bands, groups, what if, the best plans."""
+    study, plan, today, found = report.study, report.plan, today_of(report.plan), []
+    services = {name: service_of(study, x) for name, x in (("today", today), ("plan", plan)) if x}
+    if today is not None:
+        found.append(_before_and_after(plan, study.words, *services.values()))
+        if plan.closed:
+            found.append(closure_section(study, today, plan))
     if report.within:
-        found.append(_bands(report.within, words, services))
+        found.append(_bands(report.within, study.words, services))
+    if report.by is not None:
+        groups = groups_of(study, today, plan, report.by)
+        found.append(group_section(study, report.by, groups, report.within))
     if report.what_if is not None:
-        found.append(_what_if(report))
+        found += _what_if(report)
     if report.alternatives is not None:
-        found.append(_best_plans(report.study, report.alternatives))
+        found.append(_best_plans(study, report.alternatives))
     return found
 
 
 def as_dict(report: Report) -> dict[str, Any]:
     """The plan's own fields, and the figures of the sections for programs."""
-    found, services = report.plan.to_dict(), _services(report)
-    found["unit"] = report.study.words.unit
-    found["service"] = {name: x.to_dict(report.within) for name, x in services.items()}
-    if report.what_if is not None and isinstance(plan := report.plan, Solution):
+    study, plan, today, within = report.study, report.plan, today_of(report.plan), report.within
+    found = plan_as_dict(study, plan, within) | about(study)
+    if today is not None and plan.closed:
+        found["worse_off"] = loss_as_dict(study, Loss.between(study, today, plan))
+    if report.by is not None:
+        groups = groups_of(study, today, plan, report.by)
+        found |= {"by": report.by, "groups": {x: groups[x].to_dict(within) for x in groups}}
+    if report.what_if is not None and isinstance(plan, Solution):
         found["what_if"] = [
             {
                 "site": facility_as_json(site),
                 "role": "existing" if site in plan.existing else "new",
-                "change": other and _change(plan.objective, other.objective),
-                "plan": other and other.to_dict(),
+                "change": other and difference(plan.objective, other.objective),
+                "worse_off": other and loss_as_dict(study, Loss.between(study, plan, other)),
+                "plan": other and plan_as_dict(study, other, within),
             }
             for site, other in report.what_if.items()
         ]
     if (plans := report.alternatives) is not None:
-        found["alternatives"] = [x.to_dict() for x in plans]
+        found["alternatives"] = [plan_as_dict(study, x, within) for x in plans]
         found["in_every_plan"] = list(map(facility_as_json, plans.in_every_plan))
         found["complete"] = plans.complete
     return found
 
 
-def _services(report: Report) -> dict[str, ServiceLevel]:
-    plans = {"today": today_of(report.plan), "plan": report.plan}
-    return {name: service_of(report.study, plan) for name, plan in plans.items() if plan}
+def plan_as_dict(study: StudyData, plan: Plan, within: Sequence[float] = ()) -> dict[str, Any]:
+    return plan.to_dict() | {"service": Group.of(study, today_of(plan), plan).to_dict(within)}
+
+
+def about(study: StudyData) -> dict[str, Any]:
+    """The unit and the files. A result is handed on, so it does not tell their folders."""
+    files = map(Path, dict.fromkeys(study.files))
+    return {
+        "unit": study.words.unit,
+        "inputs": [{"name": x.name, "sha256": _hash(x)} for x in files],
+    }
+
+
+def _hash(path: Path) -> str | None:
+    """None if the file is gone, or is a pipe, which can be read only once."""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 def _before_and_after(
     plan: Plan, words: Words, before: ServiceLevel, after: ServiceLevel
 ) -> Section:
     def compared(old: float | None, new: float | None) -> list[float | None]:
-        return [old, new, None if old is None or new is None else _change(old, new)]
+        return [old, new, None if old is None or new is None else difference(old, new)]
 
     partial = before.unreached > 0 or after.unreached > 0
     whose = " of those reached" if partial else ""
@@ -179,7 +198,7 @@ def _before_and_after(
     if isinstance(plan, Solution) and PROBLEMS[plan.problem].counts_covered:
         rows.append([objective_name(plan), *compared(before.served, after.served)])
     elif service_radius(plan) < math.inf:
-        left = (_change(x.served, x.total) for x in (before, after))
+        left = (difference(x.served, x.total) for x in (before, after))
         rows.append([f"{words.demand} unserved", *compared(*left)])
         notes.append("The unserved who can reach a facility count in each mean and worst.")
     if partial:
@@ -196,16 +215,11 @@ def _before_and_after(
     return Section("Before and after", ["measure", "today", "plan", "change"], rows, notes)
 
 
-def _change(old: float, new: float) -> float:
-    """The difference, without the rounding that sums in another order leave."""
-    return 0.0 if math.isclose(old, new, rel_tol=1e-12) else new - old
-
-
 def _bands(limits: Sequence[float], words: Words, services: Mapping[str, ServiceLevel]) -> Section:
     def row(name: str, weights: Iterable[float]) -> list[Cell]:
         cells: list[Cell] = [name]
         for weight, service in zip(weights, services.values()):
-            cells += [weight, Share(weight / service.total) if service.total else None]
+            cells += [weight, share(weight, service.total)]
         return cells
 
     every, last = services.values(), limits[-1]
@@ -217,10 +231,10 @@ def _bands(limits: Sequence[float], words: Words, services: Mapping[str, Service
     return Section("How near", header, rows)
 
 
-def _what_if(report: Report) -> Section:
+def _what_if(report: Report) -> list[Section]:
     plan, others = report.plan, report.what_if
     assert isinstance(plan, Solution) and others is not None
-    rows: list[list[Cell]] = []
+    rows, solved = list[list[Cell]](), dict[str, Plan]()
     for verb, sites in (
         ("lose", plan.facilities),
         ("close" if plan.p is None else "move", plan.existing),
@@ -230,7 +244,8 @@ def _what_if(report: Report) -> Section:
                 outcome = ["no plan is possible", "proved"] if site in others else ["unknown", None]
                 rows.append([f"{verb} {site}", None, None, outcome[0], None, outcome[1]])
                 continue
-            change = _change(plan.objective, other.objective)
+            change = difference(plan.objective, other.objective)
+            solved[f"{verb} {site}"] = other
             verdict = _effect(plan, other, change)
             moves = _moves(plan, site, other)
             value = objectives(plan, [other.objective, plan.objective])[0]
@@ -246,11 +261,8 @@ def _what_if(report: Report) -> Section:
             "The plan itself is not proved, so the changes are from it, not from the best."
         )
     header = ["what if we", objective_name(plan), "change", "effect", "instead", "proof"]
-    return Section("What if", header, rows, notes)
-
-
-def proof(plan: Solution) -> str:
-    return "proved" if plan.status == "optimal" else f"gap {percent(plan.gap, 2)}"
+    losses = [losses_section(report.study, plan, solved)] if solved else []
+    return [Section("What if", header, rows, notes), *losses]
 
 
 def _effect(plan: Solution, other: Solution, change: float) -> str:
@@ -268,7 +280,7 @@ def _moves(plan: Solution, site: Facility, other: Solution) -> str:
     old, new = {*plan.facilities, site}, set(other.facilities)
     opened = ", ".join(str(x) for x in other.facilities if x not in old)
     dropped = ", ".join(str(x) for x in plan.facilities if x not in new and x != site)
-    if site in new and plan.p is not None and not _change(plan.objective, other.objective):
+    if site in new and plan.p is not None and not difference(plan.objective, other.objective):
         return "keep it"  # any other difference is only a tie
     again = "reopen it" if plan.p is None else "keep it"
     parts = [again * (site in new), opened and f"open {opened}", dropped and f"drop {dropped}"]
@@ -278,22 +290,20 @@ def _moves(plan: Solution, site: Facility, other: Solution) -> str:
     return "; ".join(filter(None, parts)) or "nothing"
 
 
-def names_of(sites: Iterable[Facility]) -> str:
-    return "; ".join(map(str, sites))
-
-
 def _best_plans(study: StudyData, plans: Series) -> Section:
     best, common, rows = plans[0].objective, plans.in_every_plan, list[list[Cell]]()
     closes = any(plan.closed for plan in plans)
-    trips, values = trip_columns(study, plans), objectives(plans[0], (x.objective for x in plans))
+    services = [service_of(study, plan) for plan in plans]
+    trips = trip_columns(study.words, services)
+    values = objectives(plans[0], (x.objective for x in plans))
     for rank, (plan, value, *figures) in enumerate(zip(plans, values, *trips.values()), 1):
-        behind = Share(abs(_change(best, plan.objective)) / best) if best else None
+        behind = share(abs(difference(best, plan.objective)), best)
         own = names_of(x for x in plan.facilities if x not in common) or None
         sites = [own, names_of(plan.closed) or None] if closes else [own]
         rows.append([rank, *figures, value, behind, proof(plan), *sites])
     header = ["plan", *trips, objective_name(plans[0]), "behind", "proof"]
     header += ["further sites" if common else "new sites", *["closed"] * closes]
     notes = [f"In every plan: {names_of(common)}." if common else "No new site is in every plan."]
-    notes += ["Each mean and worst is of those reached."] * ("not reached" in trips)
+    notes += trip_notes(services)
     notes += ["No further plan differs enough."] * plans.complete
     return Section("The best plans", header, rows, notes)

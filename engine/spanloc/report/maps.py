@@ -20,8 +20,8 @@ from spanloc.model.facilities import (
 from spanloc.model.scalars import figure
 from spanloc.model.study import BaseStudy, StudyData
 from spanloc.report.coloring import INK, NEW, UNSERVED, Painter, round_below
-from spanloc.report.findings import service_of
 from spanloc.report.scene import Scene, metres_per_unit
+from spanloc.report.section import service_of
 from spanloc.report.tables import DemandTable, FacilityTable, plan_tables
 from spanloc.report.text import sentence
 from spanloc.runtime.arrays import Floats

@@ -9,7 +9,7 @@ import html
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 
-from spanloc.report.findings import Section, shown
+from spanloc.report.section import Section, shown
 from spanloc.runtime.plain_text import printable
 
 MOST_ROWS = 500

@@ -12,9 +12,10 @@ from spanloc.model.study import StudyData
 from spanloc.report.chart import chart
 from spanloc.report.curves import Curve, curve_section
 from spanloc.report.explorer import explorer, named
-from spanloc.report.findings import Report, Section, Share, facility_section, sections
+from spanloc.report.findings import Report, facility_section, sections
 from spanloc.report.markup import block, document, escaped, listing, note, tabled
 from spanloc.report.scene import can_be_drawn
+from spanloc.report.section import Section, Share
 from spanloc.report.tables import plan_tables
 from spanloc.report.text import counted, credit_line, experience, outcome, question, sentence
 from spanloc.runtime import __version__
@@ -56,7 +57,7 @@ def curve_as_page(study: StudyData, curve: Curve) -> bytes:
         _answer(said[0], "".join(said[1:]), curve),
         block("The trade-off", [drawn]),
         _map(study, plans, (), curve[0]),
-        tabled(section._replace(notes=[f"{sentence(x)}." for x in section.notes])),
+        tabled(section._replace(notes=[sentence(x).rstrip(".") + "." for x in section.notes])),
     ]
     return _page(study, asked, parts, f"Solved by spanloc {__version__}.")
 

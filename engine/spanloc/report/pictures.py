@@ -57,7 +57,10 @@ def plot(
     study = None if isinstance(subject, list | tuple) else study_of(as_subject(subject))
     plan = subject if study is None else plan
     target = None if path is None else checked_picture(study, path)
-    bands, new_figure = checked_bands(within), require("matplotlib.figure", "plot").Figure
+    bands, new_figure = (
+        (checked_bands(study, within) if study else within),
+        require("matplotlib.figure", "plot").Figure,
+    )
     if bands and not isinstance(plan, Plan):
         raise InputError("within colors the map of one plan; give a Solution or an Evaluation")
     if isinstance(plan, Sequence):

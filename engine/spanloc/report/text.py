@@ -25,7 +25,8 @@ from spanloc.model.solution import (
     objectives,
 )
 from spanloc.model.study import StudyData
-from spanloc.report.findings import Report, Section, facility_section, proof, sections
+from spanloc.report.findings import Report, facility_section, sections
+from spanloc.report.section import Section, proof
 from spanloc.runtime.plain_text import printable, table
 
 _MOST_NAMES = 12
@@ -34,7 +35,7 @@ Rows = list[dict[str, Any]]
 
 
 def plan_report(report: Report) -> str:
-    findings = [f"{section.title}\n{section_text(section)}" for section in sections(report)]
+    findings = [f"{printable(x.title)}\n{section_text(x)}" for x in sections(report)]
     facilities, last = section_text(facility_section(report)), "\n".join(footer(report.plan))
     first = "\n".join([*_opening(report), headline(report.plan)])
     return "\n\n".join(filter(None, [first, facilities, *findings, last]))
@@ -45,7 +46,10 @@ def _opening(report: Report) -> list[str]:
 
 
 def section_text(section: Section) -> str:
-    return "\n".join([table(section.header, section.shown_rows()), *map(printable, section.notes)])
+    rows, notes = section._replace(rows=section.rows[: section.printed]).shown_rows(), section.notes
+    if more := len(section.rows) - len(rows):
+        notes = [*notes, f"Left out: {more:,} more rows, which a .json or .xlsx of the plan has."]
+    return "\n".join([*([table(section.header, rows)] if rows else ()), *map(printable, notes)])
 
 
 def facts_report(facts: dict[str, Any]) -> str:

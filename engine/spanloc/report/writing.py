@@ -22,10 +22,11 @@ from spanloc.model.network import BaseNetwork
 from spanloc.model.scalars import Rounded, percent
 from spanloc.model.solution import Series, Solution
 from spanloc.model.study import StudyData, study_of
-from spanloc.report.curves import Curve, curve_as_dict, curve_points, rule_columns
-from spanloc.report.findings import Report, Share, as_dict, names_of, sections
+from spanloc.report.curves import Curve, curve_as_dict, curve_points, curve_trips, rule_columns
+from spanloc.report.findings import Report, as_dict, checked_bands, sections
 from spanloc.report.gis import as_geojson, as_geopackage, check_geojson, check_geopackage
 from spanloc.report.page import as_page, curve_as_page
+from spanloc.report.section import Share, names_of
 from spanloc.report.tables import Columns, PlanTables, demand_key, plain_cells, plain_rows
 from spanloc.report.text import answer, counted, credit_line, question
 from spanloc.runtime.extras import require
@@ -47,15 +48,18 @@ def write(
     plan: Plan,
     path: str | os.PathLike[str],
     *,
-    within: Sequence[float] = (),
+    within: Sequence[float | str] = (),
     what_if: Mapping[Facility, Solution | None] | None = None,
     alternatives: Series | None = None,
+    by: str | None = None,
 ) -> None:
     """Write a Solution or an Evaluation as .csv, .geojson, .gpkg, .html, .json or .xlsx.
 
+    `by` names a column of the demand, for each of whose values the findings are given too.
     The file is written whole or not at all, and never over one that `net` was read from.
     """
-    report = Report(study_of(as_subject(net)), plan, within, what_if, alternatives)
+    study = study_of(as_subject(net))
+    report = Report(study, plan, checked_bands(study, within), what_if, alternatives, by)
     target = checked_output(report.study, path)
     save(target, WRITERS[target.suffix.lower()](report))
 
@@ -81,12 +85,16 @@ def as_csv(report: Report) -> bytes:
 
 def _curve_as_csv(study: StudyData, curve: Curve) -> bytes:
     points, ruled = curve_points(study, curve), rule_columns(curve)
+    later = curve_trips(study, curve)  # a column keeps its place, so these come last
+    added = [name for name in later[0] if name not in points[0]]
     rows: list[list[Any]] = [["p", "objective", *points[0], "bound", "gap", "status", "facilities"]]
-    rows[0] += ruled
-    for plan, point, *more in zip(curve, points, *ruled.values()):
+    rows[0] += [*ruled, *added]
+    for plan, point, trips, *more in zip(curve, points, later, *ruled.values()):
         sites = map(_cell, [names_of(plan.facilities), *more])
         proof = plan.bound, plan.gap, plan.status
-        rows.append([plan.p, plan.objective, *point.values(), *proof, *sites])
+        rows.append(
+            [plan.p, plan.objective, *point.values(), *proof, *sites, *map(trips.get, added)]
+        )
     return csv_bytes(rows)
 
 
@@ -192,7 +200,7 @@ class _Book:
 
 
 def _add_findings(book: _Book, report: Report) -> None:
-    book.start("findings", [40, *[18] * 5])
+    book.start("findings", [40, *[18] * 11])
     book.add_heading([question(report)])
     for line in (answer(report), *counted(report.plan)):
         book.add([line])

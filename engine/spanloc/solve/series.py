@@ -1,6 +1,6 @@
 """Several plans from one `Job`, each helping the next: `curve`, `alternatives`, `frontier`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -22,9 +22,10 @@ from spanloc.solve.stated import stated_problem
 from spanloc.solve.verdicts import is_proved
 
 
-def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
+def curve(net: Any, problem: str, p_max: int | Iterable[int], **options: Any) -> list[Solution]:
     """The optimum of "median", "center" or "max-cover" for every p from 1 to `p_max`.
 
+    `p_max` may also be a list of the values of p.
     The options are the solver's, such as a maximal cover's `radius`; a time limit is for each p.
     The solves share their work.
     Where one site cannot reach everyone or hold the load, the list starts at the least p that can.
@@ -36,7 +37,10 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
     """
     if problem not in CURVES:
         raise InputError(f"problem is {quote(problem)}; a curve is for: {', '.join(CURVES)}")
-    p_max = whole_number(p_max, "p_max", least=1)
+    listed = sorted({whole_number(p, "p") for p in p_max}) if isinstance(p_max, Iterable) else None
+    if listed == []:
+        raise InputError("the list of values of p is empty")
+    p_max = listed[-1] if listed else whole_number(p_max, "p_max", least=1)
     net = as_subject(net)
     largest, shared = stated_problem(net, PROBLEMS[problem], p=p_max, **options)
     job = job_for(net, largest, shared)
@@ -45,7 +49,7 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
     if largest.rules.lets_sites_close:
         least = 0
     plans, failures = [], dict[int, InfeasibleError | NoPlanError]()
-    for p in range(min(least, p_max), p_max + 1):
+    for p in listed or range(min(least, p_max), p_max + 1):
         try:
             plans.append(job.solve(largest.with_p(p)))
         except (InfeasibleError, NoPlanError) as error:
@@ -53,7 +57,7 @@ def curve(net: Any, problem: str, p_max: int, **options: Any) -> list[Solution]:
     if not plans:  # a search that was cut short is no proof
         raise max(reversed(failures.values()), key=lambda x: isinstance(x, NoPlanError))
     for p, failure in failures.items():
-        if isinstance(failure, NoPlanError) or largest.rules.asked():
+        if isinstance(failure, NoPlanError) or largest.rules.asked() or listed:
             warn(f"p = {p} is left out: {failure}")
     return plans
 

@@ -17,13 +17,12 @@ from spanloc.model.problems import (
     Median,
     Problem,
 )
-from spanloc.model.rules import rules_from
 from spanloc.model.solution import Solution
 from spanloc.model.study import study_of
 from spanloc.solve.amounts import Amounts
 from spanloc.solve.job import Job
 from spanloc.solve.small import is_plain, solve_small
-from spanloc.solve.stated import stated, stated_options, stated_problem
+from spanloc.solve.stated import stated, stated_options, stated_problem, stated_rules
 
 
 def solve(net: Any, problem: Problem, options: Options) -> Solution:
@@ -44,7 +43,7 @@ def _sized(net: Any, p: int | None, cost: Any, rules: dict[str, Any]) -> dict[st
     """The fields of every problem that has a p."""
     if rules.get("budget") is not None:
         cost = stated(net, "cost", cost)
-    return {"p": stated(net, "p", p), "cost": cost, "rules": rules_from(rules)}
+    return {"p": stated(net, "p", p), "cost": cost, "rules": stated_rules(net, rules)}
 
 
 def p_median(
@@ -210,7 +209,7 @@ def cover(
         times,
         stated(net, "cost", cost),
         then,
-        rules=rules_from(rules),
+        rules=stated_rules(net, rules),
     )
     return solve(net, problem, options)
 
@@ -285,7 +284,7 @@ def fixed_charge(
         candidates, existing, method, n_jobs, time_limit, progress, gap, capacity, load, split
     )
     return solve(
-        net, FixedCharge(stated(net, "cost", cost), rate, rules=rules_from(rules)), options
+        net, FixedCharge(stated(net, "cost", cost), rate, rules=stated_rules(net, rules)), options
     )
 
 

@@ -18,6 +18,7 @@ from spanloc.model.checks import is_blank, listed
 from spanloc.model.graph import LabelledGraph, pieces_of
 from spanloc.model.network import BaseNetwork, context_of
 from spanloc.model.problems import Problem, from_arguments
+from spanloc.model.rules import Rules, rules_from
 from spanloc.model.study import StudyData, study_of, vertices_of
 from spanloc.solve.amounts import NO_CAPACITY
 
@@ -29,20 +30,26 @@ def states_options(columns: Any) -> bool:
 
 def stated(net: Any, name: str, given: Any) -> Any:
     """The argument as it is given, or else as an instance file states it, or else None."""
+    if isinstance(given, str):
+        return study_of(as_subject(net)).in_own_unit({name: given})[name]
     if given is not None:
         return given
     net = as_subject(net)  # making a network's study would add a twentieth to a small solve
     return (context_of(net) if isinstance(net, BaseNetwork) else study_of(net)).stated.get(name)
 
 
+def stated_rules(net: Any, rules: dict[str, Any]) -> Rules:
+    return rules_from(rules and study_of(as_subject(net)).in_own_unit(rules))
+
+
 def stated_problem(net: Any, kind: type[Problem], **arguments: Any) -> tuple[Problem, Options]:
     """As `from_arguments`, with the instance's own p, radius or costs for those left out."""
-    for name, value in study_of(net).stated.items():
+    for name, value in (study := study_of(net)).stated.items():
         is_idle = name == "cost" and "p" in kind.parameters() and arguments.get("budget") is None
         takes = name in (*kind.parameters(), *kind.options()) and not is_idle
         if arguments.get(name) is None and takes:
             arguments[name] = value
-    return from_arguments(kind, **arguments)
+    return from_arguments(kind, **study.in_own_unit(arguments))
 
 
 def stated_options(net: Any, problem: Problem, options: Options) -> Options:
