@@ -29,4 +29,5 @@ def chromium():
 def visit(browser, path, width=1200, height=900, density=1):
     screen = {"width": width, "height": height, "deviceScaleFactor": density, "mobile": width < 500}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": screen["mobile"]})
     browser.get(path.as_uri())

@@ -138,6 +138,28 @@ def test_a_phone_has_no_sideways_scroll_and_paper_has_today_beside_the_plan(brow
     assert titles == ["Today", "Plan 1"]
 
 
+def test_fingers_drag_and_pinch(browser, page):
+    def touch(kind, *xs):
+        points = [{"x": x, "y": y, "id": i} for i, x in enumerate(xs)]
+        browser.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+    def now(what):
+        return browser.execute_script(f"return explorer.map.{what}")
+
+    visit(browser, page, 360, 1100)
+    browser.find_element(CSS, "#summary table")
+    y, zoom = browser.find_element(CSS, "#map").rect["y"] + 200, now("getZoom()")
+    for kind, *xs in ("touchStart", 160, 200), ("touchMove", 140, 220), ("touchMove", 90, 270):
+        touch(kind, *xs)
+    touch("touchEnd")
+    until(browser, lambda: now("getZoom()") > zoom + 1 and not now("_animatingZoom"))
+    middle = now("getCenter().lng")
+    for kind, x in ("touchStart", 300), ("touchMove", 250), ("touchMove", 100):
+        touch(kind, x)
+    touch("touchEnd")
+    until(browser, lambda: now("getCenter().lng") > middle + 1000)
+
+
 def test_two_maps_in_a_notebook_keep_apart(browser, road, write):
     net, plans = road
     cells = (spanloc.explore(net, x)._repr_html_() for x in (plans, plans[1]))

@@ -6,7 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from spanloc.model.facilities import Cell, Plan, loading_of, mean_and_worst, today_of
+from spanloc.model.facilities import (
+    Cell,
+    Plan,
+    loading_of,
+    mean_and_worst,
+    remarks,
+    today_of,
+    unserved_weight,
+)
 from spanloc.model.solution import Frontier, Solution, objective_name
 from spanloc.model.study import StudyData
 from spanloc.report.chart import chart
@@ -30,7 +38,7 @@ def as_page(report: Report) -> bytes:
     parts = [
         _answer(experience(report), outcome(report), [plan]),
         _map(study, plans, report.within, plan),
-        listing("Rules and conditions", counted(plan)),
+        listing("Rules and conditions", counted(plan)) if remarks(plan) else note(*counted(plan)),
         *map(tabled, sections(report)),
         tabled(_with_shares(facility_section(report), float(study.weights.sum()))),
         tabled(_demand_section(report)),
@@ -50,9 +58,16 @@ def curve_as_page(study: StudyData, curve: Curve) -> bytes:
         rows = [[rank, *row] for rank, row in enumerate(section.rows, 1)]
         section = section._replace(header=["plan", *section.header], rows=rows)
     else:
-        asked, titles = "What does each further facility gain?", objective_name(curve[0])
+        asked, up = "What does each further facility gain?", objective_name(curve[0])
         counts, values = [x.p or 0 for x in curve], [x.objective for x in curve]
-        drawn = chart(("new facilities", titles), counts, values)
+        if (
+            curve[0].problem == "median"
+            and curve[0].weighted
+            and not any(map(unserved_weight, curve))
+        ):
+            up = words.with_unit(f"mean {words.distance}")  # the total, in people's terms
+            values = [mean_and_worst(x)[0] for x in curve]
+        drawn = chart(("new facilities", up), counts, values)
     parts = [
         _answer(said[0], "".join(said[1:]), curve),
         block("The trade-off", [drawn]),

@@ -219,7 +219,7 @@ class Explorer {
 
   goTo(chosen) {
     const { x, y } = this.atlas.points[chosen.kind];
-    this.map.panInside([y[chosen.index], x[chosen.index]], { padding: [40, 40], animate: false });
+    if (!this.isWhole) this.map.panInside([y[chosen.index], x[chosen.index]], { padding: [100, 100], animate: false });
     this.show({ chosen });
   }
 

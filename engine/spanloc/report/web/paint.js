@@ -5,7 +5,7 @@
 
 const FONT = '600 12px system-ui, "Segoe UI", Helvetica, Arial, sans-serif';
 const BATCH = 200; // shapes in one path: a browser is slow with one vast path, and with many tiny
-const MOST_NAMES = 150;
+const NAME_ROOM = 8000; // square pixels; with less for each site in sight, none is named
 const LONGEST_NAME = 28;
 const FADED = "30"; // the opacity, in hex, of what a chosen facility does not serve
 
@@ -179,11 +179,13 @@ function paintSites(pen, atlas, { view, mode }, frame) {
   const seen = view.sites
     .map((site, row) => ({ site, role: view.roles[row], at: onCanvas(frame, sites, site) }))
     .filter(({ site, at }) => sites.placed[site] && inside(frame, at, -20));
-  const size = clamp((frame.width - 2 * frame.margin) / 18 / Math.sqrt(seen.length), 3.5, 10);
+  const [wide, high] = [frame.width, frame.height].map((x) => x - 2 * frame.margin);
+  const size = clamp(wide / 18 / Math.sqrt(seen.length), 3.5, 10);
   for (const { site, role, at } of [...seen].reverse()) {
     paintMarker(pen, role, at, size, markerFill(atlas, mode, role, site), colors.ink);
   }
-  if (seen.length <= MOST_NAMES) paintNames(pen, atlas, frame, seen, 1.3 * size);
+  const inSight = seen.filter(({ at }) => inside(frame, at, frame.margin));
+  if (inSight.length * NAME_ROOM <= wide * high) paintNames(pen, atlas, frame, inSight, 1.3 * size);
 }
 
 // Each name takes the first free side of its marker. One with none waits for a closer zoom.
@@ -216,7 +218,7 @@ function paintChosen(pen, atlas, { view, chosen }, frame) {
   pen.arc(...at, chosen.kind === "site" ? 18 : 9, 0, 2 * Math.PI);
   pen.stroke();
   if (!atlas.sites.placed[site]) return;
-  pen.setLineDash([2, 5]);
+  pen.setLineDash([5, 4]);
   pen.beginPath();
   pen.moveTo(...at);
   pen.lineTo(...onCanvas(frame, atlas.sites, site));
