@@ -126,6 +126,25 @@ def test_a_frontier_has_a_page_with_each_of_its_plans(command, write, tmp_path):
     assert "circle" in found.tags and "none is missing" in found.text
 
 
+def test_a_curve_is_written_from_python_too(page):
+    net = spanloc.example("net2")
+    curve = spanloc.curve(net, "median", 2, existing=net.labels[:1])
+    assert [x["name"] for x in page(net, curve).views][-2:] == ["1 new", "2 new"]
+    with pytest.raises(spanloc.InputError, match="for one plan"):
+        page(net, curve, within=[3])
+    with pytest.raises(spanloc.InputError, match="one for each p"):
+        page(net, spanloc.alternatives(net, spanloc.p_median, 2, p=1))
+
+
+def test_the_page_has_the_groups_and_those_whom_a_closure_harms(page, write):
+    net = Network.from_edges([("a", "b", 4)])
+    homes = write("homes.csv", "name,node,population,ward\nh,a,3,North\ni,b,1,South\n")
+    study = Study.on_network(net, homes, write("sites.csv", "name,node\ns,a\nt,b\n"))
+    found = page(study, spanloc.p_median(study, existing=["s", "t"], close=1), by="ward")
+    assert all(x in found.text for x in ("By ward", "South", "Who is worse off", "closed: t"))
+    assert found.views[1]["roles"] == ["existing", "closed"] and found.views[1]["changes"] == [1, 2]
+
+
 def test_the_map_cuts_streets_at_the_radius(page):
     net = Network.from_edges([("a", "b", 1000)], {"a": 3, "b": 1})
     found = page(net, spanloc.max_cover(net, 1, 300), within=[100, 300])

@@ -28,6 +28,7 @@ from spanloc.model.scalars import figure, percent
 from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData
 from spanloc.report import coloring
+from spanloc.report.changes import Loss
 from spanloc.report.coloring import Reach, band_key, bands_of, reach_of, round_below, runs_along
 from spanloc.report.findings import Report, facility_section
 from spanloc.report.markup import readable
@@ -177,8 +178,9 @@ class Atlas:
             self._streets, reach, self._places[sites[:count]] * [self._scene.aspect, 1]
         )
         self._borders |= {(sites[a], sites[b]) for a, b in borders}
-        before = distances if self._today is None else self._today.distances[self._dots]
-        changes = 1 + (distances > before * (1 + USER)) - 1 * (distances * (1 + USER) < before)
+        today = plan if self._today is None else self._today
+        gain, loss = (Loss.between(study, *pair) for pair in ((plan, today), (today, plan)))
+        better, worse = ((x.farther + x.cut_off)[self._dots] > 0 for x in (gain, loss))
         roles = {"new": plan.facilities, "existing": plan.existing, "closed": plan.closed}
         view = {
             "name": name,
@@ -193,7 +195,7 @@ class Atlas:
             "serving": serving_sites(plan)[self._dots],
             "trips": _texts(self._trip, distances),
             "bands": bands_of(self._limits, distances),
-            "changes": changes,
+            "changes": np.select([worse, better], [2, 0], 1),
             "splits": self._splits(plan),
             "runs": reach and self._runs(reach),
             "nearest": nearest,
@@ -209,7 +211,7 @@ class Atlas:
         found = [
             (title.replace("distance", words.distance), self._trip(value))
             for name, title in titles.items()
-            if (value := getattr(service.trips, name)) is not None
+            if (value := getattr(service, name)) is not None
         ]
         for limit in sorted({*self._within, _radius(plan)} - {math.inf}):
             found.append((f"within {words.length(limit)}", percent(service.within(limit) / total)))

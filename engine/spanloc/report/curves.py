@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from spanloc.errors import InputError
 from spanloc.model.facilities import (
     Cell,
     conditions,
@@ -14,7 +15,14 @@ from spanloc.model.facilities import (
 )
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.scalars import percent
-from spanloc.model.solution import Frontier, Solution, asked_rules, objective_name, objectives
+from spanloc.model.solution import (
+    Frontier,
+    Series,
+    Solution,
+    asked_rules,
+    objective_name,
+    objectives,
+)
 from spanloc.model.study import StudyData
 from spanloc.model.tally import ServiceLevel
 from spanloc.report.findings import about, plan_as_dict
@@ -31,6 +39,13 @@ from spanloc.report.section import (
 )
 
 Curve = Sequence[Solution]
+
+
+def require_curve(plans: Sequence[object]) -> None:
+    """A frontier will do, but not the best plans, which all have one p."""
+    has_p = all(isinstance(x, Solution) and x.p is not None for x in plans)
+    if not isinstance(plans, Frontier) and (not (plans and has_p) or isinstance(plans, Series)):
+        raise InputError("a curve is a list of Solutions, one for each p")
 
 
 def curve_points(study: StudyData, curve: Curve) -> list[dict[str, float | None]]:

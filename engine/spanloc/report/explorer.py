@@ -32,7 +32,9 @@ class Map:
         )
 
 
-def explore(net: Any, plan: Plan | Sequence[Solution], *, within: Sequence[float] = ()) -> Map:
+def explore(
+    net: Any, plan: Plan | Sequence[Solution], *, within: Sequence[float | str] = ()
+) -> Map:
     """The map of the .html page, for a notebook: it zooms, and tells each place's figures.
 
     `plan` is a Solution, an Evaluation, or what `alternatives`, `frontier` or `curve` gave.

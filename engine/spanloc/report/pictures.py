@@ -16,10 +16,10 @@ from spanloc.io.networks import as_subject
 from spanloc.model.facilities import Plan, mean_and_worst, total_weight
 from spanloc.model.problems import PROBLEMS
 from spanloc.model.scalars import figure
-from spanloc.model.solution import Frontier, Series, Solution, objective_name, words_of
+from spanloc.model.solution import Frontier, Solution, objective_name, words_of
 from spanloc.model.study import StudyData, study_of
 from spanloc.report.coloring import COLORS
-from spanloc.report.curves import frontier_proof
+from spanloc.report.curves import frontier_proof, require_curve
 from spanloc.report.findings import checked_bands
 from spanloc.report.maps import Maps
 from spanloc.report.text import Rows, grouped, sentence
@@ -94,9 +94,7 @@ def checked_picture(study: StudyData | None, path: Pathlike) -> Path:
 def _draw_curve(axes: Any, solutions: Sequence[Solution]) -> None:
     from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-    has_p = all(isinstance(x, Solution) and x.p is not None for x in solutions)
-    if not (solutions and has_p) or isinstance(solutions, Series):
-        raise InputError("a curve is a list of Solutions, one for each p")
+    require_curve(solutions)
     p, cost, bound = ([getattr(x, name) for x in solutions] for name in ("p", "objective", "bound"))
     axes.plot(p, cost, "o-", color=COLORS[0], markersize=5 if len(p) <= 40 else 2)
     if cost != bound:

@@ -22,12 +22,26 @@ from spanloc.model.network import BaseNetwork
 from spanloc.model.scalars import Rounded, percent
 from spanloc.model.solution import Series, Solution
 from spanloc.model.study import StudyData, study_of
-from spanloc.report.curves import Curve, curve_as_dict, curve_points, curve_trips, rule_columns
+from spanloc.report.curves import (
+    Curve,
+    curve_as_dict,
+    curve_points,
+    curve_trips,
+    require_curve,
+    rule_columns,
+)
 from spanloc.report.findings import Report, as_dict, checked_bands, sections
 from spanloc.report.gis import as_geojson, as_geopackage, check_geojson, check_geopackage
 from spanloc.report.page import as_page, curve_as_page
 from spanloc.report.section import Share, names_of
-from spanloc.report.tables import Columns, PlanTables, demand_key, plain_cells, plain_rows
+from spanloc.report.tables import (
+    Columns,
+    PlanTables,
+    demand_key,
+    plain_cells,
+    plain_rows,
+    require_match,
+)
 from spanloc.report.text import answer, counted, credit_line, question
 from spanloc.runtime.extras import require
 from spanloc.runtime.files import Pathlike, write_whole
@@ -45,7 +59,7 @@ _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A
 
 def write(
     net: Any,
-    plan: Plan,
+    plan: Plan | Curve,
     path: str | os.PathLike[str],
     *,
     within: Sequence[float | str] = (),
@@ -56,9 +70,18 @@ def write(
     """Write a Solution or an Evaluation as .csv, .geojson, .gpkg, .html, .json or .xlsx.
 
     `by` names a column of the demand, for each of whose values the findings are given too.
+    What `curve` or `frontier` gave can be written as .csv, .html or .json.
     The file is written whole or not at all, and never over one that `net` was read from.
     """
     study = study_of(as_subject(net))
+    if isinstance(plan, Sequence):
+        if checked_bands(study, within) or what_if or alternatives or by:
+            raise InputError("within, what_if, alternatives and by are for one plan, not a list")
+        require_curve(plan)
+        for each in plan:
+            require_match(study, each)
+        target = checked_target(path, CURVE_WRITERS, study.files)
+        return save(target, CURVE_WRITERS[target.suffix.lower()](study, plan))
     report = Report(study, plan, checked_bands(study, within), what_if, alternatives, by)
     target = checked_output(report.study, path)
     save(target, WRITERS[target.suffix.lower()](report))
