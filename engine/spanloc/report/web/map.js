@@ -269,7 +269,9 @@ class Explorer {
       const drawing = make("div", { className: "sheet" }, canvas, scaleBar(atlas, scale, width));
       return make("div", {}, make("h3", {}, view.name), drawing);
     });
-    part("paper").replaceChildren(make("div", { className: "sheets" }, ...sheets), legend(atlas, views, look.mode));
+    const key = legend(atlas, views, look.mode);
+    key.append(make("li", { className: "note" }, part("credit").textContent));
+    part("paper").replaceChildren(make("div", { className: "sheets" }, ...sheets), key);
   }
 }
 
