@@ -155,6 +155,13 @@ def test_the_map_cuts_streets_at_the_radius(page):
     assert view["serving"] == [0, -1] and view["figures"][-1] == ["within 300", "75.0%"]
 
 
+def test_the_few_sites_of_a_plan_differ_in_color_however_many_its_alternatives_have(page):
+    net = Network.from_edges([(i, i + 1, 1) for i in range(30)])
+    plans = spanloc.alternatives(net, spanloc.p_median, 3, p=7, differ=4)
+    colors = page(net, plans[0], alternatives=plans).shapes["sites"]["colors"]
+    assert len(colors) > 8 and len(set(colors[:7])) == 7
+
+
 def test_a_split_demand_tells_its_shares(page):
     net = Network.from_edges([("a", "b", 1)], {"a": 4, "b": 0})
     found = page(net, spanloc.p_median(net, 2, capacity=3, split=True))

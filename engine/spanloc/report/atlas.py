@@ -11,6 +11,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -178,6 +179,8 @@ class Atlas:
             self._streets, reach, self._places[sites[:count]] * [self._scene.aspect, 1]
         )
         self._borders |= {(sites[a], sites[b]) for a, b in borders}
+        if plan is self._first and count <= len(coloring.COLORS):  # each can have its own color
+            self._borders |= set(combinations(sites[:count], 2))
         today = plan if self._today is None else self._today
         gain, loss = (Loss.between(study, *pair) for pair in ((plan, today), (today, plan)))
         better, worse = ((x.farther + x.cut_off)[self._dots] > 0 for x in (gain, loss))
