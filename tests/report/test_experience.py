@@ -170,3 +170,15 @@ def test_today_is_measured_as_a_plan_with_no_new_site(study, problem, options):
     assert objective_today(study_of(study), one) == pytest.approx(none.objective)
     with pytest.raises(InputError, match="empty"):
         spanloc.curve(study, problem, [], **options)
+
+
+def test_a_closure_may_cut_people_off():
+    study = Study.from_costs(np.array([[1, np.inf], [9, 2.0], [np.inf, 1]]), [20, 3, 1])
+    report = Report(study_of(study), spanloc.max_cover(study, 0, 5, existing=[0, 1], close=1))
+    losers = sections(report)[1]
+    assert losers.shown_rows() == [
+        ["2", "1", "1", "-", "-", "(none)"],
+        ["1", "3", "2", "9", "7", "(none)"],
+    ]
+    assert "No longer reached at all: 1." in losers.notes
+    assert as_dict(report)["worse_off"]["weight"] == 4

@@ -292,15 +292,15 @@ def opening(plan: Plan) -> list[str]:
         if trips.p90 is not None:
             figures.append(f"{words.part(0.9)} within {words.trip(trips.p90)}")
         said.append(", ".join([*figures, f"worst {words.trip(trips.worst)}"]))
+    if (far := 1 - (trips.served + trips.unreached) / trips.total) > USER:
+        said.append(
+            f"that includes the {percent(far)} not served, by the way to the nearest facility"
+        )
     if trips.unreached:
         cause = "reaches no facility" if plan._loading is None else "finds no facility with room"
         left_out = ", and is left out of the mean and the worst" if said else ""
         said.append(
             f"{percent(trips.unreached / trips.total)} of the {words.demand} {cause}{left_out}"
-        )
-    if (far := 1 - (trips.served + trips.unreached) / trips.total) > USER:
-        said.append(
-            f"that includes the {percent(far)} not served, by the way to the nearest facility"
         )
     return [*said, *direction(plan)]
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanloc.model.checks import as_written
-from spanloc.model.facilities import Cell, Plan, facility_as_json, parts_in
+from spanloc.model.facilities import Cell, Plan, facility_as_json, parts_in, serving_sites
 from spanloc.model.scalars import figure, percent
 from spanloc.model.study import StudyData
 from spanloc.model.tally import Parts, ServiceLevel
@@ -81,18 +81,19 @@ def closure_section(study: StudyData, today: Plan, plan: Plan) -> Section:
     rows, total, figures = every[:MOST_PLACES], study.weights.sum(), loss.to_dict()
     header = ["vertex" if study.demand_noun == "vertices" else "place", words.demand]
     header += [*map(words.with_unit, ("today", "plan", "change")), "now goes to"]
-    hit, sites = loss.among(rows), plan.assignment
+    hit, serving = loss.among(rows), serving_sites(plan)[rows].tolist()
+    sites = [*map(str, plan.facilities), *map(str, plan.existing), "(none)"]
     trips = (words.trips(x, False) for x in (hit.before, hit.after, hit.after - hit.before))
     cells = [
-        [str(study.demand.ids[i]), weight, *trip, "(none)" if lost else str(sites[i])]
-        for i, weight, lost, *trip in zip(
-            rows.tolist(), (hit.farther + hit.cut_off).tolist(), np.isnan(hit.after), *trips
+        [str(study.demand.ids[i]), weight, *trip, sites[site]]
+        for i, weight, site, *trip in zip(
+            rows.tolist(), (hit.farther + hit.cut_off).tolist(), serving, *trips
         )
     ]
     part = f"{percent(loss.weight / total)} of the {words.demand} ({figure(loss.weight)})"
     notes = [f"Worse off than today: {part}."]
     if cut_off := loss.cut_off.sum():
-        notes.append(f"Of those, {figure(cut_off)} are no longer reached.")
+        notes.append(f"No longer reached at all: {figure(cut_off)}.")
     if figures["mean"] is not None:
         mean, most = words.trip(figures["mean"]), words.trip(figures["most"])
         notes.append(f"Those who go farther do so by {mean} on average, and {most} at most.")
