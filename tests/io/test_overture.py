@@ -148,3 +148,10 @@ def test_bad_fields_and_idle_options_are_named(tmp_path):
             spanloc.read(path)
     with pytest.raises(InputError, match="do not apply"):
         spanloc.read(stored(tmp_path, "geojson", segment("a", 0, 4)), snap=2)
+
+
+def test_a_unit_chooses_the_measure(command, tmp_path):
+    path = stored(tmp_path, "text", segment("a", 0, 4))
+    for radius, unit in (("5min", "min"), ("1km", "m")):
+        out = command("max-cover", path, "-p", 1, "--radius", radius, "--json")[1]
+        assert json.loads(out)["unit"] == unit
