@@ -89,6 +89,11 @@ def test_the_pages_that_the_code_names_exist():
     assert [name for name in named if not (ROOT / name).exists()] == []
 
 
+def test_the_manual_has_every_public_name():
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    assert [x for x in spanloc.__all__ if not re.search(rf"[`.]{x}\b", manual)] == []
+
+
 def test_docstrings():
     results = [
         doctest.testmod(
