@@ -14,7 +14,7 @@ from spanloc.model.facilities import (
     remarks,
     with_study,
 )
-from spanloc.model.problems import PROBLEMS
+from spanloc.model.problems import PROBLEMS, Median
 from spanloc.model.scalars import figure, percent
 from spanloc.model.solution import (
     Evaluation,
@@ -107,7 +107,8 @@ def question(report: Report) -> str:
         whom = f"all the {words.demand}" if share is None else words.part(share)
         return f"{how}{beside}{can} bring {whom} {near}{limits}?"
     best = "the most" if kind.maximise else "the least"
-    goal = f"for {best} {objective_name(plan)}{limits}"
+    is_mean = kind is Median and asked_rules(plan).unserved is None  # the same plans, more plainly
+    goal = f"for {best} {f'mean {words.distance}' if is_mean else objective_name(plan)}{limits}"
     if plan.p is None:
         return f"How many new facilities{beside} should open, and where, {goal}?"
     if not plan.p and asked_rules(plan).lets_sites_close:

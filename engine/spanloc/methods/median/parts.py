@@ -93,9 +93,8 @@ class SplitSearch:
                 return None
             best.cross(found.sites)
             surplus = len(found.sites) - most if least == most else 0
-            if (
-                surplus**2 / most * max(price, step) <= found.unproved / 2
-            ):  # about what a better price gains
+            to_gain = surplus**2 / most * max(price, step)  # about, by a better price
+            if to_gain <= found.unproved / 6:
                 return found
             sides[surplus > 0] = found
             if len(sides) == 2:
