@@ -8,6 +8,7 @@ import csv
 import math
 import re
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,8 @@ def runs():
         study = spanloc.read(file, rounding="down" if is_points and problem == "median" else None)
         asked, solve = {"p": int(case["p"])} if case["p"] else {}, getattr(spanloc, solver)
         options = asked | {"n_jobs": 1} | ({"then": None} if problem in ("center", "cover") else {})
-        solve(study, **options, time_limit=0.3)  # loads the kernels
+        with suppress(spanloc.NoPlanError):
+            solve(study, **options, time_limit=0.3)  # loads the kernels
         plan = solve(study, **options, time_limit=LIMIT)
         highs, value = _plain_seconds(study, solver, asked)
         assert not (plan.bound > value * (1 + 1e-6) or plan.objective < value * (1 - 1e-6)), file
