@@ -116,6 +116,8 @@ def facility_section(report: Report) -> Section:
 def sections(report: Report) -> list[Section]:
     """Those that apply of: before and after, who loses, bands, groups, what if, the best plans."""
     study, plan, today, found = report.study, report.plan, today_of(report.plan), []
+    if not (plan.facilities or plan.closed):  # the plan is today's
+        today = None
     services = {name: service_of(study, x) for name, x in (("today", today), ("plan", plan)) if x}
     if today is not None:
         found.append(_before_and_after(plan, study.words, *services.values()))

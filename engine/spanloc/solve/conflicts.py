@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from functools import partial
 
 import numpy as np
@@ -155,9 +156,16 @@ def _way_out(
         value = instance.radius(sites)
     else:
         return []
+    shown = _rounded(value, ROUND_CEILING if best == "least" else ROUND_FLOOR)
     if is_proved(value, bound):
-        return [f"the {best} {rule.name} that works is {value:.12g}"]
-    return [f"{rule.name}={value:.12g} would work"]
+        return [f"the {best} {rule.name} that works is {shown}"]
+    return [f"{rule.name}={shown} would work"]
+
+
+def _rounded(value: float, way: str) -> str:
+    """To six digits or a whole number, on the side that still works."""
+    digits = Context(prec=max(6, len(f"{value:.0f}")), rounding=way)
+    return f"{float(digits.create_decimal(f'{value:.12g}')):.15g}"
 
 
 def _cheapest(
