@@ -57,6 +57,8 @@ def test_every_distance_takes_a_unit(ask, command):
         ("8min", "in minutes, but the study's distances are in metres"),
         ("1km,8min", "both metres and minutes"),
         ("1,2km", "give each value its unit"),
+        ("1,500m", "write one number as 1500m"),
+        ("2,5min", "write one number as 1500m or 2.5min"),
         ("2furlongs", "a unit: m, km"),
     ],
 )
@@ -102,9 +104,29 @@ def test_sites_by_a_value(ask, command, tmp_path):
     )
 
 
+def test_a_value_picks_its_sites_however_they_are_spelt(tmp_path):
+    (tmp_path / "edges.csv").write_text("u,v,length\na,b,1\nb,c,1\nc,d,1\nd,e,1\n")
+    (tmp_path / "nodes.csv").write_text(
+        "id,weight,kind,code\na,1,School,1\nb,1,school,1.0\nc,1,,01\nd,1,park,1.50\ne,1,,x\n"
+    )
+    net = spanloc.read(tmp_path)
+    picked = {"kind=school": "ab", "kind=park,": "d", "code=1": "ab", "code=01": "c"}
+    picked |= {"code=1.5": "d"}
+    assert {x: "".join(spanloc.read_sites(net, f"column:{x}")) for x in picked} == picked
+
+
+def test_a_comma_in_a_swept_radius_is_refused(command):
+    asked = "sweep", "example:net2", "--problem", "max-cover", "-p", 1, "--radius", "1,500m"
+    status, _, err = command(*asked)
+    assert status == 2 and "give each value its unit" in err
+
+
+_NO_UNIT = "in_8_minutes", "parameters", "water_meters", "kilo_metres", "minutes.km", "h_or_minutes"
+
+
 @pytest.mark.parametrize(
     ("name", "unit"),
-    [("drive_minutes", "min"), ("Metres", "m"), ("in_8_minutes", None), ("parameters", None)],
+    [("drive_minutes", "min"), ("Metres", "m"), *((x, None) for x in _NO_UNIT)],
 )
 def test_a_wide_table_has_the_unit_of_its_name(ask, tmp_path, name, unit):
     (path := tmp_path / f"{name}.csv").write_text("zone,a,b,c\nx,1,9,9\ny,9,1,2\n")

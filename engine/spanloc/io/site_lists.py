@@ -151,17 +151,25 @@ def _sites_with(study: StudyData, name: str, value: str) -> list[Facility]:
     """Those with this value in the column, or with any of several between commas."""
     cells = list(map(as_written, study.site_column(name)))
     known, wanted = dict.fromkeys(cells), set()
-    for given in [value] if value in known else map(str.strip, value.split(",")):
-        alike = given.casefold(), cell_text(number_or_column(given))
-        if not (
-            found := [given] if given in known else [x for x in known if x.casefold() in alike]
-        ):
+    listed = [x for part in value.split(",") if (x := part.strip())]
+    for given in [value] if value in known or not listed else listed:
+        found = [x for x in known if _spelling(x) == _spelling(given)]
+        if not (found := found or [x for x in known if _is_same_number(x, given)]):
             raise InputError(
                 f"no site has {quote(given)} in the column {quote(name)}; "
                 f"it has: {name_some(list(known), 12)}"
             )
         wanted.update(found)
     return [site for site, cell in zip(study.sites.ids, cells) if cell in wanted]
+
+
+def _spelling(cell: str) -> str:
+    """The same for Yes and yes, and for 1 and 1.0. Codes such as 01 and 1.10 stay apart."""
+    return re.sub(r"^(-?\d+)\.0+$", r"\1", cell.casefold())
+
+
+def _is_same_number(cell: str, given: str) -> bool:
+    return isinstance(number := number_or_column(given), float) and number == number_or_column(cell)
 
 
 def _typed(study: StudyData, argument: str) -> list[Facility]:

@@ -27,11 +27,11 @@ from spanloc.io.roles import (
     plain_name,
     position_columns,
     rank_of,
-    unit_of,
 )
 from spanloc.io.table import Table, is_numeric
 from spanloc.model.checks import cell_text
 from spanloc.model.graph import Label
+from spanloc.model.units import named_measure
 from spanloc.runtime.arrays import Floats
 from spanloc.runtime.plain_text import from_text
 
@@ -98,7 +98,7 @@ def wide_costs(table: Table, hints: Hints, known: Container[Any], axes: Any) -> 
         values=checked_matrix(matrix, table.where, sites),
         layout=f"rows are demand, named by {named_by}, and columns are sites",
         notes=table.notes,
-        unit=_named_unit(table.source),
+        unit=named_measure(Path(table.source).name),
     )
     if table.short_row and completed(costs) is costs:  # only a triangle's rows may stop early
         raise InputError(table.short_row)
@@ -113,14 +113,6 @@ def wide_costs(table: Table, hints: Hints, known: Container[Any], axes: Any) -> 
         if weight is None or hints.weight == NONE
         else with_weight_column(costs, table, weight)
     )
-
-
-def _named_unit(source: str) -> str | None:
-    """The file's name tells it, as no column can: `drive_minutes.csv`, not `in_8_minutes.csv`."""
-    name = re.search(
-        r"(?<![a-z\d])(?<!\d.)(minutes|metres|meters)(\.\w+)*$", Path(source).name.lower()
-    )
-    return unit_of(name[1]) if name else None
 
 
 def _site_ids(table: Table, columns: list[int], axes: Any) -> Sequence[Label]:

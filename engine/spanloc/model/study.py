@@ -131,7 +131,7 @@ class StudyData:
             if unit != wanted:
                 raise InputError(
                     f"{name} is in {word}, but {whose} are in "
-                    f"{MEASURES.get(unit or '', 'a unit that is not known')}; "
+                    f"{MEASURES.get(unit or '', 'another unit, or a unit that is not known')}; "
                     f"give a plain number in that unit, or {fix}"
                 )
 

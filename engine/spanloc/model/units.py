@@ -28,6 +28,7 @@ _UNITS = {
     )
     for name in names.split()
 }
+_NO_MEASURE = "per", "kilo", "water", "gas", "smart", "electric", "parking"  # as in gas_meters
 _WITH_UNIT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?([a-z]+)")
 
 Measures = dict[str, str]
@@ -45,6 +46,7 @@ def distance(text: str) -> float | str:
 
 
 _KNOWN = "a unit: m, km, ft, mi, s, min or h"
+_COMMAS = "A comma parts values: write one number as 1500m or 2.5min"
 
 
 def _parsed(value: Any) -> tuple[float, str, float] | None:
@@ -64,11 +66,21 @@ def without_units(options: Mapping[str, Any]) -> tuple[dict[str, Any], Measures]
         if len({measure for _, measure, _ in units.values()}) > 1:
             raise InputError(f"{name} has both metres and minutes, and a study has one measure")
         for i, (number, measures[name], size) in units.items():
-            if size != 1 and len(units) < len(values):  # 1,2km is hardly a metre and 2 km
-                raise InputError(f"{name} has {quote(values[i])}, so give each value its unit")
+            if len(units) < len(values):  # 1,500m and 2,5min may each be one number
+                raise InputError(
+                    f"{name} has {quote(values[i])}, so give each value its unit. {_COMMAS}"
+                )
             values[i] = float(f"{number * size:.15g}")  # 1.1 km is 1,100 m to the last digit
         plain[name] = values if several else values[0]
     return plain, measures
+
+
+def named_measure(name: str) -> str | None:
+    """What a file's name tells: `drive_minutes.csv` does, but not `in_8_minutes.csv`."""
+    words = re.findall(r"[a-z]+|\d+", name.lower())
+    ending = re.search(r"(?<![a-z\d])(?<!\d.)(minutes|metres|meters)(\.\w+)*$", name.lower())
+    doubts = [x for x in words if x in _UNITS or x in _NO_MEASURE]
+    return _UNITS[ending[1]][0] if ending and doubts == [ending[1]] else None
 
 
 def one_measure(measures: Measures) -> str | None:
