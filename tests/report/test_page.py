@@ -205,3 +205,16 @@ def test_the_page_of_a_large_city_stays_small(tmp_path):
     spanloc.write(net, plan, tmp_path / "city.html", within=(2000, 4000))
     assert [len(x["trips"]) for x in Page(tmp_path / "city.html").views] == [at.size] * 2
     assert (tmp_path / "city.html").stat().st_size < 5_000_000
+
+
+def test_a_demand_that_is_split_today_shows_its_mean(page):
+    net = Network.from_edges([("a", "y", 2), ("y", "b", 8), ("y", "c", 1)], weights={"y": 30})
+    asked = {"existing": ["a", "b"], "candidates": ["c"], "capacity": 20, "split": True}
+    rows = page(net, spanloc.p_median(net, 1, **asked)).rows
+    assert {row[-1] for row in rows if row[0] == "y"} == {"4"}  # 20 go 2, and 10 go 8
+
+
+def test_no_new_site_is_called_today(page):
+    net = Network.from_edges([("a", "b", 2)])
+    rows = page(net, spanloc.p_median(net, 0, existing=["a"]), within=1).rows
+    assert ["demand", "today", "today's share"] in rows

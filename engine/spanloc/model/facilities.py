@@ -13,12 +13,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from spanloc.model.capacities import Loading
-from spanloc.model.scalars import figure, percent
+from spanloc.model.scalars import Cell, shown
 from spanloc.model.tally import Parts, ServiceLevel, Tally, Trips, parts_of, tally_of
 from spanloc.model.words import PLAIN, Words
 from spanloc.runtime.arrays import Flags, Floats, Ints, read_only
 from spanloc.runtime.plain_text import printable, table
-from spanloc.runtime.tolerances import USER
 
 FORMAT = 1
 """The version of what `to_dict` gives, which users store as JSON."""
@@ -28,9 +27,6 @@ CSV_HEADER = ["vertex", "weight", "facility", "distance"]
 
 SHOWN = 20
 """How many facilities a printed plan lists."""
-
-Cell = str | float | None
-"""Of a table for people: text, a finite number, or None where there is no figure."""
 
 _TRAVEL = {
     "from-facility": "travel is from the facility to the demand, and keeps to one-way edges",
@@ -180,7 +176,7 @@ class Plan:
         header, rows = facility_table(
             self, _UNNAMED if self._words == PLAIN else self._words, most=SHOWN
         )
-        return [header, *([_shown(cell) for cell in row] for row in rows)]
+        return [header, *([shown(cell) for cell in row] for row in rows)]
 
     def __str__(self) -> str:
         header, *rows = self._rows()
@@ -198,10 +194,6 @@ class Plan:
             f"<table><thead><tr>{tagged('th', header)}</tr></thead><tbody>{body}</tbody></table>"
             f"{tagged('p', footer(self))}</div>"
         )
-
-
-def _shown(cell: Cell) -> str:
-    return "-" if cell is None else cell if isinstance(cell, str) else figure(cell)
 
 
 def is_plan_header(header: list[str]) -> bool:
@@ -284,24 +276,9 @@ def with_study(plan: Plan, weights: Floats, words: Words) -> Plan:
 
 def opening(plan: Plan) -> list[str]:
     """What people experience, each as a clause. Without the weights, only the way they travel."""
-    trips, words, said = plan._trips, plan._words, []
-    if trips is None or not trips.total:
-        return direction(plan)
-    if trips.mean is not None and trips.worst is not None:
-        figures = [f"mean {words.distance} {words.trip(trips.mean)}"]
-        if trips.p90 is not None:
-            figures.append(f"{words.part(0.9)} within {words.trip(trips.p90)}")
-        said.append(", ".join([*figures, f"worst {words.trip(trips.worst)}"]))
-    if (far := 1 - (trips.served + trips.unreached) / trips.total) > USER:
-        said.append(
-            f"that includes the {percent(far)} not served, by the way to the nearest facility"
-        )
-    if trips.unreached:
-        cause = "reaches no facility" if plan._loading is None else "finds no facility with room"
-        left_out = ", and is left out of the mean and the worst" if said else ""
-        said.append(
-            f"{percent(trips.unreached / trips.total)} of the {words.demand} {cause}{left_out}"
-        )
+    said = (
+        [] if plan._trips is None else plan._trips.clauses(plan._words, plan._loading is not None)
+    )
     return [*said, *direction(plan)]
 
 

@@ -115,3 +115,18 @@ def percent(share: float, decimals: int = 1) -> str:
         while not round(100 * margin, decimals):
             decimals += 1
     return f"{share:z.{decimals}%}"
+
+
+class Share(float):
+    """A part of 1, which people read as a percentage."""
+
+
+Cell = str | float | None
+"""Of a table for people: text, a finite number, or None where there is no figure."""
+
+
+def shown(cell: Cell) -> str:
+    """A cell as people read it."""
+    if cell is None or isinstance(cell, str):
+        return "-" if cell is None else cell
+    return percent(cell) if isinstance(cell, Share) else figure(cell)

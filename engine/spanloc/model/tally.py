@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanloc.model.capacities import Flows, Loading
+from spanloc.model.scalars import percent
+from spanloc.model.words import Words
 from spanloc.runtime.arrays import Floats, Ints
 from spanloc.runtime.tolerances import USER
 
@@ -38,6 +40,28 @@ class Trips(NamedTuple):
     served: float
     unreached: float
     total: float
+
+    def clauses(self, words: Words, has_capacities: bool) -> list[str]:
+        """The figures for people, and whom they count."""
+        said = list[str]()
+        if not self.total:
+            return said
+        if self.mean is not None and self.worst is not None:
+            figures = [f"mean {words.distance} {words.trip(self.mean)}"]
+            if self.p90 is not None:
+                figures.append(f"{words.part(0.9)} within {words.trip(self.p90)}")
+            said.append(", ".join([*figures, f"worst {words.trip(self.worst)}"]))
+        if (far := 1 - (self.served + self.unreached) / self.total) > USER:
+            said.append(
+                f"that includes the {percent(far)} not served, by the way to the nearest facility"
+            )
+        if self.unreached:
+            cause = "finds no facility with room" if has_capacities else "reaches no facility"
+            left_out = ", and is left out of the mean and the worst" if said else ""
+            said.append(
+                f"{percent(self.unreached / self.total)} of the {words.demand} {cause}{left_out}"
+            )
+        return said
 
 
 class ServiceLevel(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spanloc.model.checks import as_written
-from spanloc.model.facilities import Cell, Plan, facility_as_json, parts_in, serving_sites
-from spanloc.model.scalars import figure, percent
+from spanloc.model.facilities import Plan, facility_as_json, parts_in, serving_sites
+from spanloc.model.scalars import Cell, figure, percent
 from spanloc.model.study import StudyData
 from spanloc.model.tally import Parts, ServiceLevel
 from spanloc.report.section import Section, difference, service_of, share, trip_columns, trip_notes
@@ -32,7 +32,7 @@ class Loss(NamedTuple):
 
     @classmethod
     def between(cls, study: StudyData, one: Plan, other: Plan) -> "Loss":
-        (had, before), (has, after) = (_by_demand(study, plan) for plan in (one, other))
+        (had, before), (has, after) = (by_demand(study, plan) for plan in (one, other))
         farther = np.where(after > before * (1 + USER), np.minimum(had, has), 0.0)
         return cls(before, after, farther, np.where(has < had * (1 - USER), had - has, 0.0))
 
@@ -59,7 +59,7 @@ class Loss(NamedTuple):
         }
 
 
-def _by_demand(study: StudyData, plan: Plan) -> tuple[Floats, Floats]:
+def by_demand(study: StudyData, plan: Plan) -> tuple[Floats, Floats]:
     """The weight that is reached, and its mean distance."""
     parts, size = parts_in(plan, study.weights), len(study.weights)
     rows = np.isfinite(parts.distance)

@@ -5,7 +5,6 @@ from typing import Any
 
 from spanloc.errors import InputError
 from spanloc.model.facilities import (
-    Cell,
     conditions,
     direction,
     mean_and_worst,
@@ -14,7 +13,7 @@ from spanloc.model.facilities import (
     unserved_weight,
 )
 from spanloc.model.problems import PROBLEMS
-from spanloc.model.scalars import percent
+from spanloc.model.scalars import Cell, Share, percent
 from spanloc.model.solution import (
     Frontier,
     Series,
@@ -28,7 +27,6 @@ from spanloc.model.tally import ServiceLevel
 from spanloc.report.findings import about, plan_as_dict
 from spanloc.report.section import (
     Section,
-    Share,
     difference,
     names_of,
     proof,

@@ -13,7 +13,6 @@ from typing import Any
 
 from spanloc.errors import InputError, name_some, quote
 from spanloc.model.facilities import (
-    Cell,
     Facility,
     Plan,
     facility_as_json,
@@ -24,7 +23,7 @@ from spanloc.model.facilities import (
     with_study,
 )
 from spanloc.model.problems import PROBLEMS
-from spanloc.model.scalars import amount, figure, percent
+from spanloc.model.scalars import Cell, Share, amount, figure, percent, shown
 from spanloc.model.solution import Series, Solution, objective_name, objectives
 from spanloc.model.study import StudyData
 from spanloc.model.tally import ServiceLevel
@@ -40,13 +39,11 @@ from spanloc.report.changes import (
 )
 from spanloc.report.section import (
     Section,
-    Share,
     difference,
     names_of,
     proof,
     service_of,
     share,
-    shown,
     trip_columns,
     trip_names,
     trip_notes,
@@ -116,9 +113,10 @@ def facility_section(report: Report) -> Section:
 def sections(report: Report) -> list[Section]:
     """Those that apply of: before and after, who loses, bands, groups, what if, the best plans."""
     study, plan, today, found = report.study, report.plan, today_of(report.plan), []
-    if not (plan.facilities or plan.closed):  # the plan is today's
-        today = None
-    services = {name: service_of(study, x) for name, x in (("today", today), ("plan", plan)) if x}
+    plans = {"today": today, "plan": plan}
+    if today is not None and not (plan.facilities or plan.closed):  # the plan is today's
+        plans, today = {"today": plan}, None
+    services = {name: service_of(study, x) for name, x in plans.items() if x}
     if today is not None:
         found.append(_before_and_after(plan, study.words, *services.values()))
         if plan.closed:

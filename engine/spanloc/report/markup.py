@@ -9,7 +9,8 @@ import html
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 
-from spanloc.report.section import Section, shown
+from spanloc.model.scalars import shown
+from spanloc.report.section import Section
 from spanloc.runtime.plain_text import printable
 
 MOST_ROWS = 500

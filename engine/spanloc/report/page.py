@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from spanloc.model.facilities import (
-    Cell,
     Plan,
     loading_of,
     mean_and_worst,
@@ -15,15 +14,17 @@ from spanloc.model.facilities import (
     today_of,
     unserved_weight,
 )
+from spanloc.model.scalars import Cell, Share
 from spanloc.model.solution import Frontier, Solution, objective_name
 from spanloc.model.study import StudyData
+from spanloc.report.changes import by_demand
 from spanloc.report.chart import chart
 from spanloc.report.curves import Curve, curve_section
 from spanloc.report.explorer import explorer, named
 from spanloc.report.findings import Report, facility_section, sections
 from spanloc.report.markup import block, document, escaped, listing, note, tabled
 from spanloc.report.scene import can_be_drawn
-from spanloc.report.section import Section, Share
+from spanloc.report.section import Section
 from spanloc.report.tables import plan_tables
 from spanloc.report.text import counted, credit_line, experience, outcome, question, sentence
 from spanloc.runtime import __version__
@@ -149,11 +150,15 @@ def _demand_section(report: Report) -> Section:
         ]
     names, today = [*map(str, facilities.facility), "(none)"], today_of(plan)
     rows: list[list[Cell]] = []
-    trips = [demand.distance] + ([] if today is None else [today.distances[demand.position]])
+    trips = [demand.distance]
+    if today is not None:
+        trips.append(by_demand(study, today)[1][demand.position])
     for i, *far in zip(listed.tolist(), *(words.trips(x[listed], False) for x in trips)):
         rows.append([str(demand.id[i]), demand.weight[i], names[demand.served_by[i]], *far])
     if loading_of(plan) is not None and len(demand.weight) > len(study.weights):
         notes.append("A demand that is split has a row for each part.")
+    if today is not None and loading_of(today) is not None:
+        notes.append(f"A demand's {words.distance} today is the mean of those who find room.")
     if np.isfinite(demand.distance[listed][demand.served_by[listed] < 0]).any():
         notes.append(f"For what is not served, the {words.distance} is to the nearest facility.")
     header = ["vertex" if study.demand_noun == "vertices" else "place", words.demand, "facility"]

@@ -4,27 +4,16 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from spanloc.model.facilities import Cell, Facility, Plan, parts_in
-from spanloc.model.scalars import figure, percent
+from spanloc.model.facilities import Facility, Plan, parts_in
+from spanloc.model.scalars import Cell, Share, percent, shown
 from spanloc.model.solution import Solution
 from spanloc.model.study import StudyData
 from spanloc.model.tally import ServiceLevel
 from spanloc.model.words import Words
 
 
-class Share(float):
-    """A part of 1, which people read as a percentage."""
-
-
 def share(part: float, whole: float) -> Share | None:
     return Share(part / whole) if whole else None
-
-
-def shown(cell: Cell) -> str:
-    """A cell as people read it."""
-    if cell is None or isinstance(cell, str):
-        return "-" if cell is None else cell
-    return percent(cell) if isinstance(cell, Share) else figure(cell)
 
 
 class Section(NamedTuple):

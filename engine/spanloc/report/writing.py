@@ -19,7 +19,7 @@ from spanloc.io.roles import ABOUT_SITES, has_role
 from spanloc.model.checks import cell_text
 from spanloc.model.facilities import Facility, Plan, loading_of
 from spanloc.model.network import BaseNetwork
-from spanloc.model.scalars import Rounded, percent
+from spanloc.model.scalars import Rounded, Share, percent
 from spanloc.model.solution import Series, Solution
 from spanloc.model.study import StudyData, study_of
 from spanloc.report.curves import (
@@ -33,7 +33,7 @@ from spanloc.report.curves import (
 from spanloc.report.findings import Report, as_dict, checked_bands, sections
 from spanloc.report.gis import as_geojson, as_geopackage, check_geojson, check_geopackage
 from spanloc.report.page import as_page, curve_as_page
-from spanloc.report.section import Share, names_of
+from spanloc.report.section import names_of
 from spanloc.report.tables import (
     Columns,
     PlanTables,
