@@ -342,3 +342,10 @@ def test_a_maximal_cover_that_reaches_everyone_says_how_few_sites_would_do():
     fewest = spanloc.cover(town(0), 3000, weighted=False).objective
     assert spanloc.max_cover(town(0), fewest + 3, 3000).enough == fewest
     assert spanloc.max_cover(town(0), fewest - 1, 3000).enough is None
+
+
+def test_with_no_new_site_the_tie_still_chooses_the_flows():
+    study = Study.from_costs([[1, 4], [4, 1], [2, 3], [3, 2]])
+    for solver, asked in (spanloc.max_cover, {"radius": 9}), (spanloc.p_center, {}):
+        plan = solver(study, 0, **asked, existing=[0, 1], capacity={0: 1, 1: 3})
+        assert plan.tie_proved and plan.distances.sum() == 7

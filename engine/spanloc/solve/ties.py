@@ -32,7 +32,8 @@ def untied(
     fields: dict[str, Any] = {"then": problem.then, "tie_proved": False}
     if isinstance(problem, MaxCover):
         fields["enough"] = _enough(search, problem, instance, verdict)
-    if not (problem.count(instance).most and weight.any()):
+    has_choice = problem.count(instance).most or instance.capacities is not None  # then, of flows
+    if not (has_choice and weight.any()):
         return verdict, fields | {"tie_proved": True}
     with suppress(TimeUp, NoPlanError), search.control() as limits:
         limits.check()
