@@ -173,7 +173,9 @@ def test_listed_distances(write, form, numbers):
 
 
 def test_the_commands_take_what_the_file_states(command, write):
-    assert command("cover", write("a", FILES["scp"]))[1].startswith("cost of the new facilities")
+    assert (
+        command("cover", write("a", FILES["scp"]))[1].splitlines()[1].startswith("cost of the new")
+    )
     assert command("median", write("b", FILES["orlib"]))[0] == 0
     assert "read as lorena" in command("info", write("c", FILES["lorena"]))[1]
     status, _, err = command("median", write("d", FILES["tsplib"]))
