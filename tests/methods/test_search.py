@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+import pickle
 from typing import NamedTuple
 
 import numpy as np
@@ -139,3 +140,8 @@ def test_side_constraints_choose_among_the_methods_of_one_name(name, constraint)
 def test_a_method_refuses_the_side_constraints_that_it_cannot_keep(name):
     with pytest.raises(Inapplicable, match="cannot keep to capacity or times"):
         spanloc.cover(generate.tree(9), 1e6, weighted=False, capacity=1e6, times=2, method=name)
+
+
+def test_an_instance_pickles_as_the_per_tree_solves_need_it_to():
+    instance = Job(generate.cactus(20, 2), Median(2), Options()).instance
+    assert pickle.loads(pickle.dumps(instance)).weight.tolist() == instance.weight.tolist()

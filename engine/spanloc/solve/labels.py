@@ -1,7 +1,7 @@
 """Between the user's ids and the numbers that the methods work in."""
 
 from collections.abc import Iterable
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,7 @@ class Numbering:
         self._site_number = _numbers(study.sites, by_site)
         self._row = np.full(len(self._distances.pieces.of_site), -1)
         """By site number, its place among the study's sites, or -1."""
+        self._known_spacing: Spacing | None = None
         self._row[self._site_number] = np.arange(len(self._site_number))
 
     @cached_property
@@ -89,7 +90,7 @@ class Numbering:
             absolute=bool(problem.absolute),
             wording=Wording(study.demand_noun, self._demand_number, self._name_demands),
             capacities=self._capacities(options, candidate, old),
-            spacing=cache(partial(self._spacing, candidate, old)),
+            spacing=partial(self._spacing, candidate, old),
         )
 
     def sites(self, facilities: Iterable[Facility] | None, role: str) -> Sites:
@@ -210,6 +211,11 @@ class Numbering:
         return SiteGroups(names, of_site, group[len(rows) :])
 
     def _spacing(self, candidate: Flags, old: Sites) -> Spacing:
+        """Made once, though not by `functools.cache`: an instance must pickle for the workers."""
+        self._known_spacing = self._known_spacing or self._new_spacing(candidate, old)
+        return self._known_spacing
+
+    def _new_spacing(self, candidate: Flags, old: Sites) -> Spacing:
         study, xy = self._study, np.full((len(self._row), 2), np.nan)
         if study.network is not None:
             return GraphSpacing(self._graph, study.words.unit, study.leaves)
