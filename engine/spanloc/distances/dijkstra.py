@@ -129,7 +129,7 @@ def _in_waves(graph: Graph, search: Search, size: int) -> bool:
     return True
 
 
-@kernel
+@helper
 def lower_labels(graph: Graph, forest: Records, search: Search) -> None:
     """`propagate` in a small network. Two loops first settle the paths within a spanning forest."""
     label, n, size = search.label, len(forest), 0
