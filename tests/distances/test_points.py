@@ -42,6 +42,7 @@ def case(request):
     return PointDistances(own), between(own.metric, own.demand, own.site), rng
 
 
+@pytest.mark.uncompiled
 def test_the_two_nearest_sites(case):
     distances, costs, rng = case
     assert greatest_distance(distances.points) == costs.max()
@@ -56,6 +57,7 @@ def test_the_two_nearest_sites(case):
             assert (service.site == own.argmin(axis=1)).all()
 
 
+@pytest.mark.uncompiled
 def test_neighbourhoods_and_balls_end_exactly_at_their_limits(case):
     distances, costs, rng = case
     table, (n, m) = TableDistances(CostTable.dense(costs)), costs.shape
@@ -79,6 +81,7 @@ def test_neighbourhoods_and_balls_end_exactly_at_their_limits(case):
 
 
 @pytest.mark.parametrize("scale", [0.1, 0.4, 1.5])
+@pytest.mark.uncompiled
 def test_gains_are_bounded_and_exact_where_enough(case, scale, monkeypatch):
     distances, costs, rng = case
     monkeypatch.setattr(point_gains, "PAIRS_FOR_THREADS", 0 if scale == 0.4 else np.inf)

@@ -226,6 +226,11 @@ def test_dispersion_under_rules(kind, seed):
         assert values[Choice(frozenset(plan.facilities), frozenset(plan.closed))] == near(best)
 
 
+@pytest.mark.uncompiled
+def test_rules_on_a_few_tables_with_every_index_checked():
+    test_rules_alone_and_together("table", None, 1)
+
+
 # Beyond exhaustive search, the model and the searches by bounds check each other.
 
 
