@@ -92,7 +92,7 @@ def test_dispersion_does_not_measure_between_existing_sites(seed, move):
 
 def test_a_budget_that_is_missed_within_the_tolerances_of_highs_is_missed():
     asked = {"cost": {0: 0.5, 1: 0.5 + 1e-8, 2: 9, 3: 9}, "budget": 1}
-    with pytest.raises(InfeasibleError, match=r"least budget that works is 1\.00000001"):
+    with pytest.raises(InfeasibleError, match=r"least budget that works is 1\.00001;"):
         spanloc.p_center(path(1, 1, 1), 2, **asked)
 
 
