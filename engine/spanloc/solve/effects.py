@@ -28,7 +28,7 @@ def priced(
     """
     name, limits = search.options.method, [rule for rule in instance.rules if not rule.is_term]
     if not limits:
-        return _solved(search, problem, instance, start), {}
+        return _solved(search, problem, instance, name, start), {}
     methods_for(problem, instance, name)  # a method that cannot keep to them says so at once
     free = known = None
     binds = None
@@ -46,7 +46,7 @@ def priced(
         verdict = known
     else:
         try:
-            verdict = _solved(search, problem, instance, start)
+            verdict = _solved(search, problem, instance, name, start)
             verdict = better(problem, known, verdict) if known else verdict
         except NoPlanError:
             if known is None:
@@ -64,10 +64,10 @@ def priced(
 
 
 def _solved(
-    search: Searcher, problem: Problem, instance: Instance, start: Outcome | None
+    search: Searcher, problem: Problem, instance: Instance, name: str, start: Outcome | None
 ) -> Verdict:
     try:
-        return search.run(problem, instance, search.options.method, start)
+        return search.run(problem, instance, name, start)
     except InfeasibleError as error:
         raise explained(search, problem, instance, error) from None
 
@@ -81,10 +81,7 @@ def _only(
 ) -> Verdict:
     """With these rules, and those that are part of the question."""
     fewer = instance.with_rules(x for x in instance.rules if x.is_term or x in limits)
-    try:
-        return search.run(problem, fewer, "auto", start)
-    except InfeasibleError as error:
-        raise explained(search, problem, fewer, error) from None
+    return _solved(search, problem, fewer, "auto", start)
 
 
 def _binding(

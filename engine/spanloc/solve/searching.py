@@ -78,9 +78,7 @@ class Searcher:
             try:
                 verdicts.append((turn if is_short else self)._by(method, problem, instance, start))
             except NoPlanError:
-                if verdicts:
-                    continue
-                if following is None or self.control().expired():
+                if not verdicts and (following is None or self.control().expired()):
                     raise
                 continue
             verdict = reduce(partial(better, problem), verdicts)
